@@ -46,11 +46,21 @@ fn mode(path: &Path) -> u32 {
 
 /// Whether the server or one of its scripts runs: each has the socket folder among its arguments.
 fn has_processes(socket_dir: &Path) -> bool {
-    let listing = Command::new("ps")
-        .args(["-A", "-ww", "-o", "args="])
-        .output()
-        .unwrap();
-    String::from_utf8_lossy(&listing.stdout).contains(socket_dir.to_str().unwrap())
+    // Slim Linux images have no `ps`, and macOS has no `/proc`.
+    let listing = match fs::read_dir("/proc") {
+        Ok(processes) => processes
+            .filter_map(|process| fs::read(process.ok()?.path().join("cmdline")).ok())
+            .flatten()
+            .collect(),
+        Err(_) => {
+            Command::new("ps")
+                .arg("-Awwoargs=")
+                .output()
+                .unwrap()
+                .stdout
+        }
+    };
+    String::from_utf8_lossy(&listing).contains(socket_dir.to_str().unwrap())
 }
 
 async fn start_error(data_dir: &Path) -> String {
