@@ -1,9 +1,32 @@
-//! A ban-rule gateway for Agora and ZEGO.
+//! A ban-rule gateway: one REST call bans a user, a room or an IP on Agora and ZEGO, for any length
+//! of time. Most people run the `bangate` program. To embed it, start a [`Gateway`] from a [`Config`].
+//!
+//! `docs/architecture.md` follows a ban through the modules.
 
+// The hidden modules serve the program, the tests and the benchmark. They are not a stable API.
+#[doc(hidden)]
+pub mod cli;
 #[cfg(feature = "private-postgres")]
 #[doc(hidden)]
 pub mod private_postgres;
 #[doc(hidden)]
 pub mod simulator;
 
+mod api;
+mod app;
+mod clock;
+mod config;
+mod event;
+mod gateway;
 mod http_client;
+mod metrics;
+mod plan;
+mod provider;
+mod rule;
+mod store;
+mod sync;
+mod time;
+mod webhook;
+
+pub use crate::config::{Config, ConfigError};
+pub use crate::gateway::Gateway;

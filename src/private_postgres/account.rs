@@ -24,9 +24,8 @@ impl Account {
         if !geteuid().is_root() {
             return Ok(Self::Ours);
         }
-        let owner = existing_data
-            .and_then(|path| metadata(path).ok())
-            .map(|data| (data.uid(), data.gid()));
+        let owner =
+            existing_data.and_then(|path| metadata(path).ok()).map(|data| (data.uid(), data.gid()));
         let users = ["postgres", "nobody"]
             .into_iter()
             .filter_map(|name| User::from_name(name).ok().flatten())

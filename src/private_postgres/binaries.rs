@@ -51,10 +51,9 @@ pub(super) async fn obtain(cluster: &Cluster) -> Result<Binaries, Error> {
     });
     match (installed.await, wanted) {
         (Some(binaries), _) => Ok(binaries),
-        (None, Some(major)) if major != download::MAJOR => Err(Error::OtherVersion {
-            path: cluster.data(),
-            major,
-        }),
+        (None, Some(major)) if major != download::MAJOR => {
+            Err(Error::OtherVersion { path: cluster.data(), major })
+        }
         (None, _) => Source::published(account)?.fetch(account).await,
     }
 }
@@ -103,10 +102,7 @@ mod tests {
     #[test]
     fn the_major_version_is_read_from_every_spelling() {
         for (text, major) in [
-            (
-                "postgres (PostgreSQL) 15.8 (Debian 15.8-0+deb12u1)",
-                Some(15),
-            ),
+            ("postgres (PostgreSQL) 15.8 (Debian 15.8-0+deb12u1)", Some(15)),
             ("postgres (PostgreSQL) 18beta1", Some(18)),
             ("postgresql@17", Some(17)),
             ("16\n", Some(16)),
@@ -123,9 +119,6 @@ mod tests {
             std::fs::create_dir(home.path().join(name)).unwrap();
         }
         let expected = ["pgsql-17/bin", "pgsql-13/bin", "pgsql-9.6/bin"];
-        assert_eq!(
-            newest_first(home.path(), "pgsql-"),
-            expected.map(|dir| home.path().join(dir))
-        );
+        assert_eq!(newest_first(home.path(), "pgsql-"), expected.map(|dir| home.path().join(dir)));
     }
 }

@@ -49,12 +49,7 @@ impl Cluster {
         let scratch = Scratch::create(account)?;
         let home = home.unwrap_or_else(|| scratch.path().join(HOME));
         account.create_private_dir(&home)?;
-        Ok(Self {
-            account,
-            home,
-            scratch,
-            _owner_lock: owner_lock,
-        })
+        Ok(Self { account, home, scratch, _owner_lock: owner_lock })
     }
 
     pub(super) fn data(&self) -> PathBuf {
@@ -88,12 +83,7 @@ impl Cluster {
         let Account::Unprivileged { uid, .. } = self.account else {
             return Ok(&self.home);
         };
-        let entered = self
-            .account
-            .command("test")
-            .arg("-x")
-            .arg(&self.home)
-            .status();
+        let entered = self.account.command("test").arg("-x").arg(&self.home).status();
         if entered.is_ok_and(|status| status.success()) {
             Ok(&self.home)
         } else if Path::new("/proc/self/fd").is_dir() {
@@ -113,19 +103,12 @@ impl Cluster {
 }
 
 fn claim(data_dir: &Path) -> Result<File, Error> {
-    let created = DirBuilder::new()
-        .recursive(true)
-        .mode(0o700)
-        .create(data_dir);
+    let created = DirBuilder::new().recursive(true).mode(0o700).create(data_dir);
     created.map_err(cannot("create the data directory", data_dir))?;
     let path = data_dir.join("postgres.lock");
     let file = File::options().create(true).append(true).open(&path);
-    lock(
-        file.map_err(cannot("open", &path))?,
-        &path,
-        OWNER_EXIT_LIMIT,
-    )?
-    .ok_or_else(|| Error::InUse(data_dir.to_owned()))
+    lock(file.map_err(cannot("open", &path))?, &path, OWNER_EXIT_LIMIT)?
+        .ok_or_else(|| Error::InUse(data_dir.to_owned()))
 }
 
 /// `None` if someone else still holds the lock after `limit`.
@@ -135,10 +118,7 @@ fn lock(file: File, path: &Path, limit: Duration) -> Result<Option<File>, Error>
         Err(TryLockError::WouldBlock) => None,
         Err(TryLockError::Error(error)) => Some(Err(error)),
     });
-    Ok(locked
-        .transpose()
-        .map_err(cannot("lock", path))?
-        .map(|()| file))
+    Ok(locked.transpose().map_err(cannot("lock", path))?.map(|()| file))
 }
 
 fn tail(path: &Path) -> io::Result<String> {

@@ -120,11 +120,7 @@ mod tests {
     fn archive() -> Vec<u8> {
         let script = format!("#!/bin/sh\necho 'postgres (PostgreSQL) {VERSION}'\n");
         let mut tar = tar::Builder::new(GzEncoder::new(Vec::new(), Compression::fast()));
-        for (path, content) in [
-            ("bin", ""),
-            ("bin/initdb", &script),
-            ("bin/postgres", &script),
-        ] {
+        for (path, content) in [("bin", ""), ("bin/initdb", &script), ("bin/postgres", &script)] {
             let mut header = tar::Header::new_gnu();
             if content.is_empty() {
                 header.set_entry_type(tar::EntryType::Directory);
@@ -132,8 +128,7 @@ mod tests {
             header.set_mode(0o755);
             header.set_size(content.len() as u64);
             let path = format!("{}/{path}", release_name());
-            tar.append_data(&mut header, path, content.as_bytes())
-                .unwrap();
+            tar.append_data(&mut header, path, content.as_bytes()).unwrap();
         }
         tar.into_inner().unwrap().finish().unwrap()
     }
@@ -146,16 +141,9 @@ mod tests {
             let serve = |body: Vec<u8>| web::get().to(move || std::future::ready(body.clone()));
             App::new()
                 .route(&format!("/{VERSION}/{file}"), serve(archive.clone()))
-                .route(
-                    &format!("/{VERSION}/{file}.sha256"),
-                    serve(checksum.clone().into()),
-                )
+                .route(&format!("/{VERSION}/{file}.sha256"), serve(checksum.clone().into()))
         });
-        let server = server
-            .workers(1)
-            .disable_signals()
-            .bind("127.0.0.1:0")
-            .unwrap();
+        let server = server.workers(1).disable_signals().bind("127.0.0.1:0").unwrap();
         let cache = tempfile::tempdir().unwrap();
         let source = Source {
             base_url: format!("http://{}", server.addrs()[0]),

@@ -7,11 +7,7 @@ use std::path::{Path, PathBuf};
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error("cannot {action} {path}: {cause}")]
-    Io {
-        action: &'static str,
-        path: PathBuf,
-        cause: io::Error,
-    },
+    Io { action: &'static str, path: PathBuf, cause: io::Error },
     #[error(
         "the data directory {0} is in use by another bangate: stop that one, or choose another \
          directory (replicas need a shared Postgres and its URL)"
@@ -42,17 +38,10 @@ pub enum Error {
     )]
     Unreachable { path: PathBuf, uid: u32 },
     #[error("the private Postgres {what}; its log ends:\n{log_tail}")]
-    Failed {
-        what: &'static str,
-        log_tail: String,
-    },
+    Failed { what: &'static str, log_tail: String },
 }
 
 /// For `map_err`: says what was being done, and to which file.
 pub(super) fn cannot(action: &'static str, path: &Path) -> impl FnOnce(io::Error) -> Error {
-    move |cause| Error::Io {
-        action,
-        path: path.to_owned(),
-        cause,
-    }
+    move |cause| Error::Io { action, path: path.to_owned(), cause }
 }

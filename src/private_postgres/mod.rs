@@ -40,18 +40,12 @@ pub struct Options {
 
 impl Options {
     /// For many tests that share one server.
-    pub const FOR_TESTS: Self = Self {
-        fsync: false,
-        max_connections: 300,
-    };
+    pub const FOR_TESTS: Self = Self { fsync: false, max_connections: 300 };
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self {
-            fsync: true,
-            max_connections: 100,
-        }
+        Self { fsync: true, max_connections: 100 }
     }
 }
 
@@ -83,10 +77,7 @@ impl PrivatePostgres {
         let cluster = unblock(move || cluster::Cluster::open(data_dir.as_deref())).await?;
         let binaries = binaries::obtain(&cluster).await?;
         let server = unblock(move || Server::launch(cluster, binaries, options)).await?;
-        Ok(Self {
-            url: server.url(),
-            server: Arc::new(Mutex::new(server)),
-        })
+        Ok(Self { url: server.url(), server: Arc::new(Mutex::new(server)) })
     }
 
     /// Connects as the superuser. Holds no secret, and suits both sqlx and `psql`.

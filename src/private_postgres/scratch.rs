@@ -38,10 +38,7 @@ impl Scratch {
         account.take_ownership(dir.path())?;
         let mut command = shell(Account::Ours, include_str!("janitor.sh"));
         command.arg(dir.path());
-        Ok(Self {
-            janitor: Script::spawn(command)?,
-            path: dir.keep(),
-        })
+        Ok(Self { janitor: Script::spawn(command)?, path: dir.keep() })
     }
 
     pub(super) fn path(&self) -> &Path {

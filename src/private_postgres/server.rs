@@ -36,12 +36,7 @@ impl Server {
         binaries: Binaries,
         options: Options,
     ) -> Result<Self, Error> {
-        let mut server = Self {
-            running: None,
-            cluster,
-            binaries,
-            options,
-        };
+        let mut server = Self { running: None, cluster, binaries, options };
         if server.cluster.major()?.is_none() {
             server.create_database()?;
         }
@@ -73,10 +68,7 @@ impl Server {
             .arg("--unix_socket_permissions=0700")
             .arg(format!("--port={PORT}"))
             .arg(format!("--fsync={}", self.options.fsync))
-            .arg(format!(
-                "--max_connections={}",
-                self.options.max_connections
-            ))
+            .arg(format!("--max_connections={}", self.options.max_connections))
             // The log is never rotated, so routine events stay out of it.
             .arg("--log_checkpoints=off");
         let mut running = Script::spawn(command)?;
@@ -115,18 +107,12 @@ impl Server {
 
     /// `program -D data` under `supervisor.sh`. The command holds the lock on the home folder.
     fn supervised(&self, program: &str, data: &str) -> Result<Command, Error> {
-        let Cluster {
-            account, scratch, ..
-        } = &self.cluster;
+        let Cluster { account, scratch, .. } = &self.cluster;
         let home = self.cluster.home_for_postgres()?;
         let mut command = shell(*account, include_str!("supervisor.sh"));
         command
             .stdout(self.cluster.lock_home()?)
-            .stderr(
-                scratch
-                    .keep_alive()
-                    .map_err(cannot("hold", scratch.path()))?,
-            )
+            .stderr(scratch.keep_alive().map_err(cannot("hold", scratch.path()))?)
             .arg(home.join(cluster::LOG))
             .arg(self.binaries.dir.join(program))
             .arg("-D")
@@ -140,17 +126,10 @@ impl Server {
     fn remove_stale_locks(&self) -> Result<(), Error> {
         let is_ours = |socket_dir: &str| socket_dir.contains(scratch::PREFIX);
         let pid_file = self.cluster.data().join(PID_FILE);
-        if self
-            .announcement()
-            .is_some_and(|(socket_dir, _)| is_ours(&socket_dir))
-        {
+        if self.announcement().is_some_and(|(socket_dir, _)| is_ours(&socket_dir)) {
             removed(fs::remove_file(&pid_file), &pid_file)?;
         }
-        let socket_lock = self
-            .cluster
-            .scratch
-            .path()
-            .join(format!(".s.PGSQL.{PORT}.lock"));
+        let socket_lock = self.cluster.scratch.path().join(format!(".s.PGSQL.{PORT}.lock"));
         removed(fs::remove_file(&socket_lock), &socket_lock)
     }
 

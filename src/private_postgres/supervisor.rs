@@ -20,9 +20,7 @@ const EXIT_LIMIT: Duration = Duration::from_secs(60);
 
 pub(super) fn shell(account: Account, script: &str) -> Command {
     let mut command = account.command(SHELL);
-    command
-        .args(["-c", script, "bangate-postgres"])
-        .process_group(0);
+    command.args(["-c", script, "bangate-postgres"]).process_group(0);
     command
 }
 
@@ -37,10 +35,7 @@ impl Script {
     /// Takes the command so that our copies of the files it hands over are closed.
     pub(super) fn spawn(mut command: Command) -> Result<Self, Error> {
         let spawned = io::pipe().and_then(|(reader, writer)| {
-            Ok(Self {
-                child: command.stdin(reader).spawn()?,
-                input: Some(writer),
-            })
+            Ok(Self { child: command.stdin(reader).spawn()?, input: Some(writer) })
         });
         spawned.map_err(cannot("run", Path::new(SHELL)))
     }
@@ -67,10 +62,7 @@ impl Drop for Script {
     fn drop(&mut self) {
         self.input = None;
         if poll(EXIT_LIMIT, || self.child.try_wait().transpose()).is_none() {
-            tracing::warn!(
-                pid = self.child.id(),
-                "the private Postgres has not stopped yet"
-            );
+            tracing::warn!(pid = self.child.id(), "the private Postgres has not stopped yet");
         }
     }
 }

@@ -19,10 +19,7 @@ const OWNER_URL_FILE: &str = "BANGATE_TEST_OWNER_URL_FILE";
 
 async fn ask(url: &str, query: &'static str) -> String {
     let mut connection = PgConnection::connect(url).await.unwrap();
-    sqlx::query_scalar(query)
-        .fetch_one(&mut connection)
-        .await
-        .unwrap()
+    sqlx::query_scalar(query).fetch_one(&mut connection).await.unwrap()
 }
 
 async fn write_note(url: &str) {
@@ -52,29 +49,18 @@ fn has_processes(socket_dir: &Path) -> bool {
             .filter_map(|process| fs::read(process.ok()?.path().join("cmdline")).ok())
             .flatten()
             .collect(),
-        Err(_) => {
-            Command::new("ps")
-                .arg("-Awwoargs=")
-                .output()
-                .unwrap()
-                .stdout
-        }
+        Err(_) => Command::new("ps").arg("-Awwoargs=").output().unwrap().stdout,
     };
     String::from_utf8_lossy(&listing).contains(socket_dir.to_str().unwrap())
 }
 
 async fn start_error(data_dir: &Path) -> String {
-    PrivatePostgres::start(data_dir)
-        .await
-        .unwrap_err()
-        .to_string()
+    PrivatePostgres::start(data_dir).await.unwrap_err().to_string()
 }
 
 #[tokio::test]
 async fn a_temporary_server_is_private_survives_a_crash_and_leaves_nothing() {
-    let postgres = PrivatePostgres::temporary_with(Options::FOR_TESTS)
-        .await
-        .unwrap();
+    let postgres = PrivatePostgres::temporary_with(Options::FOR_TESTS).await.unwrap();
     let (url, dir) = (postgres.url(), socket_dir(postgres.url()));
     assert_eq!(mode(&dir), 0o700);
     assert_eq!(ask(url, "SHOW listen_addresses").await, "");
@@ -99,10 +85,7 @@ async fn a_temporary_server_is_private_survives_a_crash_and_leaves_nothing() {
 async fn data_is_kept_in_a_deep_closed_directory_with_one_user_at_a_time() {
     let closed = tempfile::tempdir().unwrap();
     fs::set_permissions(closed.path(), fs::Permissions::from_mode(0o700)).unwrap();
-    let data_dir = closed
-        .path()
-        .join("it's a long, long way ".repeat(8))
-        .join("données");
+    let data_dir = closed.path().join("it's a long, long way ".repeat(8)).join("données");
     // As an interrupted first start leaves it.
     fs::create_dir_all(data_dir.join("postgres/data.new/base")).unwrap();
 
@@ -118,11 +101,7 @@ async fn data_is_kept_in_a_deep_closed_directory_with_one_user_at_a_time() {
 
     // As after a power cut, when the old process ID has gone to another process of the same user.
     let account = account::Account::choose(None).unwrap();
-    let mut heir = account
-        .command("cat")
-        .stdin(Stdio::piped())
-        .spawn()
-        .unwrap();
+    let mut heir = account.command("cat").stdin(Stdio::piped()).spawn().unwrap();
     let (_, rest) = announced.split_once('\n').unwrap();
     fs::write(&pid_file, format!("{}\n{rest}", heir.id())).unwrap();
     let second = PrivatePostgres::start(&data_dir).await.unwrap();
@@ -131,16 +110,9 @@ async fn data_is_kept_in_a_deep_closed_directory_with_one_user_at_a_time() {
     second.stop().await;
     assert_eq!(mode(closed.path()), 0o700);
 
-    fs::write(
-        data_dir.join("postgres/data/postgresql.conf"),
-        "colour = blue",
-    )
-    .unwrap();
+    fs::write(data_dir.join("postgres/data/postgresql.conf"), "colour = blue").unwrap();
     let error = start_error(&data_dir).await;
-    assert!(
-        error.contains(r#"unrecognized configuration parameter "colour""#),
-        "{error}"
-    );
+    assert!(error.contains(r#"unrecognized configuration parameter "colour""#), "{error}");
 }
 
 #[tokio::test]
@@ -174,11 +146,7 @@ async fn nothing_outlives_its_owner() {
         let mut owner = Command::new(std::env::current_exe().unwrap())
             .arg("private_postgres::tests::nothing_outlives_its_owner")
             .env(OWNER_URL_FILE, url_file.path())
-            .envs([
-                ("LC_ALL", "tr_TR.ISO-8859-9"),
-                ("PGDATA", "/none"),
-                ("PGPORT", "1"),
-            ])
+            .envs([("LC_ALL", "tr_TR.ISO-8859-9"), ("PGDATA", "/none"), ("PGPORT", "1")])
             .process_group(0)
             .stdin(Stdio::piped())
             .stdout(Stdio::null())
@@ -186,12 +154,7 @@ async fn nothing_outlives_its_owner() {
             .unwrap();
         let url = poll(PATIENCE, || {
             assert_eq!(owner.try_wait().unwrap(), None, "the owner ended early");
-            Some(
-                fs::read_to_string(&url_file)
-                    .ok()?
-                    .strip_suffix('\n')?
-                    .to_owned(),
-            )
+            Some(fs::read_to_string(&url_file).ok()?.strip_suffix('\n')?.to_owned())
         })
         .unwrap();
         let locale = "SELECT pg_encoding_to_char(encoding) || ' ' || datcollate \
@@ -204,9 +167,7 @@ async fn nothing_outlives_its_owner() {
         }
         owner.wait().unwrap();
         let dir = socket_dir(&url);
-        let gone = poll(PATIENCE, || {
-            (!dir.exists() && !has_processes(&dir)).then_some(())
-        });
+        let gone = poll(PATIENCE, || (!dir.exists() && !has_processes(&dir)).then_some(()));
         assert!(gone.is_some(), "something is left after {signal:?}");
     }
 }

@@ -77,11 +77,7 @@ impl BitOr for Denied {
     type Output = Self;
 
     fn bitor(self, other: Self) -> Self {
-        Self::of(
-            self.join || other.join,
-            self.audio || other.audio,
-            self.video || other.video,
-        )
+        Self::of(self.join || other.join, self.audio || other.audio, self.video || other.video)
     }
 }
 
@@ -120,11 +116,7 @@ pub struct Callback {
 impl Callback {
     pub(super) fn json(body: String, retry_after: &'static [Duration]) -> Self {
         let headers = HeaderMap::from_iter([(header::CONTENT_TYPE, JSON)]);
-        Self {
-            headers,
-            body: body.into_bytes(),
-            retry_after,
-        }
+        Self { headers, body: body.into_bytes(), retry_after }
     }
 }
 
@@ -136,18 +128,11 @@ pub(super) fn json_response(status: StatusCode, body: String, clock: Time) -> Re
     *response.status_mut() = status;
     let headers = response.headers_mut();
     headers.insert(header::CONTENT_TYPE, JSON);
-    set_header(
-        headers,
-        "date",
-        &clock.format("%a, %d %b %Y %H:%M:%S GMT").to_string(),
-    );
+    set_header(headers, "date", &clock.format("%a, %d %b %Y %H:%M:%S GMT").to_string());
     response
 }
 
 /// For values made here, which are always visible ASCII.
 pub(super) fn set_header(headers: &mut HeaderMap, name: &'static str, value: &str) {
-    headers.insert(
-        name,
-        HeaderValue::from_str(value).expect("the value is visible ASCII"),
-    );
+    headers.insert(name, HeaderValue::from_str(value).expect("the value is visible ASCII"));
 }

@@ -37,10 +37,7 @@ impl Flow {
     pub const NOTHING: Self = Self::despite(Denied::PUBLISH);
 
     pub(super) const fn despite(denied: Denied) -> Self {
-        Self {
-            audio: !denied.audio,
-            video: !denied.video,
-        }
+        Self { audio: !denied.audio, video: !denied.video }
     }
 }
 
@@ -88,18 +85,9 @@ pub(super) enum Change {
     RoomOpened,
     RoomEmptied,
     Joined,
-    Left {
-        removed: bool,
-    },
-    StreamStarted {
-        id: String,
-        first: bool,
-    },
-    StreamEnded {
-        id: String,
-        started: Stamp,
-        last: bool,
-    },
+    Left { removed: bool },
+    StreamStarted { id: String, first: bool },
+    StreamEnded { id: String, started: Stamp, last: bool },
 }
 
 pub(super) struct Event {
@@ -126,9 +114,7 @@ impl Rooms {
 
     pub fn publisher(&self, room: &str, stream_id: &str) -> Option<(&String, &Member)> {
         let members = &self.open.get(room)?.members;
-        members
-            .iter()
-            .find(|(_, member)| member.streams.contains_key(stream_id))
+        members.iter().find(|(_, member)| member.streams.contains_key(stream_id))
     }
 
     /// A user who is in the room already starts a new session.
@@ -136,17 +122,10 @@ impl Rooms {
         self.leave(room, user, false, now);
         let joined = self.next_stamp(now);
         let is_new = !self.open.contains_key(room);
-        let member = Member {
-            ip: ip.to_owned(),
-            joined,
-            streams: BTreeMap::new(),
-        };
+        let member = Member { ip: ip.to_owned(), joined, streams: BTreeMap::new() };
         self.open
             .entry(room.to_owned())
-            .or_insert_with(|| Room {
-                opened: joined,
-                members: BTreeMap::new(),
-            })
+            .or_insert_with(|| Room { opened: joined, members: BTreeMap::new() })
             .members
             .insert(user.to_owned(), member);
         if is_new {
@@ -207,11 +186,7 @@ impl Rooms {
     ) -> usize {
         let fits = |part: &Option<String>, value: &str| part.as_ref().is_none_or(|p| p == value);
         let mut matches = Vec::new();
-        for (name, room) in self
-            .open
-            .iter()
-            .filter(|(name, _)| fits(&target.room, name))
-        {
+        for (name, room) in self.open.iter().filter(|(name, _)| fits(&target.room, name)) {
             for (user, member) in &room.members {
                 if fits(&target.user, user) && fits(&target.ip, &member.ip) {
                     matches.push((name.clone(), user.clone()));
@@ -222,13 +197,7 @@ impl Rooms {
         for (room, user) in matches {
             self.leave(&room, &user, true, now);
             let shown_reason = shown_reason.map(str::to_owned);
-            let removal = Removal {
-                at: now,
-                room,
-                user,
-                cause,
-                shown_reason,
-            };
+            let removal = Removal { at: now, room, user, cause, shown_reason };
             push_bounded(&mut self.removals, removal, REMOVALS_KEPT);
         }
         count
@@ -240,10 +209,7 @@ impl Rooms {
 
     fn next_stamp(&mut self, at: Time) -> Stamp {
         self.last_seq += 1;
-        Stamp {
-            seq: self.last_seq,
-            at,
-        }
+        Stamp { seq: self.last_seq, at }
     }
 
     fn note(&mut self, room: &str, user: &str, change: Change, now: Time) {

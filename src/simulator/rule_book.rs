@@ -24,11 +24,7 @@ struct Entry {
 
 impl Entry {
     fn span(&self) -> Span {
-        Span {
-            denied: self.rule.denied,
-            from: self.span_from,
-            until: self.rule.expires_at,
-        }
+        Span { denied: self.rule.denied, from: self.span_from, until: self.rule.expires_at }
     }
 }
 
@@ -55,31 +51,14 @@ impl RuleBook {
         self.sweep(now);
         self.by_target.entry(target.clone()).or_default().insert(id);
         self.running.insert((expires_at, id));
-        let rule = Rule {
-            id,
-            target,
-            denied,
-            origin,
-            created_at: now,
-            updated_at: now,
-            expires_at,
-        };
-        self.entries.insert(
-            id,
-            Entry {
-                rule,
-                span_from: now,
-            },
-        );
+        let rule =
+            Rule { id, target, denied, origin, created_at: now, updated_at: now, expires_at };
+        self.entries.insert(id, Entry { rule, span_from: now });
     }
 
     /// Changes a live rule. False if there is none.
     pub fn update(&mut self, id: u64, now: Time, change: impl FnOnce(&mut Rule)) -> bool {
-        let Some(entry) = self
-            .entries
-            .get_mut(&id)
-            .filter(|e| e.rule.expires_at > now)
-        else {
+        let Some(entry) = self.entries.get_mut(&id).filter(|e| e.rule.expires_at > now) else {
             return false;
         };
         let before = entry.span();
@@ -93,13 +72,7 @@ impl RuleBook {
         if entry.rule.denied != before.denied {
             entry.span_from = now;
             let target = entry.rule.target.clone();
-            self.remember(
-                target,
-                Span {
-                    until: now,
-                    ..before
-                },
-            );
+            self.remember(target, Span { until: now, ..before });
         }
         true
     }
@@ -119,13 +92,7 @@ impl RuleBook {
                 self.by_target.remove(&target);
             }
         }
-        self.remember(
-            target,
-            Span {
-                until: span.until.min(now),
-                ..span
-            },
-        );
+        self.remember(target, Span { until: span.until.min(now), ..span });
         true
     }
 
@@ -153,8 +120,7 @@ impl RuleBook {
     }
 
     pub fn denied(&self, target: &Target, now: Time) -> Denied {
-        self.live_on(target, now)
-            .fold(Denied::NOTHING, |all, rule| all | rule.denied)
+        self.live_on(target, now).fold(Denied::NOTHING, |all, rule| all | rule.denied)
     }
 
     /// What all the rules that match this user deny together.
@@ -178,43 +144,29 @@ impl RuleBook {
         until: Time,
     ) -> Option<Time> {
         let past = self.past.get(target).into_iter().flatten().copied();
-        let mut spans: Vec<Span> = past
-            .chain(self.entries_on(target).map(Entry::span))
-            .collect();
+        let mut spans: Vec<Span> = past.chain(self.entries_on(target).map(Entry::span)).collect();
         spans.sort_by_key(|span| span.from);
         [Denied::JOIN, Denied::AUDIO, Denied::VIDEO]
             .into_iter()
             .filter(|privilege| denied.contains(*privilege))
             .map(|privilege| {
-                spans
-                    .iter()
-                    .filter(|span| span.denied.contains(privilege))
-                    .fold(from, |reach, span| {
-                        if span.from <= reach {
-                            reach.max(span.until)
-                        } else {
-                            reach
-                        }
-                    })
+                spans.iter().filter(|span| span.denied.contains(privilege)).fold(
+                    from,
+                    |reach, span| {
+                        if span.from <= reach { reach.max(span.until) } else { reach }
+                    },
+                )
             })
             .filter(|reach| *reach < until)
             .min()
     }
 
     fn entries_on(&self, target: &Target) -> impl Iterator<Item = &Entry> + use<'_> {
-        self.by_target
-            .get(target)
-            .into_iter()
-            .flatten()
-            .filter_map(|id| self.entries.get(id))
+        self.by_target.get(target).into_iter().flatten().filter_map(|id| self.entries.get(id))
     }
 
     fn sweep(&mut self, now: Time) {
-        while self
-            .running
-            .first()
-            .is_some_and(|(expiry, _)| *expiry <= now)
-        {
+        while self.running.first().is_some_and(|(expiry, _)| *expiry <= now) {
             self.expired.extend(self.running.pop_first());
         }
         while self.expired.len() > EXPIRED_RULES_KEPT

@@ -20,10 +20,7 @@ pub struct Received {
 impl Received {
     /// The decoded values of a query parameter, in order.
     pub fn params(&self, name: &str) -> Vec<String> {
-        Query::of(&self.request)
-            .all(name)
-            .map(str::to_owned)
-            .collect()
+        Query::of(&self.request).all(name).map(str::to_owned).collect()
     }
 
     /// The body, or `null` if it is not JSON.
@@ -37,18 +34,11 @@ pub(super) struct Query(Vec<(String, String)>);
 impl Query {
     pub fn of(request: &Request) -> Self {
         let query = request.uri().query().unwrap_or_default();
-        Self(
-            form_urlencoded::parse(query.as_bytes())
-                .into_owned()
-                .collect(),
-        )
+        Self(form_urlencoded::parse(query.as_bytes()).into_owned().collect())
     }
 
     pub fn all<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
-        self.0
-            .iter()
-            .filter(move |(key, _)| key == name)
-            .map(|(_, value)| value.as_str())
+        self.0.iter().filter(move |(key, _)| key == name).map(|(_, value)| value.as_str())
     }
 
     /// An empty value counts as absent.
@@ -77,11 +67,7 @@ pub(super) struct RateWindow(VecDeque<Time>);
 
 impl RateWindow {
     pub fn admit(&mut self, calls_per_second: usize, now: Time) -> bool {
-        while self
-            .0
-            .front()
-            .is_some_and(|at| now - *at >= TimeDelta::seconds(1))
-        {
+        while self.0.front().is_some_and(|at| now - *at >= TimeDelta::seconds(1)) {
             self.0.pop_front();
         }
         let has_room = self.0.len() < calls_per_second;

@@ -44,18 +44,12 @@ pub trait Simulator: Send + 'static {
 
     /// Answers a call to the provider's API.
     fn handle(&mut self, request: &Request, now: Time) -> Response {
-        self.arrive(request, now)
-            .unwrap_or_else(|| self.apply(request, now))
+        self.arrive(request, now).unwrap_or_else(|| self.apply(request, now))
     }
 
     /// The rules in force, by ID.
     fn live_rules(&self, now: Time) -> Vec<Rule> {
-        self.world()
-            .rules
-            .all()
-            .filter(|rule| rule.expires_at > now)
-            .cloned()
-            .collect()
+        self.world().rules.all().filter(|rule| rule.expires_at > now).cloned().collect()
     }
 
     /// The rules in force that were made this way.
@@ -88,9 +82,9 @@ pub trait Simulator: Send + 'static {
 
     /// Brings a live rule's expiry forward. False if there is no such rule.
     fn shorten_rule(&mut self, id: u64, expires_at: Time, now: Time) -> bool {
-        self.world_mut().rules.update(id, now, |rule| {
-            rule.expires_at = rule.expires_at.min(expires_at)
-        })
+        self.world_mut()
+            .rules
+            .update(id, now, |rule| rule.expires_at = rule.expires_at.min(expires_at))
     }
 
     /// Leaves a live rule only those of its privileges that are in `keep`, and deletes it if that
@@ -100,11 +94,8 @@ pub trait Simulator: Send + 'static {
         let Some(had) = rules.get(id).map(|rule| rule.denied) else {
             return false;
         };
-        let left = Denied::of(
-            had.join && keep.join,
-            had.audio && keep.audio,
-            had.video && keep.video,
-        );
+        let left =
+            Denied::of(had.join && keep.join, had.audio && keep.audio, had.video && keep.video);
         if left == Denied::NOTHING {
             rules.remove(id, now)
         } else {
@@ -159,11 +150,7 @@ pub trait Simulator: Send + 'static {
     ) -> Result<(), Refused> {
         let world = self.world_mut();
         let member = world.rooms.member(room, user).ok_or(Refused::NotInRoom)?;
-        if world
-            .rules
-            .denied_to(room, user, &member.ip, now)
-            .contains(Denied::PUBLISH)
-        {
+        if world.rules.denied_to(room, user, &member.ip, now).contains(Denied::PUBLISH) {
             return Err(Refused::Banned);
         }
         if world.rooms.publisher(room, stream_id).is_some() {
@@ -175,9 +162,7 @@ pub trait Simulator: Send + 'static {
 
     /// False if the user had no such stream.
     fn unpublish(&mut self, room: &str, user: &str, stream_id: &str, now: Time) -> bool {
-        self.world_mut()
-            .rooms
-            .end_stream(room, user, stream_id, now)
+        self.world_mut().rooms.end_stream(room, user, stream_id, now)
     }
 
     fn is_in(&self, room: &str, user: &str) -> bool {
@@ -187,9 +172,7 @@ pub trait Simulator: Send + 'static {
     /// The users in a room, sorted.
     fn users_in(&self, room: &str) -> Vec<String> {
         let room = self.world().rooms.open.get(room);
-        room.into_iter()
-            .flat_map(|room| room.members.keys().cloned())
-            .collect()
+        room.into_iter().flat_map(|room| room.members.keys().cloned()).collect()
     }
 
     /// The latest removals, oldest first.

@@ -24,10 +24,7 @@ pub(super) struct Failure {
 
 impl Failure {
     pub fn new(status: StatusCode, message: &str) -> Self {
-        Self {
-            status,
-            message: message.to_owned(),
-        }
+        Self { status, message: message.to_owned() }
     }
 
     pub fn invalid(what: &str) -> Self {
@@ -55,26 +52,16 @@ impl GoneId {
 impl Agora {
     pub(super) fn admit(&mut self, request: &Request, now: Time) -> Result<(), Failure> {
         action(request)?;
-        let expected = format!(
-            "{}:{}",
-            self.config.customer_id, self.config.customer_secret
-        );
+        let expected = format!("{}:{}", self.config.customer_id, self.config.customer_secret);
         if basic_credentials(request).as_deref() != Some(expected.as_bytes()) {
             return Err(Failure::new(
                 StatusCode::UNAUTHORIZED,
                 "Invalid authentication credentials",
             ));
         }
-        if !self
-            .account_window
-            .lock()
-            .admit(self.config.calls_per_second, now)
-        {
+        if !self.account_window.lock().admit(self.config.calls_per_second, now) {
             self.world.traffic.rate_limited += 1;
-            return Err(Failure::new(
-                StatusCode::TOO_MANY_REQUESTS,
-                "API rate limit exceeded",
-            ));
+            return Err(Failure::new(StatusCode::TOO_MANY_REQUESTS, "API rate limit exceeded"));
         }
         Ok(())
     }
@@ -101,10 +88,7 @@ impl Agora {
     pub(super) fn respond(&mut self, outcome: Result<String, Failure>, now: Time) -> Response {
         let (status, body) = match outcome {
             Ok(body) => (StatusCode::OK, body),
-            Err(failure) => (
-                failure.status,
-                json!({"message": failure.message}).to_string(),
-            ),
+            Err(failure) => (failure.status, json!({"message": failure.message}).to_string()),
         };
         let mut response = json_response(status, body, now + self.config.clock_skew);
         let request_id = format!("{:032x}", self.rng.random::<u128>());
@@ -113,11 +97,7 @@ impl Agora {
     }
 
     pub(super) fn wire_id(&self, id: u64) -> Value {
-        if self.quirks.ids_as_strings {
-            id.to_string().into()
-        } else {
-            id.into()
-        }
+        if self.quirks.ids_as_strings { id.to_string().into() } else { id.into() }
     }
 
     pub(super) fn wire_time(&self, time: Time) -> String {
@@ -125,11 +105,7 @@ impl Agora {
     }
 
     fn check_app_id(&self, app_id: Option<&str>) -> Result<(), Failure> {
-        if app_id == Some(&self.config.app_id) {
-            Ok(())
-        } else {
-            Err(Failure::invalid("appid"))
-        }
+        if app_id == Some(&self.config.app_id) { Ok(()) } else { Err(Failure::invalid("appid")) }
     }
 
     fn create(&mut self, body: &Body, now: Time) -> Result<u64, Failure> {
@@ -142,19 +118,13 @@ impl Agora {
         }
         let expires_at = now + duration;
         let rules = &mut self.world.rules;
-        let twin = rules
-            .live_on(&target, now)
-            .find(|rule| rule.denied == denied)
-            .map(|rule| rule.id);
+        let twin =
+            rules.live_on(&target, now).find(|rule| rule.denied == denied).map(|rule| rule.id);
         if let (Some(id), IdenticalPost::SameId) = (twin, self.quirks.identical_post) {
             rules.update(id, now, |rule| rule.expires_at = expires_at);
             return Ok(id);
         }
-        if self
-            .config
-            .max_rules
-            .is_some_and(|cap| rules.live_count(now) >= cap)
-        {
+        if self.config.max_rules.is_some_and(|cap| rules.live_count(now) >= cap) {
             return Err(Failure::new(StatusCode::BAD_REQUEST, "too many rules"));
         }
         Ok(self.add_rule(target, denied, Origin::Wire, expires_at, now))
@@ -163,24 +133,14 @@ impl Agora {
     fn kick(&mut self, target: &Target, denied: Denied, now: Time) -> u64 {
         let whole_room = target.room.is_some() && target.user.is_none();
         if denied.join && !(whole_room && self.quirks.room_kick_removes_nobody) {
-            self.world
-                .rooms
-                .remove(target, RemovalCause::Kick, None, now);
+            self.world.rooms.remove(target, RemovalCause::Kick, None, now);
         }
-        if self.quirks.kick_has_an_id {
-            self.next_id()
-        } else {
-            0
-        }
+        if self.quirks.kick_has_an_id { self.next_id() } else { 0 }
     }
 
     fn renew(&mut self, body: &Body, now: Time) -> Result<Value, Failure> {
         let (id, expires_at) = (body.id()?, now + body.duration()?);
-        if !self
-            .world
-            .rules
-            .update(id, now, |rule| rule.expires_at = expires_at)
-        {
+        if !self.world.rules.update(id, now, |rule| rule.expires_at = expires_at) {
             self.quirks.put_on_gone_id.answer()?;
         }
         let result = json!({"id": self.wire_id(id), "ts": self.wire_time(expires_at)});
@@ -200,10 +160,6 @@ impl Agora {
 }
 
 fn basic_credentials(request: &Request) -> Option<Vec<u8>> {
-    let authorization = request
-        .headers()
-        .get(header::AUTHORIZATION)?
-        .to_str()
-        .ok()?;
+    let authorization = request.headers().get(header::AUTHORIZATION)?.to_str().ok()?;
     STANDARD.decode(authorization.strip_prefix("Basic ")?).ok()
 }

@@ -14,11 +14,7 @@ use super::listing::numeric_uid;
 use crate::simulator::model::{Callback, set_header};
 use crate::simulator::rooms::{Change, Event};
 
-const RETRY_AFTER: [Duration; 3] = [
-    Duration::ZERO,
-    Duration::from_secs(1),
-    Duration::from_secs(3),
-];
+const RETRY_AFTER: [Duration; 3] = [Duration::ZERO, Duration::from_secs(1), Duration::from_secs(3)];
 
 /// Signs any body as Agora would.
 pub fn sign_callback(secret: &str, body: String) -> Callback {
@@ -65,10 +61,7 @@ impl Agora {
             "notifyMs": clock.timestamp_millis(),
             "payload": payload,
         });
-        Some(sign_callback(
-            &self.config.callback_secret,
-            body.to_string(),
-        ))
+        Some(sign_callback(&self.config.callback_secret, body.to_string()))
     }
 }
 

@@ -26,14 +26,9 @@ impl Body {
             .get(header::CONTENT_TYPE)
             .and_then(|value| value.to_str().ok()?.split(';').next());
         if !media_type.is_some_and(|name| name.trim().eq_ignore_ascii_case("application/json")) {
-            return Err(Failure::new(
-                StatusCode::UNSUPPORTED_MEDIA_TYPE,
-                "unsupported media type",
-            ));
+            return Err(Failure::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, "unsupported media type"));
         }
-        serde_json::from_slice(request.body())
-            .map(Self)
-            .map_err(|_| Failure::invalid("json body"))
+        serde_json::from_slice(request.body()).map(Self).map_err(|_| Failure::invalid("json body"))
     }
 
     pub fn app_id(&self) -> Option<&str> {
@@ -41,8 +36,7 @@ impl Body {
     }
 
     pub fn id(&self) -> Result<u64, Failure> {
-        self.field("id", Value::as_u64)?
-            .ok_or_else(|| Failure::invalid("id"))
+        self.field("id", Value::as_u64)?.ok_or_else(|| Failure::invalid("id"))
     }
 
     pub fn target(&self) -> Result<Target, Failure> {
@@ -58,9 +52,7 @@ impl Body {
         let is_account = self.field("str_uid", Value::as_bool)? == Some(true);
         let user = self.field("uid", |uid| {
             if is_account {
-                uid.as_str()
-                    .filter(|name| (1..=255).contains(&name.len()))
-                    .map(str::to_owned)
+                uid.as_str().filter(|name| (1..=255).contains(&name.len())).map(str::to_owned)
             } else {
                 uid.as_u64()
                     .filter(|uid| (1..=u32::MAX.into()).contains(uid))
@@ -71,22 +63,15 @@ impl Body {
         if ip.is_some() == (room.is_some() || user.is_some()) {
             return Err(Failure::invalid("combination of ip, cname and uid"));
         }
-        Ok(Target {
-            ip,
-            room: room.map(str::to_owned),
-            user,
-        })
+        Ok(Target { ip, room: room.map(str::to_owned), user })
     }
 
     pub fn privileges(&self) -> Result<Denied, Failure> {
         self.field("privileges", |names| {
-            names
-                .as_array()?
-                .iter()
-                .try_fold(Denied::NOTHING, |all, name| {
-                    let (_, privilege) = PRIVILEGES.iter().find(|(known, _)| name == known)?;
-                    Some(all | *privilege)
-                })
+            names.as_array()?.iter().try_fold(Denied::NOTHING, |all, name| {
+                let (_, privilege) = PRIVILEGES.iter().find(|(known, _)| name == known)?;
+                Some(all | *privilege)
+            })
         })?
         .filter(|denied| *denied != Denied::NOTHING)
         .ok_or_else(|| Failure::invalid("privileges"))
@@ -106,9 +91,7 @@ impl Body {
 
     /// An empty string counts as absent, as in Agora's own example.
     fn text(&self, name: &str) -> Result<Option<&str>, Failure> {
-        Ok(self
-            .field(name, Value::as_str)?
-            .filter(|text| !text.is_empty()))
+        Ok(self.field(name, Value::as_str)?.filter(|text| !text.is_empty()))
     }
 
     fn field<'a, T>(
@@ -116,16 +99,11 @@ impl Body {
         name: &str,
         read: impl FnOnce(&'a Value) -> Option<T>,
     ) -> Result<Option<T>, Failure> {
-        self.0
-            .get(name)
-            .map(|value| read(value).ok_or_else(|| Failure::invalid(name)))
-            .transpose()
+        self.0.get(name).map(|value| read(value).ok_or_else(|| Failure::invalid(name))).transpose()
     }
 }
 
 fn is_channel_name(name: &str) -> bool {
     name.len() < 64
-        && name
-            .bytes()
-            .all(|b| b.is_ascii_alphanumeric() || CHANNEL_PUNCTUATION.contains(&b))
+        && name.bytes().all(|b| b.is_ascii_alphanumeric() || CHANNEL_PUNCTUATION.contains(&b))
 }

@@ -25,14 +25,10 @@ impl Agora {
     }
 
     fn entry(&self, rule: &Rule, app_id: &str) -> String {
-        let uid = rule
-            .target
-            .user
-            .as_deref()
-            .map(|user| match numeric_uid(user) {
-                Some(uid) if !self.quirks.uids_as_strings => Value::from(uid),
-                _ => Value::from(user),
-            });
+        let uid = rule.target.user.as_deref().map(|user| match numeric_uid(user) {
+            Some(uid) if !self.quirks.uids_as_strings => Value::from(uid),
+            _ => Value::from(user),
+        });
         let privileges: Value = PRIVILEGES
             .iter()
             .filter(|(_, privilege)| rule.denied.contains(*privilege))

@@ -55,14 +55,8 @@ impl Agora {
 
     /// Another project of the same account. It has its own rules and rooms, and shares the rate limit.
     pub fn sibling(&self, app_id: &str) -> Self {
-        let config = Config {
-            app_id: app_id.to_owned(),
-            ..self.config.clone()
-        };
-        Self {
-            account_window: Arc::clone(&self.account_window),
-            ..Self::new(config, self.quirks)
-        }
+        let config = Config { app_id: app_id.to_owned(), ..self.config.clone() };
+        Self { account_window: Arc::clone(&self.account_window), ..Self::new(config, self.quirks) }
     }
 
     fn next_id(&mut self) -> u64 {
@@ -79,14 +73,10 @@ impl Agora {
         now: Time,
     ) -> u64 {
         if denied.join && expires_at > now {
-            self.world
-                .rooms
-                .remove(&target, RemovalCause::Rule, None, now);
+            self.world.rooms.remove(&target, RemovalCause::Rule, None, now);
         }
         let id = self.next_id();
-        self.world
-            .rules
-            .insert(id, target, denied, origin, expires_at, now);
+        self.world.rules.insert(id, target, denied, origin, expires_at, now);
         id
     }
 }
@@ -106,11 +96,7 @@ impl Simulator for Agora {
 
     fn arrive(&mut self, request: &Request, now: Time) -> Option<Response> {
         let action = self.action(request);
-        self.world.traffic.record(Received {
-            at: now,
-            action,
-            request: request.clone(),
-        });
+        self.world.traffic.record(Received { at: now, action, request: request.clone() });
         let failure = self.admit(request, now).err()?;
         Some(self.respond(Err(failure), now))
     }
@@ -126,19 +112,13 @@ impl Simulator for Agora {
     }
 
     fn flow(&self, room: &str, stream_id: &str, now: Time) -> Flow {
-        self.world
-            .rooms
-            .publisher(room, stream_id)
-            .map_or(Flow::NOTHING, |(user, member)| {
-                Flow::despite(self.world.rules.denied_to(room, user, &member.ip, now))
-            })
+        self.world.rooms.publisher(room, stream_id).map_or(Flow::NOTHING, |(user, member)| {
+            Flow::despite(self.world.rules.denied_to(room, user, &member.ip, now))
+        })
     }
 
     fn take_callbacks(&mut self) -> Vec<Callback> {
         let events = std::mem::take(&mut self.world.rooms.events);
-        events
-            .iter()
-            .filter_map(|event| self.callback(event))
-            .collect()
+        events.iter().filter_map(|event| self.callback(event)).collect()
     }
 }

@@ -24,18 +24,12 @@ fn request(method: &str, mut body: Value) -> Request {
 }
 
 fn basic(customer_id: &str) -> String {
-    format!(
-        "Basic {}",
-        STANDARD.encode(format!("{customer_id}:{CUSTOMER_SECRET}"))
-    )
+    format!("Basic {}", STANDARD.encode(format!("{customer_id}:{CUSTOMER_SECRET}")))
 }
 
 fn call(agora: &mut Agora, method: &str, body: Value, millis: i64) -> (u16, Value) {
     let response = agora.handle(&request(method, body), at(millis));
-    (
-        response.status().as_u16(),
-        serde_json::from_slice(response.body()).unwrap(),
-    )
+    (response.status().as_u16(), serde_json::from_slice(response.body()).unwrap())
 }
 
 fn join_ban(seconds: u32) -> Value {
@@ -43,10 +37,7 @@ fn join_ban(seconds: u32) -> Value {
 }
 
 fn listed(agora: &mut Agora, millis: i64) -> Vec<Value> {
-    call(agora, "GET", json!({}), millis).1["rules"]
-        .as_array()
-        .unwrap()
-        .clone()
+    call(agora, "GET", json!({}), millis).1["rules"].as_array().unwrap().clone()
 }
 
 #[test]
@@ -62,10 +53,7 @@ fn the_documented_example_is_created_listed_renewed_and_deleted() {
     });
     assert_eq!(listed(agora, 0), [entry]);
     let (_, renewed) = call(agora, "PUT", json!({"id": 1001, "time": 1}), 1000);
-    assert_eq!(
-        renewed["result"],
-        json!({"id": 1001, "ts": "2027-01-15T08:01:01.000Z"})
-    );
+    assert_eq!(renewed["result"], json!({"id": 1001, "ts": "2027-01-15T08:01:01.000Z"}));
     assert_eq!(call(agora, "DELETE", json!({"id": 1001}), 2000), success);
     assert_eq!(agora.live_rules(at(2000)), []);
 }
@@ -79,16 +67,11 @@ fn wrong_credentials_content_type_path_and_app_id_are_refused() {
         agora.handle(&request, at(0)).status().as_u16()
     };
     assert_eq!(
-        status(|r| _ = r
-            .headers_mut()
-            .insert("authorization", basic(APP_ID).parse().unwrap())),
+        status(|r| _ = r.headers_mut().insert("authorization", basic(APP_ID).parse().unwrap())),
         401
     );
     assert_eq!(status(|r| _ = r.headers_mut().remove("content-type")), 415);
-    assert_eq!(
-        status(|r| *r.uri_mut() = "/dev/v1/kicking-rules".parse().unwrap()),
-        404
-    );
+    assert_eq!(status(|r| *r.uri_mut() = "/dev/v1/kicking-rules".parse().unwrap()), 404);
     agora.config.app_id = "other".into();
     assert_eq!(
         call(&mut agora, "POST", join_ban(60), 0),
@@ -113,11 +96,7 @@ fn bad_targets_and_privileges_are_refused() {
     ] {
         let mut body = join_ban(60);
         body[field] = value;
-        assert_eq!(
-            call(&mut Agora::default(), "POST", body.clone(), 0).0,
-            400,
-            "{body}"
-        );
+        assert_eq!(call(&mut Agora::default(), "POST", body.clone(), 0).0, 400, "{body}");
     }
 }
 
@@ -133,14 +112,8 @@ fn times_are_clamped_and_seconds_win() {
         body["privileges"] = json!(["publish_audio"]);
         let mut agora = Agora::default();
         call(&mut agora, "POST", body, 0);
-        assert_eq!(
-            agora.denied(&Target::user("7"), at(seconds * 1000 - 1)),
-            Denied::AUDIO
-        );
-        assert_eq!(
-            agora.denied(&Target::user("7"), at(seconds * 1000)),
-            Denied::NOTHING
-        );
+        assert_eq!(agora.denied(&Target::user("7"), at(seconds * 1000 - 1)), Denied::AUDIO);
+        assert_eq!(agora.denied(&Target::user("7"), at(seconds * 1000)), Denied::NOTHING);
     }
 }
 
@@ -159,11 +132,9 @@ fn projects_of_one_account_share_a_sliding_window() {
 
 #[test]
 fn an_expired_id_is_answered_as_the_quirk_says_and_never_revived() {
-    for (gone, status) in [
-        (GoneId::NotFound, 404),
-        (GoneId::BadRequest, 400),
-        (GoneId::PretendSuccess, 200),
-    ] {
+    for (gone, status) in
+        [(GoneId::NotFound, 404), (GoneId::BadRequest, 400), (GoneId::PretendSuccess, 200)]
+    {
         let agora = &mut Agora::default();
         agora.quirks.put_on_gone_id = gone;
         agora.quirks.delete_on_gone_id = gone;
@@ -201,20 +172,9 @@ fn listings_can_be_odd_and_partial_and_the_cap_counts_foreign_rules() {
         unused_field: UnusedField::Absent,
         ..Quirks::default()
     };
-    let agora = &mut Agora::new(
-        Config {
-            max_rules: Some(100),
-            ..Config::default()
-        },
-        quirks,
-    );
+    let agora = &mut Agora::new(Config { max_rules: Some(100), ..Config::default() }, quirks);
     for uid in 1..=100 {
-        agora.add_foreign(
-            Target::user(&uid.to_string()),
-            Denied::JOIN,
-            at(5000),
-            at(0),
-        );
+        agora.add_foreign(Target::user(&uid.to_string()), Denied::JOIN, at(5000), at(0));
     }
     assert_eq!(call(agora, "POST", join_ban(60), 0).0, 400);
     agora.config.hidden_ids.insert((1 << 33) + 1);
@@ -233,37 +193,17 @@ fn the_history_shows_a_gap_only_where_there_was_one() {
     let agora = &mut Agora::default();
     let target = Target::user("7");
     call(agora, "POST", join_ban(10), 0);
-    call(
-        agora,
-        "PUT",
-        json!({"id": 1001, "time_in_seconds": 10}),
-        9000,
-    );
+    call(agora, "PUT", json!({"id": 1001, "time_in_seconds": 10}), 9000);
     call(agora, "POST", join_ban(10), 15_000);
     call(agora, "DELETE", json!({"id": 1001}), 16_000);
-    assert_eq!(
-        agora.first_gap(&target, Denied::JOIN, at(0), at(25_000)),
-        None
-    );
-    assert_eq!(
-        agora.first_gap(&target, Denied::ALL, at(0), at(25_000)),
-        Some(at(0))
-    );
+    assert_eq!(agora.first_gap(&target, Denied::JOIN, at(0), at(25_000)), None);
+    assert_eq!(agora.first_gap(&target, Denied::ALL, at(0), at(25_000)), Some(at(0)));
     let id = agora.add_foreign(target.clone(), Denied::ALL, at(60_000), at(25_001));
     agora.weaken_rule(id, Denied::JOIN, at(30_000));
     agora.shorten_rule(id, at(40_000), at(31_000));
-    assert_eq!(
-        agora.first_gap(&target, Denied::JOIN, at(0), at(30_000)),
-        Some(at(25_000))
-    );
-    assert_eq!(
-        agora.first_gap(&target, Denied::ALL, at(26_000), at(50_000)),
-        Some(at(30_000))
-    );
-    assert_eq!(
-        agora.first_gap(&target, Denied::JOIN, at(26_000), at(50_000)),
-        Some(at(40_000))
-    );
+    assert_eq!(agora.first_gap(&target, Denied::JOIN, at(0), at(30_000)), Some(at(25_000)));
+    assert_eq!(agora.first_gap(&target, Denied::ALL, at(26_000), at(50_000)), Some(at(30_000)));
+    assert_eq!(agora.first_gap(&target, Denied::JOIN, at(26_000), at(50_000)), Some(at(40_000)));
 }
 
 #[test]
@@ -293,10 +233,7 @@ fn a_kick_lets_the_user_return_and_a_join_rule_does_not() {
 fn callbacks_match_the_published_signatures() {
     let body = r#"{"eventMs":1560408533119,"eventType":10,"noticeId":"4eb720f0-8da7-11e9-a43e-53f411c2761f","notifyMs":1560408533119,"payload":{"a":"1","b":2},"productId":1}"#;
     let headers = sign_callback("secret", body.to_owned()).headers;
-    assert_eq!(
-        headers["agora-signature"],
-        "033c62f40f687675f17f0f41f91a40c71c0f134c"
-    );
+    assert_eq!(headers["agora-signature"], "033c62f40f687675f17f0f41f91a40c71c0f134c");
     assert_eq!(
         headers["agora-signature-v2"],
         "6d3320c60b11101395b7fc8f9068748808a0aa1bfa064438e39d1bc2c7d74d99"

@@ -23,10 +23,7 @@ pub(super) fn routes<S: Simulator>() -> Scope {
         .route("/publish", web::post().to(publish::<S>))
         .default_service(web::to(async || {
             let routes = "GET rules, GET rooms, POST join, POST leave, POST publish";
-            failure(
-                StatusCode::NOT_FOUND,
-                &format!("the routes under /_sim are: {routes}"),
-            )
+            failure(StatusCode::NOT_FOUND, &format!("the routes under /_sim are: {routes}"))
         }))
 }
 
@@ -50,10 +47,7 @@ async fn rooms<S: Simulator>(shared: Data<Shared<S>>) -> HttpResponse {
         let mut rooms = json!({});
         for (name, room) in &core.world().rooms.open {
             for (user, member) in &room.members {
-                let flows = member
-                    .streams
-                    .keys()
-                    .map(|id| (id, json!(core.flow(name, id, now))));
+                let flows = member.streams.keys().map(|id| (id, json!(core.flow(name, id, now))));
                 rooms[name][user] = json!({"ip": member.ip, "streams": Value::from_iter(flows)});
             }
         }
@@ -64,20 +58,13 @@ async fn rooms<S: Simulator>(shared: Data<Shared<S>>) -> HttpResponse {
 
 async fn join<S: Simulator>(shared: Data<Shared<S>>, body: Bytes) -> HttpResponse {
     play(&shared, &body, "joined", |core, who, now| {
-        core.join(
-            &who.room,
-            &who.user,
-            who.ip.as_deref().unwrap_or(DEFAULT_IP),
-            now,
-        )
+        core.join(&who.room, &who.user, who.ip.as_deref().unwrap_or(DEFAULT_IP), now)
     })
 }
 
 async fn leave<S: Simulator>(shared: Data<Shared<S>>, body: Bytes) -> HttpResponse {
     play(&shared, &body, "left", |core, who, now| {
-        core.leave(&who.room, &who.user, now)
-            .then_some(())
-            .ok_or(Refused::NotInRoom)
+        core.leave(&who.room, &who.user, now).then_some(()).ok_or(Refused::NotInRoom)
     })
 }
 
@@ -111,7 +98,5 @@ fn failure(status: StatusCode, error: &str) -> HttpResponse {
 }
 
 fn answer(status: StatusCode, body: &Value) -> HttpResponse {
-    HttpResponse::build(status)
-        .content_type("application/json")
-        .body(format!("{body}\n"))
+    HttpResponse::build(status).content_type("application/json").body(format!("{body}\n"))
 }

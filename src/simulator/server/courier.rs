@@ -23,8 +23,7 @@ pub(super) fn spawn<S: Simulator>(url: Url, shared: Arc<Shared<S>>) -> io::Resul
         .build()
         .map_err(io::Error::other)?;
     Background::spawn("simulator-callbacks", move |stop| async move {
-        stop.run_until_cancelled(deliver(client, url, &shared))
-            .await;
+        stop.run_until_cancelled(deliver(client, url, &shared)).await;
     })
 }
 
@@ -50,12 +49,7 @@ async fn retry(client: Client, url: Url, callback: Callback) {
 }
 
 async fn post(client: &Client, url: &Url, callback: &Callback) -> bool {
-    let request = client
-        .post(url.clone())
-        .headers(callback.headers.clone())
-        .body(callback.body.clone());
-    request
-        .send()
-        .await
-        .is_ok_and(|response| response.status().is_success())
+    let request =
+        client.post(url.clone()).headers(callback.headers.clone()).body(callback.body.clone());
+    request.send().await.is_ok_and(|response| response.status().is_success())
 }

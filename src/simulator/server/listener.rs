@@ -93,20 +93,13 @@ fn arrive<S: Simulator>(state: &mut State<S>, request: Request, now: Time) -> Ne
     if let Some(refusal) = state.core.arrive(&request, now) {
         return Next::Answer(from_response(refusal));
     }
-    let call = Received {
-        at: now,
-        action: state.core.action(&request),
-        request,
-    };
+    let call = Received { at: now, action: state.core.action(&request), request };
     let fault = state.faults.choose(&call);
     let request = call.request;
     let Some(fault) = fault else {
         return Next::Answer(from_response(state.core.apply(&request, now)));
     };
-    if matches!(
-        fault,
-        Fault::ApplyThen504 | Fault::ApplyThenDrop | Fault::ApplyThenHang
-    ) {
+    if matches!(fault, Fault::ApplyThen504 | Fault::ApplyThenDrop | Fault::ApplyThenHang) {
         state.core.apply(&request, now);
     }
     match fault {
@@ -133,9 +126,8 @@ fn hold<S>(state: &mut State<S>, request: Request, due: Option<Time>) -> Next {
 
 // actix-web is built on an older version of the `http` crate than the cores, hence the copying.
 fn to_request(head: &HttpRequest, body: &[u8]) -> http::Result<Request> {
-    let mut request = http::Request::builder()
-        .method(head.method().as_str())
-        .uri(head.uri().to_string());
+    let mut request =
+        http::Request::builder().method(head.method().as_str()).uri(head.uri().to_string());
     for (name, value) in head.headers() {
         request = request.header(name.as_str(), value.as_bytes());
     }

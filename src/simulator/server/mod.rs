@@ -50,10 +50,8 @@ impl<S: Simulator> Shared<S> {
     fn with<T>(&self, act: impl FnOnce(&mut State<S>, Time) -> T) -> T {
         let mut state = self.0.lock();
         let now = Utc::now();
-        let mut landed: Vec<Held> = state
-            .held
-            .extract_if(.., |held| held.due.is_some_and(|due| due <= now))
-            .collect();
+        let mut landed: Vec<Held> =
+            state.held.extract_if(.., |held| held.due.is_some_and(|due| due <= now)).collect();
         landed.sort_by_key(|held| held.due);
         for held in landed {
             state.core.apply(&held.request, held.due.unwrap_or(now));
@@ -98,12 +96,7 @@ impl<S: Simulator> Server<S> {
         }
         let socket = TcpListener::bind(address)?;
         let address = socket.local_addr()?;
-        let state = State {
-            core,
-            faults: Faults::default(),
-            held: Vec::new(),
-            is_down: false,
-        };
+        let state = State { core, faults: Faults::default(), held: Vec::new(), is_down: false };
         let shared = Arc::new(Shared(Mutex::new(state)));
         let _server = listener::spawn(socket, Arc::clone(&shared))?;
         Ok(Self {
@@ -176,8 +169,7 @@ impl<S: Simulator> Server<S> {
 
     /// Injects no more faults. Held calls stay held.
     pub fn clear_faults(&self) {
-        self.shared
-            .with(|state, _| state.faults = Faults::default());
+        self.shared.with(|state, _| state.faults = Faults::default());
     }
 
     /// How many calls were answered 504 and have not taken effect yet.
@@ -202,35 +194,24 @@ impl<S: Simulator> Server<S> {
         self.shared.with(|state, _| state.is_down = true);
         // The listener has to close before the port can be bound again.
         *port = Port::Reserved { _socket: None };
-        *port = Port::Reserved {
-            _socket: reserve(self.address).ok(),
-        };
+        *port = Port::Reserved { _socket: reserve(self.address).ok() };
     }
 
     /// Listens again on the same port.
     pub fn come_back(&self) -> io::Result<()> {
         let mut port = self.port.lock();
-        if let Port::Reserved {
-            _socket: reservation,
-        } = &mut *port
-        {
+        if let Port::Reserved { _socket: reservation } = &mut *port {
             reservation.take();
             let socket = TcpListener::bind(self.address)?;
             self.shared.with(|state, _| state.is_down = false);
-            *port = Port::Listening {
-                _server: listener::spawn(socket, Arc::clone(&self.shared))?,
-            };
+            *port = Port::Listening { _server: listener::spawn(socket, Arc::clone(&self.shared))? };
         }
         Ok(())
     }
 }
 
 fn reserve(address: SocketAddr) -> io::Result<TcpSocket> {
-    let socket = if address.is_ipv4() {
-        TcpSocket::new_v4()
-    } else {
-        TcpSocket::new_v6()
-    }?;
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
     socket.set_reuseaddr(true)?;
     socket.bind(address)?;
     Ok(socket)

@@ -36,9 +36,7 @@ async fn until_rule_count(server: &Server<Agora>, count: usize) {
             tokio::time::sleep(Duration::from_millis(5)).await;
         }
     };
-    tokio::time::timeout(Duration::from_secs(60), wait)
-        .await
-        .unwrap();
+    tokio::time::timeout(Duration::from_secs(60), wait).await.unwrap();
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -58,11 +56,7 @@ async fn each_fault_answers_and_applies_as_it_says() {
         let before = rule_count(&server);
         server.fail_next("POST", 1, fault.clone());
         let answer = ban(&client, &server).send().await.ok();
-        assert_eq!(
-            answer.map(|answer| answer.status().as_u16()),
-            status,
-            "{fault:?}"
-        );
+        assert_eq!(answer.map(|answer| answer.status().as_u16()), status, "{fault:?}");
         assert_eq!(rule_count(&server) - before, applied, "{fault:?}");
     }
     assert_eq!((server.release_held(), rule_count(&server)), (1, 5));
@@ -105,38 +99,15 @@ async fn the_control_routes_show_a_user_removed_and_kept_out() {
     let (client, server) = (client(), start());
     let url = |route: &str| format!("{}/_sim/{route}", server.url());
     let play = async |route| {
-        let request = client
-            .post(url(route))
-            .body(r#"{"room": "lobby", "user": "7"}"#);
+        let request = client.post(url(route)).body(r#"{"room": "lobby", "user": "7"}"#);
         request.send().await.unwrap().status().as_u16()
     };
-    let view = async |route| {
-        client
-            .get(url(route))
-            .send()
-            .await
-            .unwrap()
-            .json::<Value>()
-            .await
-            .unwrap()
-    };
-    assert_eq!(
-        [
-            play("publish").await,
-            play("join").await,
-            play("publish").await
-        ],
-        [409, 200, 200]
-    );
-    assert_eq!(
-        view("rooms").await["rooms"]["lobby"]["7"]["streams"]["7-main"]["audio"],
-        true
-    );
+    let view =
+        async |route| client.get(url(route)).send().await.unwrap().json::<Value>().await.unwrap();
+    assert_eq!([play("publish").await, play("join").await, play("publish").await], [409, 200, 200]);
+    assert_eq!(view("rooms").await["rooms"]["lobby"]["7"]["streams"]["7-main"]["audio"], true);
     ban(&client, &server).send().await.unwrap();
-    assert_eq!(
-        view("rules").await["rules"][0]["target"],
-        json!({"user": "7"})
-    );
+    assert_eq!(view("rules").await["rules"][0]["target"], json!({"user": "7"}));
     assert_eq!(view("rooms").await["removed"][0]["user"], "7");
     assert_eq!([play("join").await, play("leave").await], [403, 409]);
 }
@@ -145,9 +116,7 @@ async fn the_control_routes_show_a_user_removed_and_kept_out() {
 async fn a_refused_callback_is_sent_again() {
     let receiver = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
     let server = Server::start(Zego::default()).unwrap();
-    server
-        .with(|zego, now| zego.join("lobby", "alice", "192.0.2.1", now))
-        .unwrap();
+    server.with(|zego, now| zego.join("lobby", "alice", "192.0.2.1", now)).unwrap();
     server
         .deliver_callbacks_to(&format!("http://{}/hook", receiver.local_addr().unwrap()))
         .unwrap();

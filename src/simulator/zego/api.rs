@@ -63,11 +63,7 @@ const fn action(
     calls_per_second: usize,
     run: fn(&mut Zego, &Query, Time) -> Outcome,
 ) -> Action {
-    Action {
-        name,
-        calls_per_second,
-        run,
-    }
+    Action { name, calls_per_second, run }
 }
 
 const LIST_STREAMS: &str = "DescribeSimpleStreamList";
@@ -86,10 +82,7 @@ pub(super) static ACTIONS: [Action; 9] = [
 
 fn find_action(query: &Query) -> Result<&'static Action, Failure> {
     let name = query.get("Action");
-    ACTIONS
-        .iter()
-        .find(|action| name == Some(action.name))
-        .ok_or(Failure::Invalid("Action"))
+    ACTIONS.iter().find(|action| name == Some(action.name)).ok_or(Failure::Invalid("Action"))
 }
 
 pub(super) fn action_name(query: &Query) -> &'static str {
@@ -98,9 +91,7 @@ pub(super) fn action_name(query: &Query) -> &'static str {
 
 /// The `Signature` that ZEGO expects of a call.
 pub fn sign_request(app_id: u32, nonce: &str, server_secret: &str, timestamp: i64) -> String {
-    hex::encode(Md5::digest(format!(
-        "{app_id}{nonce}{server_secret}{timestamp}"
-    )))
+    hex::encode(Md5::digest(format!("{app_id}{nonce}{server_secret}{timestamp}")))
 }
 
 impl Zego {
@@ -115,8 +106,7 @@ impl Zego {
         }
         self.authenticate(query, now)?;
         let action = find_action(query)?.name;
-        self.check_rate(action, query, now)
-            .inspect_err(|_| self.world.traffic.rate_limited += 1)
+        self.check_rate(action, query, now).inspect_err(|_| self.world.traffic.rate_limited += 1)
     }
 
     pub(super) fn perform(&mut self, query: &Query, now: Time) -> Outcome {
@@ -126,10 +116,7 @@ impl Zego {
     pub(super) fn respond(&mut self, outcome: Outcome, now: Time) -> Response {
         let ((code, message), data) = match outcome {
             Ok(data) => ((0, "success".to_owned()), data),
-            Err(failure) => (
-                failure.code_and_message(self.quirks.long_codes),
-                Value::Null,
-            ),
+            Err(failure) => (failure.code_and_message(self.quirks.long_codes), Value::Null),
         };
         let request_id = self.rng.random::<u64>().to_string();
         let mut body = json!({"Code": code, "Message": message, "RequestId": request_id});
@@ -175,9 +162,7 @@ impl Zego {
         if query.get("Signature") != Some(&expected) {
             return Err(Failure::SignatureWrong);
         }
-        let is_test = query
-            .get("IsTest")
-            .and_then(|text| text.to_ascii_lowercase().parse().ok());
+        let is_test = query.get("IsTest").and_then(|text| text.to_ascii_lowercase().parse().ok());
         if self.config.is_test.is_some() && is_test != self.config.is_test {
             return Err(Failure::WrongIsTest);
         }

@@ -20,11 +20,7 @@ const RETRY_AFTER: [Duration; 5] = [
     Duration::from_secs(32),
 ];
 
-const RESERVED: &AsciiSet = &NON_ALPHANUMERIC
-    .remove(b'_')
-    .remove(b'-')
-    .remove(b'.')
-    .remove(b'~');
+const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'_').remove(b'-').remove(b'.').remove(b'~');
 
 /// The `signature` of a callback. It does not cover the rest of the body.
 pub fn sign_callback(secret: &str, timestamp: &str, nonce: &str) -> String {
@@ -45,17 +41,12 @@ impl Zego {
         fields.extend([
             ("appid", self.config.app_id.to_string()),
             ("room_id", event.room.clone()),
-            (
-                "signature",
-                sign_callback(&self.config.callback_secret, &timestamp, &nonce),
-            ),
+            ("signature", sign_callback(&self.config.callback_secret, &timestamp, &nonce)),
             ("timestamp", timestamp),
             ("nonce", nonce),
         ]);
         if self.quirks.callback_encoding == CallbackEncoding::Values {
-            fields
-                .values_mut()
-                .for_each(|value| *value = url_encoded(value));
+            fields.values_mut().for_each(|value| *value = url_encoded(value));
         }
         let mut body = json!(fields).to_string();
         if self.quirks.callback_encoding == CallbackEncoding::WholeBody {
@@ -65,11 +56,8 @@ impl Zego {
     }
 
     fn event_fields(&self, event: &Event) -> Option<Vec<(&'static str, String)>> {
-        let millis = |stamp: Stamp| {
-            (stamp.at + self.config.clock_skew)
-                .timestamp_millis()
-                .to_string()
-        };
+        let millis =
+            |stamp: Stamp| (stamp.at + self.config.clock_skew).timestamp_millis().to_string();
         let session = |name: &str| {
             vec![
                 ("event", name.to_owned()),

@@ -11,9 +11,7 @@ pub(super) const MAX_STREAM_ID_BYTES: usize = 256;
 
 impl Query {
     pub(super) fn parsed<T: FromStr>(&self, name: &'static str) -> Result<T, Failure> {
-        self.get(name)
-            .and_then(|text| text.parse().ok())
-            .ok_or(Failure::Invalid(name))
+        self.get(name).and_then(|text| text.parse().ok()).ok_or(Failure::Invalid(name))
     }
 
     pub(super) fn text(&self, name: &'static str, max_bytes: usize) -> Result<&str, Failure> {
@@ -27,15 +25,9 @@ impl Query {
         max_items: usize,
         max_bytes: usize,
     ) -> Result<Vec<&str>, Failure> {
-        let items: Vec<&str> = self
-            .all(name)
-            .map(|item| checked(name, item, max_bytes))
-            .collect::<Result<_, _>>()?;
-        if (1..=max_items).contains(&items.len()) {
-            Ok(items)
-        } else {
-            Err(Failure::Invalid(name))
-        }
+        let items: Vec<&str> =
+            self.all(name).map(|item| checked(name, item, max_bytes)).collect::<Result<_, _>>()?;
+        if (1..=max_items).contains(&items.len()) { Ok(items) } else { Err(Failure::Invalid(name)) }
     }
 
     pub(super) fn flag(&self, name: &'static str) -> Result<bool, Failure> {
@@ -55,9 +47,7 @@ impl Query {
     }
 
     pub(super) fn custom_reason(&self) -> Result<Option<&str>, Failure> {
-        self.get("CustomReason")
-            .map(|reason| checked("CustomReason", reason, 256))
-            .transpose()
+        self.get("CustomReason").map(|reason| checked("CustomReason", reason, 256)).transpose()
     }
 
     pub(super) fn effective_time(&self) -> Result<TimeDelta, Failure> {

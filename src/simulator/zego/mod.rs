@@ -71,18 +71,12 @@ impl Zego {
 
     /// The stream rules in force, by room and stream ID.
     pub fn live_stream_rules(&self, now: Time) -> Vec<StreamRule> {
-        self.stream_rules
-            .values()
-            .filter(|rule| rule.expires_at > now)
-            .cloned()
-            .collect()
+        self.stream_rules.values().filter(|rule| rule.expires_at > now).cloned().collect()
     }
 
     /// False if there is no such rule.
     pub fn delete_stream_rule(&mut self, room: &str, stream_id: &str) -> bool {
-        self.stream_rules
-            .remove(&(room.to_owned(), stream_id.to_owned()))
-            .is_some()
+        self.stream_rules.remove(&(room.to_owned(), stream_id.to_owned())).is_some()
     }
 
     fn stream_rule(&self, room: &str, stream_id: &str, now: Time) -> Option<&StreamRule> {
@@ -112,11 +106,7 @@ impl Simulator for Zego {
     fn arrive(&mut self, request: &Request, now: Time) -> Option<Response> {
         let query = Query::of(request);
         let action = api::action_name(&query);
-        self.world.traffic.record(Received {
-            at: now,
-            action,
-            request: request.clone(),
-        });
+        self.world.traffic.record(Received { at: now, action, request: request.clone() });
         let failure = self.admit(request, &query, now).err()?;
         Some(self.respond(Err(failure), now))
     }
@@ -138,15 +128,11 @@ impl Simulator for Zego {
         if self.world.rooms.publisher(room, stream_id).is_none() {
             return Flow::NOTHING;
         }
-        self.stream_rule(room, stream_id, now)
-            .map_or(Flow::BOTH, |rule| Flow::despite(rule.denied))
+        self.stream_rule(room, stream_id, now).map_or(Flow::BOTH, |rule| Flow::despite(rule.denied))
     }
 
     fn take_callbacks(&mut self) -> Vec<Callback> {
         let events = std::mem::take(&mut self.world.rooms.events);
-        events
-            .iter()
-            .filter_map(|event| self.callback(event))
-            .collect()
+        events.iter().filter_map(|event| self.callback(event)).collect()
     }
 }

@@ -18,24 +18,15 @@ impl Zego {
         let mut removed = 0;
         for user in users {
             let target = Target::room_user(room, user);
-            removed += self
-                .world
-                .rooms
-                .remove(&target, RemovalCause::Kick, reason, now);
+            removed += self.world.rooms.remove(&target, RemovalCause::Kick, reason, now);
         }
-        if removed == 0 {
-            Err(Failure::NoUser)
-        } else {
-            Ok(Value::Null)
-        }
+        if removed == 0 { Err(Failure::NoUser) } else { Ok(Value::Null) }
     }
 
     pub(super) fn close_room(&mut self, query: &Query, now: Time) -> Outcome {
         let (room, reason) = (query.room()?, query.custom_reason()?);
         self.open_room(room)?;
-        self.world
-            .rooms
-            .remove(&Target::room(room), RemovalCause::RoomClosed, reason, now);
+        self.world.rooms.remove(&Target::room(room), RemovalCause::RoomClosed, reason, now);
         Ok(Value::Null)
     }
 
@@ -59,11 +50,7 @@ impl Zego {
         let rule = StreamRule {
             room: query.room()?.to_owned(),
             stream_id: query.stream_id()?.to_owned(),
-            denied: Denied::of(
-                false,
-                query.flag("DisableAudio")?,
-                query.flag("DisableVideo")?,
-            ),
+            denied: Denied::of(false, query.flag("DisableAudio")?, query.flag("DisableVideo")?),
             created_at: now,
             expires_at: now + query.effective_time()?,
         };
@@ -71,8 +58,7 @@ impl Zego {
             return Err(Failure::Invalid("DisableAudio and DisableVideo"));
         }
         self.stream_rules.retain(|_, rule| rule.expires_at > now);
-        self.stream_rules
-            .insert((rule.room.clone(), rule.stream_id.clone()), rule);
+        self.stream_rules.insert((rule.room.clone(), rule.stream_id.clone()), rule);
         Ok(Value::Null)
     }
 
@@ -91,10 +77,7 @@ impl Zego {
             })
         };
         let stream_ids = query.array("StreamId[]", 10, MAX_STREAM_ID_BYTES)?;
-        Ok(self.list(
-            "ForbidStreamRuleList",
-            stream_ids.into_iter().map(entry).collect(),
-        ))
+        Ok(self.list("ForbidStreamRuleList", stream_ids.into_iter().map(entry).collect()))
     }
 
     pub(super) fn del_stream_rule(&mut self, query: &Query, _now: Time) -> Outcome {
@@ -108,9 +91,6 @@ impl Zego {
     }
 
     fn require_stream_rules(&self) -> Result<(), Failure> {
-        self.config
-            .stream_rules_enabled
-            .then_some(())
-            .ok_or(Failure::FeatureOff)
+        self.config.stream_rules_enabled.then_some(()).ok_or(Failure::FeatureOff)
     }
 }

@@ -108,11 +108,7 @@ impl Quirks {
     pub fn random(rng: &mut impl Rng) -> Self {
         use CallbackEncoding::{Plain, Values, WholeBody};
         Self {
-            second_set: if rng.random() {
-                SecondSet::Adds
-            } else {
-                SecondSet::Replaces
-            },
+            second_set: if rng.random() { SecondSet::Adds } else { SecondSet::Replaces },
             empty_list: [EmptyList::Brackets, EmptyList::Null, EmptyList::Absent]
                 [rng.random_range(0..3)],
             callback_encoding: [Plain, Values, WholeBody][rng.random_range(0..3)],

@@ -54,10 +54,7 @@ impl Zego {
         let wanted @ 1..=4 = query.parsed("RuleType")? else {
             return Err(Failure::Invalid("RuleType"));
         };
-        let entries = self
-            .rules_of_type(wanted)
-            .map(|rule| self.entry(rule))
-            .collect();
+        let entries = self.rules_of_type(wanted).map(|rule| self.entry(rule)).collect();
         Ok(self.list("RuleList", entries))
     }
 
@@ -103,10 +100,7 @@ impl Zego {
     }
 
     fn require_user_rules(&self) -> Result<(), Failure> {
-        self.config
-            .user_rules_enabled
-            .then_some(())
-            .ok_or(Failure::FeatureOff)
+        self.config.user_rules_enabled.then_some(()).ok_or(Failure::FeatureOff)
     }
 
     /// Parameters that the `RuleType` does not use are ignored.
@@ -122,25 +116,17 @@ impl Zego {
     }
 
     fn rules_of_type(&self, wanted: usize) -> impl Iterator<Item = &Rule> {
-        self.world
-            .rules
-            .all()
-            .filter(move |rule| rule_type(&rule.target) == wanted)
+        self.world.rules.all().filter(move |rule| rule_type(&rule.target) == wanted)
     }
 
     fn is_full(&self, rule_type: usize, now: Time) -> bool {
-        let live = self
-            .rules_of_type(rule_type)
-            .filter(|rule| rule.expires_at > now);
+        let live = self.rules_of_type(rule_type).filter(|rule| rule.expires_at > now);
         live.count() >= self.config.max_rules[rule_type - 1]
     }
 
     fn entry(&self, rule: &Rule) -> Value {
         let Rule { target, denied, .. } = rule;
-        let privileges = [
-            denied.join.then_some(1),
-            (denied.audio || denied.video).then_some(2),
-        ];
+        let privileges = [denied.join.then_some(1), (denied.audio || denied.video).then_some(2)];
         json!({
             "RuleType": rule_type(target),
             "IP": target.ip.as_deref().unwrap_or_default(),

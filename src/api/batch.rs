@@ -1,0 +1,104 @@
+//! `/v1/rules/batch`.
+
+use actix_web::http::StatusCode;
+use actix_web::web::{Data, Payload};
+use actix_web::{HttpRequest, HttpResponse, post};
+use serde::Serialize;
+use serde_json::Value;
+use tokio::sync::Semaphore;
+use utoipa::ToSchema;
+
+use super::fields::Fields;
+use super::headers::{IdempotencyKey, Prefer};
+use super::requests::{self, schema};
+use super::{Answer, Context, Problem, body};
+use crate::app::{self, App, RuleView, Submission};
+use crate::config::Role;
+use crate::plan::Urgency;
+use crate::rule::Draft;
+
+const MAX_BYTES: usize = 8 << 20;
+const MAX_RULES: usize = 1000;
+/// A parsed batch can take many times its size, so only so many are in memory at once.
+static IN_MEMORY: Semaphore = Semaphore::const_new(16);
+
+#[derive(Serialize, ToSchema)]
+struct BatchResults {
+    data: Vec<BatchResult>,
+}
+
+/// Exactly one of the two.
+#[derive(Serialize, ToSchema)]
+struct BatchResult {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    rule: Option<RuleView>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    error: Option<Problem>,
+}
+
+/// The draft of a rule that the app accepts, or else why not.
+pub(super) fn admit(app: &App, rule: &Value) -> (Option<Draft>, Option<Problem>) {
+    let admitted = requests::new_rule(rule, app.now())
+        .and_then(|draft| Ok(app.admit(&draft.target).map(|()| draft)?));
+    admitted.map_or_else(|problem| (None, Some(problem)), |draft| (Some(draft), None))
+}
+
+/// Why an item has no rule.
+pub(super) fn explain(refusal: Option<Problem>) -> Problem {
+    let detail =
+        "the first request with this Idempotency-Key made no rule here, or it has been removed";
+    refusal.unwrap_or_else(|| {
+        Problem::new(StatusCode::UNPROCESSABLE_ENTITY, "idempotency_key_reused", detail)
+    })
+}
+
+/// Create up to 1000 rules
+///
+/// There is one result for each, in order, and a bad one does not stop the rest. At the providers,
+/// single requests go first, and a batch takes only places that are free.
+#[utoipa::path(
+    tag = "rules",
+    params(Prefer, IdempotencyKey),
+    request_body = schema::NewRules,
+    responses((status = OK, description = "A result for each rule", body = BatchResults)),
+)]
+#[post("/v1/rules/batch")]
+pub(super) async fn create_batch(
+    context: Data<Context>,
+    request: HttpRequest,
+    payload: Payload,
+) -> Answer {
+    let key = context.authorize_plain(&request, Role::Write)?;
+    let (app, Prefer { wait }) = (&key.app, Prefer::read(&request)?);
+    let in_memory = IN_MEMORY.try_acquire().map_err(|_| app::Error::Overloaded)?;
+    let body = body::json(&request, payload, MAX_BYTES).await?;
+    let items = Fields::read(&body, &["rules"], |fields| {
+        fields.require("rules").value("rules", |rules| {
+            let items = rules.as_array().filter(|items| items.len() <= MAX_RULES);
+            items.ok_or_else(|| format!("must be a list of at most {MAX_RULES} rules"))
+        })
+    })?;
+    let (drafts, refusals): (Vec<_>, Vec<_>) = items.iter().map(|item| admit(app, item)).unzip();
+    let idempotency = IdempotencyKey::read(&request, &body)?.request;
+    drop(body);
+
+    let submission =
+        Submission { drafts, key_name: key.name.clone(), urgency: Urgency::Batch, idempotency };
+    let created = app.create_rules(submission).await?;
+    drop(in_memory);
+    let numbers: Vec<Option<i64>> =
+        created.iter().map(|rule| rule.as_ref().map(|rule| rule.number)).collect();
+    let mut rules =
+        app.settled(created.into_iter().flatten().collect(), wait).await.into_iter().peekable();
+    let results =
+        numbers.into_iter().zip(refusals).enumerate().map(|(index, (number, refusal))| {
+            let rule = rules.next_if(|rule| Some(rule.number) == number);
+            BatchResult {
+                error: rule.is_none().then(|| explain(refusal).under(&format!("/rules/{index}"))),
+                rule,
+            }
+        });
+    Ok(HttpResponse::Ok().json(BatchResults { data: results.collect() }))
+}

@@ -1,0 +1,43 @@
+//! The providers' own callbacks. They carry no key: each is checked by its signature.
+
+use actix_web::http::StatusCode;
+use actix_web::web::{Data, Payload};
+use actix_web::{HttpRequest, HttpResponse, post};
+
+use super::{Answer, Context, Problem, body};
+use crate::app;
+use crate::provider::CallbackError;
+
+#[post("/callbacks/{app}/{provider}")]
+pub(super) async fn receive(
+    context: Data<Context>,
+    request: HttpRequest,
+    payload: Payload,
+) -> Answer {
+    let path = request.match_info();
+    let app = context
+        .apps
+        .iter()
+        .find(|app| app.name == path.query("app"))
+        .ok_or(app::Error::NotFound("provider"))?;
+    let provider = app.provider(path.query("provider"))?;
+
+    let mut callback =
+        http::Request::new(body::bytes(&request, payload, body::MAX_BYTES).await?.to_vec());
+    for (name, value) in request.headers() {
+        if let (Ok(name), Ok(value)) =
+            (name.as_str().parse::<http::HeaderName>(), value.as_bytes().try_into())
+        {
+            callback.headers_mut().append(name, value);
+        }
+    }
+    let sightings =
+        provider.config.adapter.callback(&callback, app.now()).map_err(|error| match error {
+            CallbackError::Unreadable => Problem::unreadable(error.to_string()),
+            _ => Problem::new(StatusCode::UNAUTHORIZED, "bad_signature", error.to_string()),
+        })?;
+    for sighting in sightings {
+        context.shared.bounded(app.sighted(provider, sighting)).await?;
+    }
+    Ok(HttpResponse::Ok().json(serde_json::json!({"status": "ok"})))
+}

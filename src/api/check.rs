@@ -1,0 +1,47 @@
+//! `/v1/check`.
+
+use actix_web::http::StatusCode;
+use actix_web::web::Data;
+use actix_web::{HttpRequest, HttpResponse, get};
+
+use super::problem::FieldError;
+use super::query::Query;
+use super::{Answer, Context, Problem};
+use crate::app::Verdict;
+use crate::config::Role;
+use crate::rule::{parse_ip, parse_name};
+
+pub(super) const PATH: &str = "/v1/check";
+
+/// Say what someone may do
+///
+/// Call it before you issue an RTC token. It matches every target that the parameters cover, a
+/// `join` ban denies all three privileges, and it is exact where a provider had to widen. It
+/// answers from memory, also while the database is away.
+#[utoipa::path(
+    tag = "check",
+    params(("user" = Option<String>, Query), ("room" = Option<String>, Query), ("ip" = Option<String>, Query)),
+    responses((status = OK, description = "What is allowed, and the rules that match", body = Verdict)),
+)]
+#[get("/v1/check")]
+pub(super) async fn check(context: Data<Context>, request: HttpRequest) -> Answer {
+    let app = &context.authorize(&request, Role::Read)?.app;
+    let (user, room, ip) = Query::read(&request, &["user", "room", "ip"], |query| {
+        (query.get("user", parse_name), query.get("room", parse_name), query.get("ip", parse_ip))
+    })?;
+    if user.is_none() && room.is_none() && ip.is_none() {
+        return Err(Problem::invalid(vec![FieldError::new(
+            "",
+            "user",
+            "is missing: give a user, a room or an ip",
+        )]));
+    }
+    match app.index.check(user.as_deref(), room.as_deref(), ip, app.now()) {
+        Some(verdict) => Ok(HttpResponse::Ok().json(verdict)),
+        None => Err(Problem::new(
+            StatusCode::SERVICE_UNAVAILABLE,
+            "not_ready",
+            "the rules are still being loaded",
+        )),
+    }
+}

@@ -1,0 +1,3 @@
+//! Routes.
+
+pub(super) fn routes(_: &mut actix_web::web::ServiceConfig) {}

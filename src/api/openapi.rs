@@ -1,0 +1,71 @@
+//! Completes the OpenAPI document with what all routes have in common.
+
+use utoipa::openapi::path::{Operation, PathItem};
+use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme};
+use utoipa::openapi::{Content, Ref, ResponseBuilder};
+use utoipa::{OpenApi, openapi};
+
+use super::problem::{self, Problem};
+use crate::event::EventType;
+use crate::plan::State;
+use crate::rule::Status;
+
+#[derive(OpenApi)]
+#[openapi(
+    info(
+        description = "Bans a user, a room or an IP from live audio and video, on every provider of an app, \
+        for as long as you say. Errors are `application/problem+json` with a stable `code`."
+    ),
+    components(schemas(Problem, EventType, State, Status))
+)]
+struct Base;
+
+pub(super) fn complete(routes: openapi::OpenApi) -> openapi::OpenApi {
+    let mut document = Base::openapi().merge_from(routes);
+    document.info.license = None;
+    let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
+    document.components.get_or_insert_default().add_security_scheme("key", bearer);
+    document.security = Some(vec![SecurityRequirement::new("key", [""; 0])]);
+    for (path, item) in &mut document.paths.paths {
+        for (method, operation) in operations(item) {
+            add_errors(path, method, operation);
+        }
+    }
+    document
+}
+
+fn operations(item: &mut PathItem) -> impl Iterator<Item = (&'static str, &mut Operation)> {
+    let all = [
+        ("GET", &mut item.get),
+        ("POST", &mut item.post),
+        ("PATCH", &mut item.patch),
+        ("DELETE", &mut item.delete),
+    ];
+    all.into_iter().filter_map(|(method, operation)| Some((method, operation.as_mut()?)))
+}
+
+fn add_errors(path: &str, method: &str, operation: &mut Operation) {
+    let is_api = path.starts_with("/v1/");
+    let errors = [
+        ("400", "The body or the query cannot be read", is_api),
+        ("401", "No key, or an unknown one", is_api),
+        ("403", "The key's role may not do this", is_api && method != "GET"),
+        ("404", "There is no such thing in this app", path.contains('{') || path == "/v1/events"),
+        ("409", "The rule has ended", method == "PATCH"),
+        ("413", "The body is too large", operation.request_body.is_some()),
+        ("422", "A field or a parameter is invalid: see `errors`", is_api),
+        ("503", "Try again after `Retry-After`", path != "/healthz"),
+    ];
+    for (status, description, _) in errors.into_iter().filter(|(_, _, applies)| *applies) {
+        let content = Content::new(Some(Ref::from_schema_name("Problem")));
+        let response =
+            ResponseBuilder::new().description(description).content(problem::CONTENT_TYPE, content);
+        operation.responses.responses.insert(status.into(), response.build().into());
+    }
+}
+
+/// The value of an `Allow` header for a documented route.
+pub(super) fn methods_of(document: &openapi::OpenApi, pattern: &str) -> Option<String> {
+    let mut item = document.paths.paths.get(pattern)?.clone();
+    Some(operations(&mut item).map(|(method, _)| method).collect::<Vec<_>>().join(", "))
+}

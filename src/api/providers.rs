@@ -1,0 +1,149 @@
+//! `/v1/providers`.
+
+use actix_web::web::{Data, Payload};
+use actix_web::{HttpRequest, HttpResponse, get, post};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::headers::{IdempotencyKey, Prefer};
+use super::page::{self, Cursors};
+use super::query::Query;
+use super::requests::{self, schema};
+use super::{Answer, Context, body};
+use crate::app::{ProviderView, RuleView, Skipped};
+use crate::config::Role;
+use crate::plan::drift::Counts;
+use crate::rule::{Privilege, Privileges, TargetParts};
+use crate::time::Timestamp;
+
+#[derive(Serialize, ToSchema)]
+struct ProviderList {
+    data: Vec<ProviderView>,
+    /// Always null: there is one page.
+    #[schema(required)]
+    next: Option<String>,
+}
+
+/// A rule at a provider that bangate did not make.
+#[derive(Serialize, ToSchema)]
+#[schema(as = ForeignRule)]
+struct ForeignView {
+    /// The provider's ID, or where it has none, one made from the target.
+    id: String,
+    /// As the provider lists it, which may be a mix that is none of the four targets.
+    target: TargetParts,
+    #[schema(value_type = Vec<Privilege>)]
+    privileges: Privileges,
+    #[schema(value_type = String, format = DateTime)]
+    expires_at: Timestamp,
+    /// Why it cannot be adopted, or null if it can.
+    #[schema(required)]
+    not_adoptable: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct ForeignPage {
+    data: Vec<ForeignView>,
+    #[schema(required)]
+    next: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Adopted {
+    data: Vec<RuleView>,
+    skipped: Vec<Skipped>,
+}
+
+/// List the app's providers
+///
+/// For each: its health, its backlog, the places in use and the last reconciliation.
+#[utoipa::path(tag = "providers", responses((status = OK, description = "The providers", body = ProviderList)))]
+#[get("/v1/providers")]
+pub(super) async fn list_providers(context: Data<Context>, request: HttpRequest) -> Answer {
+    let app = &context.authorize_plain(&request, Role::Read)?.app;
+    let views = futures_util::future::try_join_all(
+        app.providers.iter().map(|provider| app.provider_view(provider)),
+    );
+    Ok(HttpResponse::Ok()
+        .json(ProviderList { data: context.shared.bounded(views).await?, next: None }))
+}
+
+/// Reconcile a provider now
+///
+/// Compares its listing with the saved rules. Repairs follow in the background. A listing that
+/// fails gives 503. Needs the `admin` role.
+#[utoipa::path(
+    tag = "providers",
+    params(("name" = String, Path, example = "agora")),
+    responses((status = OK, description = "What was found", body = Counts)),
+)]
+#[post("/v1/providers/{name}/reconcile")]
+pub(super) async fn reconcile(context: Data<Context>, request: HttpRequest) -> Answer {
+    let app = &context.authorize_plain(&request, Role::Admin)?.app;
+    Ok(HttpResponse::Ok()
+        .json(app.reconcile(app.provider(request.match_info().query("name"))?).await?))
+}
+
+/// List the foreign rules of the last reconciliation
+#[utoipa::path(
+    tag = "providers",
+    params(
+        ("name" = String, Path, example = "agora"),
+        ("limit" = Option<i64>, Query, minimum = 1, maximum = 1000, description = "Default 100"),
+        ("after" = Option<String>, Query, description = "The `next` of the page before"),
+    ),
+    responses((status = OK, description = "A page of foreign rules", body = ForeignPage)),
+)]
+#[get("/v1/providers/{name}/foreign")]
+pub(super) async fn list_foreign(context: Data<Context>, request: HttpRequest) -> Answer {
+    let app = &context.authorize(&request, Role::Read)?.app;
+    let provider = app.provider(request.match_info().query("name"))?;
+    let cursors = Cursors { list: "foreign", owner_id: provider.id };
+    let (after, limit): (String, _) = Query::read(&request, &["limit", "after"], |query| {
+        (
+            query.get("after", |cursor| cursors.position(cursor)).unwrap_or_default(),
+            page::limit(query),
+        )
+    })?;
+    let mut rules =
+        context.shared.bounded(app.store().foreign_rules(provider.id, &after, limit + 1)).await?;
+    let has_more = rules.len() as i64 > limit;
+    rules.truncate(limit as usize);
+    let next = rules.last().filter(|_| has_more).map(|rule| cursors.at(&rule.id));
+    let views = rules.into_iter().map(|rule| ForeignView {
+        not_adoptable: app.adoptable(provider, &rule).err(),
+        id: rule.id,
+        target: rule.target,
+        privileges: rule.privileges,
+        expires_at: rule.expires_at,
+    });
+    Ok(HttpResponse::Ok().json(ForeignPage { data: views.collect(), next }))
+}
+
+/// Take foreign rules over as rules
+///
+/// Each keeps its present expiry and then applies at all of the app's providers. One request adopts
+/// at most 10,000: repeat it for more. Needs the `admin` role.
+#[utoipa::path(
+    tag = "providers",
+    params(("name" = String, Path, example = "agora"), Prefer, IdempotencyKey),
+    request_body(content = Option<schema::Adoption>),
+    responses((status = OK, description = "The new rules, and what was left", body = Adopted)),
+)]
+#[post("/v1/providers/{name}/adopt")]
+pub(super) async fn adopt(
+    context: Data<Context>,
+    request: HttpRequest,
+    payload: Payload,
+) -> Answer {
+    let key = context.authorize_plain(&request, Role::Admin)?;
+    let (provider, Prefer { wait }) =
+        (key.app.provider(request.match_info().query("name"))?, Prefer::read(&request)?);
+    let bytes = body::bytes(&request, payload, body::MAX_BYTES).await?;
+    let body = body::parse(if bytes.is_empty() { b"{}" } else { &bytes })?;
+    let (ids, by) = requests::adoption(&body)?;
+    let idempotency = IdempotencyKey::read(&request, &body)?.request;
+    let (rules, skipped) =
+        key.app.adopt(provider, ids.as_deref(), &by, &key.name, idempotency.as_ref()).await?;
+    Ok(HttpResponse::Ok().json(Adopted { data: key.app.settled(rules, wait).await, skipped }))
+}

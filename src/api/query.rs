@@ -1,0 +1,68 @@
+//! Reads a query string as strictly as a body.
+
+use std::borrow::Cow;
+
+use actix_web::HttpRequest;
+use percent_encoding::percent_decode_str;
+use serde::de::DeserializeOwned;
+
+use super::problem::{FieldError, Problem};
+
+pub(super) struct Query<'a> {
+    values: Vec<(Cow<'a, str>, Cow<'a, str>)>,
+    errors: Vec<FieldError>,
+}
+
+impl<'a> Query<'a> {
+    /// Refuses a parameter that is not `known`, is repeated or is not UTF-8.
+    pub fn read<T>(
+        request: &'a HttpRequest,
+        known: &[&str],
+        read: impl FnOnce(&mut Self) -> T,
+    ) -> Result<T, Problem> {
+        let text = request.query_string();
+        if text.contains('%') && percent_decode_str(text).decode_utf8().is_err() {
+            return Err(Problem::unreadable("the query must be percent-encoded UTF-8"));
+        }
+        let mut query = Self { values: Vec::new(), errors: Vec::new() };
+        for (name, value) in form_urlencoded::parse(text.as_bytes()) {
+            let fault = if known.is_empty() {
+                "is not known: this route takes no query parameters".to_owned()
+            } else if !known.contains(&&*name) {
+                format!("is not one of the parameters {}", known.join(", "))
+            } else if query.values.iter().any(|(earlier, _)| *earlier == name) {
+                "is given twice".to_owned()
+            } else {
+                query.values.push((name, value));
+                continue;
+            };
+            return Err(Problem::invalid(vec![FieldError::new("", &name, fault)]));
+        }
+        let value = read(&mut query);
+        if query.errors.is_empty() { Ok(value) } else { Err(Problem::invalid(query.errors)) }
+    }
+
+    pub fn get<T>(
+        &mut self,
+        name: &str,
+        parse: impl FnOnce(&str) -> Result<T, String>,
+    ) -> Option<T> {
+        let (_, value) = self.values.iter().find(|(given, _)| given == name)?;
+        parse(value).map_err(|detail| self.errors.push(FieldError::new("", name, detail))).ok()
+    }
+
+    /// One of the names of an enum.
+    pub fn choice<T: DeserializeOwned>(&mut self, name: &str) -> Option<T> {
+        self.get(name, |text| {
+            serde_json::from_value(text.into()).map_err(|error| {
+                let message = error.to_string();
+                format!(
+                    "must be {}",
+                    message
+                        .rsplit_once("expected ")
+                        .map_or("a known value", |(_, choices)| choices)
+                )
+            })
+        })
+    }
+}

@@ -1,0 +1,54 @@
+//! Acting on what a callback tells. A sighting can only enforce a ban that exists.
+
+use super::{App, Provider};
+use crate::provider::{Activity, Sighting, Stream};
+use crate::rule::{Privileges, Target, parse_name};
+use crate::store;
+
+impl App {
+    pub async fn sighted(&self, provider: &Provider, sighting: Sighting) -> store::Result<()> {
+        let Sighting { room, user, .. } = &sighting;
+        // No rule can name these, and no table should hold them.
+        if [room, user].into_iter().chain(&sighting.stream).any(|name| parse_name(name).is_err()) {
+            return Ok(());
+        }
+        // Presence is stored before the bans are read. So a ban made at the same moment is either
+        // found here, or finds the user when it looks for them.
+        let is_current = self.store().record_sighting(provider.id, &sighting).await?;
+        if sighting.activity == Activity::Stopped || !is_current {
+            return Ok(());
+        }
+        let bans = self.store().denied(self.id, &Target::covering(room, user)).await?;
+        let streams: Vec<Stream> = sighting
+            .stream
+            .iter()
+            .map(|id| Stream { id: id.clone(), user: user.clone() })
+            .collect();
+        let is_disputed = !streams.is_empty()
+            && self.store().has_other_owner(provider.id, room, &streams).await?;
+        if bans.is_empty() && !is_disputed {
+            return Ok(());
+        }
+
+        let denied: Privileges = bans.iter().map(|(_, privileges)| *privileges).collect();
+        let targets: Vec<Target> = bans.into_iter().map(|(target, _)| target).collect();
+        let mut change = self.begin().await?;
+        change.note_seen(provider.id, &targets).await?;
+        if denied.overlaps(Privileges::PUBLISH) && !streams.is_empty() && !provider.config.drain {
+            change.place_streams(provider.id, room, &streams).await?;
+        }
+        // Whose a disputed stream is, only the provider's own list may say.
+        if denied.contains(Privileges::JOIN) || is_disputed {
+            change
+                .request_removal(
+                    provider.id,
+                    &Target::RoomUser { room: room.clone(), user: user.clone() },
+                )
+                .await?;
+        }
+        self.commit(change).await?;
+        provider.wake_placements();
+        provider.wake_removals();
+        Ok(())
+    }
+}

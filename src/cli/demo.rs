@@ -1,0 +1,147 @@
+//! `bangate demo`: a gateway, a private Postgres and both simulators, all gone at the end.
+
+use std::net::SocketAddr;
+
+use anyhow::{Context, ensure};
+use serde_json::json;
+use tracing::level_filters::LevelFilter;
+
+use super::{logging, serve};
+use crate::simulator::{Agora, Denied, Server, Simulator, Target, Zego, agora, zego};
+use crate::{Config, Gateway};
+
+const KEY: &str = "bangate-demo-key";
+
+#[derive(clap::Args)]
+pub(super) struct Options {
+    /// A loopback address to serve on
+    #[arg(long, default_value = "127.0.0.1:8080", value_name = "ADDR", value_parser = crate::config::address)]
+    listen: SocketAddr,
+    /// How long the providers hold a ban between renewals, 10s to 24h
+    #[arg(long, default_value = "24h")]
+    lease: String,
+}
+
+pub(super) async fn run(options: Options) -> anyhow::Result<()> {
+    ensure!(
+        options.listen.ip().is_loopback(),
+        "the demo's admin key is public, so it listens on loopback only"
+    );
+    logging::start(LevelFilter::WARN);
+    let stop = serve::stop_signal()?;
+    let (agora, zego) = (Server::start(Agora::default())?, Server::start(Zego::default())?);
+    agora.with(|it, now| {
+        it.add_foreign(
+            Target::user("424242"),
+            Denied::JOIN,
+            now + chrono::TimeDelta::hours(20),
+            now,
+        )
+    });
+
+    let mut config = Config::from_toml(&settings(&options, &agora.url(), &zego.url()))?;
+    let (url, _postgres) = temporary_database().await?;
+    config.database.url = Some(url.into());
+    let gateway = Gateway::start(config).await?;
+    let url = format!("http://{}", gateway.address());
+    agora.deliver_callbacks_to(&format!("{url}/callbacks/demo/agora"))?;
+    zego.deliver_callbacks_to(&format!("{url}/callbacks/demo/zego"))?;
+    seed(&url).await.context("cannot make the demo's first rules")?;
+    println!("{}", tour(&url, &agora.url(), &zego.url()));
+    gateway.run_until(stop).await
+}
+
+#[cfg(feature = "private-postgres")]
+async fn temporary_database() -> anyhow::Result<(String, impl Send)> {
+    let postgres = crate::private_postgres::PrivatePostgres::temporary().await?;
+    Ok((postgres.url().to_owned(), postgres))
+}
+
+#[cfg(not(feature = "private-postgres"))]
+async fn temporary_database() -> anyhow::Result<(String, ())> {
+    anyhow::bail!("the demo needs a private Postgres, which this build leaves out")
+}
+
+fn settings(options: &Options, agora_url: &str, zego_url: &str) -> String {
+    let (listen, lease) = (options.listen, json!(options.lease));
+    format!(
+        r#"
+        listen = "{listen}"
+        [apps.demo]
+        keys.demo = {{ secret = "{KEY}", role = "admin" }}
+        compat = {{ agora_app_id = "{agora_id}", zego_app_id = {zego_id} }}
+        protected.users = ["recorder"]
+        [apps.demo.providers.agora]
+        kind = "agora"
+        endpoints = ["{agora_url}"]
+        lease = {lease}
+        app_id = "{agora_id}"
+        customer_id = "{}"
+        customer_secret = "{}"
+        callback_secret = "{}"
+        [apps.demo.providers.zego]
+        kind = "zego"
+        endpoints = ["{zego_url}"]
+        lease = {lease}
+        app_id = {zego_id}
+        server_secret = "{}"
+        callback_secret = "{}"
+        "#,
+        agora::CUSTOMER_ID,
+        agora::CUSTOMER_SECRET,
+        agora::CALLBACK_SECRET,
+        zego::SERVER_SECRET,
+        zego::CALLBACK_SECRET,
+        agora_id = agora::APP_ID,
+        zego_id = zego::APP_ID,
+    )
+}
+
+/// Gives the console something to show.
+async fn seed(url: &str) -> reqwest::Result<()> {
+    let rules = json!({"rules": [
+        {"target": {"ip": "203.0.113.7"}, "privileges": ["join"], "permanent": true, "reason": "Bot traffic", "actor": "abuse-filter"},
+        {"target": {"room": "giveaway-42"}, "privileges": ["join"], "duration": "30d", "reason": "Scam stream", "actor": "mod-3"},
+        {"target": {"user": "70211", "room": "karaoke"}, "privileges": ["publish_audio"], "duration": "2h", "reason": "Shouting over others", "actor": "mod-17"},
+        {"target": {"user": "88104"}, "privileges": ["join"], "duration": "7d", "reason": "Harassment", "actor": "mod-17", "metadata": {"ticket": "T-1042"}},
+    ]});
+    let client = crate::http_client::builder().no_proxy().build()?;
+    let request =
+        client.post(format!("{url}/v1/rules/batch")).bearer_auth(KEY).header("Prefer", "wait=5");
+    request.json(&rules).send().await?.error_for_status().map(drop)
+}
+
+fn tour(url: &str, agora: &str, zego: &str) -> String {
+    let curl = format!("curl -sw '\\n' -H 'Authorization: Bearer {KEY}'");
+    let post = format!("{curl} -H 'Prefer: wait=5' -H 'Content-Type: application/json'");
+    let target = r#""target": {"user": "589517928", "room": "channel1"}"#;
+    let join = format!(
+        r#"curl -sw '\n' {zego}/_sim/join -d '{{"room": "channel1", "user": "589517928"}}'"#
+    );
+    format!(
+        r#"bangate is running against a simulated Agora and ZEGO. Ctrl-C stops it, and nothing is kept.
+
+  Console   {url}/console   (key: {KEY})
+  API docs  {url}/docs
+
+# A user joins a room on ZEGO
+{join}
+
+# Ban them from it for an hour
+{post} {url}/v1/rules \
+  -d '{{{target}, "privileges": ["join"], "duration": "60m"}}'
+
+# Both providers hold the ban, and check denies the user
+curl -sw '\n' {agora}/_sim/rules {zego}/_sim/rules
+{curl} '{url}/v1/check?user=589517928&room=channel1'
+
+# They have been removed, and cannot come back
+curl -sw '\n' {zego}/_sim/rooms
+{join}
+
+# Lift the ban
+{post} {url}/v1/lifts \
+  -d '{{{target}}}'
+"#
+    )
+}

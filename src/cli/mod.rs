@@ -1,0 +1,86 @@
+//! The `bangate` command line.
+
+mod demo;
+mod doctor;
+mod health;
+mod logging;
+mod serve;
+mod transfer;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, Parser, Subcommand};
+
+use crate::config::Config;
+
+/// Bans users, rooms and IPs on Agora and ZEGO, for any length of time.
+#[derive(Parser)]
+#[command(name = "bangate", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Runs a gateway with a private Postgres and simulated providers, with nothing to set up
+    Demo(demo::Options),
+    /// Runs the gateway, after migrating the database
+    Serve(ConfigFile),
+    /// Migrates the database and exits
+    Migrate(ConfigFile),
+    /// Tries the database and every provider account for real
+    Doctor(doctor::Options),
+    /// Creates rules from a CSV or JSON Lines file, through the API
+    Import(transfer::ImportOptions),
+    /// Writes the active rules as CSV or JSON Lines, through the API
+    Export(transfer::ExportOptions),
+    /// Exits 0 if the gateway on this machine is ready, as a container's health check
+    Health(ConfigFile),
+}
+
+#[derive(Args)]
+struct ConfigFile {
+    /// The TOML file of settings. The environment overrides it, and may stand alone
+    #[arg(long, short, env = "BANGATE_CONFIG", value_name = "FILE", value_parser = clap::builder::OsStringValueParser::new())]
+    config: Option<std::ffi::OsString>,
+}
+
+impl ConfigFile {
+    fn load(&self) -> Result<Config, crate::ConfigError> {
+        let path = self.config.as_ref().filter(|path| !path.is_empty()).map(PathBuf::from);
+        Config::load(path.as_deref())
+    }
+}
+
+pub fn main() -> ExitCode {
+    let command = Cli::parse().command;
+    let outcome = tokio::runtime::Runtime::new()
+        .map_err(Into::into)
+        .and_then(|runtime| runtime.block_on(run(command)));
+    outcome.unwrap_or_else(|error| {
+        eprintln!("error: {}", describe(&error));
+        ExitCode::FAILURE
+    })
+}
+
+async fn run(command: Command) -> anyhow::Result<ExitCode> {
+    match command {
+        Command::Demo(options) => demo::run(options).await?,
+        Command::Serve(file) => serve::serve(file.load()?).await?,
+        Command::Migrate(file) => serve::migrate(file.load()?).await?,
+        Command::Doctor(options) => return doctor::run(options).await,
+        Command::Import(options) => transfer::import(options).await?,
+        Command::Export(options) => transfer::export(options).await?,
+        Command::Health(file) => health::run(&file.load()?).await?,
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+/// The error and its causes, leaving out a cause that the error before it has quoted.
+fn describe(error: &anyhow::Error) -> String {
+    error.chain().skip(1).map(ToString::to_string).fold(error.to_string(), |text, cause| {
+        if text.contains(&cause) { text } else { format!("{text}: {cause}") }
+    })
+}

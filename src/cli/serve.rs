@@ -1,0 +1,77 @@
+//! `bangate serve` and `bangate migrate`.
+
+use anyhow::ensure;
+use tracing::level_filters::LevelFilter;
+
+use super::logging;
+use crate::config::Config;
+use crate::gateway::{self, Gateway};
+
+pub(super) async fn serve(mut config: Config) -> anyhow::Result<()> {
+    logging::start(LevelFilter::INFO);
+    ensure!(!config.apps.is_empty(), "no app is set up: give --config FILE, or try `bangate demo`");
+    let mut stop = Box::pin(stop_signal()?);
+    let starting = async {
+        let database = ensure_database(&mut config).await?;
+        anyhow::Ok((Gateway::start(config).await?, database))
+    };
+    let (gateway, _database) = tokio::select! {
+        started = starting => started?,
+        () = &mut stop => return Ok(()),
+    };
+    gateway.run_until(stop).await
+}
+
+pub(super) async fn migrate(mut config: Config) -> anyhow::Result<()> {
+    logging::start(LevelFilter::INFO);
+    let _database = ensure_database(&mut config).await?;
+    gateway::open_database(&config).await?.close().await;
+    println!("The database is up to date.");
+    Ok(())
+}
+
+/// Starts the private Postgres if no URL is set. It runs until the result is dropped.
+#[cfg(feature = "private-postgres")]
+pub(super) async fn ensure_database(
+    config: &mut Config,
+) -> anyhow::Result<Option<impl Send + use<>>> {
+    if config.database.url.is_some() {
+        return Ok(None);
+    }
+    let postgres = crate::private_postgres::PrivatePostgres::start(&config.data_dir).await?;
+    let data_dir = std::path::absolute(&config.data_dir)?;
+    tracing::info!(data_dir = %data_dir.display(), "no database URL is set, so the rules are kept in a private Postgres");
+    config.database.url = Some(postgres.url().into());
+    Ok(Some(postgres))
+}
+
+#[cfg(not(feature = "private-postgres"))]
+pub(super) async fn ensure_database(
+    config: &mut Config,
+) -> anyhow::Result<Option<impl Send + use<>>> {
+    ensure!(
+        config.database.url.is_some(),
+        "no database URL is set: give DATABASE_URL or database.url. This build has no private Postgres, \
+         so that bans are never kept on a disk that may vanish"
+    );
+    Ok(None::<()>)
+}
+
+/// Resolves on SIGTERM or Ctrl-C. They are caught from this call on.
+#[cfg(unix)]
+pub(super) fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut terminate, mut interrupt) =
+        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
+}
+
+#[cfg(not(unix))]
+pub(super) fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    Ok(async { drop(tokio::signal::ctrl_c().await) })
+}

@@ -1,0 +1,120 @@
+//! The settings of one app.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD as BASE64;
+use secrecy::{ExposeSecret, SecretSlice, SecretString};
+use serde::Serialize;
+use url::Url;
+use utoipa::ToSchema;
+
+use super::{Section, Setting, non_empty, positive};
+use crate::event::EventType;
+use crate::provider::ProviderConfig;
+use crate::rule::{Protected, parse_ip, parse_name};
+
+const MIN_SECRET_CHARS: usize = 16;
+
+pub(crate) struct AppConfig {
+    pub name: String,
+    pub keys: Vec<KeyConfig>,
+    pub providers: Vec<ProviderConfig>,
+    pub webhooks: Vec<WebhookConfig>,
+    pub protected: Protected,
+    pub compat: CompatConfig,
+}
+
+pub(crate) struct KeyConfig {
+    pub name: String,
+    pub secret: SecretString,
+    pub role: Role,
+}
+
+/// Each role may do all that the ones before it may.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Role {
+    Read,
+    Write,
+    Admin,
+}
+
+pub(crate) struct WebhookConfig {
+    pub name: String,
+    pub url: Url,
+    /// The bytes that the `whsec_` text stands for.
+    pub signing_key: SecretSlice<u8>,
+    /// `None` is every type.
+    pub types: Option<Vec<EventType>>,
+}
+
+/// The IDs under which the drop-in routes answer for this app.
+pub(crate) struct CompatConfig {
+    pub agora_app_id: Option<String>,
+    pub zego_app_id: Option<u32>,
+}
+
+impl AppConfig {
+    pub(super) fn read(name: &str, app: &mut Section) -> Setting<Self> {
+        Ok(Self {
+            name: name.to_owned(),
+            keys: app.named("keys", read_key)?,
+            providers: app.named("providers", ProviderConfig::read)?,
+            webhooks: app.named("webhooks", read_webhook)?,
+            protected: app.table("protected", |protected| {
+                Ok(Protected {
+                    users: protected.list("users", parse_name)?.into_iter().flatten().collect(),
+                    rooms: protected.list("rooms", parse_name)?.into_iter().flatten().collect(),
+                    ips: protected.list("ips", parse_ip)?.into_iter().flatten().collect(),
+                })
+            })?,
+            compat: app.table("compat", |compat| {
+                Ok(CompatConfig {
+                    agora_app_id: compat.optional("agora_app_id", non_empty)?,
+                    zego_app_id: compat.optional("zego_app_id", positive)?,
+                })
+            })?,
+        })
+    }
+}
+
+fn read_key(name: &str, key: &mut Section) -> Setting<KeyConfig> {
+    let secret = key.secret("secret")?;
+    let text = secret.expose_secret();
+    if text.len() < MIN_SECRET_CHARS || !text.bytes().all(|byte| byte.is_ascii_graphic()) {
+        let cause = format!("must be {MIN_SECRET_CHARS} or more ASCII characters without spaces");
+        return Err(key.error("secret", cause));
+    }
+    let role = key.required("role", |role| match role {
+        "read" => Ok(Role::Read),
+        "write" => Ok(Role::Write),
+        "admin" => Ok(Role::Admin),
+        _ => Err("must be read, write or admin".into()),
+    })?;
+    Ok(KeyConfig { name: name.to_owned(), secret, role })
+}
+
+fn read_webhook(name: &str, webhook: &mut Section) -> Setting<WebhookConfig> {
+    let allow_http = webhook.flag("allow_http")?.unwrap_or(false);
+    let secret = webhook.secret("secret")?;
+    let encoded = secret.expose_secret().strip_prefix("whsec_");
+    let signing_key =
+        encoded.and_then(|text| BASE64.decode(text).ok()).filter(|key| key.len() >= 16);
+    let cause = "must be whsec_ followed by the base64 of 16 or more random bytes";
+    Ok(WebhookConfig {
+        name: name.to_owned(),
+        url: webhook.required("url", |url| outside_url(url, allow_http))?,
+        signing_key: signing_key.ok_or_else(|| webhook.error("secret", cause))?.into(),
+        types: webhook.list("types", EventType::parse)?,
+    })
+}
+
+/// A URL that credentials or user data will be sent to.
+pub(crate) fn outside_url(text: &str, allow_http: bool) -> Result<Url, String> {
+    let url = Url::parse(text).map_err(|error| format!("is not a URL: {error}"))?;
+    match url.scheme() {
+        "https" => Ok(url),
+        "http" if crate::http_client::is_loopback(&url) || allow_http => Ok(url),
+        "http" => Err("is plain http outside loopback: use https, or set allow_http = true".into()),
+        _ => Err("must start with https://".into()),
+    }
+}

@@ -1,0 +1,145 @@
+//! Settings: defaults, then a TOML file, then the environment. All of them are checked at start.
+
+mod app;
+mod section;
+#[cfg(test)]
+mod tests;
+mod text;
+
+use std::collections::{HashMap, HashSet};
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::path::{Path, PathBuf};
+
+use chrono::TimeDelta;
+use config::{Environment, File, FileFormat, Source};
+use secrecy::{ExposeSecret, SecretString};
+
+pub(crate) use self::app::{AppConfig, CompatConfig, KeyConfig, Role, WebhookConfig, outside_url};
+pub(crate) use self::section::{Section, Setting, non_empty, positive};
+
+/// Why the settings were refused. It never quotes a value.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum ConfigError {
+    #[error("configuration file {path}: {cause}")]
+    File { path: String, cause: String },
+    #[error("setting `{key}` {cause}")]
+    Setting { key: String, cause: String },
+}
+
+/// Checked settings for one gateway.
+pub struct Config {
+    pub(crate) listen: SocketAddr,
+    pub(crate) callback_listen: Option<SocketAddr>,
+    pub(crate) data_dir: PathBuf,
+    pub(crate) retention: Option<TimeDelta>,
+    pub(crate) database: DatabaseConfig,
+    pub(crate) apps: Vec<AppConfig>,
+}
+
+pub(crate) struct DatabaseConfig {
+    pub url: Option<SecretString>,
+    pub max_connections: u32,
+}
+
+impl Config {
+    /// Reads the file, if there is one, and the process's environment.
+    pub fn load(path: Option<&Path>) -> Result<Self, ConfigError> {
+        let name = path.map(|path| path.display().to_string()).unwrap_or_default();
+        let toml = path.map(|path| text::decode(&std::fs::read(path).map_err(|e| e.to_string())?));
+        let toml =
+            toml.transpose().map_err(|cause| ConfigError::File { path: name.clone(), cause })?;
+        let environment = std::env::vars_os()
+            .filter_map(|(key, value)| Some((key.into_string().ok()?, value.into_string().ok()?)));
+        Self::layered(&name, &toml.unwrap_or_default(), environment.collect())
+    }
+
+    /// Reads settings from TOML text alone.
+    pub fn from_toml(toml: &str) -> Result<Self, ConfigError> {
+        Self::layered("(inline)", toml, HashMap::new())
+    }
+
+    fn layered(name: &str, toml: &str, mut environment: HashMap<String, String>) -> Setting<Self> {
+        environment.retain(|_, value| !value.is_empty());
+        if let Some(url) = environment.remove("DATABASE_URL")
+            && !environment.contains_key("BANGATE__DATABASE__URL_FILE")
+        {
+            environment.entry("BANGATE__DATABASE__URL".into()).or_insert(url);
+        }
+        let environment = Environment::with_prefix("BANGATE")
+            .separator("__")
+            .source(Some(environment.into_iter().collect()));
+        let values = config::Config::builder()
+            .add_source(File::from_str(toml, FileFormat::Toml))
+            .add_source(environment)
+            .build()
+            .and_then(|layers| layers.collect())
+            .map_err(|error| ConfigError::File {
+                path: name.into(),
+                cause: without_excerpt(&error),
+            })?;
+        Section::root(values).read_all(Self::read)
+    }
+
+    fn read(root: &mut Section) -> Setting<Self> {
+        let config = Self {
+            listen: root.optional("listen", address)?.unwrap_or(([127, 0, 0, 1], 8080).into()),
+            callback_listen: root.optional("callback_listen", address)?,
+            data_dir: root.optional("data_dir", non_empty)?.unwrap_or("data".into()).into(),
+            retention: root.duration("retention", "1d", "36500d")?,
+            database: root.table("database", |database| {
+                Ok(DatabaseConfig {
+                    url: database.optional_secret("url")?,
+                    max_connections: database.optional("max_connections", positive)?.unwrap_or(16),
+                })
+            })?,
+            apps: root.named("apps", AppConfig::read)?,
+        };
+        config.check_nothing_is_shared(root)?;
+        Ok(config)
+    }
+
+    /// A key selects its app, and two apps on one account would take each other's rules for drift.
+    fn check_nothing_is_shared(&self, root: &Section) -> Setting<()> {
+        let (mut secrets, mut accounts) = (HashSet::new(), HashSet::new());
+        for app in &self.apps {
+            if let Some(key) = app.keys.iter().find(|k| !secrets.insert(k.secret.expose_secret())) {
+                let key = format!("apps.{}.keys.{}.secret", app.name, key.name);
+                return Err(root.error(&key, "is also the secret of another key"));
+            }
+            if let Some(provider) = app.providers.iter().find(|p| !accounts.insert(p.account())) {
+                let key = format!("apps.{}.providers.{}.app_id", app.name, provider.name);
+                return Err(root.error(&key, "is also the account of another provider"));
+            }
+        }
+        Ok(())
+    }
+
+    /// Settings that are allowed but unwise.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let of_app = |app: &AppConfig| -> Vec<String> {
+            let found = app.providers.iter().filter_map(|it| Some((&it.name, it.warning()?)));
+            found
+                .map(|(name, text)| format!("apps.{}.providers.{name}: {text}", app.name))
+                .collect()
+        };
+        self.apps.iter().flat_map(of_app).collect()
+    }
+}
+
+pub(crate) fn address(text: &str) -> Result<SocketAddr, String> {
+    let first = text.to_socket_addrs().ok().and_then(|mut addresses| addresses.next());
+    first.ok_or_else(|| "must be an address and a port, like 127.0.0.1:8080".into())
+}
+
+/// A TOML error quotes the offending line, which may hold a secret.
+fn without_excerpt(error: &config::ConfigError) -> String {
+    let message = error.to_string();
+    let is_excerpt = |line: &&str| {
+        line.trim_start_matches([' ', '0', '1', '2', '3', '4', '5', '6', '7', '8', '9'])
+            .starts_with('|')
+    };
+    let lines: Vec<&str> =
+        message.lines().filter(|line| !line.is_empty() && !is_excerpt(line)).collect();
+    lines.join(": ")
+}

@@ -1,0 +1,165 @@
+//! Reads one table of settings, key by key.
+//!
+//! A derived deserialiser would quote a bad value in its error, and that value may be a secret in
+//! the wrong place. These errors name the key and the cause, never the value.
+
+use std::str::FromStr;
+
+use chrono::TimeDelta;
+use config::{Map, Value, ValueKind};
+use secrecy::SecretString;
+
+use super::ConfigError;
+use crate::time;
+
+pub(crate) type Setting<T> = Result<T, ConfigError>;
+
+pub(crate) struct Section {
+    path: String,
+    unread: Map<String, Value>,
+}
+
+impl Section {
+    pub(super) fn root(values: Map<String, Value>) -> Self {
+        Self { path: String::new(), unread: values }
+    }
+
+    pub fn error(&self, key: &str, cause: impl Into<String>) -> ConfigError {
+        ConfigError::Setting { key: format!("{}{key}", self.path), cause: cause.into() }
+    }
+
+    /// A single value, through `parse`, whose error is the cause.
+    pub fn optional<T>(
+        &mut self,
+        key: &str,
+        parse: impl FnOnce(&str) -> Result<T, String>,
+    ) -> Setting<Option<T>> {
+        let Some(value) = self.unread.remove(key) else { return Ok(None) };
+        let parsed = scalar(value).and_then(|text| parse(&text));
+        parsed.map(Some).map_err(|cause| self.error(key, cause))
+    }
+
+    pub fn required<T>(
+        &mut self,
+        key: &str,
+        parse: impl FnOnce(&str) -> Result<T, String>,
+    ) -> Setting<T> {
+        self.optional(key, parse)?.ok_or_else(|| self.error(key, "is missing"))
+    }
+
+    pub fn flag(&mut self, key: &str) -> Setting<Option<bool>> {
+        self.optional(key, |text| match text.to_ascii_lowercase().as_str() {
+            "true" | "1" => Ok(true),
+            "false" | "0" => Ok(false),
+            _ => Err("must be true or false".into()),
+        })
+    }
+
+    /// A duration between two bounds, which are written as durations too.
+    pub fn duration(&mut self, key: &str, least: &str, most: &str) -> Setting<Option<TimeDelta>> {
+        self.optional(key, |text| {
+            let span = time::parse_duration(text)?;
+            let allowed = time::parse_duration(least)?..=time::parse_duration(most)?;
+            allowed.contains(&span).then_some(span).ok_or(format!("must be {least} to {most}"))
+        })
+    }
+
+    /// An array, or one value with commas between the items, as the environment gives it.
+    pub fn list<T>(
+        &mut self,
+        key: &str,
+        parse: impl Fn(&str) -> Result<T, String>,
+    ) -> Setting<Option<Vec<T>>> {
+        let Some(value) = self.unread.remove(key) else { return Ok(None) };
+        let items: Result<Vec<String>, String> = match value.kind {
+            ValueKind::Array(items) => items.into_iter().map(scalar).collect(),
+            _ => scalar(value).map(|text| text.split(',').map(|it| it.trim().into()).collect()),
+        };
+        let parsed = items.and_then(|items| items.iter().map(|item| parse(item)).collect());
+        parsed.map(Some).map_err(|cause| self.error(key, cause))
+    }
+
+    /// A secret, given as `key` or in the file that `key_file` names.
+    pub fn optional_secret(&mut self, key: &str) -> Setting<Option<SecretString>> {
+        let file_key = format!("{key}_file");
+        if let (Some(inline), Some(file)) = (self.unread.get(key), self.unread.get(&file_key)) {
+            let overridden = match (is_from_environment(inline), is_from_environment(file)) {
+                (true, false) => &file_key,
+                (false, true) => key,
+                _ => return Err(self.error(key, format!("is set together with {file_key}"))),
+            };
+            self.unread.remove(overridden);
+        }
+        let from_file = self.optional(&file_key, |path| {
+            let bytes = std::fs::read(path).map_err(|error| format!("cannot be read: {error}"))?;
+            non_empty(super::text::decode(&bytes)?.trim())
+        })?;
+        Ok(self.optional(key, non_empty)?.or(from_file).map(SecretString::from))
+    }
+
+    pub fn secret(&mut self, key: &str) -> Setting<SecretString> {
+        self.optional_secret(key)?.ok_or_else(|| self.error(key, "is missing"))
+    }
+
+    /// Reads the table under `key`, which may be absent, and refuses what `read` leaves unread.
+    pub fn table<T>(
+        &mut self,
+        key: &str,
+        read: impl FnOnce(&mut Self) -> Setting<T>,
+    ) -> Setting<T> {
+        let unread = match self.unread.remove(key).map(|value| value.kind) {
+            Some(ValueKind::Table(values)) => values,
+            Some(_) => return Err(self.error(key, "must be a table")),
+            None => Map::new(),
+        };
+        Self { path: format!("{}{key}.", self.path), unread }.read_all(read)
+    }
+
+    /// Reads each table under `key`, in the order of their names.
+    pub fn named<T>(
+        &mut self,
+        key: &str,
+        mut read: impl FnMut(&str, &mut Self) -> Setting<T>,
+    ) -> Setting<Vec<T>> {
+        self.table(key, |group| {
+            let mut names: Vec<String> = group.unread.keys().cloned().collect();
+            names.sort();
+            let read_one = |name: String| {
+                let plain = |byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_' | b'-');
+                if !(1..=64).contains(&name.len()) || !name.bytes().all(plain) {
+                    return Err(group.error(&name, "must be named with a-z, 0-9, _ and - only"));
+                }
+                group.table(&name, |section| read(&name, section))
+            };
+            names.into_iter().map(read_one).collect()
+        })
+    }
+
+    pub(super) fn read_all<T>(mut self, read: impl FnOnce(&mut Self) -> Setting<T>) -> Setting<T> {
+        let result = read(&mut self);
+        match (result, self.unread.keys().min()) {
+            (Ok(_), Some(unknown)) => Err(self.error(unknown, "is not a known setting")),
+            (result, _) => result,
+        }
+    }
+}
+
+pub(crate) fn non_empty(text: &str) -> Result<String, String> {
+    if text.is_empty() { Err("must not be empty".into()) } else { Ok(text.to_owned()) }
+}
+
+pub(crate) fn positive<T: FromStr + Default + PartialOrd>(text: &str) -> Result<T, String> {
+    let number = text.parse().ok().filter(|number| *number > T::default());
+    number.ok_or_else(|| "must be a whole number above zero, and not huge".into())
+}
+
+fn is_from_environment(value: &Value) -> bool {
+    value.origin() == Some("the environment")
+}
+
+fn scalar(value: Value) -> Result<String, String> {
+    match value.kind {
+        ValueKind::Table(_) | ValueKind::Array(_) => Err("must be a single value".into()),
+        kind => Ok(kind.to_string()),
+    }
+}

@@ -1,0 +1,93 @@
+use super::*;
+
+const AGORA: &str = r#"
+[apps.live.providers.agora]
+kind = "agora"
+app_id = "project"
+customer_id = "customer"
+customer_secret = "hunter2-hunter2"
+"#;
+
+fn with_environment(toml: &str, variables: &[(&str, &str)]) -> Setting<Config> {
+    let variables = variables.iter().map(|&(key, value)| (key.into(), value.into()));
+    Config::layered("test.toml", toml, variables.collect())
+}
+
+fn refusal(toml: &str) -> String {
+    Config::from_toml(toml).err().expect("the settings should be refused").to_string()
+}
+
+#[test]
+fn the_example_loads_with_every_setting_switched_on() {
+    let example = include_str!("../../config/bangate.example.toml");
+    assert_eq!(Config::from_toml(example).unwrap().apps[0].providers.len(), 2);
+
+    let is_setting = |line: &&str| !line.starts_with('#') && !line.contains("_file");
+    let lines =
+        example.lines().map(|line| line.strip_prefix("# ").filter(is_setting).unwrap_or(line));
+    let config = Config::from_toml(&lines.collect::<Vec<_>>().join("\n")).unwrap();
+    assert_eq!(config.apps[0].webhooks.len(), 1);
+}
+
+#[test]
+fn the_environment_overrides_the_file_and_empty_means_unset() {
+    let config = with_environment(
+        "listen = '127.0.0.1:1'\ndata_dir = 'kept'\ndatabase.url = 'postgres://file'",
+        &[
+            ("BANGATE__LISTEN", "127.0.0.1:2"),
+            ("BANGATE__DATA_DIR", ""),
+            ("BANGATE_CONFIG", "not a setting"),
+            ("DATABASE_URL", "postgres://environment"),
+            ("BANGATE__APPS__LIVE__KEYS__BACKEND__SECRET", "0001234567890123"),
+            ("BANGATE__APPS__LIVE__KEYS__BACKEND__ROLE", "write"),
+            ("BANGATE__APPS__LIVE__PROTECTED__USERS", "recorder, 007"),
+        ],
+    )
+    .unwrap();
+    assert_eq!(config.listen.port(), 2);
+    assert_eq!(config.data_dir, Path::new("kept"));
+    assert_eq!(config.database.url.unwrap().expose_secret(), "postgres://environment");
+    assert_eq!(config.apps[0].keys[0].secret.expose_secret(), "0001234567890123");
+    assert!(config.apps[0].protected.users.iter().eq(["007", "recorder"]));
+}
+
+#[test]
+fn a_secret_file_from_the_environment_replaces_the_inline_secret() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, "\u{feff}postgres://mounted\r\n").unwrap();
+    let variables = [("BANGATE__DATABASE__URL_FILE", file.path().to_str().unwrap())];
+    let config = with_environment("database.url = 'postgres://file'", &variables).unwrap();
+    assert_eq!(config.database.url.unwrap().expose_secret(), "postgres://mounted");
+}
+
+#[test]
+fn a_bad_setting_is_named_and_no_value_is_quoted() {
+    for (extra, expected) in [
+        ("leese = '1h'", "`apps.live.providers.agora.leese` is not a known setting"),
+        ("lease = '5s'", "`apps.live.providers.agora.lease` must be 10s to 24h"),
+        ("timeout = 20", "agora.timeout` needs a unit"),
+        ("rate_limit = 'hunter2'", "agora.rate_limit` must be a whole number"),
+        ("endpoints = ['http://example.com']", "agora.endpoints` is plain http"),
+        ("customer_secret_file = '/hunter2'", "is set together with customer_secret_file"),
+        ("callback_secret = \"hunter2", "line 7"),
+        ("[apps.live.keys.a]\nsecret = 'hunter2'\nrole = 'read'", "keys.a.secret` must be 16"),
+        ("[apps.Live]", "`apps.Live` must be named"),
+    ] {
+        let message = refusal(&format!("{AGORA}{extra}"));
+        assert!(message.contains(expected), "{message}");
+        assert!(!message.contains("hunter2"), "{message}");
+    }
+}
+
+#[test]
+fn one_account_cannot_serve_two_apps() {
+    let message = refusal(&format!("{AGORA}{}", AGORA.replace("live", "other")));
+    assert!(message.contains("is also the account of another provider"), "{message}");
+}
+
+#[test]
+fn a_short_timeout_gives_a_warning() {
+    assert!(Config::from_toml(AGORA).unwrap().warnings().is_empty());
+    let config = Config::from_toml(&format!("{AGORA}timeout = '2s'")).unwrap();
+    assert!(config.warnings()[0].contains("timeout"));
+}

@@ -1,0 +1,68 @@
+//! The audit trail: one event for every change.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use crate::time::Timestamp;
+
+/// One entry of an app's audit trail.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub(crate) struct Event {
+    /// The event's place in the app's trail, which also serves as `after`.
+    #[serde(serialize_with = "as_text")]
+    #[schema(value_type = String)]
+    pub id: i64,
+    #[serde(rename = "type")]
+    pub kind: EventType,
+    #[schema(value_type = String, format = DateTime)]
+    pub at: Timestamp,
+    /// The name of the key that made the change. Null for what bangate did by itself.
+    pub key: Option<String>,
+    pub actor: Option<String>,
+    #[schema(value_type = Object)]
+    pub data: Value,
+}
+
+fn as_text<S: serde::Serializer>(id: &i64, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_str(id)
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema, sqlx::Type)]
+#[sqlx(type_name = "event_type")]
+pub(crate) enum EventType {
+    #[serde(rename = "rule.created")]
+    #[sqlx(rename = "rule.created")]
+    RuleCreated,
+    #[serde(rename = "rule.updated")]
+    #[sqlx(rename = "rule.updated")]
+    RuleUpdated,
+    #[serde(rename = "rule.lifted")]
+    #[sqlx(rename = "rule.lifted")]
+    RuleLifted,
+    #[serde(rename = "rule.expired")]
+    #[sqlx(rename = "rule.expired")]
+    RuleExpired,
+    #[serde(rename = "enforcement.changed")]
+    #[sqlx(rename = "enforcement.changed")]
+    EnforcementChanged,
+    #[serde(rename = "drift.repaired")]
+    #[sqlx(rename = "drift.repaired")]
+    DriftRepaired,
+    #[serde(rename = "kick.requested")]
+    #[sqlx(rename = "kick.requested")]
+    KickRequested,
+    #[serde(rename = "kick.finished")]
+    #[sqlx(rename = "kick.finished")]
+    KickFinished,
+}
+
+impl EventType {
+    pub fn parse(name: &str) -> Result<Self, String> {
+        serde_json::from_value(name.into()).map_err(|_| {
+            "must be one of rule.created, rule.updated, rule.lifted, rule.expired, \
+             enforcement.changed, drift.repaired, kick.requested, kick.finished"
+                .into()
+        })
+    }
+}

@@ -1,0 +1,143 @@
+//! Puts the parts together, and takes them down in order.
+
+use std::net::{SocketAddr, TcpListener};
+use std::sync::Arc;
+
+use actix_web::dev::ServerHandle;
+use actix_web::web::Data;
+use anyhow::{Context as _, anyhow};
+use tokio::task::JoinSet;
+
+use crate::api::{self, Keyring, Routes};
+use crate::app::{App, Shared};
+use crate::config::Config;
+use crate::store::Store;
+use crate::{sync, webhook};
+
+/// One running replica. Dropping it stops it abruptly; [`Gateway::run_until`] stops it in order.
+pub struct Gateway {
+    address: SocketAddr,
+    callback_address: Option<SocketAddr>,
+    shared: Arc<Shared>,
+    /// They finish their calls after the shutdown begins.
+    workers: JoinSet<()>,
+    /// The servers and the writers, which keep answering until the workers are done.
+    front: JoinSet<()>,
+    servers: Vec<ServerHandle>,
+}
+
+impl Gateway {
+    /// Connects, migrates and starts to serve. `/readyz` says when the rules are loaded.
+    pub async fn start(config: Config) -> anyhow::Result<Self> {
+        for warning in config.warnings() {
+            tracing::warn!("{warning}");
+        }
+        let bind = |address| {
+            TcpListener::bind(address).with_context(|| format!("cannot listen on {address}"))
+        };
+        let (listener, callback_listener) =
+            (bind(config.listen)?, config.callback_listen.map(bind).transpose()?);
+        let shared = Arc::new(Shared::new(open_database(&config).await?));
+        shared.clock.adjust(&shared.store).await?;
+        let mut gateway = Self {
+            address: listener.local_addr()?,
+            callback_address: callback_listener
+                .as_ref()
+                .map(TcpListener::local_addr)
+                .transpose()?,
+            shared: Arc::clone(&shared),
+            workers: JoinSet::new(),
+            front: JoinSet::new(),
+            servers: Vec::new(),
+        };
+
+        let (mut apps, mut keys) = (Vec::new(), Keyring::default());
+        for mut app in config.apps {
+            let app_keys = std::mem::take(&mut app.keys);
+            let (app, writer) =
+                App::register(app, Arc::clone(&shared)).await.context("cannot register an app")?;
+            app_keys.into_iter().for_each(|key| keys.add(&app, key));
+            gateway.front.spawn(writer.run());
+            webhook::spawn(&mut gateway.workers, &app).await?;
+            apps.push(app);
+        }
+        sync::spawn(&mut gateway.workers, &shared, &apps, config.retention)
+            .context("cannot set up an HTTP client")?;
+
+        let context = Data::new(api::Context { shared, apps, keys });
+        let listeners = [(Some(listener), Routes::All), (callback_listener, Routes::CallbacksOnly)];
+        for (listener, routes) in
+            listeners.into_iter().filter_map(|(listener, routes)| Some((listener?, routes)))
+        {
+            let server = api::serve(Data::clone(&context), listener, routes)?;
+            gateway.servers.push(server.handle());
+            gateway.front.spawn(async {
+                if let Err(error) = server.await {
+                    tracing::error!(%error, "the HTTP server failed");
+                }
+            });
+        }
+        tracing::info!(address = %gateway.address, "listening");
+        Ok(gateway)
+    }
+
+    /// Where the API is served.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// Where only callbacks are served, if `callback_listen` is set.
+    pub fn callback_address(&self) -> Option<SocketAddr> {
+        self.callback_address
+    }
+
+    /// Serves until `stop`, then finishes the calls in flight. It is an error for any background
+    /// task to end before that: a gateway that accepts bans but does not carry them out must not live.
+    pub async fn run_until(mut self, stop: impl Future<Output = ()>) -> anyhow::Result<()> {
+        let ended = tokio::select! {
+            () = stop => None,
+            Some(ended) = self.workers.join_next() => Some(ended),
+            Some(ended) = self.front.join_next() => Some(ended),
+        };
+        if let Some(ended) = ended {
+            return Err(anyhow!(
+                "a background task died: {}",
+                ended.map_or_else(|error| error.to_string(), |()| "it returned".into())
+            ));
+        }
+        tracing::info!("shutting down");
+        self.shared.shutdown.cancel();
+        while let Some(ended) = self.workers.join_next().await {
+            ended.context("a background task died")?;
+        }
+        for server in &self.servers {
+            server.stop(true).await;
+        }
+        self.shared.store.close().await;
+        Ok(())
+    }
+}
+
+impl Drop for Gateway {
+    fn drop(&mut self) {
+        self.shared.shutdown.cancel();
+        for server in &self.servers {
+            // The command is sent by the call itself. The future only waits for the end.
+            drop(server.stop(false));
+        }
+    }
+}
+
+/// Connects and brings the schema up to date.
+pub(crate) async fn open_database(config: &Config) -> anyhow::Result<Store> {
+    let url = config
+        .database
+        .url
+        .as_ref()
+        .context("no database URL is set: give DATABASE_URL or database.url")?;
+    let store = Store::connect(url, config.database.max_connections)
+        .await
+        .context("cannot connect to the database")?;
+    store.migrate().await.context("cannot migrate the database")?;
+    Ok(store)
+}

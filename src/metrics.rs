@@ -1,0 +1,81 @@
+//! Prometheus metrics. Every label comes from the settings or from a fixed list, never from a caller.
+
+use prometheus_client::encoding::EncodeLabelSet;
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+use prometheus_client::registry::Registry;
+
+type Histograms<Labels> = Family<Labels, Histogram, fn() -> Histogram>;
+
+#[derive(Clone, Debug, Hash, PartialEq, Eq, EncodeLabelSet)]
+pub(crate) struct RequestLabels {
+    pub route: std::borrow::Cow<'static, str>,
+    pub method: &'static str,
+    pub status: u16,
+}
+
+#[derive(Clone, Debug, Hash, PartialEq, Eq, EncodeLabelSet)]
+pub(crate) struct ProviderLabels {
+    pub app: String,
+    pub provider: String,
+}
+
+#[derive(Clone, Debug, Hash, PartialEq, Eq, EncodeLabelSet)]
+pub(crate) struct CallLabels {
+    pub call: &'static str,
+    /// `ok`, or the failure's code.
+    pub outcome: String,
+    #[prometheus(flatten)]
+    pub provider: ProviderLabels,
+}
+
+/// What this replica has counted since it started.
+pub(crate) struct Metrics {
+    pub requests: Histograms<RequestLabels>,
+    pub provider_calls: Histograms<CallLabels>,
+    pub time_to_enforced: Histograms<ProviderLabels>,
+    pub drift_repairs: Family<ProviderLabels, Counter>,
+}
+
+impl Metrics {
+    pub fn new() -> Self {
+        Self {
+            requests: Family::new_with_constructor(|| {
+                Histogram::new(exponential_buckets(0.0005, 4.0, 9))
+            }),
+            provider_calls: Family::new_with_constructor(|| {
+                Histogram::new(exponential_buckets(0.025, 2.0, 11))
+            }),
+            time_to_enforced: Family::new_with_constructor(|| {
+                Histogram::new(exponential_buckets(0.05, 2.0, 16))
+            }),
+            drift_repairs: Family::default(),
+        }
+    }
+
+    pub fn registry(&self) -> Registry {
+        let mut registry = Registry::with_prefix("bangate");
+        registry.register(
+            "http_request_duration_seconds",
+            "Requests and how long they took",
+            self.requests.clone(),
+        );
+        registry.register(
+            "provider_call_duration_seconds",
+            "Provider calls and how long they took",
+            self.provider_calls.clone(),
+        );
+        registry.register(
+            "time_to_enforced_seconds",
+            "From a rule's creation to the provider's confirmation",
+            self.time_to_enforced.clone(),
+        );
+        registry.register(
+            "drift_repairs",
+            "Remote rules put right after a change from outside",
+            self.drift_repairs.clone(),
+        );
+        registry
+    }
+}

@@ -1,0 +1,185 @@
+//! What bangate knows of a provider's rules on one subject. This is a stored format.
+//!
+//! Knowledge comes as bounds. A rule surely denies `denies` until `until`, and may deny `may_deny`
+//! until `gone_by`. Claims of enforcement rest on the first pair, and cleaning up on the second.
+
+use chrono::TimeDelta;
+use serde::{Deserialize, Serialize};
+
+use crate::provider::Subject;
+use crate::rule::Privileges;
+use crate::time::Timestamp;
+
+/// How long after it was sent a write may still take effect.
+pub(super) const LATEST_LANDING: TimeDelta = TimeDelta::minutes(10);
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Remote {
+    pub held: Vec<Held>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub doubts: Vec<Doubt>,
+    /// Rules that the provider called gone, in case a listing shows them after all.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub departed: Vec<Held>,
+    /// What was found changed from outside, until it is put right.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub drift: Option<Drift>,
+}
+
+/// A remote rule that bangate made or adopted.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Held {
+    pub id: Option<String>,
+    pub denies: Privileges,
+    pub until: Timestamp,
+    pub may_deny: Privileges,
+    pub gone_by: Timestamp,
+    pub condition: Condition,
+    /// Listings in a row that left it out, and calls since the first that said it is there.
+    pub misses: u8,
+    pub confirmations: u8,
+    /// It was made in place of a missing one, and no listing has shown it yet.
+    pub is_replacement: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Condition {
+    Sound,
+    /// Missing from a listing: confirm it with a call when there is time.
+    Unlisted,
+    /// Changed from outside, or by a call whose answer was lost: write it again.
+    Unsure,
+    /// Written with fewer privileges than before, which a provider may add instead of replace.
+    Narrowed,
+    /// Not to be used again: delete it once what replaces it is there.
+    Condemned,
+}
+
+/// Creates that may have made rules that bangate was not told of.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Doubt {
+    pub privileges: Privileges,
+    /// How many such rules there can be.
+    pub count: u32,
+    pub first_sent: Timestamp,
+    /// The span in which such a rule would expire.
+    pub expires_from: Timestamp,
+    pub expires_by: Timestamp,
+    /// Until then, wait for a listing instead of creating again.
+    pub look_until: Option<Timestamp>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Drift {
+    Missing,
+    Shortened,
+    Extended,
+    Weakened,
+    Widened,
+}
+
+impl Held {
+    pub fn new(
+        id: Option<String>,
+        privileges: Privileges,
+        until: Timestamp,
+        gone_by: Timestamp,
+    ) -> Self {
+        Self {
+            id,
+            denies: privileges,
+            until,
+            may_deny: privileges,
+            gone_by,
+            condition: Condition::Sound,
+            misses: 0,
+            confirmations: 0,
+            is_replacement: false,
+        }
+    }
+
+    /// A rule that may or may not be there.
+    pub fn possible(privileges: Privileges, now: Timestamp, gone_by: Timestamp) -> Self {
+        Self {
+            denies: Privileges::NONE,
+            condition: Condition::Unsure,
+            ..Self::new(None, privileges, now, gone_by)
+        }
+    }
+
+    pub fn surely_denies(&self, now: Timestamp) -> Privileges {
+        if self.until > now { self.denies } else { Privileges::NONE }
+    }
+}
+
+impl Doubt {
+    /// When there is no more reason to keep it.
+    pub(super) fn ends_at(&self, subject: &Subject) -> Timestamp {
+        match subject {
+            Subject::Target(_) => self.expires_by,
+            Subject::Stream { .. } => self.first_sent + LATEST_LANDING * 2,
+        }
+    }
+}
+
+impl Remote {
+    pub fn is_empty(&self) -> bool {
+        self.held.is_empty() && self.doubts.is_empty() && self.departed.is_empty()
+    }
+
+    /// Takes over a foreign rule as it is listed. False if it is held already.
+    pub fn adopt(
+        &mut self,
+        id: Option<String>,
+        privileges: Privileges,
+        expires_at: Timestamp,
+    ) -> bool {
+        let is_new = self.held.iter().all(|held| held.id != id);
+        if is_new {
+            self.held.push(Held::new(
+                id,
+                privileges,
+                expires_at,
+                expires_at + TimeDelta::seconds(1),
+            ));
+        }
+        is_new
+    }
+
+    /// Forgets what has run out by itself.
+    pub(super) fn age(&mut self, subject: &Subject, now: Timestamp) {
+        self.held.retain(|held| held.gone_by > now);
+        self.departed.retain(|held| held.gone_by > now);
+        for doubt in self.doubts.extract_if(.., |doubt| doubt.ends_at(subject) <= now) {
+            // No listing shows a stream's rule, so once no write can land any more, set it right blindly.
+            if doubt.expires_by > now {
+                match self.held.first_mut() {
+                    Some(held) if held.condition == Condition::Condemned => {}
+                    Some(held) => held.condition = Condition::Unsure,
+                    None => self.held.push(Held::possible(doubt.privileges, now, doubt.expires_by)),
+                }
+            }
+        }
+    }
+
+    /// Doubts close in time are kept as one, so that an outage cannot pile them up.
+    pub(super) fn add_doubt(&mut self, new: Doubt) {
+        let is_close = |old: &&mut Doubt| {
+            old.privileges == new.privileges
+                && new.first_sent - old.first_sent < LATEST_LANDING
+                && (new.expires_from - old.expires_from).abs() < LATEST_LANDING
+        };
+        match self.doubts.iter_mut().find(is_close) {
+            Some(old) => {
+                old.count += new.count;
+                old.expires_from = old.expires_from.min(new.expires_from);
+                old.expires_by = old.expires_by.max(new.expires_by);
+                old.look_until = new.look_until;
+            }
+            None => self.doubts.push(new),
+        }
+    }
+}

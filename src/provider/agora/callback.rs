@@ -1,0 +1,50 @@
+//! Agora's channel notifications.
+
+use hmac::{Hmac, KeyInit, Mac};
+use secrecy::{ExposeSecret, SecretString};
+use serde_json::Value;
+use sha1::Sha1;
+use sha2::Sha256;
+
+use crate::provider::callback::check_signature;
+use crate::provider::{Activity, CallbackError, Request, Sighting, lenient};
+
+pub(super) fn verify(secret: &SecretString, callback: &Request) -> Result<(), CallbackError> {
+    let header = |name| callback.headers().get(name).map(http::HeaderValue::as_bytes);
+    match (header("agora-signature-v2"), header("agora-signature")) {
+        (Some(given), _) => verify_with::<Hmac<Sha256>>(secret, callback.body(), given),
+        (None, Some(given)) => verify_with::<Hmac<Sha1>>(secret, callback.body(), given),
+        (None, None) => Err(CallbackError::BadSignature),
+    }
+}
+
+fn verify_with<M: Mac + KeyInit>(
+    secret: &SecretString,
+    body: &[u8],
+    given: &[u8],
+) -> Result<(), CallbackError> {
+    let mac = M::new_from_slice(secret.expose_secret().as_bytes());
+    let mac = mac.map_err(|_| CallbackError::BadSignature)?;
+    check_signature(given, &mac.chain_update(body).finalize().into_bytes())
+}
+
+pub(super) fn read(body: &[u8], string_uids: bool) -> Result<Vec<Sighting>, CallbackError> {
+    let event: Value = serde_json::from_slice(body).map_err(|_| CallbackError::Unreadable)?;
+    let activity = match lenient::integer(&event["eventType"]) {
+        // Becoming a host (111), or ceasing to be one (112), also shows that the user is there.
+        Some(103 | 105 | 107 | 111 | 112) => Activity::Started,
+        Some(104 | 106 | 108) => Activity::Stopped,
+        _ => return Ok(Vec::new()),
+    };
+    let payload = &event["payload"];
+    let sighting = || {
+        Some(Sighting {
+            room: lenient::text(&payload["channelName"])?,
+            user: lenient::text(&payload[if string_uids { "account" } else { "uid" }])?,
+            stream: None,
+            activity,
+            order: lenient::integer(&payload["clientSeq"]).unwrap_or_default(),
+        })
+    };
+    Ok(sighting().into_iter().collect())
+}

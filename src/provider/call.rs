@@ -1,0 +1,116 @@
+//! What bangate can ask of a provider, and what comes back.
+
+use crate::rule::{Privileges, Target, TargetParts};
+use crate::time::Timestamp;
+
+/// What a remote rule is on.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Subject {
+    Target(Target),
+    /// One stream, for providers whose rules on a target leave running streams alone.
+    Stream {
+        room: String,
+        stream: String,
+    },
+}
+
+impl Subject {
+    /// The subject as one string, which for a target is the target's key. This is a stored format.
+    pub fn key(&self) -> String {
+        match self {
+            Self::Target(target) => target.key(),
+            Self::Stream { room, stream } => format!("s{room}\u{1f}{stream}"),
+        }
+    }
+
+    pub fn from_key(key: &str) -> Option<Self> {
+        let Some(both) = key.strip_prefix('s') else {
+            return Target::from_key(key).map(Self::Target);
+        };
+        let (room, stream) = both.split_once('\u{1f}')?;
+        Some(Self::Stream { room: room.into(), stream: stream.into() })
+    }
+
+    pub fn target(&self) -> Option<&Target> {
+        match self {
+            Self::Target(target) => Some(target),
+            Self::Stream { .. } => None,
+        }
+    }
+}
+
+/// One HTTP request's worth of work.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Call {
+    /// Makes a rule. Where rules have no IDs it overwrites the subject's rule, so it also renews.
+    Create {
+        subject: Subject,
+        privileges: Privileges,
+        lease_seconds: u32,
+    },
+    /// Moves the end of a rule that has an ID, counting from now.
+    Renew {
+        id: String,
+        lease_seconds: u32,
+    },
+    Delete {
+        subject: Subject,
+        id: Option<String>,
+    },
+    /// Lists the rules of one of the provider's pools.
+    List {
+        pool: usize,
+    },
+    /// Removes whoever the target covers, and bans nothing.
+    Kick {
+        target: Target,
+    },
+    ListStreams {
+        room: String,
+    },
+}
+
+impl Call {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Create { .. } => "create",
+            Self::Renew { .. } => "renew",
+            Self::Delete { .. } => "delete",
+            Self::List { .. } => "list",
+            Self::Kick { .. } => "kick",
+            Self::ListStreams { .. } => "list_streams",
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Reply {
+    Done,
+    Created { id: String },
+    Listing(Listing),
+    Streams(Vec<Stream>),
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Listing {
+    /// Possibly not all of them, and possibly with expired ones.
+    pub rules: Vec<Listed>,
+    /// The provider's clock when it answered, to the second. The rules' times are on that clock.
+    pub provider_time: Option<Timestamp>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Listed {
+    pub id: Option<String>,
+    /// Not always a valid target: a provider can hold other mixes.
+    pub target: TargetParts,
+    pub privileges: Privileges,
+    pub expires_at: Timestamp,
+    pub created_at: Option<Timestamp>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Stream {
+    pub id: String,
+    pub user: String,
+}

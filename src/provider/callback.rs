@@ -1,0 +1,43 @@
+//! What a provider's callback tells: who was seen doing what, where.
+
+use subtle::ConstantTimeEq;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Sighting {
+    pub room: String,
+    pub user: String,
+    /// The stream that started or stopped. `None` is about being in the room.
+    pub stream: Option<String>,
+    pub activity: Activity,
+    /// Larger for a later visit or a later run of the stream, and the same for its start and stop
+    /// where the provider allows. Callbacks repeat and arrive in any order.
+    pub order: i64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Activity {
+    Started,
+    Stopped,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum CallbackError {
+    #[error("no callback_secret is set for this provider")]
+    NotConfigured,
+    #[error("the signature is missing or wrong")]
+    BadSignature,
+    #[error("the timestamp is more than 10 minutes off")]
+    Stale,
+    #[error("the callback is for another project")]
+    WrongProject,
+    #[error("the body is not a callback of this provider")]
+    Unreadable,
+}
+
+/// Compares a hex signature with the expected digest in constant time.
+pub(super) fn check_signature(given_hex: &[u8], expected: &[u8]) -> Result<(), CallbackError> {
+    match hex::decode(given_hex) {
+        Ok(given) if bool::from(given.ct_eq(expected)) => Ok(()),
+        _ => Err(CallbackError::BadSignature),
+    }
+}

@@ -1,0 +1,103 @@
+//! The settings that every provider takes.
+
+use std::sync::Arc;
+
+use chrono::TimeDelta;
+use secrecy::SecretString;
+use url::Url;
+
+use super::{Adapter, KINDS};
+use crate::config::{Section, Setting, outside_url, positive};
+use crate::rule::Target;
+use crate::time::seconds;
+
+/// One entry of [`KINDS`].
+pub(super) struct Kind {
+    pub name: &'static str,
+    pub default_endpoints: &'static [&'static str],
+    /// Reads the provider's own settings.
+    pub read: fn(&mut Section, Shared) -> Setting<Arc<dyn Adapter>>,
+}
+
+/// The common settings that an adapter needs.
+pub(super) struct Shared {
+    pub lease: TimeDelta,
+    pub rate_limit: u32,
+    pub max_rules: Option<u32>,
+    pub callback_secret: Option<SecretString>,
+}
+
+#[derive(Clone)]
+pub(crate) struct ProviderConfig {
+    pub name: String,
+    pub kind: &'static str,
+    pub adapter: Arc<dyn Adapter>,
+    pub endpoints: Vec<Url>,
+    pub timeout: TimeDelta,
+    pub reconcile_every: TimeDelta,
+    pub has_callbacks: bool,
+    /// Hold nothing at this provider, because it is about to be removed.
+    pub drain: bool,
+}
+
+impl ProviderConfig {
+    pub fn read(name: &str, section: &mut Section) -> Setting<Self> {
+        let kind = section.required("kind", |name| {
+            let names: Vec<&str> = KINDS.iter().map(|kind| kind.name).collect();
+            let found = KINDS.iter().find(|kind| kind.name == name);
+            found.ok_or_else(|| format!("must be {}", names.join(" or ")))
+        })?;
+        let shared = Shared {
+            lease: section.duration("lease", "10s", "24h")?.unwrap_or(TimeDelta::hours(24)),
+            rate_limit: section.optional("rate_limit", positive)?.unwrap_or(10),
+            max_rules: section.optional("max_rules", positive::<i32>)?.map(i32::unsigned_abs),
+            callback_secret: section.optional_secret("callback_secret")?,
+        };
+        Ok(Self {
+            name: name.to_owned(),
+            kind: kind.name,
+            endpoints: read_endpoints(section, kind)?,
+            timeout: section.duration("timeout", "1s", "2m")?.unwrap_or(seconds(20)),
+            reconcile_every: section
+                .duration("reconcile_every", "1s", "24h")?
+                .unwrap_or(seconds(60)),
+            has_callbacks: shared.callback_secret.is_some(),
+            drain: section.flag("drain")?.unwrap_or(false),
+            adapter: (kind.read)(section, shared)?,
+        })
+    }
+
+    /// Saved state belongs to this, not to the name: an ID is never sent to another account.
+    pub fn account(&self) -> String {
+        format!("{}:{}", self.kind, self.adapter.project())
+    }
+
+    /// The settings that plans depend on, to notice when they change.
+    pub fn planning_settings(&self) -> String {
+        let capabilities = self.adapter.capabilities();
+        let caps: Vec<u32> = capabilities.pools.iter().map(|pool| pool.max_rules).collect();
+        let takes_any_user = self.adapter.check_target(&Target::User("name".into())).is_ok();
+        format!("{:?} {caps:?} {takes_any_user} {}", capabilities.audio_video, self.drain)
+    }
+
+    pub fn warning(&self) -> Option<&'static str> {
+        (self.timeout < seconds(5))
+            .then_some("a timeout below 5s gives up on creates that would have succeeded")
+    }
+}
+
+fn read_endpoints(section: &mut Section, kind: &Kind) -> Setting<Vec<Url>> {
+    let allow_http = section.flag("allow_http")?.unwrap_or(false);
+    let given = section.list("endpoints", |text| {
+        let url = outside_url(text, allow_http)?;
+        let is_plain = url.query().is_none()
+            && url.fragment().is_none()
+            && url.authority().find('@').is_none();
+        is_plain.then_some(url).ok_or_else(|| "must have no credentials, query or fragment".into())
+    })?;
+    match given {
+        Some(urls) if urls.is_empty() => Err(section.error("endpoints", "must not be empty")),
+        Some(urls) => Ok(urls),
+        None => Ok(kind.default_endpoints.iter().filter_map(|url| url.parse().ok()).collect()),
+    }
+}

@@ -1,0 +1,126 @@
+//! Carries an adapter's requests over HTTP.
+//!
+//! One call reaches the provider at most once. Trying again is up to the caller, which has to pay
+//! the rate limit for it and knows whether a second create is safe.
+
+use std::error::Error as _;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
+
+use tokio::time::{Instant, timeout_at};
+use url::Url;
+
+use super::{Adapter, Call, Failure, FailureKind, ProviderConfig, Reply, Response};
+use crate::time::{Timestamp, to_std};
+
+const MAX_ANSWER_BYTES: usize = 1 << 20;
+/// Room for twice the 100,000 rules that an account holds by default.
+const MAX_LISTING_BYTES: usize = 64 << 20;
+const FAILURES_PER_ENDPOINT: usize = 2;
+
+pub(crate) struct Transport {
+    adapter: Arc<dyn Adapter>,
+    client: reqwest::Client,
+    endpoints: Vec<Url>,
+    timeout: Duration,
+    /// Counts failures; divided by [`FAILURES_PER_ENDPOINT`], it picks the endpoint in use.
+    position: AtomicUsize,
+}
+
+impl Transport {
+    pub fn new(config: &ProviderConfig) -> reqwest::Result<Self> {
+        let timeout = to_std(config.timeout);
+        let client = crate::http_client::builder_for(&config.endpoints);
+        Ok(Self {
+            adapter: Arc::clone(&config.adapter),
+            client: client.connect_timeout(timeout / 4).build()?,
+            endpoints: config.endpoints.clone(),
+            timeout,
+            position: AtomicUsize::new(0),
+        })
+    }
+
+    pub async fn call(&self, call: &Call, now: Timestamp) -> Result<Reply, Failure> {
+        self.adapter.reply(call, &self.exchange(call, now).await?)
+    }
+
+    /// Sends the call and returns the answer unread.
+    pub async fn exchange(&self, call: &Call, now: Timestamp) -> Result<Response, Failure> {
+        let deadline = Instant::now() + self.timeout;
+        let mut position = self.position.load(Ordering::Relaxed);
+        let mut untried = self.endpoints.len();
+        loop {
+            let turn = position / FAILURES_PER_ENDPOINT;
+            let endpoint = &self.endpoints[turn % self.endpoints.len()];
+            let result = timeout_at(deadline, self.send(endpoint, call, now))
+                .await
+                .unwrap_or_else(|_| Err(self.timed_out()));
+            // A request that never left can go to the next endpoint at no cost.
+            let never_left = matches!(&result, Err(failure) if failure.kind == FailureKind::Retry);
+            let next = match &result {
+                Ok(answer) if !answer.status().is_server_error() => turn * FAILURES_PER_ENDPOINT,
+                _ if never_left => (turn + 1) * FAILURES_PER_ENDPOINT,
+                _ => position + 1,
+            };
+            // If a concurrent call has moved on already, its choice stands.
+            let _ = self.position.compare_exchange(
+                position,
+                next,
+                Ordering::Relaxed,
+                Ordering::Relaxed,
+            );
+            untried -= 1;
+            if !never_left || untried == 0 {
+                return result;
+            }
+            position = next;
+        }
+    }
+
+    async fn send(&self, endpoint: &Url, call: &Call, now: Timestamp) -> Result<Response, Failure> {
+        let (head, body) = self.adapter.request(call, now)?.into_parts();
+        let url = format!("{}{}", endpoint.as_str().trim_end_matches('/'), head.uri);
+        let mut request = self.client.request(head.method, url).headers(head.headers);
+        if !body.is_empty() {
+            request = request.body(body);
+        }
+        let mut answer = request.send().await.map_err(|error| self.broken(endpoint, error))?;
+
+        let limit =
+            if matches!(call, Call::List { .. }) { MAX_LISTING_BYTES } else { MAX_ANSWER_BYTES };
+        let mut response = Response::default();
+        *response.status_mut() = answer.status();
+        *response.headers_mut() = answer.headers().clone();
+        while let Some(chunk) =
+            answer.chunk().await.map_err(|error| self.broken(endpoint, error))?
+        {
+            if response.body().len() + chunk.len() > limit {
+                let message = format!("{}'s answer is over {limit} bytes", self.adapter.title());
+                return Err(Failure::new(FailureKind::OutcomeUnknown, "answer_too_large", message));
+            }
+            response.body_mut().extend_from_slice(&chunk);
+        }
+        Ok(response)
+    }
+
+    fn timed_out(&self) -> Failure {
+        let message = format!("{} did not answer within {:?}", self.adapter.title(), self.timeout);
+        Failure::new(FailureKind::OutcomeUnknown, "timeout", message)
+    }
+
+    fn broken(&self, endpoint: &Url, error: reqwest::Error) -> Failure {
+        // The URL may be signed, which makes it a credential.
+        let error = error.without_url();
+        let root_cause = std::iter::successors(error.source(), |&cause| cause.source()).last();
+        let cause = root_cause.map_or_else(|| error.to_string(), ToString::to_string);
+        let (title, host) = (self.adapter.title(), endpoint.authority());
+        if error.is_connect() {
+            let message = format!("{title} cannot be reached at {host}: {cause}");
+            Failure::new(FailureKind::Retry, "unreachable", message)
+        } else {
+            let message = format!("the connection to {title} at {host} broke: {cause}");
+            Failure::new(FailureKind::OutcomeUnknown, "connection_lost", message)
+        }
+    }
+}

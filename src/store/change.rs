@@ -1,0 +1,112 @@
+//! A transaction that holds an app's lock.
+//!
+//! One lock for each app buys three things. Events are numbered without gaps in the order they
+//! commit, so a follower can never miss one. What a change reads stays true until it commits. And
+//! changes cannot deadlock. The price, one commit at a time, is paid back by committing many rules
+//! together.
+
+use serde_json::Value;
+use sqlx::{Postgres, Transaction};
+
+use super::{CHANGES_CHANNEL, Result, RuleBrief, Store};
+use crate::event::EventType;
+use crate::time::Timestamp;
+
+/// The timeouts keep a stalled replica from holding the lock, or a queue from forming behind it.
+const BEGIN: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; \
+    SET LOCAL idle_in_transaction_session_timeout = '3s'; SET LOCAL lock_timeout = '4s'";
+
+pub(crate) struct Change {
+    pub(super) tx: Transaction<'static, Postgres>,
+    pub(super) app_id: i32,
+    /// The database's time, to the millisecond. It never goes back from one change to the next.
+    pub now: Timestamp,
+    last_event: i64,
+    events: Vec<NewEvent>,
+    pub(super) rules: Vec<RuleBrief>,
+}
+
+pub(crate) struct NewEvent {
+    pub kind: EventType,
+    pub rule_number: Option<i64>,
+    pub key_name: Option<String>,
+    pub actor: Option<String>,
+    pub data: Value,
+}
+
+impl NewEvent {
+    /// Something that bangate did by itself.
+    pub fn own(kind: EventType, rule_number: Option<i64>, data: Value) -> Self {
+        Self { kind, rule_number, key_name: None, actor: None, data }
+    }
+}
+
+/// The events after `from`, up to `to`, and the rules that they changed.
+pub(crate) struct Committed {
+    pub from: i64,
+    pub to: i64,
+    pub rules: Vec<RuleBrief>,
+}
+
+impl Store {
+    pub async fn begin(&self, app_id: i32) -> Result<Change> {
+        let mut tx = self.pool.begin_with(BEGIN).await?;
+        let app = sqlx::query!(
+            r#"SELECT last_event, greatest(changed_at, date_trunc('milliseconds', clock_timestamp())) AS "now!"
+               FROM (SELECT last_event, changed_at FROM apps WHERE id = $1 FOR NO KEY UPDATE) locked"#,
+            app_id,
+        )
+        .fetch_one(&mut *tx)
+        .await?;
+        Ok(Change {
+            tx,
+            app_id,
+            now: app.now,
+            last_event: app.last_event,
+            events: Vec::new(),
+            rules: Vec::new(),
+        })
+    }
+}
+
+impl Change {
+    pub(super) fn next_event_id(&self) -> i64 {
+        self.last_event + self.events.len() as i64 + 1
+    }
+
+    pub fn add_event(&mut self, event: NewEvent) {
+        self.events.push(event);
+    }
+
+    pub async fn commit(mut self) -> Result<Committed> {
+        let to = self.next_event_id() - 1;
+        if !self.events.is_empty() {
+            let events = &self.events;
+            sqlx::query!(
+                "WITH added AS (
+                     INSERT INTO events (app_id, id, at, type, rule_number, key_name, actor, data)
+                     SELECT $1, $2 + position, $3, type, rule_number, key_name, actor, data::json
+                     FROM unnest($4::event_type[], $5::bigint[], $6::text[], $7::text[], $8::text[])
+                          WITH ORDINALITY AS event (type, rule_number, key_name, actor, data, position)
+                 ), moved AS (
+                     UPDATE apps SET last_event = $9, changed_at = $3 WHERE id = $1
+                 )
+                 SELECT pg_notify($10, '')",
+                self.app_id,
+                self.last_event,
+                self.now,
+                events.iter().map(|event| event.kind).collect::<Vec<_>>() as _,
+                events.iter().map(|event| event.rule_number).collect::<Vec<_>>() as _,
+                events.iter().map(|event| event.key_name.as_deref()).collect::<Vec<_>>() as _,
+                events.iter().map(|event| event.actor.as_deref()).collect::<Vec<_>>() as _,
+                &events.iter().map(|event| event.data.to_string()).collect::<Vec<_>>(),
+                to,
+                CHANGES_CHANNEL,
+            )
+            .execute(&mut *self.tx)
+            .await?;
+        }
+        self.tx.commit().await?;
+        Ok(Committed { from: self.last_event, to, rules: self.rules })
+    }
+}

@@ -1,0 +1,133 @@
+//! All SQL. Postgres is the only thing that replicas share, and does all their coordination.
+//!
+//! Reads, and writes to a single row, are methods of [`Store`]. Everything else happens in a
+//! [`Change`], which holds the app's lock. No transaction stays open across a provider call.
+
+mod budgets;
+mod change;
+mod events;
+mod foreign;
+mod idempotency;
+mod placements;
+mod pools;
+mod presence;
+mod providers;
+mod prune;
+mod queue;
+mod reconciliations;
+mod removals;
+mod rule_changes;
+mod rule_search;
+mod rules;
+mod streams;
+
+use std::time::Duration;
+
+use secrecy::{ExposeSecret, SecretString};
+use sqlx::postgres::{PgConnectOptions, PgListener, PgPoolOptions};
+use sqlx::{ConnectOptions, Connection, PgPool};
+
+pub(crate) use self::change::{Change, Committed, NewEvent};
+pub(crate) use self::events::EventFilter;
+pub(crate) use self::foreign::ForeignRule;
+pub(crate) use self::idempotency::{Idempotency, Recalled};
+pub(crate) use self::placements::Loaded;
+pub(crate) use self::pools::PoolId;
+pub(crate) use self::providers::Health;
+pub(crate) use self::queue::{Claim, Lane};
+pub(crate) use self::reconciliations::{ReconcileClaim, Reconciliation};
+pub(crate) use self::removals::{Kick, Outcome, Removal, RemovalClaim};
+pub(crate) use self::rule_changes::NewRule;
+pub(crate) use self::rule_search::RuleFilter;
+pub(crate) use self::rules::{RuleBrief, Standing};
+use crate::provider::Subject;
+use crate::rule::Target;
+use crate::time::Timestamp;
+
+pub(crate) type Error = sqlx::Error;
+pub(crate) type Result<T> = std::result::Result<T, Error>;
+
+const CHANGES_CHANNEL: &str = "bangate_changes";
+
+#[derive(Clone)]
+pub(crate) struct Store {
+    pool: PgPool,
+}
+
+impl Store {
+    pub async fn connect(url: &SecretString, max_connections: u32) -> Result<Self> {
+        let options = connect_options(url)?;
+        // The pool would retry until it times out, and then hide the cause.
+        let first = tokio::time::timeout(Duration::from_secs(10), options.connect()).await;
+        first.map_err(|_| Error::PoolTimedOut)??.close().await?;
+        let pool = PgPoolOptions::new()
+            .max_connections(max_connections)
+            .acquire_timeout(Duration::from_secs(3))
+            .test_before_acquire(false)
+            // A connection in constant use needs no round trip to show that it is alive.
+            .before_acquire(|connection, state| {
+                Box::pin(async move {
+                    if state.idle_for > Duration::from_millis(500) {
+                        connection.ping().await?;
+                    }
+                    Ok(true)
+                })
+            })
+            .connect_lazy_with(options);
+        Ok(Self { pool })
+    }
+
+    pub async fn migrate(&self) -> Result<()> {
+        let mut migrator = sqlx::migrate!();
+        // During an upgrade, a replica of the older release may restart on the newer schema.
+        Ok(migrator.set_ignore_missing(true).run(&self.pool).await?)
+    }
+
+    pub async fn now(&self) -> Result<Timestamp> {
+        sqlx::query_scalar!(r#"SELECT clock_timestamp() AS "now!""#).fetch_one(&self.pool).await
+    }
+
+    /// Hears of commits, on a connection of its own. It is a hint: notifications can get lost.
+    pub async fn listen(&self) -> Result<PgListener> {
+        let own = PgPoolOptions::new().max_connections(1).max_lifetime(None).idle_timeout(None);
+        let own = own.connect_lazy_with((*self.pool.connect_options()).clone());
+        let mut listener = PgListener::connect_with(&own).await?;
+        listener.listen(CHANGES_CHANNEL).await?;
+        Ok(listener)
+    }
+
+    pub async fn close(&self) {
+        // Closing waits for every connection, and one to a database that is away may never end.
+        let _ = tokio::time::timeout(Duration::from_secs(1), self.pool.close()).await;
+    }
+}
+
+fn connect_options(url: &SecretString) -> Result<PgConnectOptions> {
+    let url = url.expose_secret();
+    let is_postgres = url.starts_with("postgres://") || url.starts_with("postgresql://");
+    // The parser's own error could quote the password.
+    let options =
+        url.parse::<PgConnectOptions>().ok().filter(|_| is_postgres).ok_or_else(|| {
+            Error::Configuration(
+                "the database URL must look like postgres://user:password@host/name".into(),
+            )
+        })?;
+    Ok(options.application_name("bangate").disable_statement_logging())
+}
+
+fn target_of(key: &str) -> Result<Target> {
+    Target::from_key(key).ok_or_else(|| Error::Decode("a stored target is malformed".into()))
+}
+
+fn subject_of(key: &str) -> Result<Subject> {
+    Subject::from_key(key).ok_or_else(|| Error::Decode("a stored subject is malformed".into()))
+}
+
+/// A span as the number of seconds that `make_interval` takes.
+fn in_seconds(span: chrono::TimeDelta) -> f64 {
+    span.as_seconds_f64()
+}
+
+fn to_json(value: &impl serde::Serialize) -> Result<serde_json::Value> {
+    serde_json::to_value(value).map_err(|error| Error::Encode(error.into()))
+}

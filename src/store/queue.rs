@@ -1,0 +1,115 @@
+//! The work queue: claims on placements that are due.
+//!
+//! A claim times out, so a dead replica's work is taken over. Each claim raises the placement's
+//! fence, so a replica that was only stalled finds that its writes no longer apply.
+
+use chrono::TimeDelta;
+
+use super::{Result, Store, in_seconds};
+use crate::plan::Urgency;
+use crate::time::Timestamp;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Claim {
+    pub provider_id: i32,
+    pub subject_key: String,
+    pub fence: i64,
+}
+
+/// Which placement to claim.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Lane {
+    OldestUrgent,
+    NewestUrgent,
+    /// The oldest of the highest urgency below urgent.
+    Background,
+    /// One whose lease has lapsed, so that its rules can stop saying `enforced`.
+    Lapsed,
+}
+
+pub(crate) struct Backlog {
+    pub count: i64,
+    pub oldest: Option<Timestamp>,
+    /// The first end of a lease that must be renewed.
+    pub nearest_lapse: Option<Timestamp>,
+}
+
+impl Store {
+    pub async fn claim(
+        &self,
+        provider_id: i32,
+        lane: Lane,
+        hold_for: TimeDelta,
+    ) -> Result<Option<Claim>> {
+        // The branches are tried in order, and only until one has a row.
+        let claimed = sqlx::query!(
+            "WITH oldest AS (
+                 SELECT subject FROM placements
+                 WHERE $2 = 0 AND provider_id = $1 AND urgent_at <= now() AND coalesce(claimed_until < now(), true)
+                 ORDER BY urgent_at LIMIT 1 FOR UPDATE SKIP LOCKED
+             ), newest AS (
+                 SELECT subject FROM placements
+                 WHERE $2 = 1 AND provider_id = $1 AND urgent_at <= now() AND coalesce(claimed_until < now(), true)
+                 ORDER BY urgent_at DESC LIMIT 1 FOR UPDATE SKIP LOCKED
+             ), batch AS (
+                 SELECT subject FROM placements
+                 WHERE $2 = 2 AND provider_id = $1 AND batch_at <= now() AND coalesce(claimed_until < now(), true)
+                 ORDER BY batch_at LIMIT 1 FOR UPDATE SKIP LOCKED
+             ), routine AS (
+                 SELECT subject FROM placements
+                 WHERE $2 = 2 AND provider_id = $1 AND routine_at <= now() AND coalesce(claimed_until < now(), true)
+                 ORDER BY routine_at LIMIT 1 FOR UPDATE SKIP LOCKED
+             ), probe AS (
+                 SELECT subject FROM placements
+                 WHERE $2 = 2 AND provider_id = $1 AND probe_at <= now() AND coalesce(claimed_until < now(), true)
+                 ORDER BY probe_at LIMIT 1 FOR UPDATE SKIP LOCKED
+             ), lapsed AS (
+                 SELECT subject FROM placements
+                 WHERE $2 = 3 AND provider_id = $1 AND lapses_at <= now() AND coalesce(claimed_until < now(), true)
+                 ORDER BY lapses_at LIMIT 1 FOR UPDATE SKIP LOCKED
+             )
+             UPDATE placements SET fence = fence + 1, claimed_until = now() + make_interval(secs => $3)
+             WHERE provider_id = $1 AND subject = (
+                 TABLE oldest UNION ALL TABLE newest UNION ALL TABLE batch
+                 UNION ALL TABLE routine UNION ALL TABLE probe UNION ALL TABLE lapsed LIMIT 1)
+             RETURNING subject, fence",
+            provider_id,
+            lane as i32,
+            in_seconds(hold_for),
+        )
+        .fetch_optional(&self.pool)
+        .await?;
+        Ok(claimed.map(|row| Claim { provider_id, subject_key: row.subject, fence: row.fence }))
+    }
+
+    /// When the next unclaimed placement of this urgency, or of any below urgent, is due.
+    pub async fn next_due(&self, provider_id: i32, urgency: Urgency) -> Result<Option<Timestamp>> {
+        sqlx::query_scalar!(
+            "SELECT CASE WHEN $2 THEN
+                 (SELECT min(urgent_at) FROM placements WHERE provider_id = $1 AND claimed_until IS NULL)
+             ELSE least(
+                 (SELECT min(batch_at) FROM placements WHERE provider_id = $1 AND claimed_until IS NULL),
+                 (SELECT min(routine_at) FROM placements WHERE provider_id = $1 AND claimed_until IS NULL),
+                 (SELECT min(probe_at) FROM placements WHERE provider_id = $1 AND claimed_until IS NULL))
+             END",
+            provider_id,
+            urgency == Urgency::Urgent,
+        )
+        .fetch_one(&self.pool)
+        .await
+    }
+
+    /// Work that is due or waiting to be tried again. Probes do not count.
+    pub async fn backlog(&self, provider_id: i32) -> Result<Backlog> {
+        sqlx::query_as!(
+            Backlog,
+            r#"SELECT count(*) AS "count!", min(least(urgent_at, batch_at, routine_at, now())) AS oldest,
+                      (SELECT min(lapses_at) FROM placements WHERE provider_id = $1) AS nearest_lapse
+               FROM placements
+               WHERE provider_id = $1 AND (urgent_at <= now() OR batch_at <= now() OR routine_at <= now() OR attempts > 0)"#,
+            provider_id,
+        )
+        .fetch_one(&self.pool)
+        .await
+    }
+}

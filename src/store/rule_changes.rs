@@ -1,0 +1,283 @@
+//! Changing rules. Each change writes its event and marks its target due at every provider.
+
+use serde_json::{Value, json};
+use uuid::Uuid;
+
+use super::{Change, NewEvent, Result, RuleBrief, Store};
+use crate::event::EventType;
+use crate::plan::{State, Urgency};
+use crate::rule::{Amendment, Attribution, Draft, Lift, Privileges, Rule, Status};
+
+pub(crate) struct NewRule<'a> {
+    pub draft: Draft,
+    pub key_name: &'a str,
+    /// `Urgent` also counts as a sighting, which takes a place at a full provider.
+    pub urgency: Urgency,
+}
+
+/// The `data` of an event about a rule: the rule as it is after the event.
+fn describe(rule: &Rule) -> Value {
+    json!({
+        "rule_id": rule.id,
+        "target": rule.target,
+        "privileges": rule.privileges,
+        "expires_at": rule.end.time(),
+        "reason": rule.reason,
+        "metadata": rule.metadata,
+    })
+}
+
+impl Change {
+    fn note(
+        &mut self,
+        kind: EventType,
+        rule: &Rule,
+        key_name: Option<&str>,
+        actor: Option<String>,
+        data: Value,
+    ) {
+        let key_name = key_name.map(Into::into);
+        self.add_event(NewEvent { kind, rule_number: Some(rule.number), key_name, actor, data });
+        self.rules.push(RuleBrief {
+            id: rule.id,
+            target_key: rule.target.key(),
+            privileges: rule.privileges,
+            end: rule.end,
+            is_active: matches!(kind, EventType::RuleCreated | EventType::RuleUpdated),
+        });
+    }
+
+    /// The number that the next rule will get. Those of one call are consecutive.
+    pub fn next_rule_number(&self) -> i64 {
+        self.next_event_id()
+    }
+
+    pub async fn create_rules(&mut self, new_rules: Vec<NewRule<'_>>) -> Result<Vec<Rule>> {
+        let (mut rules, mut are_urgent) = (Vec::with_capacity(new_rules.len()), Vec::new());
+        for NewRule { draft, key_name, urgency } in new_rules {
+            let Draft { target, privileges, term, reason, actor, metadata } = draft;
+            let (id, number, end) = (Uuid::now_v7(), self.next_event_id(), term.end(self.now));
+            let rule = Rule {
+                id,
+                number,
+                target,
+                privileges,
+                created_at: self.now,
+                end,
+                reason,
+                actor,
+                metadata,
+                lifted: None,
+            };
+            self.note(
+                EventType::RuleCreated,
+                &rule,
+                Some(key_name),
+                rule.actor.clone(),
+                describe(&rule),
+            );
+            rules.push(rule);
+            are_urgent.push(urgency == Urgency::Urgent);
+        }
+        if rules.is_empty() {
+            return Ok(rules);
+        }
+        fn column<'a, T>(rules: &'a [Rule], field: impl Fn(&'a Rule) -> T) -> Vec<T> {
+            rules.iter().map(field).collect()
+        }
+        let targets = column(&rules, |rule| rule.target.key());
+        sqlx::query!(
+            "WITH added AS (
+                 INSERT INTO rules (app_id, created_at, number, id, target, user_id, room, ip, privileges,
+                                    expires_at, reason, actor, metadata)
+                 SELECT $1, $2, number, id, target, user_id, room, ip, privileges, expires_at, reason, actor,
+                        metadata::json
+                 FROM unnest($3::bigint[], $4::uuid[], $5::text[], $6::text[], $7::text[], $8::text[],
+                             $9::smallint[], $10::timestamptz[], $11::text[], $12::text[], $13::text[])
+                      AS new (number, id, target, user_id, room, ip, privileges, expires_at, reason, actor, metadata)
+                 RETURNING number, target
+             )
+             INSERT INTO enforcements (provider_id, rule_number, target)
+             SELECT providers.id, number, target FROM providers, added WHERE app_id = $1 AND NOT retired",
+            self.app_id,
+            self.now,
+            &column(&rules, |rule| rule.number),
+            &column(&rules, |rule| rule.id),
+            &targets,
+            column(&rules, |rule| rule.target.user()) as _,
+            column(&rules, |rule| rule.target.room()) as _,
+            column(&rules, |rule| rule.target.ip().map(|ip| ip.to_string())) as _,
+            &column(&rules, |rule| rule.privileges.bits()),
+            column(&rules, |rule| rule.end.time()) as _,
+            column(&rules, |rule| rule.reason.as_deref()) as _,
+            column(&rules, |rule| rule.actor.as_deref()) as _,
+            &column(&rules, |rule| json!(rule.metadata).to_string()),
+        )
+        .execute(&mut *self.tx)
+        .await?;
+        self.mark_due(&targets, &are_urgent, true).await?;
+        let muting = rules.iter().filter(|rule| rule.privileges.overlaps(Privileges::PUBLISH));
+        self.wake_streams(&muting.map(|rule| &rule.target).collect::<Vec<_>>()).await?;
+        Ok(rules)
+    }
+
+    /// `rule` must be active.
+    pub async fn amend_rule(
+        &mut self,
+        mut rule: Rule,
+        amendment: Amendment,
+        key_name: &str,
+    ) -> Result<Rule> {
+        let (before, terms_before) = (describe(&rule), (rule.end, rule.privileges));
+        rule.end = amendment.term.map_or(rule.end, |term| term.end(self.now));
+        rule.privileges = amendment.privileges.unwrap_or(rule.privileges);
+        rule.reason = amendment.reason.or(rule.reason);
+        rule.metadata = amendment.metadata.unwrap_or(rule.metadata);
+        let mut data = describe(&rule);
+        let fields = before.as_object().into_iter().flatten();
+        let previous: serde_json::Map<_, _> = fields
+            .filter(|(name, old)| data[name] != **old)
+            .map(|(name, old)| (name.clone(), old.clone()))
+            .collect();
+        if previous.is_empty() {
+            return Ok(rule);
+        }
+        data["previous"] = previous.into();
+        self.note(EventType::RuleUpdated, &rule, Some(key_name), amendment.actor, data);
+        sqlx::query!(
+            "UPDATE rules SET expires_at = $3, privileges = $4, reason = $5, metadata = $6::text::json
+             WHERE app_id = $1 AND number = $2",
+            self.app_id,
+            rule.number,
+            rule.end.time(),
+            rule.privileges.bits(),
+            rule.reason,
+            json!(rule.metadata).to_string(),
+        )
+        .execute(&mut *self.tx)
+        .await?;
+        if terms_before != (rule.end, rule.privileges) {
+            self.reopen(std::slice::from_ref(&rule), State::Pending, Urgency::Urgent).await?;
+        }
+        Ok(rule)
+    }
+
+    /// Lifts those of the rules that are active, and returns all of them.
+    pub async fn lift_rules(
+        &mut self,
+        mut rules: Vec<Rule>,
+        by: &Attribution,
+        key_name: &str,
+    ) -> Result<Vec<Rule>> {
+        let (mut lifted, now) = (Vec::new(), self.now);
+        for rule in rules.iter_mut().filter(|rule| rule.status(now) == Status::Active) {
+            rule.lifted =
+                Some(Lift { at: now, actor: by.actor.clone(), reason: by.reason.clone() });
+            let mut data = describe(rule);
+            data["lifted"] = json!(rule.lifted);
+            self.note(EventType::RuleLifted, rule, Some(key_name), by.actor.clone(), data);
+            lifted.push(rule.clone());
+        }
+        if lifted.is_empty() {
+            return Ok(rules);
+        }
+        sqlx::query!(
+            "UPDATE rules SET status = 'lifted', ended_at = $3, lifted_actor = $4, lifted_reason = $5
+             WHERE app_id = $1 AND number = ANY($2)",
+            self.app_id,
+            &lifted.iter().map(|rule| rule.number).collect::<Vec<_>>(),
+            now,
+            by.actor,
+            by.reason,
+        )
+        .execute(&mut *self.tx)
+        .await?;
+        self.reopen(&lifted, State::Releasing, Urgency::Urgent).await?;
+        Ok(rules)
+    }
+
+    /// Records the expiry of up to `limit` rules whose end has come, and says how many there were.
+    pub async fn expire_rules(&mut self, limit: i64) -> Result<usize> {
+        let numbers = sqlx::query_scalar!(
+            "UPDATE rules SET status = 'expired', ended_at = expires_at
+             WHERE app_id = $1 AND number = ANY(ARRAY(
+                 SELECT number FROM rules WHERE app_id = $1 AND status = 'active' AND expires_at <= $2
+                 ORDER BY expires_at LIMIT $3))
+             RETURNING number",
+            self.app_id,
+            self.now,
+            limit,
+        )
+        .fetch_all(&mut *self.tx)
+        .await?;
+        let rules = self.rules(&numbers).await?;
+        for rule in &rules {
+            self.note(EventType::RuleExpired, rule, None, None, describe(rule));
+        }
+        // Placements wake themselves at an end, urgently where that matters.
+        self.reopen(&rules, State::Releasing, Urgency::Batch).await?;
+        Ok(rules.len())
+    }
+
+    /// Has every provider look at these rules again.
+    async fn reopen(&mut self, rules: &[Rule], state: State, urgency: Urgency) -> Result<()> {
+        sqlx::query!(
+            "UPDATE enforcements SET state = $3
+             WHERE provider_id = ANY(ARRAY(SELECT id FROM providers WHERE app_id = $1))
+               AND rule_number = ANY($2) AND state::text <> 'released'",
+            self.app_id,
+            &rules.iter().map(|rule| rule.number).collect::<Vec<_>>(),
+            state as _,
+        )
+        .execute(&mut *self.tx)
+        .await?;
+        self.wake_streams(&rules.iter().map(|rule| &rule.target).collect::<Vec<_>>()).await?;
+        let targets: Vec<String> = rules.iter().map(|rule| rule.target.key()).collect();
+        self.mark_due(
+            &targets,
+            &vec![urgency == Urgency::Urgent; targets.len()],
+            state == State::Pending,
+        )
+        .await
+    }
+
+    async fn mark_due(
+        &mut self,
+        targets: &[String],
+        are_urgent: &[bool],
+        is_a_ban: bool,
+    ) -> Result<()> {
+        sqlx::query!(
+            "INSERT INTO placements AS p (provider_id, subject, urgent_at, batch_at, seen_at)
+             SELECT providers.id, target, CASE WHEN urgent THEN $2::timestamptz END,
+                    CASE WHEN NOT urgent THEN $2 END, CASE WHEN urgent AND $5 THEN $2 END
+             FROM providers,
+                  (SELECT target, bool_or(urgent) AS urgent
+                   FROM unnest($3::text[], $4::boolean[]) AS due (target, urgent) GROUP BY target) due
+             WHERE app_id = $1 AND NOT retired
+             ON CONFLICT (provider_id, subject) DO UPDATE
+             SET urgent_at = least(p.urgent_at, excluded.urgent_at), batch_at = least(p.batch_at, excluded.batch_at),
+                 seen_at = greatest(p.seen_at, excluded.seen_at), vacant_since = NULL",
+            self.app_id,
+            self.now,
+            targets,
+            are_urgent,
+            is_a_ban,
+        )
+        .execute(&mut *self.tx)
+        .await?;
+        Ok(())
+    }
+}
+
+impl Store {
+    /// The apps that have a rule whose end has come but is not recorded yet.
+    pub async fn apps_with_expired_rules(&self) -> Result<Vec<i32>> {
+        sqlx::query_scalar!(
+            "SELECT id FROM apps
+             WHERE (SELECT min(expires_at) FROM rules WHERE app_id = apps.id AND status = 'active') <= now()",
+        )
+        .fetch_all(&self.pool)
+        .await
+    }
+}

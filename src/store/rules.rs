@@ -1,0 +1,192 @@
+//! Reading rules, and how they stand at each provider.
+
+use sqlx::PgExecutor;
+use sqlx::types::Json;
+use uuid::Uuid;
+
+use super::{Change, Outcome, Removal, Result, Store, target_of};
+use crate::plan::seating::Seat;
+use crate::plan::{Remote, State};
+use crate::provider::Failure;
+use crate::rule::{End, Lift, Metadata, Privileges, Rule, Target};
+
+/// As much of a rule as a check needs.
+#[derive(Clone, Debug)]
+pub(crate) struct RuleBrief {
+    pub id: Uuid,
+    pub target_key: String,
+    pub privileges: Privileges,
+    pub end: End,
+    pub is_active: bool,
+}
+
+/// What is stored about one rule at one provider.
+pub(crate) struct Standing {
+    pub provider_id: i32,
+    pub rule_number: i64,
+    pub recorded: State,
+    pub remote: Remote,
+    pub seat: Seat,
+    pub attempts: u32,
+    pub failure: Option<Failure>,
+    pub removal: Option<Removal>,
+}
+
+async fn load(db: impl PgExecutor<'_>, app_id: i32, numbers: &[i64]) -> Result<Vec<Rule>> {
+    let rows = sqlx::query!(
+        r#"SELECT id, number, target, privileges, created_at, expires_at, reason, actor,
+                  metadata AS "metadata: Json<Metadata>", lifted_actor, lifted_reason,
+                  CASE WHEN status = 'lifted' THEN ended_at END AS lifted_at
+           FROM unnest($2::bigint[]) WITH ORDINALITY AS wanted (rule_number, position)
+           CROSS JOIN LATERAL (SELECT * FROM rules WHERE app_id = $1 AND number = rule_number LIMIT 1) rule
+           ORDER BY position"#,
+        app_id,
+        numbers,
+    )
+    .fetch_all(db)
+    .await?;
+    rows.into_iter()
+        .map(|row| {
+            Ok(Rule {
+                id: row.id,
+                number: row.number,
+                target: target_of(&row.target)?,
+                privileges: Privileges::from_bits(row.privileges),
+                created_at: row.created_at,
+                end: row.expires_at.into(),
+                reason: row.reason,
+                actor: row.actor,
+                metadata: row.metadata.0,
+                lifted: row.lifted_at.map(|at| Lift {
+                    at,
+                    actor: row.lifted_actor,
+                    reason: row.lifted_reason,
+                }),
+            })
+        })
+        .collect()
+}
+
+impl Change {
+    /// In the order given.
+    pub async fn rules(&mut self, numbers: &[i64]) -> Result<Vec<Rule>> {
+        load(&mut *self.tx, self.app_id, numbers).await
+    }
+
+    /// Oldest first.
+    pub async fn active_rules_on(&mut self, target: &Target) -> Result<Vec<Rule>> {
+        let mut numbers = sqlx::query_scalar!(
+            "SELECT number FROM rules
+             WHERE app_id = $1 AND target = $2 AND status = 'active' AND coalesce(expires_at > $3, true)",
+            self.app_id,
+            target.key(),
+            self.now,
+        )
+        .fetch_all(&mut *self.tx)
+        .await?;
+        numbers.sort_unstable();
+        self.rules(&numbers).await
+    }
+}
+
+impl Store {
+    /// In the order given.
+    pub async fn rules(&self, app_id: i32, numbers: &[i64]) -> Result<Vec<Rule>> {
+        load(&self.pool, app_id, numbers).await
+    }
+
+    pub async fn rule_number(&self, app_id: i32, id: Uuid) -> Result<Option<i64>> {
+        let found = sqlx::query!("SELECT app_id, number FROM rules WHERE id = $1", id)
+            .fetch_optional(&self.pool)
+            .await?;
+        Ok(found.filter(|rule| rule.app_id == app_id).map(|rule| rule.number))
+    }
+
+    /// What the active rules on exactly these targets deny, for those that have any.
+    pub async fn denied(
+        &self,
+        app_id: i32,
+        targets: &[Target],
+    ) -> Result<Vec<(Target, Privileges)>> {
+        let rows = sqlx::query!(
+            r#"SELECT target, bit_or(privileges) AS "privileges!" FROM rules
+               WHERE app_id = $1 AND target = ANY($2) AND status = 'active'
+                 AND coalesce(expires_at > clock_timestamp(), true)
+               GROUP BY target"#,
+            app_id,
+            &targets.iter().map(Target::key).collect::<Vec<_>>(),
+        )
+        .fetch_all(&self.pool)
+        .await?;
+        rows.iter()
+            .map(|row| Ok((target_of(&row.target)?, Privileges::from_bits(row.privileges))))
+            .collect()
+    }
+
+    /// A page of the active rules, with the number to continue after.
+    pub async fn active_briefs(
+        &self,
+        app_id: i32,
+        after: i64,
+        limit: i64,
+    ) -> Result<(Vec<RuleBrief>, i64)> {
+        let rows = sqlx::query!(
+            "SELECT number, id, target, privileges, expires_at FROM rules
+             WHERE app_id = $1 AND status = 'active' AND number > $2 ORDER BY number LIMIT $3",
+            app_id,
+            after,
+            limit,
+        )
+        .fetch_all(&self.pool)
+        .await?;
+        let last = rows.last().map_or(after, |row| row.number);
+        let briefs = rows.into_iter().map(|row| RuleBrief {
+            id: row.id,
+            target_key: row.target,
+            privileges: Privileges::from_bits(row.privileges),
+            end: row.expires_at.into(),
+            is_active: true,
+        });
+        Ok((briefs.collect(), last))
+    }
+
+    pub async fn standings(
+        &self,
+        provider_ids: &[i32],
+        rule_numbers: &[i64],
+    ) -> Result<Vec<Standing>> {
+        let rows = sqlx::query!(
+            r#"SELECT e.provider_id, e.rule_number, e.state AS "recorded: State",
+                      p.remote AS "remote?: Json<Remote>", p.seat AS "seat?: Seat", p.attempts AS "attempts?",
+                      p.failure AS "failure?: Json<Failure>",
+                      r.outcome AS "outcome?: Outcome", r.detail AS "detail?"
+               FROM unnest($1::integer[]) AS provider (id)
+               CROSS JOIN unnest($2::bigint[]) AS rule (number)
+               CROSS JOIN LATERAL (
+                   SELECT * FROM enforcements WHERE provider_id = provider.id AND rule_number = rule.number LIMIT 1
+               ) e
+               LEFT JOIN LATERAL (
+                   SELECT * FROM placements WHERE provider_id = e.provider_id AND subject = e.target LIMIT 1
+               ) p ON true
+               LEFT JOIN LATERAL (
+                   SELECT * FROM removals
+                   WHERE provider_id = e.provider_id AND target = e.target AND kick_id IS NULL LIMIT 1
+               ) r ON true"#,
+            provider_ids,
+            rule_numbers,
+        )
+        .fetch_all(&self.pool)
+        .await?;
+        let standings = rows.into_iter().map(|row| Standing {
+            provider_id: row.provider_id,
+            rule_number: row.rule_number,
+            recorded: row.recorded,
+            remote: row.remote.unwrap_or_default().0,
+            seat: row.seat.unwrap_or(Seat::None),
+            attempts: row.attempts.unwrap_or_default().unsigned_abs(),
+            failure: row.failure.map(|failure| failure.0),
+            removal: row.outcome.map(|outcome| Removal { outcome, detail: row.detail }),
+        });
+        Ok(standings.collect())
+    }
+}

@@ -1,0 +1,182 @@
+//! Placements whose subject is a stream. They follow the bans on its owner and on its room.
+
+use sqlx::PgExecutor;
+use sqlx::types::Json;
+
+use super::{Change, Claim, Result, Store};
+use crate::provider::{Failure, Stream, Subject};
+use crate::rule::Target;
+use crate::time::Timestamp;
+
+/// A stream whose rule is not yet as it should be.
+pub(crate) struct Unsettled {
+    pub failure: Option<Failure>,
+}
+
+async fn unsettled(
+    db: impl PgExecutor<'_>,
+    provider_id: i32,
+    target: &Target,
+) -> Result<Option<Unsettled>> {
+    let row = sqlx::query!(
+        r#"SELECT failure AS "failure: Json<Failure>" FROM placements
+           WHERE provider_id = $1 AND (stream_user = $3 OR stream_room = $2 AND $3 IS NULL)
+             AND coalesce(stream_room = $2, true)
+             AND (least(urgent_at, batch_at) <= clock_timestamp() OR attempts + 0 > 0)
+           ORDER BY attempts DESC LIMIT 1"#,
+        provider_id,
+        target.room(),
+        target.user(),
+    );
+    Ok(row.fetch_optional(db).await?.map(|row| Unsettled { failure: row.failure.map(|it| it.0) }))
+}
+
+fn keys_and_users(room: &str, streams: &[Stream]) -> (Vec<String>, Vec<String>) {
+    let key =
+        |stream: &Stream| Subject::Stream { room: room.into(), stream: stream.id.clone() }.key();
+    streams.iter().map(|stream| (key(stream), stream.user.clone())).unzip()
+}
+
+impl Store {
+    pub async fn unsettled_stream(
+        &self,
+        provider_id: i32,
+        target: &Target,
+    ) -> Result<Option<Unsettled>> {
+        unsettled(&self.pool, provider_id, target).await
+    }
+
+    /// Whether one of these streams has a rule that was set for another user.
+    pub async fn has_other_owner(
+        &self,
+        provider_id: i32,
+        room: &str,
+        streams: &[Stream],
+    ) -> Result<bool> {
+        let (keys, users) = keys_and_users(room, streams);
+        sqlx::query_scalar!(
+            r#"SELECT EXISTS (
+                   SELECT FROM placements WHERE provider_id = $1 AND subject = ANY($2)
+                     AND stream_user <> ($3::text[])[array_position($2, subject)]
+               ) AS "found!""#,
+            provider_id,
+            &keys,
+            &users,
+        )
+        .fetch_one(&self.pool)
+        .await
+    }
+
+    pub async fn streams_listed_at(
+        &self,
+        provider_id: i32,
+        room: &str,
+    ) -> Result<Option<Timestamp>> {
+        sqlx::query_scalar!(
+            "SELECT listed_at FROM stream_listings WHERE provider_id = $1 AND room = $2",
+            provider_id,
+            room
+        )
+        .fetch_optional(&self.pool)
+        .await
+    }
+}
+
+impl Change {
+    pub async fn unsettled_stream(
+        &mut self,
+        provider_id: i32,
+        target: &Target,
+    ) -> Result<Option<Unsettled>> {
+        unsettled(&mut *self.tx, provider_id, target).await
+    }
+
+    /// Marks the streams that these targets cover urgent, at every provider of the app.
+    pub(super) async fn wake_streams(&mut self, targets: &[&Target]) -> Result<()> {
+        if targets.is_empty() {
+            return Ok(());
+        }
+        let users: Vec<&str> = targets.iter().filter_map(|target| target.user()).collect();
+        let rooms: Vec<&str> =
+            targets.iter().filter(|it| it.user().is_none()).filter_map(|it| it.room()).collect();
+        sqlx::query!(
+            "UPDATE placements SET urgent_at = least(urgent_at, $4)
+             WHERE provider_id = ANY(ARRAY(SELECT id FROM providers WHERE app_id = $1))
+               AND (stream_user = ANY($2) OR stream_room = ANY($3))",
+            self.app_id,
+            users as _,
+            rooms as _,
+            self.now,
+        )
+        .execute(&mut *self.tx)
+        .await?;
+        Ok(())
+    }
+
+    /// Has these streams follow their owners' bans. A stream that has an owner keeps it.
+    pub async fn place_streams(
+        &mut self,
+        provider_id: i32,
+        room: &str,
+        streams: &[Stream],
+    ) -> Result<()> {
+        let (keys, users) = keys_and_users(room, streams);
+        sqlx::query!(
+            "INSERT INTO placements AS p (provider_id, stream_room, urgent_at, subject, stream_user)
+             SELECT DISTINCT ON (subject) $1::integer, $2::text, $3::timestamptz, *
+             FROM unnest($4::text[], $5::text[]) AS stream (subject, user_id)
+             ON CONFLICT (provider_id, subject) DO UPDATE
+             SET urgent_at = least(p.urgent_at, $3), vacant_since = NULL, stream_user = excluded.stream_user
+             WHERE p.stream_user IS NULL OR p.vacant_since IS NOT NULL",
+            provider_id,
+            room,
+            self.now,
+            &keys,
+            &users,
+        )
+        .execute(&mut *self.tx)
+        .await?;
+        Ok(())
+    }
+
+    /// Has a stream follow no bans any more.
+    pub async fn disown_stream(&mut self, claim: &Claim) -> Result<()> {
+        sqlx::query!(
+            "UPDATE placements SET stream_user = NULL WHERE provider_id = $1 AND subject = $2",
+            claim.provider_id,
+            claim.subject_key,
+        )
+        .execute(&mut *self.tx)
+        .await?;
+        Ok(())
+    }
+
+    /// Takes in the provider's own list of a room's streams, which alone may change an owner.
+    pub async fn record_stream_listing(
+        &mut self,
+        provider_id: i32,
+        room: &str,
+        streams: &[Stream],
+        listed_at: Timestamp,
+    ) -> Result<()> {
+        let (keys, users) = keys_and_users(room, streams);
+        sqlx::query!(
+            "WITH owners AS (
+                 UPDATE placements
+                 SET stream_user = ($5::text[])[array_position($4, subject)], urgent_at = least(urgent_at, $6)
+                 WHERE provider_id = $1 AND subject = ANY($4::text[]) AND stream_user <> ($5::text[])[array_position($4, subject)]
+             )
+             INSERT INTO stream_listings (provider_id, room, listed_at) VALUES ($1, $2, $3)
+             ON CONFLICT (provider_id, room) DO UPDATE SET listed_at = $3",
+            provider_id,
+            room,
+            listed_at,
+            &keys,
+            &users,
+            self.now,
+        )
+        .execute(&mut *self.tx)
+        .await?;
+        Ok(())
+    }
+}

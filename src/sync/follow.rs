@@ -1,0 +1,84 @@
+//! Keeps each app's index, and whoever waits for a change, up with what other replicas commit.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use tokio::sync::{Notify, watch};
+use tokio::task::JoinSet;
+
+use super::{POLL, Patience, until_shutdown};
+use crate::app::{App, Shared};
+
+/// Often enough that checks stay within their second when notifications get lost.
+const READ_EVERY: Duration = Duration::from_millis(250);
+/// Commits that come faster than this are read together.
+const SHORTEST_REST: Duration = Duration::from_millis(10);
+
+/// An app's last event, and when that was read.
+type Reading = Option<(i64, Instant)>;
+
+pub(super) fn spawn(tasks: &mut JoinSet<()>, shared: &Arc<Shared>, apps: &[Arc<App>]) {
+    let hint = Arc::new(Notify::new());
+    let mut readings = HashMap::new();
+    for app in apps {
+        let (sender, receiver) = watch::channel(None);
+        readings.insert(app.id, sender);
+        tasks.spawn(until_shutdown(shared.shutdown.clone(), follow(Arc::clone(app), receiver)));
+    }
+    tasks.spawn(until_shutdown(
+        shared.shutdown.clone(),
+        listen(Arc::clone(shared), Arc::clone(&hint)),
+    ));
+    tasks.spawn(until_shutdown(shared.shutdown.clone(), read(Arc::clone(shared), readings, hint)));
+}
+
+async fn listen(shared: Arc<Shared>, hint: Arc<Notify>) {
+    let mut patience = Patience::new("listening for changes");
+    loop {
+        if let Some(mut listener) = patience.attempt(shared.store.listen()).await {
+            while listener.recv().await.is_ok() {
+                hint.notify_one();
+            }
+        }
+        tokio::time::sleep(POLL).await;
+    }
+}
+
+/// One query serves all apps, so an idle app costs nothing here.
+async fn read(
+    shared: Arc<Shared>,
+    readings: HashMap<i32, watch::Sender<Reading>>,
+    hint: Arc<Notify>,
+) {
+    let mut patience = Patience::new("looking for changes");
+    loop {
+        let read_at = Instant::now();
+        for (app_id, last_event) in
+            patience.attempt(shared.store.last_events()).await.unwrap_or_default()
+        {
+            if let Some(reading) = readings.get(&app_id) {
+                reading.send_replace(Some((last_event, read_at)));
+            }
+        }
+        tokio::time::sleep(SHORTEST_REST).await;
+        let _ = tokio::time::timeout(READ_EVERY, hint.notified()).await;
+    }
+}
+
+async fn follow(app: Arc<App>, mut readings: watch::Receiver<Reading>) {
+    let mut patience = Patience::new("following the rules");
+    while readings.changed().await.is_ok() {
+        let Some((last_event, read_at)) = *readings.borrow_and_update() else { continue };
+        let following = tokio::time::timeout(
+            Duration::from_secs(300),
+            app.index.follow(app.store(), app.id, last_event, read_at),
+        );
+        if let Ok(result) = following.await {
+            patience.note(result);
+        }
+        app.last_event.send_if_modified(|known| std::mem::replace(known, last_event) != last_event);
+    }
+    // The readings stop only at the shutdown, and a loop that returns earlier counts as dead.
+    std::future::pending().await
+}

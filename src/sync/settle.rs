@@ -1,0 +1,206 @@
+//! Saves what came of a step, in one transaction.
+//!
+//! The rules are read again under the app's lock. So the states recorded here are true of the rules
+//! as they are now, and a change made during the call cannot be slept through.
+
+use serde_json::json;
+
+use super::link::Link;
+use crate::event::EventType;
+use crate::plan::seating::{Refusal, Seat};
+use crate::plan::{
+    Aftermath, Attempt, Ban, Conclusion, Context, Placement, Remote, State, Urgency,
+};
+use crate::provider::{Failure, FailureKind, Reply, Subject};
+use crate::rule::{Privileges, Target};
+use crate::store::{self, Change, Claim, Loaded, NewEvent};
+use crate::time::{millis, seconds};
+
+/// What a worker did while it held the claim.
+#[derive(Default)]
+pub(super) struct Work {
+    /// The remote rules as they were before it stored an intent.
+    pub remote: Option<Remote>,
+    pub call: Option<(Attempt, Result<Reply, Failure>)>,
+}
+
+pub(super) async fn settle(link: &Link, claim: &Claim, work: &Work) -> store::Result<()> {
+    let mut change = link.app.begin().await?;
+    let Some(mut loaded) = change.load_placement(claim).await? else { return Ok(()) };
+    let Loaded { placement, bans, .. } = &mut loaded;
+    let seat_before = (placement.seat, placement.places);
+    if let Some(remote) = &work.remote {
+        placement.remote = remote.clone();
+    }
+    let mut aftermath = Aftermath::default();
+    if let Some((attempt, result)) = &work.call {
+        aftermath = placement.record(attempt, result.clone(), link.capabilities());
+    }
+    let has_no_room =
+        placement.failure.as_ref().is_some_and(|failure| failure.kind == FailureKind::Gone);
+    if has_no_room && matches!(placement.subject, Subject::Stream { .. }) {
+        change.disown_stream(claim).await?;
+        bans.clear();
+    }
+
+    let context =
+        Context { provider: &link.provider.config, bans, now: link.app.now().max(change.now) };
+    placement.review(context);
+    let target = placement.subject.target().cloned();
+    if let Some(target) = &target {
+        reseat(link, &mut change, target, placement, seat_before, aftermath.refusal).await?;
+    }
+    let mut conclusion = placement.conclude(context, aftermath.retry_at);
+    let mut wants_removal = false;
+    if let Some(target) = &target {
+        hold_for_streams(link, &mut change, target, placement, bans, &mut conclusion).await?;
+        wants_removal = needs_removal(link, &mut change, target, &conclusion).await?;
+        if wants_removal {
+            change.request_removal(link.provider.id, target).await?;
+        }
+    }
+    let wants_listing = conclusion.wants_listing || aftermath.refusal.is_some();
+    if wants_listing {
+        change.request_reconciliation(link.provider.id).await?;
+    }
+    let is_vacant = placement.is_vacant(context);
+    change
+        .save_placement(claim, placement, conclusion.lapses_at, &conclusion.changes, is_vacant)
+        .await?;
+    let delays = announce(link, &mut change, &loaded, &conclusion);
+    link.app.commit(change).await?;
+
+    let metrics = &link.app.shared.metrics;
+    for delay in delays {
+        metrics.time_to_enforced.get_or_create(&link.labels()).observe(delay);
+    }
+    if conclusion.repaired.is_some() {
+        metrics.drift_repairs.get_or_create(&link.labels()).inc();
+    }
+    link.provider.wake_placements();
+    if wants_removal {
+        link.provider.wake_removals();
+    }
+    if wants_listing {
+        link.provider.listing_due.notify_one();
+    }
+    Ok(())
+}
+
+/// Stores a change of seat, and lets the pool answer it.
+async fn reseat(
+    link: &Link,
+    change: &mut Change,
+    target: &Target,
+    placement: &mut Placement,
+    before: (Seat, i32),
+    refusal: Option<Refusal>,
+) -> store::Result<()> {
+    let after = (placement.seat, placement.places);
+    if after == before && refusal.is_none() && !matches!(placement.seat, Seat::Standby | Seat::Next)
+    {
+        return Ok(());
+    }
+    let ((pool, max_rules), key) = (link.provider.pool_of(target), target.key());
+    let mut occupancy = change.occupancy(pool).await?;
+    if let Some(refusal) = refusal {
+        occupancy.refused(refusal, change.now);
+    }
+    if after != before {
+        occupancy.moved(before, after);
+        change.set_seat(pool, &key, placement.seat, placement.places).await?;
+    }
+    let moves = change.rebalance(pool, occupancy, max_rules).await?;
+    if let Some((_, seat)) = moves.into_iter().find(|(moved, _)| *moved == key) {
+        placement.seat = seat;
+    }
+    Ok(())
+}
+
+/// A publish ban is not released while rules on its streams are left.
+async fn hold_for_streams(
+    link: &Link,
+    change: &mut Change,
+    target: &Target,
+    placement: &mut Placement,
+    bans: &[Ban],
+    conclusion: &mut Conclusion,
+) -> store::Result<()> {
+    let releases_streams = |&(number, state): &(i64, State)| {
+        state == State::Released
+            && find(bans, number)
+                .is_some_and(|at| bans[at].privileges.overlaps(Privileges::PUBLISH))
+    };
+    if link.capabilities().acts_at_once || !conclusion.changes.iter().any(releases_streams) {
+        return Ok(());
+    }
+    if let Some(stream) = change.unsettled_stream(link.provider.id, target).await? {
+        conclusion.changes.retain(|it| !releases_streams(it));
+        let rest = if stream.failure.is_some() { seconds(2) } else { millis(100) };
+        placement.schedule.wake(Urgency::Urgent, change.now + rest);
+    }
+    Ok(())
+}
+
+/// Whether someone may be in a room, or streaming, in spite of a ban that has just been recorded.
+async fn needs_removal(
+    link: &Link,
+    change: &mut Change,
+    target: &Target,
+    conclusion: &Conclusion,
+) -> store::Result<bool> {
+    let became = |state| conclusion.changes.iter().any(|(_, new)| *new == state);
+    let config = &link.provider.config;
+    if became(State::Enforced) {
+        return Ok(!link.capabilities().acts_at_once);
+    }
+    // Only for those known to be there: a bulk load must not cost a call for each rule.
+    Ok(became(State::Standby)
+        && config.has_callbacks
+        && !config.drain
+        && change.is_present(link.provider.id, target).await?)
+}
+
+/// Adds the events. Returns how many seconds each newly enforced rule had to wait.
+fn announce(
+    link: &Link,
+    change: &mut Change,
+    loaded: &Loaded,
+    conclusion: &Conclusion,
+) -> Vec<f64> {
+    let Loaded { placement, bans, origins } = loaded;
+    let (provider, target) = (&link.provider.config.name, placement.subject.target());
+    let mut delays = Vec::new();
+    for (at, state) in
+        conclusion.changes.iter().filter_map(|&(number, state)| Some((find(bans, number)?, state)))
+    {
+        let (ban, origin) = (&bans[at], &origins[at]);
+        let mut data = json!({"rule_id": origin.id, "target": target, "provider": provider, "state": state, "previous": ban.recorded});
+        if let Some(failure) =
+            placement.failure.as_ref().filter(|_| matches!(state, State::Pending | State::Failed))
+        {
+            data["error"] = json!({"code": failure.code, "message": failure.message});
+        }
+        change.add_event(NewEvent::own(EventType::EnforcementChanged, Some(ban.number), data));
+        if state == State::Enforced && origin.is_first_time {
+            delays.push((change.now - origin.created_at).as_seconds_f64());
+        }
+    }
+    if let Some(drift) = conclusion.repaired {
+        let active: Vec<_> =
+            bans.iter().zip(origins).filter(|(ban, _)| ban.is_active(change.now)).collect();
+        let rule_ids: Vec<_> = active.iter().map(|(_, origin)| origin.id).collect();
+        let data =
+            json!({"target": target, "provider": provider, "drift": drift, "rule_ids": rule_ids});
+        change.add_event(NewEvent::own(
+            EventType::DriftRepaired,
+            active.last().map(|(ban, _)| ban.number),
+            data,
+        ));
+    }
+    delays
+}
+
+fn find(bans: &[Ban], number: i64) -> Option<usize> {
+    bans.binary_search_by_key(&number, |ban| ban.number).ok()
+}

@@ -1,0 +1,15 @@
+//! The gateway through real HTTP, against real Postgres and the simulators. One binary, so that all
+//! tests share one Postgres and one link step.
+
+mod support;
+
+mod api;
+mod commands;
+mod compat;
+mod doctor;
+mod guarantees;
+mod live;
+mod operations;
+mod reconciliation;
+mod transfer;
+mod webhooks;

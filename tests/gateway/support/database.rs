@@ -1,0 +1,79 @@
+//! A database of its own for each test, on one shared server.
+
+use bangate::private_postgres::{Options, PrivatePostgres};
+use sqlx::{AssertSqlSafe, Connection, PgConnection};
+use tokio::sync::OnceCell;
+
+static SERVER: OnceCell<PrivatePostgres> = OnceCell::const_new();
+
+pub struct Database {
+    pub url: String,
+    /// Set where the test has a server to itself, to crash and restart.
+    pub own_server: Option<PrivatePostgres>,
+    /// The server's URL and the database's name, where the server outlives the tests.
+    to_drop: Option<(String, String)>,
+}
+
+async fn private_server() -> PrivatePostgres {
+    PrivatePostgres::temporary_with(Options::FOR_TESTS).await.expect("Postgres should start")
+}
+
+async fn execute(url: &str, sql: String) -> sqlx::Result<()> {
+    sqlx::raw_sql(AssertSqlSafe(sql))
+        .execute(&mut PgConnection::connect(url).await?)
+        .await
+        .map(drop)
+}
+
+impl Database {
+    /// On the server that `DATABASE_URL` names, or else on a private one.
+    pub async fn new() -> Self {
+        let given = std::env::var("DATABASE_URL").ok().filter(|url| !url.is_empty());
+        let server = match &given {
+            Some(url) => url,
+            None => SERVER.get_or_init(private_server).await.url(),
+        };
+        let name = format!("bangate_test_{}", uuid::Uuid::new_v4().simple());
+        execute(server, format!("CREATE DATABASE {name}"))
+            .await
+            .expect("the test database should be made");
+        let mut url: url::Url = server.parse().unwrap();
+        url.set_path(&name);
+        Self { url: url.into(), own_server: None, to_drop: given.map(|server| (server, name)) }
+    }
+
+    pub async fn on_own_server() -> Self {
+        let server = private_server().await;
+        Self { url: server.url().into(), own_server: Some(server), to_drop: None }
+    }
+
+    pub fn server(&self) -> &PrivatePostgres {
+        self.own_server.as_ref().expect("set the test up with `own_postgres`")
+    }
+
+    pub async fn connect(&self) -> PgConnection {
+        PgConnection::connect(&self.url).await.unwrap()
+    }
+
+    /// For what no API can do, such as making a row a day older.
+    pub async fn execute(&self, sql: &str) {
+        execute(&self.url, sql.into()).await.unwrap();
+    }
+
+    pub async fn count(&self, from: &str) -> i64 {
+        let query = sqlx::query_scalar(AssertSqlSafe(format!("SELECT count(*) FROM {from}")));
+        query.fetch_one(&mut self.connect().await).await.unwrap()
+    }
+}
+
+impl Drop for Database {
+    fn drop(&mut self) {
+        let Some((server, name)) = self.to_drop.take() else { return };
+        let dropping = move || {
+            let runtime =
+                tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+            runtime.block_on(execute(&server, format!("DROP DATABASE {name} WITH (FORCE)")))
+        };
+        let _ = std::thread::spawn(dropping).join();
+    }
+}

@@ -1,0 +1,43 @@
+//! What the tests are built from. Start with [`TestApp`].
+
+#![allow(dead_code, unused_imports)]
+
+mod api;
+mod app;
+mod database;
+mod process;
+
+use std::time::{Duration, Instant};
+
+pub use bangate::simulator::{Denied, Fault, Origin, Simulator, Target};
+pub use serde_json::{Value, json};
+
+pub use self::api::{Answer, Api};
+pub use self::app::{ADMIN_KEY, READ_KEY, Replica, Setup, TestApp, WRITE_KEY};
+pub use self::database::Database;
+pub use self::process::{Process, bangate};
+
+/// Generous, since it only bounds a failure: a condition that holds ends the wait at once.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// Waits until `condition` holds.
+pub async fn eventually(what: &str, mut condition: impl AsyncFnMut() -> bool) {
+    let started = Instant::now();
+    while !condition().await {
+        assert!(started.elapsed() < PATIENCE, "gave up waiting until {what}");
+        tokio::time::sleep(
+            (started.elapsed() / 10).clamp(Duration::from_millis(10), Duration::from_millis(250)),
+        )
+        .await;
+    }
+}
+
+/// The body of a rule on a user. `end` is a duration, or `"permanent"`.
+pub fn user_ban(user: impl ToString, privileges: &[&str], end: &str) -> Value {
+    let mut rule = json!({"target": {"user": user.to_string()}, "privileges": privileges});
+    match end {
+        "permanent" => rule["permanent"] = true.into(),
+        duration => rule["duration"] = duration.into(),
+    }
+    rule
+}

@@ -1,0 +1,78 @@
+//! The real program, for what only a process shows: signals, exit codes and logs.
+
+use std::path::PathBuf;
+use std::process::{ExitStatus, Stdio};
+
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+use serde_json::Value;
+use tempfile::TempDir;
+use tokio::process::{Child, Command};
+
+use super::{Api, eventually};
+
+/// The program, with none of the tester's own settings.
+pub fn bangate() -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_bangate"));
+    for (name, _) in std::env::vars_os() {
+        if name.to_string_lossy().starts_with("BANGATE")
+            || name == "DATABASE_URL"
+            || name == "RUST_LOG"
+        {
+            command.env_remove(name);
+        }
+    }
+    command.stdin(Stdio::null()).kill_on_drop(true);
+    command
+}
+
+/// `bangate serve`, killed when dropped.
+pub struct Process {
+    pub api: Api,
+    child: Child,
+    log: PathBuf,
+    _folder: TempDir,
+}
+
+impl Process {
+    /// Logs at the most verbose level, so that a test of the log sees all that could ever be in it.
+    pub async fn serve(toml: &str) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let (config, log) = (folder.path().join("bangate.toml"), folder.path().join("log"));
+        std::fs::write(&config, toml).unwrap();
+        let mut command = bangate();
+        command
+            .arg("serve")
+            .arg("--config")
+            .arg(config)
+            .env("RUST_LOG", "trace")
+            .current_dir(folder.path());
+        let mut child = command.stderr(std::fs::File::create(&log).unwrap()).spawn().unwrap();
+        let mut address = None;
+        eventually("the gateway listens", async || {
+            let text = std::fs::read_to_string(&log).unwrap();
+            assert!(child.try_wait().unwrap().is_none(), "the gateway exited: {text}");
+            let mut lines =
+                text.lines().filter_map(|line| serde_json::from_str::<Value>(line).ok());
+            address = lines.find_map(|line| line["address"].as_str()?.parse().ok());
+            address.is_some()
+        })
+        .await;
+        let api = Api::new(address.unwrap());
+        api.until_ready().await;
+        Self { api, child, log, _folder: folder }
+    }
+
+    pub fn log(&self) -> String {
+        std::fs::read_to_string(&self.log).unwrap()
+    }
+
+    pub fn signal(&self, signal: Signal) {
+        kill(Pid::from_raw(self.child.id().expect("it is running") as i32), signal).unwrap();
+    }
+
+    pub async fn exit_status(&mut self) -> ExitStatus {
+        eventually("the gateway exits", async || self.child.try_wait().unwrap().is_some()).await;
+        self.child.wait().await.unwrap()
+    }
+}
