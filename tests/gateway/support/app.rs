@@ -71,6 +71,10 @@ impl Setup {
     pub async fn prepare(self) -> TestApp {
         let database =
             if self.own_postgres { Database::on_own_server().await } else { Database::new().await };
+        self.prepare_on(database)
+    }
+
+    pub fn prepare_on(self, database: Database) -> TestApp {
         let (mut agora, mut zego) = (Agora::default(), Zego::default());
         if self.settings.contains_key("apps.live.providers.agora.rate_limit") {
             agora.config.calls_per_second = usize::MAX;

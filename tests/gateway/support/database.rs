@@ -43,7 +43,10 @@ impl Database {
     }
 
     pub async fn on_own_server() -> Self {
-        let server = private_server().await;
+        Self::on(private_server().await)
+    }
+
+    pub fn on(server: PrivatePostgres) -> Self {
         Self { url: server.url().into(), own_server: Some(server), to_drop: None }
     }
 

@@ -37,6 +37,11 @@ pub struct Process {
 impl Process {
     /// Logs at the most verbose level, so that a test of the log sees all that could ever be in it.
     pub async fn serve(toml: &str) -> Self {
+        Self::serve_logging(toml, "trace").await
+    }
+
+    /// An empty `filter` is the default one.
+    pub async fn serve_logging(toml: &str, filter: &str) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let (config, log) = (folder.path().join("bangate.toml"), folder.path().join("log"));
         std::fs::write(&config, toml).unwrap();
@@ -45,7 +50,7 @@ impl Process {
             .arg("serve")
             .arg("--config")
             .arg(config)
-            .env("RUST_LOG", "trace")
+            .env("RUST_LOG", filter)
             .current_dir(folder.path());
         let mut child = command.stderr(std::fs::File::create(&log).unwrap()).spawn().unwrap();
         let mut address = None;
@@ -67,8 +72,12 @@ impl Process {
         std::fs::read_to_string(&self.log).unwrap()
     }
 
+    pub fn id(&self) -> u32 {
+        self.child.id().expect("it is running")
+    }
+
     pub fn signal(&self, signal: Signal) {
-        kill(Pid::from_raw(self.child.id().expect("it is running") as i32), signal).unwrap();
+        kill(Pid::from_raw(self.id() as i32), signal).unwrap();
     }
 
     pub async fn exit_status(&mut self) -> ExitStatus {

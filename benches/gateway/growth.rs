@@ -1,0 +1,180 @@
+//! What must not grow with the tables, and what may grow only in proportion.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use chrono::{TimeDelta, Utc};
+
+use crate::report::{Times, line};
+use crate::rig::{self, Rig};
+use crate::support::{Denied, Simulator, Target, TestApp, Value, json, user_ban};
+
+const SAMPLES: u64 = 50;
+
+/// One database grows through three sizes. Both providers hold 200 rules and answer at once, so that
+/// the gateway comes to rest and only its own work is timed.
+pub async fn tables() {
+    let mut rig =
+        Rig::start(TestApp::setup().agora("max_rules", 200).both("reconcile_every", "'5s'")).await;
+    let mut columns = Vec::new();
+    rig.load(1..100_001).await;
+    let landmark = rig
+        .ban(json!({"target": {"ip": "203.0.113.7"}, "privileges": ["join"], "permanent": true}))
+        .await;
+    rig.ban(json!({"target": {"room": "lobby"}, "privileges": ["join"], "permanent": true, "actor": "rare"})).await;
+    columns.push(measure(&rig, &landmark).await);
+
+    rig.stop().await;
+    add_ended_rules(&rig, 1_000_000).await;
+    rig.start_again().await;
+    columns.push(measure(&rig, &landmark).await);
+
+    rig.load(100_001..1_000_001).await;
+    columns.push(measure(&rig, &landmark).await);
+
+    line("median, ms", "100,000 active   + 1,000,000 ended   + 900,000 active");
+    for what in columns[0].keys() {
+        line(
+            what,
+            columns
+                .iter()
+                .map(|column| format!("{:>14.2}", column[what]))
+                .collect::<Vec<_>>()
+                .join("     "),
+        );
+    }
+}
+
+/// In SQL, since lifting a million rules one by one would take longer than all the rest.
+async fn add_ended_rules(rig: &Rig, count: u64) {
+    let sql = format!(
+        "CREATE TEMPORARY TABLE ended AS
+             SELECT id AS app_id, last_event + n AS number, (n % 500000 + 1)::text AS user_id
+             FROM apps, generate_series(1, {count}) n;
+         INSERT INTO rules (app_id, number, id, target, user_id, privileges, status, created_at, ended_at, actor, metadata)
+             SELECT app_id, number, gen_random_uuid(), 'u' || user_id, user_id, 1, 'lifted',
+                    date_trunc('second', now()) + number / 1000 * interval '1 microsecond', now(), 'mod-17', '{{}}' FROM ended;
+         INSERT INTO enforcements (provider_id, rule_number, target, state)
+             SELECT providers.id, number, 'u' || user_id, 'released' FROM providers, ended;
+         INSERT INTO events (app_id, id, type, at, rule_number, data)
+             SELECT app_id, number, 'rule.created', now(), number, '{{}}' FROM ended;
+         UPDATE apps SET last_event = last_event + {count}"
+    );
+    rig.app.database.execute(&sql).await;
+}
+
+async fn measure(rig: &Rig, landmark: &Value) -> BTreeMap<String, f64> {
+    rig.until_idle().await;
+    rig.tidy().await;
+    let mut figures =
+        BTreeMap::from([("idle: Postgres pages read a second".to_owned(), idle_pages(rig).await)]);
+    let (id, time) = (landmark["id"].as_str().unwrap(), landmark["created_at"].as_str().unwrap());
+    let reads = [
+        "check?user=77",
+        "rules?",
+        "rules?user=77",
+        "rules?room=lobby",
+        "rules?ip=203.0.113.7",
+        "rules?actor=rare",
+        "rules?actor=mod-17",
+        "rules?status=active",
+        "rules?status=expired",
+        "rules?status=lifted",
+        "rules?provider=zego",
+        "rules?state=enforced",
+        "rules?state=standby",
+        "rules?state=failed",
+        "rules?created_after=TIME",
+        "rules?created_before=TIME",
+        "events?rule=ID",
+        "events?type=rule.lifted",
+    ];
+    for read in reads {
+        let path = format!("/v1/{}", read.replace("TIME", time).replace("ID", id));
+        let times = Times::of(SAMPLES, async |_| drop(rig.get(&path).await.expect(200))).await;
+        figures.insert(format!("GET {read}"), times.median_ms());
+    }
+
+    let (mut rules, users) = (Vec::new(), rig::fresh_users(2 * SAMPLES));
+    let ban = |turn| user_ban(users.start + turn, &["join"], "1h");
+    let create = Times::of(SAMPLES, async |turn| {
+        rules.push(rig.post("/v1/rules", ban(turn)).await.expect(201))
+    })
+    .await;
+    rig.until_idle().await;
+    let step = Times::of(SAMPLES, async |turn| {
+        drop(rig.change(&rules[turn as usize], json!({"duration": "30m"})).await)
+    })
+    .await;
+    let path = |turn: u64| format!("/v1/rules/{}", rules[turn as usize]["id"].as_str().unwrap());
+    let lift =
+        Times::of(SAMPLES, async |turn| drop(rig.delete(&path(turn)).await.expect(200))).await;
+    figures.extend(
+        [("create", create), ("change, planned and sent to both", step), ("lift", lift)]
+            .map(|(what, times)| (what.into(), times.median_ms())),
+    );
+    figures
+}
+
+pub async fn idle_pages(rig: &Rig) -> f64 {
+    const SPAN: Duration = Duration::from_secs(15);
+    let pages = async || -> i64 {
+        let query = sqlx::query_scalar(
+            "SELECT blks_hit + blks_read FROM pg_stat_database WHERE datname = current_database()",
+        );
+        query.fetch_one(&mut rig.app.database.connect().await).await.unwrap()
+    };
+    // An idle connection reports what it did earlier within 10 seconds.
+    tokio::time::sleep(Duration::from_secs(11)).await;
+    let before = pages().await;
+    tokio::time::sleep(SPAN).await;
+    (pages().await - before) as f64 / SPAN.as_secs_f64()
+}
+
+pub async fn reconcile() {
+    for count in [10_000, 100_000] {
+        let mut rig = Rig::start(rig::defaults().without("zego")).await;
+        rig.app.agora.go_down();
+        rig.load(1..count + 1).await;
+        rig.stop().await;
+        pretend_enforced(&rig, count).await;
+        rig.tidy().await;
+        rig.app.agora.come_back().unwrap();
+        rig.start_again().await;
+        let mut times = Times::default();
+        for _ in 0..3 {
+            // Runs rest between one another, which is not what is measured.
+            tokio::time::sleep(Duration::from_secs(6)).await;
+            let started = Instant::now();
+            let counts = rig.post("/v1/providers/agora/reconcile", json!({})).await.expect(200);
+            times.0.push(started.elapsed());
+            assert_eq!((&counts["matched"], &counts["foreign"]), (&json!(count), &json!(0)));
+        }
+        assert_eq!(rig.app.agora.with(|it, _| it.total_calls() - it.calls("GET")), 0);
+        let figure =
+            format!("{:.0} ms, peak memory {:.0} MB", times.median_ms(), rig.memory_mb("VmHWM"));
+        line(format!("reconciling {count} Agora rules"), figure);
+    }
+}
+
+/// Puts the rules at Agora and saves their IDs, which at the rate limit would take three hours.
+async fn pretend_enforced(rig: &Rig, count: u64) {
+    let until = Utc::now() + TimeDelta::hours(24);
+    let add = |user: u64| {
+        rig.app.agora.with(|it, now| {
+            it.add_foreign(Target::user(&user.to_string()), Denied::JOIN, until, now)
+        })
+    };
+    let ids: Vec<String> = (1..=count).map(|user| add(user).to_string()).collect();
+    let held = json!({
+        "denies": ["join"], "may_deny": ["join"], "until": until, "gone_by": until,
+        "condition": "sound", "misses": 0, "confirmations": 0, "is_replacement": false,
+    });
+    let save = sqlx::query(
+        "UPDATE placements
+         SET remote = jsonb_build_object('held', jsonb_build_array($2 || jsonb_build_object('id', id))),
+             urgent_at = NULL, batch_at = NULL, attempts = 0
+         FROM unnest($1::text[]) WITH ORDINALITY AS saved (id, user_id) WHERE subject = 'u' || user_id",
+    );
+    save.bind(ids).bind(held).execute(&mut rig.app.database.connect().await).await.unwrap();
+}

@@ -1,0 +1,45 @@
+//! `cargo bench [-- SCENARIO...]`: the release build on loopback, against a real Postgres with normal
+//! durability. Each baseline is measured in the same run. `docs/performance.md` has the method.
+
+#[path = "../../tests/gateway/support/mod.rs"]
+mod support;
+
+mod baseline;
+mod growth;
+mod load;
+mod providers;
+mod report;
+mod rig;
+mod soak;
+mod strain;
+mod throughput;
+
+const SCENARIOS: [&str; 9] =
+    ["check", "write", "latency", "drain", "growth", "reconcile", "crowds", "overload", "soak"];
+
+fn main() {
+    let arguments: Vec<String> = std::env::args().skip(1).filter(|it| it != "--bench").collect();
+    if let [role, database_url] = &arguments[..]
+        && role == baseline::ROLE
+    {
+        return baseline::serve(database_url);
+    }
+    let chosen = if arguments.is_empty() { SCENARIOS.map(String::from).into() } else { arguments };
+    tokio::runtime::Runtime::new().unwrap().block_on(async {
+        for scenario in chosen {
+            println!("\n## {scenario}");
+            match scenario.as_str() {
+                "check" => throughput::check().await,
+                "write" => throughput::write().await,
+                "latency" => providers::latency().await,
+                "drain" => providers::drain().await,
+                "growth" => growth::tables().await,
+                "reconcile" => growth::reconcile().await,
+                "crowds" => strain::crowds().await,
+                "overload" => strain::overload().await,
+                "soak" => soak::run().await,
+                _ => panic!("the scenarios are {SCENARIOS:?}"),
+            }
+        }
+    });
+}

@@ -1,0 +1,105 @@
+//! A gateway process with a durable Postgres of its own and both simulators.
+
+use std::net::SocketAddr;
+use std::ops::{Deref, Range};
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use bangate::private_postgres::{Options, PrivatePostgres};
+use nix::sys::signal::Signal;
+
+use crate::support::{Api, Database, Process, Setup, TestApp, eventually};
+
+pub struct Rig {
+    pub process: Process,
+    pub app: TestApp,
+}
+
+/// The default settings, with both providers.
+pub fn defaults() -> Setup {
+    TestApp::setup().real_rates().unset("database.max_connections")
+}
+
+impl Rig {
+    pub async fn start(setup: Setup) -> Self {
+        let postgres =
+            PrivatePostgres::temporary_with(Options { fsync: true, max_connections: 100 })
+                .await
+                .unwrap();
+        let app = setup.prepare_on(Database::on(postgres));
+        Self { process: replica(&app).await, app }
+    }
+
+    pub fn address(&self) -> SocketAddr {
+        self.url.trim_start_matches("http://").parse().unwrap()
+    }
+
+    pub async fn stop(&mut self) {
+        self.process.signal(Signal::SIGTERM);
+        assert!(self.process.exit_status().await.success());
+    }
+
+    pub async fn start_again(&mut self) {
+        self.process = replica(&self.app).await;
+    }
+
+    /// Bans these users through batches.
+    pub async fn load(&self, users: Range<u64>) {
+        for first in users.clone().step_by(1000) {
+            let answer = self
+                .request(reqwest::Method::POST, "/v1/rules/batch")
+                .body(batch(first..users.end.min(first + 1000)));
+            assert_eq!(answer.send().await.unwrap().status(), 200);
+        }
+    }
+
+    /// Lets Postgres catch up, so that its housekeeping is not measured as someone's slowness.
+    pub async fn tidy(&self) {
+        self.app.database.execute("VACUUM ANALYZE").await;
+        self.app.database.execute("CHECKPOINT").await;
+    }
+
+    pub async fn until_idle(&self) {
+        let is_idle = async |name| self.provider(name).await["backlog"]["count"] == 0;
+        eventually("the backlogs are empty", async || {
+            is_idle("agora").await && is_idle("zego").await
+        })
+        .await;
+    }
+
+    /// `VmRSS` for now or `VmHWM` for the peak, in MB. Linux only.
+    pub fn memory_mb(&self, field: &str) -> f64 {
+        let status =
+            std::fs::read_to_string(format!("/proc/{}/status", self.process.id())).unwrap();
+        let line = status.lines().find(|line| line.starts_with(field)).unwrap();
+        line.split_whitespace().nth(1).unwrap().parse::<f64>().unwrap() * 1024.0 / 1e6
+    }
+}
+
+impl Deref for Rig {
+    type Target = Api;
+
+    fn deref(&self) -> &Api {
+        &self.process.api
+    }
+}
+
+pub async fn replica(app: &TestApp) -> Process {
+    Process::serve_logging(&app.setup.toml(), "").await
+}
+
+/// Users that no rule has named yet.
+pub fn fresh_users(count: u64) -> Range<u64> {
+    static NEXT: AtomicU64 = AtomicU64::new(100_000_000);
+    let first = NEXT.fetch_add(count, Ordering::Relaxed);
+    first..first + count
+}
+
+pub fn rule(user: u64) -> String {
+    format!(
+        r#"{{"target":{{"user":"{user}"}},"privileges":["join"],"duration":"7d","reason":"spam","actor":"mod-17"}}"#
+    )
+}
+
+pub fn batch(users: Range<u64>) -> String {
+    format!(r#"{{"rules":[{}]}}"#, users.map(rule).collect::<Vec<_>>().join(","))
+}

@@ -1,0 +1,86 @@
+//! Lopsided data, and more load than the gateway can take.
+
+use std::time::{Duration, Instant};
+
+use crate::growth::idle_pages;
+use crate::report::{Times, at_most, line};
+use crate::rig::{self, Rig};
+use crate::support::{TestApp, json, user_ban};
+use crate::throughput::{ask, create};
+
+/// Ten times as many must cost about ten times as much, not a hundred.
+pub async fn crowds() {
+    for rules in [1000, 10_000] {
+        let rig = Rig::start(TestApp::setup()).await;
+        let started = Instant::now();
+        for _ in 0..rules / 1000 {
+            rig.post("/v1/rules/batch", json!({"rules": vec![user_ban(7, &["join"], "7d"); 1000]}))
+                .await
+                .expect(200);
+        }
+        rig.until_idle().await;
+        let enforced = started.elapsed();
+        let one_more =
+            Times::of(10, async |_| drop(rig.ban(user_ban(7, &["join"], "7d")).await)).await;
+        let started = Instant::now();
+        rig.waiting().post("/v1/lifts", json!({"target": {"user": "7"}})).await.expect(200);
+        assert_eq!(rig.app.live_rules(), [0, 0]);
+        let figure = format!(
+            "enforced in {enforced:.2?}, one more {:.1} ms, lifted in {:.2?}",
+            one_more.median_ms(),
+            started.elapsed()
+        );
+        line(format!("{rules} rules on one target"), figure);
+    }
+    for apps in [20, 200] {
+        let mut rig = Rig::start(TestApp::setup()).await;
+        rig.stop().await;
+        let endpoints = format!("['{}']", rig.app.agora.url());
+        // The simulator knows none of these projects, so they also play accounts that are failing.
+        let provider = |app| {
+            format!(
+                "{{ kind = 'agora', endpoints = {endpoints}, app_id = 'p{app}', customer_id = 'c{app}', customer_secret = 's' }}"
+            )
+        };
+        rig.app.setup = (1..apps).fold(rig.app.setup.clone(), |setup, app| {
+            setup.set(&format!("apps.a{app}.providers.p"), provider(app))
+        });
+        let started = Instant::now();
+        rig.start_again().await;
+        let (ready, pages) = (started.elapsed(), idle_pages(&rig).await);
+        let ban =
+            Times::of(50, async |turn| drop(rig.ban(user_ban(turn + 1, &["join"], "1h")).await))
+                .await;
+        line(
+            format!("{apps} apps"),
+            format!(
+                "ready in {ready:.2?}, a ban {:.1} ms, idle {pages:.0} pages a second",
+                ban.median_ms()
+            ),
+        );
+    }
+}
+
+pub async fn overload() {
+    const RULES: u64 = 100_000;
+    const SPAN: Duration = Duration::from_secs(10);
+    let rig = Rig::start(rig::defaults()).await;
+    rig.load(1..RULES + 1).await;
+    let checks = |run: crate::load::Run| {
+        format!("{:.0} a second, p99 {:.2} ms", run.per_second, run.times.quantile_ms(0.99))
+    };
+    line("check alone", checks(ask(rig.address(), "/v1/check", RULES, SPAN).await));
+    line("memory before, MB", format!("{:.0}", rig.memory_mb("VmRSS")));
+    let (writes, check) = tokio::join!(
+        create(rig.address(), "/v1/rules", 900, SPAN),
+        ask(rig.address(), "/v1/check", RULES, SPAN)
+    );
+    line("check beside 900 connections of writes", checks(check));
+    line(
+        "those writes, by status",
+        format!("{:?}, p99 of the 201s {:.0} ms", writes.statuses, writes.times.quantile_ms(0.99)),
+    );
+    at_most("503s without Retry-After", writes.without_retry_after as f64, 0.0);
+    line("peak memory, MB", format!("{:.0}", rig.memory_mb("VmHWM")));
+    assert_eq!(rig.app.database.count("rules").await as u64, RULES + writes.statuses[&201]);
+}

@@ -1,0 +1,98 @@
+//! Checks and writes, each beside its baseline. Rounds alternate, and the median round is reported.
+
+use std::net::SocketAddr;
+use std::time::{Duration, Instant};
+
+use crate::baseline::Baseline;
+use crate::load::{self, Run};
+use crate::report::{at_least, at_most, line, median};
+use crate::rig::{self, Rig};
+
+const CONNECTIONS: usize = 32;
+const ROUNDS: usize = 5;
+const ROUND: Duration = Duration::from_secs(3);
+
+/// Asks about random users, of whom those from 1 to `banned` are half.
+pub async fn ask(address: SocketAddr, path: &'static str, banned: u64, span: Duration) -> Run {
+    let request = move |request: &mut Vec<u8>| {
+        load::get(
+            request,
+            format_args!("{path}?user={}&room=lobby", rand::random_range(1..=2 * banned)),
+        );
+    };
+    load::run(address, CONNECTIONS, span, request).await.all_succeeded()
+}
+
+pub async fn create(
+    address: SocketAddr,
+    path: &'static str,
+    connections: usize,
+    span: Duration,
+) -> Run {
+    load::run(address, connections, span, move |request| {
+        load::post(request, path, &rig::rule(rig::fresh_users(1).start))
+    })
+    .await
+}
+
+/// Prints and returns the requests a second and the p99.
+fn summary(what: &str, rounds: &[Run]) -> (f64, f64) {
+    let rate = median(rounds.iter().map(|run| run.per_second));
+    let p99 = median(rounds.iter().map(|run| run.times.quantile_ms(0.99)));
+    line(what, format!("{rate:.0} a second, p99 {p99:.2} ms"));
+    (rate, p99)
+}
+
+pub async fn check() {
+    const RULES: u64 = 1_000_000;
+    let mut rig = Rig::start(rig::defaults()).await;
+    rig.load(1..RULES + 1).await;
+    at_most("peak memory while loading 1,000,000 rules, MB", rig.memory_mb("VmHWM"), 250.0);
+    let baseline = Baseline::start(&rig.app.database, RULES).await;
+    rig.stop().await;
+    rig.tidy().await;
+    let started = Instant::now();
+    rig.start_again().await;
+    at_most("start to ready, s", started.elapsed().as_secs_f64(), 10.0);
+    for (user, may_join) in [(RULES, false), (RULES + 1, true)] {
+        assert_eq!(
+            rig.get(&format!("/v1/check?user={user}")).await.expect(200)["allowed"]["join"],
+            may_join
+        );
+    }
+
+    let (mut bare, mut look_up, mut check) = (Vec::new(), Vec::new(), Vec::new());
+    for _ in 0..ROUNDS {
+        bare.push(ask(baseline.address, "/nothing", RULES, ROUND).await);
+        check.push(ask(rig.address(), "/v1/check", RULES, ROUND).await);
+        look_up.push(ask(baseline.address, "/look-up", RULES, ROUND).await);
+    }
+    let (bare, check) =
+        (summary("a handler that does nothing", &bare), summary("GET /v1/check", &check));
+    summary("a handler with one indexed query", &look_up);
+    at_least("check / nothing, requests", check.0 / bare.0, 0.7);
+    at_most("check / nothing, p99", check.1 / bare.1, 2.0);
+    at_most("peak memory from start to here, MB", rig.memory_mb("VmHWM"), 250.0);
+}
+
+pub async fn write() {
+    let rig = Rig::start(rig::defaults()).await;
+    let baseline = Baseline::start(&rig.app.database, 0).await;
+    let (mut insert, mut single, mut batch) = (Vec::new(), Vec::new(), Vec::new());
+    for _ in 0..ROUNDS {
+        insert.push(create(baseline.address, "/insert", CONNECTIONS, ROUND).await.all_succeeded());
+        single.push(create(rig.address(), "/v1/rules", CONNECTIONS, ROUND).await.all_succeeded());
+        let request = |request: &mut Vec<u8>| {
+            load::post(request, "/v1/rules/batch", &rig::batch(rig::fresh_users(1000)))
+        };
+        let run = load::run(rig.address(), 1, ROUND, request).await.all_succeeded();
+        batch.push(Run { per_second: run.per_second * 1000.0, ..run });
+    }
+    let answered = |runs: &[Run]| runs.iter().map(|run| run.times.0.len() as i64).sum::<i64>();
+    assert_eq!(rig.app.database.count("rules").await, answered(&single) + 1000 * answered(&batch));
+    let (insert, single) =
+        (summary("a handler that inserts one row", &insert), summary("POST /v1/rules", &single));
+    let batch = summary("rules through batches of 1,000", &batch);
+    at_least("single / insert", single.0 / insert.0, 0.5);
+    at_least("batch / insert", batch.0 / insert.0, 1.0);
+}
