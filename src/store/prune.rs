@@ -1,119 +1,129 @@
 //! Removing what is no longer needed, a bounded number of rows at a time.
 //!
-//! Each statement skips locked rows, so it never waits for a change or for another replica's pruning.
+//! Each statement finds its rows through an index, oldest first, so a pass costs what it removes and
+//! not what is kept. It skips locked rows, so replicas that prune at once share the work.
 
-use chrono::TimeDelta;
+mod history;
+mod retired;
 
-use super::{Result, Store, in_seconds};
+use super::{Result, Store};
 
 const CHUNK: i64 = 2000;
+
+fn any_is_full(chunks: &[i64]) -> bool {
+    chunks.iter().any(|&rows| rows >= CHUNK)
+}
 
 impl Store {
     /// Removes spent working state. Returns whether there may be more.
     pub async fn prune_working_state(&self) -> Result<bool> {
-        let keys = sqlx::query!(
-            "DELETE FROM idempotency_keys WHERE ctid = ANY(ARRAY(
-                 SELECT ctid FROM idempotency_keys WHERE created_at < now() - interval '24 hours'
-                 LIMIT $1 FOR UPDATE SKIP LOCKED))",
-            CHUNK,
-        );
-        // A vacant placement stays a while, so that a listing under way does not take its deleted
-        // rules for foreign ones.
-        let placements = sqlx::query!(
-            "WITH vacant AS (
-                 DELETE FROM placements WHERE ctid = ANY(ARRAY(
-                     SELECT ctid FROM placements
-                     WHERE vacant_since < now() - interval '1 hour' AND remote IS NULL AND claimed_until IS NULL
-                     LIMIT $1 FOR UPDATE SKIP LOCKED))
-                 RETURNING provider_id, subject
-             ), removals AS (
-                 DELETE FROM removals USING vacant
-                 WHERE removals.provider_id = vacant.provider_id AND target = subject AND kick_id IS NULL AND due_at IS NULL
-             )
-             SELECT 1 AS one FROM vacant",
-            CHUNK,
-        );
-        // Removals for sightings have no placement to go with.
-        let removals = sqlx::query!(
-            "DELETE FROM removals WHERE ctid = ANY(ARRAY(
-                 SELECT ctid FROM removals r
-                 WHERE kick_id IS NULL AND due_at IS NULL AND requested_at < now() - interval '1 hour'
-                   AND NOT EXISTS (SELECT FROM placements WHERE provider_id = r.provider_id AND subject = r.target)
-                 LIMIT $1 FOR UPDATE SKIP LOCKED))",
-            CHUNK,
-        );
-        // A stream that closed a day ago no longer needs a rule. Someone whose leaving was never
-        // heard of is forgotten after a week.
-        let presence = sqlx::query!(
-            r"WITH gone AS (
-                  DELETE FROM presence WHERE ctid = ANY(ARRAY(
-                      SELECT ctid FROM presence
-                      WHERE updated_at < now() - interval '1 day' AND (NOT present OR updated_at < now() - interval '7 days')
-                      LIMIT $1 FOR UPDATE SKIP LOCKED))
-                  RETURNING *
-              ), unneeded AS (
-                  UPDATE placements SET stream_user = NULL, batch_at = now() WHERE ctid = ANY(ARRAY(
-                      SELECT p.ctid FROM placements p JOIN gone
-                        ON p.provider_id = gone.provider_id AND subject = 's' || room || E'\x1f' || stream
-                      WHERE stream_user = user_id AND NOT present FOR UPDATE OF p SKIP LOCKED))
-              )
-              SELECT 1 AS one FROM gone",
-            CHUNK,
-        );
-        let limits = sqlx::query!(
-            "WITH listings AS (DELETE FROM stream_listings WHERE listed_at < now() - interval '1 hour')
-             DELETE FROM budgets WHERE next_at < now() - interval '1 hour'",
-        );
-        limits.execute(&self.pool).await?;
+        self.prune_rate_limits().await?;
         let removed = [
-            keys.execute(&self.pool).await?.rows_affected(),
-            placements.fetch_all(&self.pool).await?.len() as u64,
-            removals.execute(&self.pool).await?.rows_affected(),
-            presence.fetch_all(&self.pool).await?.len() as u64,
+            self.prune_idempotency_keys().await?,
+            self.prune_vacant_placements().await?,
+            self.prune_presence().await?,
+            self.prune_audits().await?,
         ];
-        Ok(removed.contains(&(CHUNK as u64)))
+        Ok(self.prune_retired_providers().await? || any_is_full(&removed))
     }
 
-    /// Removes ended rules, events and kicks older than `retention`. Returns whether there may be more.
-    pub async fn prune_history(&self, app_id: i32, retention: TimeDelta) -> Result<bool> {
-        let age = in_seconds(retention);
-        let rules = sqlx::query!(
-            "WITH old AS (
-                 DELETE FROM rules WHERE ctid = ANY(ARRAY(
-                     SELECT ctid FROM rules
-                     WHERE app_id = $1 AND ended_at < now() - make_interval(secs => $2)
-                     LIMIT $3 FOR UPDATE SKIP LOCKED))
-                 RETURNING number
-             ), enforcements AS (
-                 DELETE FROM enforcements
-                 WHERE provider_id = ANY(ARRAY(SELECT id FROM providers WHERE app_id = $1))
-                   AND rule_number = ANY(ARRAY(TABLE old))
+    /// These two tables hold little more than the last hour's rooms, so they need no index by age.
+    async fn prune_rate_limits(&self) -> Result<()> {
+        sqlx::query!(
+            "WITH listings AS (
+                 DELETE FROM stream_listings WHERE ctid = ANY(ARRAY(
+                     SELECT ctid FROM stream_listings WHERE listed_at < now() - interval '1 hour' FOR UPDATE SKIP LOCKED))
              )
-             SELECT 1 AS one FROM old",
-            app_id,
-            age,
+             DELETE FROM budgets WHERE ctid = ANY(ARRAY(
+                 SELECT ctid FROM budgets WHERE next_at < now() - interval '1 hour' FOR UPDATE SKIP LOCKED))",
+        )
+        .execute(&self.pool)
+        .await?;
+        Ok(())
+    }
+
+    async fn prune_idempotency_keys(&self) -> Result<i64> {
+        sqlx::query_scalar!(
+            r#"WITH spent AS (
+                   DELETE FROM idempotency_keys WHERE ctid = ANY(ARRAY(
+                       SELECT ctid FROM idempotency_keys WHERE created_at < now() - interval '24 hours'
+                       ORDER BY created_at LIMIT $1 FOR UPDATE SKIP LOCKED))
+                   RETURNING 1
+               )
+               SELECT count(*) AS "count!" FROM spent"#,
             CHUNK,
-        );
-        let events = sqlx::query!(
-            "DELETE FROM events WHERE app_id = $1 AND at < now() - make_interval(secs => $2)
-               AND id = ANY(ARRAY(SELECT id FROM events WHERE app_id = $1 ORDER BY id LIMIT $3))",
-            app_id,
-            age,
+        )
+        .fetch_one(&self.pool)
+        .await
+    }
+
+    /// A vacant placement stays a while, so that a listing under way does not take its deleted rules
+    /// for foreign ones. Its removal goes with it, unless a sighting has just asked for that again.
+    async fn prune_vacant_placements(&self) -> Result<i64> {
+        sqlx::query_scalar!(
+            r#"WITH vacant AS (
+                   DELETE FROM placements WHERE ctid = ANY(ARRAY(
+                       SELECT ctid FROM placements
+                       WHERE vacant_since < now() - interval '1 hour' AND remote IS NULL
+                         AND num_nonnulls(claimed_until, urgent_at, batch_at) = 0
+                       ORDER BY vacant_since LIMIT $1 FOR UPDATE SKIP LOCKED))
+                   RETURNING provider_id, subject
+               ), removals AS (
+                   DELETE FROM removals WHERE ctid = ANY(ARRAY(
+                       SELECT r.ctid FROM vacant, LATERAL (
+                           SELECT ctid FROM removals
+                           WHERE provider_id = vacant.provider_id AND target = subject AND kick_id IS NULL
+                             AND requested_at < now() - interval '1 hour' FOR UPDATE) r))
+               )
+               SELECT count(*) AS "count!" FROM vacant"#,
             CHUNK,
-        );
-        let kicks = sqlx::query!(
-            "DELETE FROM kicks WHERE id = ANY(ARRAY(
-                 SELECT id FROM kicks WHERE app_id = $1 AND created_at < now() - make_interval(secs => $2)
-                 LIMIT $3 FOR UPDATE SKIP LOCKED))",
-            app_id,
-            age,
+        )
+        .fetch_one(&self.pool)
+        .await
+    }
+
+    /// Forgets a visit or a stream a day after its end, or a week after its start if no end was heard
+    /// of. The removal that its sighting asked for has no placement to go with, so it goes here.
+    async fn prune_presence(&self) -> Result<i64> {
+        sqlx::query_scalar!(
+            r#"WITH gone AS (
+                   DELETE FROM presence WHERE ctid = ANY(ARRAY(
+                       SELECT ctid FROM presence
+                       WHERE updated_at < now() - interval '1 day' AND (NOT present OR updated_at < now() - interval '7 days')
+                       ORDER BY updated_at LIMIT $1 FOR UPDATE SKIP LOCKED))
+                   RETURNING provider_id, 'm' || room || E'\x1f' || user_id AS target_key
+               ), removals AS (
+                   DELETE FROM removals WHERE ctid = ANY(ARRAY(
+                       SELECT r.ctid FROM gone, LATERAL (
+                           SELECT ctid FROM removals
+                           WHERE provider_id = gone.provider_id AND target = target_key AND kick_id IS NULL
+                             AND requested_at < now() - interval '1 hour'
+                             AND NOT EXISTS (SELECT FROM placements WHERE provider_id = gone.provider_id AND subject = target_key)
+                           FOR UPDATE) r))
+               )
+               SELECT count(*) AS "count!" FROM gone"#,
             CHUNK,
-        );
-        let removed = [
-            rules.fetch_all(&self.pool).await?.len() as u64,
-            events.execute(&self.pool).await?.rows_affected(),
-            kicks.execute(&self.pool).await?.rows_affected(),
-        ];
-        Ok(removed.contains(&(CHUNK as u64)))
+        )
+        .fetch_one(&self.pool)
+        .await
+    }
+
+    /// Finished audits of a room's streams: the removals whose key starts with `?`.
+    async fn prune_audits(&self) -> Result<i64> {
+        sqlx::query_scalar!(
+            r#"WITH finished AS (
+                   DELETE FROM removals WHERE ctid = ANY(ARRAY(
+                       SELECT r.ctid FROM providers, LATERAL (
+                           SELECT ctid FROM removals
+                           WHERE provider_id = providers.id AND target >= '?' AND target < '@' AND kick_id IS NULL
+                             AND due_at IS NULL AND requested_at < now() - interval '1 hour'
+                           ORDER BY target LIMIT $1 FOR UPDATE SKIP LOCKED) r))
+                   RETURNING 1
+               )
+               SELECT count(*) AS "count!" FROM finished"#,
+            CHUNK,
+        )
+        .fetch_one(&self.pool)
+        .await
     }
 }
