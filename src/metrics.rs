@@ -1,5 +1,7 @@
 //! Prometheus metrics. Every label comes from the settings or from a fixed list, never from a caller.
 
+use std::time::Instant;
+
 use prometheus_client::encoding::EncodeLabelSet;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
@@ -36,6 +38,8 @@ pub(crate) struct Metrics {
     pub provider_calls: Histograms<CallLabels>,
     pub time_to_enforced: Histograms<ProviderLabels>,
     pub drift_repairs: Family<ProviderLabels, Counter>,
+    /// The gauges that were last read from the database, as text, and when.
+    pub last_reading: tokio::sync::Mutex<Option<(String, Instant)>>,
 }
 
 impl Metrics {
@@ -51,6 +55,7 @@ impl Metrics {
                 Histogram::new(exponential_buckets(0.05, 2.0, 16))
             }),
             drift_repairs: Family::default(),
+            last_reading: tokio::sync::Mutex::default(),
         }
     }
 

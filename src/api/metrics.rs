@@ -1,9 +1,55 @@
 //! `/metrics`, in the OpenMetrics text format.
+//!
+//! The route needs no key, so however often it is called, the database is read only now and then.
+//! While the database is away its gauges are left out, since old values would look like good news.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::AtomicU64;
+use std::time::{Duration, Instant};
 
 use actix_web::web::{Data, ServiceConfig};
 use actix_web::{HttpResponse, get};
+use prometheus_client::encoding::text::{encode_eof, encode_registry};
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::registry::Registry;
 
 use super::Context;
+use crate::app::{App, Provider};
+use crate::metrics::ProviderLabels;
+use crate::plan::State;
+use crate::store;
+
+const READING_LASTS: Duration = Duration::from_secs(5);
+/// Well inside the 10 seconds that Prometheus gives a scrape by default.
+const READING_DEADLINE: Duration = Duration::from_secs(4);
+
+/// Released rules are left out: they only pile up, and counting them would get ever slower.
+const OPEN_STATES: [(State, &str); 6] = [
+    (State::Pending, "pending"),
+    (State::Enforced, "enforced"),
+    (State::Standby, "standby"),
+    (State::Failed, "failed"),
+    (State::Unsupported, "unsupported"),
+    (State::Releasing, "releasing"),
+];
+
+/// A gauge's name and its help text.
+type Meaning = (&'static str, &'static str);
+
+const BUILD: Meaning = ("build_info", "Always 1, with the release as a label");
+const DATABASE_UP: Meaning = ("database_up", "1 if this replica could read the database");
+const HEALTH: Meaning = ("provider_health", "1 for the provider's present status, else 0");
+const LEASE: Meaning = ("lease_seconds", "The longest lease that is asked of the provider");
+const BACKLOG: Meaning = ("backlog", "Targets with work that is due or being retried");
+const BACKLOG_AGE: Meaning = ("backlog_oldest_age_seconds", "How long the oldest has been due");
+const LEASE_END: Meaning =
+    ("nearest_lease_end_seconds", "Time left on the first lease that has to be renewed");
+const RULES: Meaning = ("rules", "Rules that the provider has not released, by state");
+const PLACES_USED: Meaning = ("places_used", "Places at the provider that bangate uses");
+const PLACES_FOREIGN: Meaning = ("places_foreign", "Places that foreign rules use");
+const PLACES_LIMIT: Meaning = ("places_limit", "Places in all");
+const RECONCILED: Meaning = ("reconciliation_ok", "1 if the last reconciliation got a listing");
 
 pub(super) fn routes(routes: &mut ServiceConfig) {
     routes.service(metrics);
@@ -11,11 +57,121 @@ pub(super) fn routes(routes: &mut ServiceConfig) {
 
 #[get("/metrics")]
 async fn metrics(context: Data<Context>) -> HttpResponse {
-    let mut text = String::new();
-    // Writing to a string cannot fail.
-    let _ =
-        prometheus_client::encoding::text::encode(&mut text, &context.shared.metrics.registry());
+    // In a task of its own, so that a caller who hangs up cannot keep the reading from being kept.
+    let stored = actix_web::rt::spawn(recent_reading(Data::clone(&context))).await;
+    let own = own_gauges(&context);
+    let mut text = encode(&context.shared.metrics.registry()) + &own + &stored.unwrap_or_default();
+    let _ = encode_eof(&mut text);
     HttpResponse::Ok()
         .content_type("application/openmetrics-text; version=1.0.0; charset=utf-8")
         .body(text)
+}
+
+/// What this replica knows without the database.
+fn own_gauges(context: &Context) -> String {
+    let mut gauges = Gauges::default();
+    gauges.set(BUILD, &[("version", env!("CARGO_PKG_VERSION"))], 1.0);
+    for app in &context.apps {
+        for provider in &app.providers {
+            let [of_app, of_provider] = labels(app, provider);
+            let present = match provider.health() {
+                None => "ok",
+                Some(health) if health.is_paused => "down",
+                Some(_) => "degraded",
+            };
+            for status in ["ok", "degraded", "down"] {
+                gauges.set(HEALTH, &[of_app, of_provider, ("status", status)], status == present);
+            }
+            let lease = provider.config.adapter.capabilities().lease;
+            gauges.set(LEASE, &[of_app, of_provider], lease.as_seconds_f64());
+            // A counter that first appears at 1 shows no increase, so it has to exist at 0.
+            let labels =
+                ProviderLabels { app: app.name.clone(), provider: provider.config.name.clone() };
+            drop(context.shared.metrics.drift_repairs.get_or_create(&labels));
+        }
+    }
+    gauges.into_text()
+}
+
+async fn recent_reading(context: Data<Context>) -> String {
+    let mut last = context.shared.metrics.last_reading.lock().await;
+    if let Some((text, _)) = last.as_ref().filter(|(_, at)| at.elapsed() < READING_LASTS) {
+        return text.clone();
+    }
+    let reading = tokio::time::timeout(READING_DEADLINE, read_database(&context)).await;
+    let reading = reading.ok().and_then(Result::ok);
+    let is_up = reading.is_some();
+    let mut gauges = reading.unwrap_or_default();
+    gauges.set(DATABASE_UP, &[], is_up);
+    last.insert((gauges.into_text(), Instant::now())).0.clone()
+}
+
+/// One query at a time, so that a scrape takes one connection from the callers at most.
+async fn read_database(context: &Context) -> store::Result<Gauges> {
+    // An app without providers has nothing else to read.
+    context.shared.store.now().await?;
+    let mut gauges = Gauges::default();
+    for app in &context.apps {
+        for provider in &app.providers {
+            read_provider(&mut gauges, app, provider).await?;
+        }
+    }
+    Ok(gauges)
+}
+
+async fn read_provider(gauges: &mut Gauges, app: &App, provider: &Provider) -> store::Result<()> {
+    let labels @ [of_app, of_provider] = labels(app, provider);
+    let (view, now) = (app.provider_view(provider).await?, app.now());
+    gauges.set(BACKLOG, &labels, view.backlog.count as f64);
+    let age = view.backlog.oldest.map_or(0.0, |oldest| (now - oldest).as_seconds_f64().max(0.0));
+    gauges.set(BACKLOG_AGE, &labels, age);
+    if let Some(end) = view.backlog.nearest_lease_end {
+        gauges.set(LEASE_END, &labels, (end - now).as_seconds_f64());
+    }
+    if let Some(last) = view.last_reconciliation {
+        gauges.set(RECONCILED, &labels, last.error.is_none());
+    }
+    for pool in view.capacity {
+        let labels = [of_app, of_provider, ("pool", pool.pool)];
+        gauges.set(PLACES_USED, &labels, pool.used);
+        gauges.set(PLACES_FOREIGN, &labels, pool.foreign);
+        gauges.set(PLACES_LIMIT, &labels, pool.limit as f64);
+    }
+    for (state, name) in OPEN_STATES {
+        let count = app.store().count_in_state(provider.id, state).await?;
+        gauges.set(RULES, &[of_app, of_provider, ("state", name)], count as f64);
+    }
+    Ok(())
+}
+
+fn labels<'a>(app: &'a App, provider: &'a Provider) -> [(&'static str, &'a str); 2] {
+    [("app", &app.name), ("provider", &provider.config.name)]
+}
+
+type GaugeFamily = Family<Vec<(&'static str, String)>, Gauge<f64, AtomicU64>>;
+
+/// Made afresh for each reading, so that a series which no longer applies is gone.
+#[derive(Default)]
+struct Gauges(BTreeMap<Meaning, GaugeFamily>);
+
+impl Gauges {
+    fn set(&mut self, meaning: Meaning, labels: &[(&'static str, &str)], value: impl Into<f64>) {
+        let labels = labels.iter().map(|&(name, value)| (name, value.to_owned())).collect();
+        self.0.entry(meaning).or_default().get_or_create(&labels).set(value.into());
+    }
+
+    fn into_text(self) -> String {
+        let mut registry = Registry::with_prefix("bangate");
+        for ((name, help), family) in self.0 {
+            registry.register(name, help, family);
+        }
+        encode(&registry)
+    }
+}
+
+fn encode(registry: &Registry) -> String {
+    let mut text = String::new();
+    // Writing to a string cannot fail.
+    let _ = encode_registry(&mut text, registry);
+    text
 }

@@ -1,0 +1,144 @@
+use std::collections::BTreeSet;
+
+use reqwest::Method;
+
+use crate::support::*;
+
+pub(super) struct Scrape(pub String);
+
+impl Scrape {
+    /// Without a key, as Prometheus does it.
+    pub async fn of(api: &Api) -> Self {
+        let answer = Answer::of(api.client.get(format!("{}/metrics", api.url))).await;
+        assert_eq!(answer.status, 200);
+        assert!(answer.text.ends_with("\n# EOF\n"), "{}", answer.text);
+        Self(answer.text)
+    }
+
+    /// The sum of the series that have this name and all of these `label=value` pairs.
+    fn sum(&self, name: &str, labels: &str) -> Option<f64> {
+        let values = self.0.lines().filter_map(|line| {
+            let (series, value) = line.strip_prefix("bangate_")?.rsplit_once(' ')?;
+            let series = series.replace('"', "");
+            let (its_name, its_labels) = series.split_once('{').unwrap_or((&series, "}"));
+            let its_labels: Vec<&str> = its_labels.strip_suffix('}')?.split(',').collect();
+            let matches = labels.split_whitespace().all(|label| its_labels.contains(&label));
+            (its_name == name && matches).then(|| value.parse::<f64>().unwrap())
+        });
+        values.reduce(|sum, value| sum + value)
+    }
+
+    pub fn families(&self) -> BTreeSet<&str> {
+        self.0.lines().filter_map(|line| line.strip_prefix("# TYPE ")?.split(' ').next()).collect()
+    }
+}
+
+async fn scrape_until(api: &Api, name: &str, labels: &str, value: f64) -> Scrape {
+    let mut scrape = Scrape(String::new());
+    eventually(&format!("{name} with {labels} is {value}"), async || {
+        scrape = Scrape::of(api).await;
+        scrape.sum(name, labels) == Some(value)
+    })
+    .await;
+    scrape
+}
+
+#[tokio::test]
+async fn bans_show_in_the_counters_and_the_gauges() {
+    let app = TestApp::setup().zego("max_rules", 2).start().await;
+    let users = ["3141592651", "3141592652", "3141592653"];
+    let rules = users.map(|user| user_ban(user, &["join"], "7d"));
+    app.waiting().post("/v1/rules/batch", json!({"rules": rules})).await.expect(200);
+
+    let scrape = scrape_until(&app, "backlog", "app=live", 0.0).await;
+    for (name, labels, value) in [
+        ("database_up", "", 1),
+        ("http_request_duration_seconds_count", "route=/v1/rules/batch method=POST status=200", 1),
+        ("provider_call_duration_seconds_count", "provider=agora call=create outcome=ok", 3),
+        ("time_to_enforced_seconds_count", "provider=agora", 3),
+        ("time_to_enforced_seconds_count", "provider=zego", 2),
+        ("rules", "provider=agora state=enforced", 3),
+        ("rules", "provider=zego state=enforced", 2),
+        ("rules", "provider=zego state=standby", 1),
+        ("rules", "state=pending", 0),
+        ("places_used", "provider=zego", 2),
+        ("places_limit", "provider=zego pool=user", 2),
+        ("provider_health", "status=ok", 2),
+        ("backlog_oldest_age_seconds", "", 0),
+        ("lease_seconds", "provider=agora", 86_400),
+        ("drift_repairs_total", "", 0),
+    ] {
+        assert_eq!(scrape.sum(name, labels), Some(value.into()), "{name} {labels}\n{}", scrape.0);
+    }
+    let lease_left = scrape.sum("nearest_lease_end_seconds", "provider=agora").unwrap();
+    assert!((80_000.0..=86_400.0).contains(&lease_left), "{lease_left}");
+    assert!(!scrape.0.contains(users[0]));
+
+    app.agora.with(|it, now| it.delete_rule(it.live_rules(now)[0].id, now));
+    app.post("/v1/providers/agora/reconcile", json!({})).await.expect(200);
+    scrape_until(&app, "drift_repairs_total", "provider=agora", 1.0).await;
+}
+
+#[tokio::test]
+async fn a_provider_that_is_away_shows_as_down_with_an_ageing_backlog() {
+    let app = TestApp::start().await;
+    app.agora.go_down();
+    for user in 1..=8 {
+        app.post("/v1/rules", user_ban(user, &["join"], "1h")).await.expect(201);
+    }
+
+    let scrape = scrape_until(&app, "provider_health", "provider=agora status=down", 1.0).await;
+    assert_eq!(scrape.sum("provider_health", "provider=agora"), Some(1.0));
+    assert_eq!(scrape.sum("provider_health", "provider=zego status=ok"), Some(1.0));
+    assert_eq!(scrape.sum("backlog", "provider=agora"), Some(8.0));
+    assert_eq!(scrape.sum("rules", "provider=agora state=pending"), Some(8.0));
+    assert!(scrape.sum("provider_call_duration_seconds_count", "outcome=unreachable") > Some(0.0));
+    eventually("the backlog has an age", async || {
+        Scrape::of(&app).await.sum("backlog_oldest_age_seconds", "provider=agora") > Some(1.0)
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn without_the_database_its_gauges_are_left_out_and_the_rest_is_served() {
+    let app = TestApp::setup().own_postgres().start().await;
+    app.ban(user_ban(7, &["join"], "1h")).await;
+    scrape_until(&app, "rules", "state=enforced", 2.0).await;
+
+    app.database.server().crash().await;
+    let scrape = scrape_until(&app, "database_up", "", 0.0).await;
+    assert_eq!(scrape.sum("rules", ""), None);
+    assert_eq!(scrape.sum("time_to_enforced_seconds_count", ""), Some(2.0));
+
+    app.database.server().restart().await.unwrap();
+    scrape_until(&app, "database_up", "", 1.0).await;
+}
+
+#[tokio::test]
+async fn scrapes_at_the_same_time_share_one_reading_of_the_database() {
+    let app = TestApp::setup().without("zego").start().await;
+    app.ban(user_ban(7, &["join"], "7d")).await;
+
+    // The time left on the lease is different in each reading.
+    let scrapes = futures_util::future::join_all((0..20).map(|_| Scrape::of(&app))).await;
+    let left = scrapes.iter().map(|it| it.sum("nearest_lease_end_seconds", "").unwrap().to_bits());
+    let readings = left.collect::<BTreeSet<_>>().len();
+    assert!(readings <= 3, "{readings} readings");
+}
+
+#[tokio::test]
+async fn callers_cannot_add_label_values() {
+    let app = TestApp::start().await;
+    for n in 0..5 {
+        app.get(&format!("/made-up-{n}")).await.expect(404);
+        app.get(&format!("/v1/providers/made-up-{n}/foreign")).await.expect(404);
+        let method = Method::from_bytes(format!("made-up-{n}").as_bytes()).unwrap();
+        Answer::of(app.request(method, "/v1/rules")).await.expect(405);
+    }
+
+    let scrape = Scrape::of(&app).await;
+    assert!(!scrape.0.contains("made-up"), "{}", scrape.0);
+    for labels in ["route=unrouted", "route=/v1/providers/{name}/foreign", "method=other"] {
+        assert_eq!(scrape.sum("http_request_duration_seconds_count", labels), Some(5.0));
+    }
+}
