@@ -1,0 +1,128 @@
+// Each provider's health, backlog and places, for whoever is on call.
+
+import { listProviders, reconcile } from "../api.js";
+import { h } from "../dom.js";
+import { live, refreshAll } from "../live.js";
+import { link } from "../route.js";
+import { may } from "../session.js";
+import { toast } from "../toast.js";
+import { actions, aside, badge, button, emptyState, facts, muted, notice } from "../widgets.js";
+import { pageHeading, providerError, relativeTime } from "../widgets.js";
+import { HEALTH, counted, explain, sentence } from "../words.js";
+import { foreignRules, loadForeign } from "./foreign.js";
+
+/** @import { Capacity, Counts, Provider } from "../types.js" */
+
+/** The share of places in use from which a gauge warns. */
+const NEARLY_FULL = 0.8;
+
+/** @type {Record<string, string>} */
+const POOLS = {
+  all: "All rules",
+  ip: "IP addresses",
+  room: "Rooms",
+  user: "Users",
+  room_user: "Users in a room",
+};
+
+/** @param {URLSearchParams} route */
+export function providersView(route) {
+  const load = async () => {
+    const { data } = await listProviders();
+    return { data, foreign: await Promise.all(data.map(({ name }) => loadForeign(name, route))) };
+  };
+  const content = live(load, ({ data, foreign }) => {
+    if (data.length > 0) {
+      return [h("div", { class: "providers" }, data.map(providerCard)), foreignRules(foreign)];
+    }
+    const advice = "Add one to this app in the gateway's configuration, and restart the gateway.";
+    return h("div", { class: "card" }, emptyState("No providers", advice));
+  });
+  return [pageHeading("Providers"), content];
+}
+
+/** @param {Provider} provider */
+function providerCard(provider) {
+  const { name, kind, health, backlog, standby, last_reconciliation: last } = provider;
+  const title = h(
+    "h2",
+    {},
+    name,
+    name !== kind && muted(` ${kind}`),
+    " ",
+    badge(HEALTH[health.status]),
+  );
+  const tools = may("admin") && actions(button("Reconcile now", () => reconcileNow(name), "small"));
+  const since = health.since && aside("First failed ", relativeTime(health.since));
+  return h(
+    "section",
+    { class: "card", "data-key": name, "aria-label": name },
+    h("header", {}, title, tools),
+    health.error && notice(HEALTH[health.status].tone, providerError(health.error), since),
+    provider.warnings.map((warning) => notice("warn", sentence(warning))),
+    facts({
+      Backlog:
+        backlog.count === 0
+          ? "Nothing waiting"
+          : [
+              `${counted(backlog.count, "target")} waiting`,
+              backlog.oldest && aside("The oldest was due ", relativeTime(backlog.oldest)),
+            ],
+      "On standby":
+        standby > 0 && h("a", { href: link({ show: "Standby" }) }, counted(standby, "rule")),
+      "Next lease ends": backlog.nearest_lease_end && relativeTime(backlog.nearest_lease_end),
+      Callbacks: provider.callbacks ? "On" : "Off",
+      Reconciled: last
+        ? [
+            relativeTime(last.at),
+            last.counts && aside(findings(last.counts)),
+            last.error && aside(sentence(`failed: ${last.error.message}`)),
+          ]
+        : "Not yet",
+    }),
+    h("div", { class: "gauges" }, h("h3", {}, "Places used"), provider.capacity.map(gauge)),
+  );
+}
+
+/** @param {Counts} counts */
+function findings({ listed, ...rest }) {
+  const found = Object.entries(rest).filter(([, count]) => count > 0);
+  return [`${listed} listed`, ...found.map(([what, count]) => `${count} ${what}`)].join(", ");
+}
+
+/** @param {string} name */
+async function reconcileNow(name) {
+  toast(`Reconciling ${name}…`);
+  try {
+    toast(`Reconciled ${name}: ${findings(await reconcile(name))}.`);
+  } catch (error) {
+    toast(`${name} was not reconciled. ${explain(error)}`);
+  }
+  refreshAll();
+}
+
+/** @param {Capacity} capacity */
+function gauge({ pool, used, foreign, limit }) {
+  const name = POOLS[pool] ?? pool;
+  const taken = used + foreign;
+  const tone = taken >= limit ? "bad" : taken >= limit * NEARLY_FULL ? "warn" : "roomy";
+  const ofLimit = `${taken.toLocaleString("en")} of ${limit.toLocaleString("en")}`;
+  const text = foreign > 0 ? `${ofLimit} (${foreign.toLocaleString("en")} foreign)` : ofLimit;
+  // A sliver, so that a few places among very many do not look like none.
+  const percent = taken === 0 ? 0 : Math.min(100, Math.max(1, (100 * taken) / limit));
+  const meter = {
+    role: "meter",
+    "aria-label": name,
+    "aria-valuemin": 0,
+    "aria-valuemax": limit,
+    "aria-valuenow": Math.min(taken, limit),
+    "aria-valuetext": text,
+  };
+  return h(
+    "div",
+    { class: `gauge ${tone}` },
+    h("span", {}, name),
+    muted(text),
+    h("svg", meter, h("rect", { width: `${percent}%`, height: "100%" })),
+  );
+}

@@ -1,0 +1,83 @@
+// One rule: its terms, how it stands at each provider, and its history.
+
+import { readRule } from "../api.js";
+import { openKick, removalOutcome } from "../dialogs/kick.js";
+import { ruleButtons } from "../dialogs/rule.js";
+import { h } from "../dom.js";
+import { live } from "../live.js";
+import { link } from "../route.js";
+import { may } from "../session.js";
+import { aside, badge, button, card, emptyState, endTime, facts, fullTime } from "../widgets.js";
+import { muted, pageHeading, providerError, quoted, reasonText, targetName } from "../widgets.js";
+import { STATES, STATUSES, counted, denied } from "../words.js";
+import { historyReader, timeline } from "./history.js";
+
+/** @import { Enforcement, Rule } from "../types.js" */
+
+/** @param {string} id */
+export function ruleView(id) {
+  const readHistory = historyReader(id);
+  const load = async () => ({ rule: await readRule(id), events: await readHistory() });
+  return live(load, ({ rule, events }) => {
+    const { target } = rule;
+    const name = target.user ?? target.room ?? target.ip ?? "";
+    const kick = may("write") && !target.ip && button("Kick", () => openKick(target));
+    return [
+      h("a", { class: "back", href: link({ q: name }) }, "← All rules for ", quoted(name)),
+      pageHeading([targetName(target), " ", badge(STATUSES[rule.status])], kick, ruleButtons(rule)),
+      h(
+        "div",
+        { class: "columns" },
+        h("div", { class: "stack" }, card("Terms", null, terms(rule)), providers(rule)),
+        card("History", null, timeline(events)),
+      ),
+    ];
+  });
+}
+
+/** @param {Rule} rule */
+function terms(rule) {
+  const { lifted, metadata } = rule;
+  return facts({
+    Denies: denied(rule.privileges),
+    Reason: reasonText(rule.reason),
+    By: rule.actor ? quoted(rule.actor) : muted("Not recorded"),
+    Created: fullTime(rule.created_at),
+    [rule.status === "expired" ? "Ended" : "Ends"]: !lifted && endTime(rule.expires_at),
+    Lifted: lifted && fullTime(lifted.at),
+    "Lifted by": lifted?.actor && quoted(lifted.actor),
+    "Lifted because": lifted?.reason && quoted(lifted.reason),
+    Metadata: Object.keys(metadata).length > 0 && h("code", {}, JSON.stringify(metadata)),
+    "Rule ID": h("code", {}, rule.id),
+  });
+}
+
+/** @param {Rule} rule */
+function providers(rule) {
+  const all = Object.entries(rule.enforcement).map(([name, it]) => standing(name, it));
+  const none = emptyState("No providers", "Only the check route enforces this rule.");
+  return card("Providers", null, all.length > 0 ? all : none);
+}
+
+/**
+ * @param {string} provider
+ * @param {Enforcement} enforcement
+ */
+function standing(provider, enforcement) {
+  const { state, until, remote_ids, widened, per_stream, attempts, error, removal } = enforcement;
+  return h(
+    "section",
+    { class: "standing", "data-key": provider, "aria-label": provider },
+    h("h3", {}, `${provider} `, badge(STATES[state])),
+    aside(STATES[state].meaning),
+    facts({
+      Problem: error && providerError(error),
+      Tried: attempts ? counted(attempts, "time") : null,
+      "Lease ends": until && fullTime(until),
+      Widened: widened && "This provider denies audio and video together.",
+      "Per stream": per_stream && "Each stream is stopped as it is seen.",
+      Removal: removal && removalOutcome(removal),
+      "Provider's ID": remote_ids && h("code", {}, remote_ids.join(", ")),
+    }),
+  );
+}
