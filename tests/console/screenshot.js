@@ -1,0 +1,26 @@
+// Takes the picture in docs/: node screenshot.js
+
+import { join } from "node:path";
+
+import { launch, newPage, shows, signIn } from "./support/browser.js";
+import { ROOT, startDemo } from "./support/gateway.js";
+
+const [demo, browser] = await Promise.all([startDemo(), launch()]);
+try {
+  const user = "88104";
+  const mute = { privileges: ["publish_audio"], duration: "2h", actor: "mod-3" };
+  const { id } = await demo.ban({ user, room: "open-mic" }, { ...mute, reason: "Loud music" });
+  await demo.api("DELETE", `rules/${id}?actor=mod-3`);
+  await demo.ban(
+    { user, room: "karaoke" },
+    { duration: "30d", reason: "Spam links", actor: "mod-3" },
+  );
+
+  const page = await newPage(browser, { viewport: { width: 1200, height: 660 } });
+  await signIn(page, demo.url, { name: "mod-17", at: `#q=${user}` });
+  await shows(page.getByRole("table"), /^(?!.*(Pending|Releasing)).*Harassment/);
+  await page.mouse.move(0, 0);
+  await page.screenshot({ path: join(ROOT, "docs/console.png") });
+} finally {
+  await Promise.all([browser.close(), demo.stop()]);
+}
