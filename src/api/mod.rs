@@ -22,6 +22,7 @@ mod providers;
 mod query;
 mod requests;
 mod rules;
+mod webhooks;
 
 use std::net::TcpListener;
 use std::sync::Arc;
@@ -64,7 +65,7 @@ fn documented(routes: &mut utoipa_actix_web::service_config::ServiceConfig) {
         .service(rules::lift)
         .service(rules::lift_target);
     routes.service(kicks::kick).service(kicks::read_kick);
-    routes.service(events::list_events);
+    routes.service(events::list_events).service(webhooks::list_webhooks);
     routes.service(providers::list_providers).service(providers::reconcile);
     routes.service(providers::list_foreign).service(providers::adopt);
     routes.service(auth::read_key);

@@ -5,6 +5,7 @@
 
 mod budgets;
 mod change;
+mod deliveries;
 mod events;
 mod foreign;
 mod idempotency;
@@ -20,6 +21,7 @@ mod rule_changes;
 mod rule_search;
 mod rules;
 mod streams;
+mod webhooks;
 
 use std::time::Duration;
 
@@ -28,6 +30,7 @@ use sqlx::postgres::{PgConnectOptions, PgListener, PgPoolOptions};
 use sqlx::{ConnectOptions, Connection, PgPool};
 
 pub(crate) use self::change::{Change, Committed, NewEvent};
+pub(crate) use self::deliveries::{Delivery, Pick, Round, WebhookClaim};
 pub(crate) use self::events::EventFilter;
 pub(crate) use self::foreign::ForeignRule;
 pub(crate) use self::idempotency::{Idempotency, Recalled};
@@ -40,6 +43,7 @@ pub(crate) use self::removals::{Kick, Outcome, Removal, RemovalClaim};
 pub(crate) use self::rule_changes::NewRule;
 pub(crate) use self::rule_search::RuleFilter;
 pub(crate) use self::rules::{RuleBrief, Standing};
+pub(crate) use self::webhooks::WebhookBacklog;
 use crate::provider::Subject;
 use crate::rule::Target;
 use crate::time::Timestamp;
@@ -71,6 +75,14 @@ impl Store {
                         connection.ping().await?;
                     }
                     Ok(true)
+                })
+            })
+            // The pool's own check has no time limit, so after a failover a connection to the lost
+            // server would hold its slot until TCP gives up.
+            .after_release(|connection, _| {
+                Box::pin(async move {
+                    let ping = tokio::time::timeout(Duration::from_secs(5), connection.ping());
+                    ping.await.map_err(|_| Error::PoolTimedOut)?.map(|()| true)
                 })
             })
             .connect_lazy_with(options);
