@@ -41,6 +41,11 @@ impl Keyring {
         let key = self.0.get::<[u8; 32]>(&Sha256::digest(secret).into())?;
         bool::from(key.secret.expose_secret().as_bytes().ct_eq(secret)).then_some(key)
     }
+
+    /// For a signature, which does not say whose secret made it.
+    pub fn iter(&self) -> impl Iterator<Item = &Key> {
+        self.0.values()
+    }
 }
 
 impl Context {

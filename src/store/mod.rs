@@ -6,6 +6,7 @@
 mod budgets;
 mod change;
 mod deliveries;
+mod drop_in;
 mod events;
 mod foreign;
 mod idempotency;
@@ -31,6 +32,7 @@ use sqlx::{ConnectOptions, Connection, PgPool};
 
 pub(crate) use self::change::{Change, Committed, NewEvent};
 pub(crate) use self::deliveries::{Delivery, Pick, Round, WebhookClaim};
+pub(crate) use self::drop_in::ListedRule;
 pub(crate) use self::events::EventFilter;
 pub(crate) use self::foreign::ForeignRule;
 pub(crate) use self::idempotency::{Idempotency, Recalled};

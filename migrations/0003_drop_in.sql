@@ -1,0 +1,10 @@
+-- Made by a call that replaces its earlier self on the same target, as ZEGO's SetForbidUserRule does.
+ALTER TABLE rules ADD COLUMN is_replaceable boolean NOT NULL DEFAULT false;
+
+-- The request that each signature was first seen with. Both are digests.
+CREATE TABLE signatures (
+    digest  bytea PRIMARY KEY,
+    request bytea NOT NULL,
+    seen_at timestamptz NOT NULL DEFAULT now()
+);
+CREATE INDEX signatures_by_age ON signatures (seen_at);

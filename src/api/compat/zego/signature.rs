@@ -1,0 +1,82 @@
+//! Finds the key that signed a request.
+//!
+//! ZEGO's signature covers the time but not the action, so whoever sees one URL could attach any
+//! action to it for ten minutes. Here a signature serves only the parameters that it first came
+//! with, and repeating those changes nothing.
+
+use md5::Md5;
+use secrecy::ExposeSecret;
+use sha2::{Digest, Sha256};
+use subtle::ConstantTimeEq;
+
+use super::failure::{Code, Failure};
+use super::parameters::Parameters;
+use crate::api::Context;
+use crate::api::auth::Key;
+use crate::store::Idempotency;
+
+const MAX_SKEW_SECONDS: u64 = 600;
+
+pub(super) struct Signed<'a> {
+    pub key: &'a Key,
+    /// Of the signature, which is a credential and so is not stored itself.
+    digest: Vec<u8>,
+    request: Vec<u8>,
+}
+
+impl<'a> Signed<'a> {
+    pub async fn verify(context: &'a Context, parameters: &Parameters) -> Result<Self, Failure> {
+        let (key, signature) = find_signer(context, parameters)?;
+        let (digest, request) = (Sha256::digest(signature).to_vec(), parameters.digest());
+        if !context.shared.bounded(key.app.store().bind_signature(&digest, &request)).await? {
+            return Err(Failure::new(
+                Code::SignatureWrong,
+                "this signature was used with other parameters: sign each call with a new SignatureNonce",
+            ));
+        }
+        Ok(Self { key, digest, request })
+    }
+
+    /// Makes the request's `part`th change happen once. No header can hold the key's first
+    /// character, so it is apart from every `Idempotency-Key`.
+    pub fn idempotency(&self, part: usize) -> Idempotency {
+        let key = format!("\n{}:{part}", hex::encode(&self.digest));
+        Idempotency { key, fingerprint: self.request.clone() }
+    }
+}
+
+fn find_signer<'a>(
+    context: &'a Context,
+    parameters: &Parameters,
+) -> Result<(&'a Key, Vec<u8>), Failure> {
+    let app_id = parameters.required("AppId")?.parse::<u32>().ok();
+    let Some(app_id) =
+        app_id.filter(|_| context.apps.iter().any(|app| app.compat.zego_app_id == app_id))
+    else {
+        return Err(Failure::new(
+            Code::UnknownAppId,
+            "no app has this AppId as compat.zego_app_id",
+        ));
+    };
+    if parameters.optional("SignatureVersion")?.is_some_and(|version| version != "2.0") {
+        return Err(Failure::invalid("SignatureVersion", "must be 2.0"));
+    }
+    let nonce = parameters.required("SignatureNonce")?;
+    let timestamp: i64 = (parameters.required("Timestamp")?.parse())
+        .map_err(|_| Failure::invalid("Timestamp", "must be Unix time in seconds"))?;
+    if timestamp.abs_diff(context.shared.clock.now().timestamp()) > MAX_SKEW_SECONDS {
+        let message = "signature expired: Timestamp must be within 10 minutes of now, in seconds";
+        return Err(Failure::new(Code::SignatureExpired, message));
+    }
+
+    let signature = parameters.optional("Signature")?.and_then(|text| hex::decode(text).ok());
+    let signature = signature.unwrap_or_default();
+    let mut keys = context.keys.iter().filter(|key| key.app.compat.zego_app_id == Some(app_id));
+    let signer = keys.find(|key| {
+        let secret = key.secret.expose_secret();
+        let expected = Md5::digest(format!("{app_id}{nonce}{secret}{timestamp}"));
+        expected.as_slice().ct_eq(&signature).into()
+    });
+    let message = "signature error: sign with a bangate key's secret in place of the ServerSecret";
+    Ok((signer.ok_or_else(|| Failure::new(Code::SignatureWrong, message))?, signature))
+}

@@ -1,0 +1,105 @@
+//! What only the drop-in routes need: whole listings, rules that replace each other, and a memory
+//! of signatures.
+
+use super::{Change, NewRule, Result, Store, target_of};
+use crate::plan::Urgency;
+use crate::rule::{Amendment, Draft, End, Privileges, Target};
+use crate::time::Timestamp;
+
+/// As much of a rule as a provider's listing shows.
+pub(crate) struct ListedRule {
+    pub number: i64,
+    pub target: Target,
+    pub privileges: Privileges,
+    pub end: End,
+    pub created_at: Timestamp,
+    pub updated_at: Timestamp,
+}
+
+impl Store {
+    /// The rules in force with a number above `after`, oldest first.
+    pub async fn rules_in_force(
+        &self,
+        app_id: i32,
+        after: i64,
+        limit: i64,
+    ) -> Result<Vec<ListedRule>> {
+        let rows = sqlx::query!(
+            "SELECT number, target, privileges, expires_at, created_at,
+                    (SELECT max(at) FILTER (WHERE type = 'rule.updated') FROM events
+                     WHERE app_id = $1 AND rule_number = number AND rule_number <> events.id) AS updated_at
+             FROM rules
+             WHERE app_id = $1 AND status = 'active' AND number > $2 AND coalesce(expires_at > now(), true)
+             ORDER BY number LIMIT $3",
+            app_id,
+            after,
+            limit,
+        )
+        .fetch_all(&self.pool)
+        .await?;
+        rows.into_iter()
+            .map(|row| {
+                Ok(ListedRule {
+                    number: row.number,
+                    target: target_of(&row.target)?,
+                    privileges: Privileges::from_bits(row.privileges),
+                    end: row.expires_at.into(),
+                    created_at: row.created_at,
+                    updated_at: row.updated_at.unwrap_or(row.created_at),
+                })
+            })
+            .collect()
+    }
+
+    /// Ties a signature to the first request that carries it, and says whether this is that request.
+    /// Each call also removes a few signatures that have long expired, which keeps the table small.
+    pub async fn bind_signature(&self, digest: &[u8], request: &[u8]) -> Result<bool> {
+        sqlx::query_scalar!(
+            r#"WITH expired AS (
+                   DELETE FROM signatures WHERE ctid = ANY(ARRAY(
+                       SELECT ctid FROM signatures WHERE seen_at < now() - interval '1 hour'
+                       ORDER BY seen_at LIMIT 10 FOR UPDATE SKIP LOCKED))
+               )
+               INSERT INTO signatures (digest, request) VALUES ($1, $2)
+               ON CONFLICT (digest) DO UPDATE SET seen_at = now()
+               RETURNING request = $2 AS "is_first!""#,
+            digest,
+            request,
+        )
+        .fetch_one(&self.pool)
+        .await
+    }
+}
+
+impl Change {
+    /// Gives the draft's privileges and end to the active rule that an earlier call made on its
+    /// target, or else makes one. Other rules on the target stay as they are.
+    pub async fn set_rule(&mut self, draft: Draft, key_name: &str) -> Result<()> {
+        let earlier = sqlx::query_scalar!(
+            "SELECT number FROM rules
+             WHERE app_id = $1 AND target = $2 AND status = 'active' AND is_replaceable
+               AND coalesce(expires_at > $3, true)",
+            self.app_id,
+            draft.target.key(),
+            self.now,
+        )
+        .fetch_all(&mut *self.tx)
+        .await?;
+        if let Some(rule) = self.rules(&earlier).await?.pop() {
+            let (term, privileges) = (Some(draft.term), Some(draft.privileges));
+            let amendment = Amendment { term, privileges, ..Amendment::default() };
+            return self.amend_rule(rule, amendment, key_name).await.map(drop);
+        }
+        let number = self.next_rule_number();
+        let new_rule = NewRule { draft, key_name, urgency: Urgency::Urgent };
+        self.create_rules(vec![new_rule]).await?;
+        sqlx::query!(
+            "UPDATE rules SET is_replaceable = true WHERE app_id = $1 AND number = $2",
+            self.app_id,
+            number,
+        )
+        .execute(&mut *self.tx)
+        .await?;
+        Ok(())
+    }
+}
