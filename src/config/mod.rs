@@ -17,6 +17,8 @@ use secrecy::{ExposeSecret, SecretString};
 pub(crate) use self::app::{AppConfig, CompatConfig, KeyConfig, Role, WebhookConfig, outside_url};
 pub(crate) use self::section::{Section, Setting, non_empty, positive};
 
+const EXAMPLE_SECRET: &str = "replace-with-a-random-secret";
+
 /// Why the settings were refused. It never quotes a value.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -49,9 +51,7 @@ impl Config {
         let toml = path.map(|path| text::decode(&std::fs::read(path).map_err(|e| e.to_string())?));
         let toml =
             toml.transpose().map_err(|cause| ConfigError::File { path: name.clone(), cause })?;
-        let environment = std::env::vars_os()
-            .filter_map(|(key, value)| Some((key.into_string().ok()?, value.into_string().ok()?)));
-        Self::layered(&name, &toml.unwrap_or_default(), environment.collect())
+        Self::layered(&name, &toml.unwrap_or_default(), environment()?)
     }
 
     /// Reads settings from TOML text alone.
@@ -119,12 +119,31 @@ impl Config {
     pub(crate) fn warnings(&self) -> Vec<String> {
         let of_app = |app: &AppConfig| -> Vec<String> {
             let found = app.providers.iter().filter_map(|it| Some((&it.name, it.warning()?)));
+            let public = app.keys.iter().filter(|key| key.secret.expose_secret() == EXAMPLE_SECRET);
             found
                 .map(|(name, text)| format!("apps.{}.providers.{name}: {text}", app.name))
+                .chain(public.map(|key| {
+                    format!(
+                        "apps.{}.keys.{}: anyone can read this secret in the example file",
+                        app.name, key.name
+                    )
+                }))
                 .collect()
         };
         self.apps.iter().flat_map(of_app).collect()
     }
+}
+
+/// The variables that are settings.
+fn environment() -> Setting<HashMap<String, String>> {
+    let variables = std::env::vars_os().map(|(key, value)| (key.to_string_lossy().into(), value));
+    variables
+        .filter(|(key, _): &(String, _)| key.starts_with("BANGATE__") || key == "DATABASE_URL")
+        .map(|(key, value)| match value.into_string() {
+            Ok(value) => Ok((key, value)),
+            Err(_) => Err(ConfigError::Setting { key, cause: "is not UTF-8 text".into() }),
+        })
+        .collect()
 }
 
 pub(crate) fn address(text: &str) -> Result<SocketAddr, String> {

@@ -3,6 +3,7 @@
 //! A derived deserialiser would quote a bad value in its error, and that value may be a secret in
 //! the wrong place. These errors name the key and the cause, never the value.
 
+use std::collections::BTreeSet;
 use std::str::FromStr;
 
 use chrono::TimeDelta;
@@ -10,6 +11,7 @@ use config::{Map, Value, ValueKind};
 use secrecy::SecretString;
 
 use super::ConfigError;
+use super::text::resembles;
 use crate::time;
 
 pub(crate) type Setting<T> = Result<T, ConfigError>;
@@ -17,11 +19,44 @@ pub(crate) type Setting<T> = Result<T, ConfigError>;
 pub(crate) struct Section {
     path: String,
     unread: Map<String, Value>,
+    /// The keys that the table has, and those that have been asked for, to explain a misspelling.
+    given: BTreeSet<String>,
+    asked: BTreeSet<String>,
 }
 
 impl Section {
     pub(super) fn root(values: Map<String, Value>) -> Self {
-        Self { path: String::new(), unread: values }
+        Self::at(String::new(), values)
+    }
+
+    fn at(path: String, unread: Map<String, Value>) -> Self {
+        Self { path, given: unread.keys().cloned().collect(), asked: BTreeSet::new(), unread }
+    }
+
+    fn take(&mut self, key: &str) -> Option<Value> {
+        self.asked.insert(key.to_owned());
+        self.unread.remove(key)
+    }
+
+    /// Reading stops here, so which of the unread keys are unknown can only be judged by their looks.
+    fn missing(&self, key: &str) -> ConfigError {
+        let spellings = [key.to_owned(), format!("{key}_file")];
+        let misspelt = self.given.iter().filter(|it| !self.asked.contains(*it)).find_map(|given| {
+            Some((given, spellings.iter().find(|meant| resembles(given, meant))?))
+        });
+        match misspelt {
+            Some((given, meant)) => self.unknown(given, Some(meant)),
+            None if self.given.is_empty() => self.error(key, "is missing"),
+            None => self.error(key, format!("is missing: the table has {}", listed(&self.given))),
+        }
+    }
+
+    fn unknown(&self, key: &str, meant: Option<&String>) -> ConfigError {
+        let hint = match meant {
+            Some(meant) => format!("did you mean `{meant}`?"),
+            None => format!("the table takes {}", listed(&self.asked)),
+        };
+        self.error(key, format!("is not a known setting: {hint}"))
     }
 
     pub fn error(&self, key: &str, cause: impl Into<String>) -> ConfigError {
@@ -34,7 +69,7 @@ impl Section {
         key: &str,
         parse: impl FnOnce(&str) -> Result<T, String>,
     ) -> Setting<Option<T>> {
-        let Some(value) = self.unread.remove(key) else { return Ok(None) };
+        let Some(value) = self.take(key) else { return Ok(None) };
         let parsed = scalar(value).and_then(|text| parse(&text));
         parsed.map(Some).map_err(|cause| self.error(key, cause))
     }
@@ -44,7 +79,7 @@ impl Section {
         key: &str,
         parse: impl FnOnce(&str) -> Result<T, String>,
     ) -> Setting<T> {
-        self.optional(key, parse)?.ok_or_else(|| self.error(key, "is missing"))
+        self.optional(key, parse)?.ok_or_else(|| self.missing(key))
     }
 
     pub fn flag(&mut self, key: &str) -> Setting<Option<bool>> {
@@ -70,7 +105,7 @@ impl Section {
         key: &str,
         parse: impl Fn(&str) -> Result<T, String>,
     ) -> Setting<Option<Vec<T>>> {
-        let Some(value) = self.unread.remove(key) else { return Ok(None) };
+        let Some(value) = self.take(key) else { return Ok(None) };
         let items: Result<Vec<String>, String> = match value.kind {
             ValueKind::Array(items) => items.into_iter().map(scalar).collect(),
             _ => scalar(value).map(|text| text.split(',').map(|it| it.trim().into()).collect()),
@@ -94,11 +129,12 @@ impl Section {
             let bytes = std::fs::read(path).map_err(|error| format!("cannot be read: {error}"))?;
             non_empty(super::text::decode(&bytes)?.trim())
         })?;
-        Ok(self.optional(key, non_empty)?.or(from_file).map(SecretString::from))
+        // A variable filled from a file has that file's line end too.
+        Ok(self.optional(key, |text| non_empty(text.trim()))?.or(from_file).map(SecretString::from))
     }
 
     pub fn secret(&mut self, key: &str) -> Setting<SecretString> {
-        self.optional_secret(key)?.ok_or_else(|| self.error(key, "is missing"))
+        self.optional_secret(key)?.ok_or_else(|| self.missing(key))
     }
 
     /// Reads the table under `key`, which may be absent, and refuses what `read` leaves unread.
@@ -107,12 +143,12 @@ impl Section {
         key: &str,
         read: impl FnOnce(&mut Self) -> Setting<T>,
     ) -> Setting<T> {
-        let unread = match self.unread.remove(key).map(|value| value.kind) {
+        let unread = match self.take(key).map(|value| value.kind) {
             Some(ValueKind::Table(values)) => values,
             Some(_) => return Err(self.error(key, "must be a table")),
             None => Map::new(),
         };
-        Self { path: format!("{}{key}.", self.path), unread }.read_all(read)
+        Self::at(format!("{}{key}.", self.path), unread).read_all(read)
     }
 
     /// Reads each table under `key`, in the order of their names.
@@ -138,7 +174,9 @@ impl Section {
     pub(super) fn read_all<T>(mut self, read: impl FnOnce(&mut Self) -> Setting<T>) -> Setting<T> {
         let result = read(&mut self);
         match (result, self.unread.keys().min()) {
-            (Ok(_), Some(unknown)) => Err(self.error(unknown, "is not a known setting")),
+            (Ok(_), Some(unknown)) => {
+                Err(self.unknown(unknown, self.asked.iter().find(|it| resembles(unknown, it))))
+            }
             (result, _) => result,
         }
     }
@@ -153,6 +191,10 @@ pub(crate) fn positive<T: FromStr + Default + PartialOrd>(text: &str) -> Result<
     number.ok_or_else(|| "must be a whole number above zero, and not huge".into())
 }
 
+fn listed(keys: &BTreeSet<String>) -> String {
+    keys.iter().map(|key| format!("`{key}`")).collect::<Vec<_>>().join(", ")
+}
+
 fn is_from_environment(value: &Value) -> bool {
     value.origin() == Some("the environment")
 }
@@ -160,6 +202,8 @@ fn is_from_environment(value: &Value) -> bool {
 fn scalar(value: Value) -> Result<String, String> {
     match value.kind {
         ValueKind::Table(_) | ValueKind::Array(_) => Err("must be a single value".into()),
+        // Its digits are gone by now, and no setting is a fraction.
+        ValueKind::Float(_) => Err("must be a whole number, or text in quotes".into()),
         kind => Ok(kind.to_string()),
     }
 }

@@ -20,7 +20,9 @@ fn refusal(toml: &str) -> String {
 #[test]
 fn the_example_loads_with_every_setting_switched_on() {
     let example = include_str!("../../config/bangate.example.toml");
-    assert_eq!(Config::from_toml(example).unwrap().apps[0].providers.len(), 2);
+    let as_it_is = Config::from_toml(example).unwrap();
+    assert_eq!(as_it_is.apps[0].providers.len(), 2);
+    assert!(as_it_is.warnings()[0].starts_with("apps.live.keys.backend: anyone can read"));
 
     let is_setting = |line: &&str| !line.starts_with('#') && !line.contains("_file");
     let lines =
@@ -65,6 +67,8 @@ fn a_bad_setting_is_named_and_no_value_is_quoted() {
     for (extra, expected) in [
         ("leese = '1h'", "`apps.live.providers.agora.leese` is not a known setting"),
         ("lease = '5s'", "`apps.live.providers.agora.lease` must be 10s to 24h"),
+        ("[database]\nlisten = 'hunter2'", "the table takes `max_connections`, `url`, `url_file`"),
+        ("[apps.live.protected]\nusers = [5.9e8]", "users` must be a whole number, or text"),
         ("timeout = 20", "agora.timeout` needs a unit"),
         ("rate_limit = 'hunter2'", "agora.rate_limit` must be a whole number"),
         ("endpoints = ['http://example.com']", "agora.endpoints` is plain http"),
@@ -90,4 +94,31 @@ fn a_short_timeout_gives_a_warning() {
     assert!(Config::from_toml(AGORA).unwrap().warnings().is_empty());
     let config = Config::from_toml(&format!("{AGORA}timeout = '2s'")).unwrap();
     assert!(config.warnings()[0].contains("timeout"));
+}
+
+#[test]
+fn a_misspelt_required_key_is_named() {
+    for (right, wrong, expected) in [
+        ("kind", "knid", "agora.knid` is not a known setting: did you mean `kind`?"),
+        ("app_id", "AppID", "agora.AppID` is not a known setting: did you mean `app_id`?"),
+        ("customer_id", "custmer_id", "did you mean `customer_id`?"),
+        ("customer_secret", "customer_secrets", "did you mean `customer_secret`?"),
+        ("customer_secret", "customer-secret-file", "did you mean `customer_secret_file`?"),
+        (
+            "customer_id",
+            "customer_key",
+            "customer_id` is missing: the table has `app_id`, `customer_key`,",
+        ),
+        ("customer_id", "# customer_id", "agora.customer_id` is missing"),
+    ] {
+        let message = refusal(&AGORA.replace(right, wrong));
+        assert!(message.contains(expected), "{message}");
+        assert!(!message.contains("hunter2"), "{message}");
+    }
+}
+
+#[test]
+fn a_secret_from_the_environment_loses_its_line_end() {
+    let config = with_environment("", &[("DATABASE_URL", "postgres://host/name\r\n")]).unwrap();
+    assert_eq!(config.database.url.unwrap().expose_secret(), "postgres://host/name");
 }
