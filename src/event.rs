@@ -18,7 +18,9 @@ pub(crate) struct Event {
     #[schema(value_type = String, format = DateTime)]
     pub at: Timestamp,
     /// The name of the key that made the change. Null for what bangate did by itself.
+    #[schema(required)]
     pub key: Option<String>,
+    #[schema(required)]
     pub actor: Option<String>,
     #[schema(value_type = Object)]
     pub data: Value,

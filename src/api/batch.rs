@@ -19,8 +19,8 @@ use crate::rule::Draft;
 
 const MAX_BYTES: usize = 8 << 20;
 const MAX_RULES: usize = 1000;
-/// A parsed batch can take many times its size, so only so many are in memory at once.
-static IN_MEMORY: Semaphore = Semaphore::const_new(16);
+/// A parsed batch can take many times its size, so only so many bytes are in memory at once.
+static IN_MEMORY: Semaphore = Semaphore::const_new(16 * MAX_BYTES);
 
 #[derive(Serialize, ToSchema)]
 struct BatchResults {
@@ -72,7 +72,8 @@ pub(super) async fn create_batch(
 ) -> Answer {
     let key = context.authorize_plain(&request, Role::Write)?;
     let (app, Prefer { wait }) = (&key.app, Prefer::read(&request)?);
-    let in_memory = IN_MEMORY.try_acquire().map_err(|_| app::Error::Overloaded)?;
+    let size = body::declared_length(&request).unwrap_or(MAX_BYTES).min(MAX_BYTES);
+    let in_memory = IN_MEMORY.try_acquire_many(size as u32).map_err(|_| app::Error::Overloaded)?;
     let body = body::json(&request, payload, MAX_BYTES).await?;
     let items = Fields::read(&body, &["rules"], |fields| {
         fields.require("rules").value("rules", |rules| {

@@ -9,11 +9,16 @@ use actix_web::web::{Bytes, Payload};
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 use serde_json::{Map, Value};
 
-use super::Problem;
+use super::problem::{FieldError, Problem};
 
 pub(super) const MAX_BYTES: usize = 64 << 10;
 const MAX_DEPTH: usize = 32;
 const READ_TIMEOUT: Duration = Duration::from_secs(30);
+const COMPRESSIONS: [&str; 4] = ["gzip", "deflate", "br", "zstd"];
+
+pub(super) fn declared_length(request: &HttpRequest) -> Option<usize> {
+    request.headers().get(header::CONTENT_LENGTH)?.to_str().ok()?.parse().ok()
+}
 
 pub(super) async fn bytes(
     request: &HttpRequest,
@@ -27,12 +32,12 @@ pub(super) async fn bytes(
             format!("the body must be at most {limit} bytes"),
         )
     };
-    let declared = request
-        .headers()
-        .get(header::CONTENT_LENGTH)
-        .and_then(|value| value.to_str().ok()?.parse().ok());
-    if declared > Some(limit) {
+    if declared_length(request) > Some(limit) {
         return Err(too_large());
+    }
+    let encoding = request.headers().get(header::CONTENT_ENCODING);
+    if encoding.is_some_and(|given| COMPRESSIONS.iter().any(|name| given == name)) {
+        return Err(Problem::unreadable("the body must not be compressed"));
     }
     match tokio::time::timeout(READ_TIMEOUT, payload.to_bytes_limited(limit)).await {
         Ok(Ok(Ok(bytes))) => Ok(bytes),
@@ -50,7 +55,31 @@ pub(super) async fn json(
     parse(&bytes(request, payload, limit).await?)
 }
 
+/// Like [`json`], but no body is an empty object.
+pub(super) async fn optional_json(
+    request: &HttpRequest,
+    payload: Payload,
+) -> Result<Value, Problem> {
+    let bytes = bytes(request, payload, MAX_BYTES).await?;
+    if bytes.is_empty() { Ok(Map::new().into()) } else { parse(&bytes) }
+}
+
+/// For a route that reads no body: what a caller put there would be lost without a word.
+pub(super) async fn none(request: &HttpRequest, payload: Payload) -> Result<(), Problem> {
+    match optional_json(request, payload).await? {
+        Value::Null => Ok(()),
+        Value::Object(fields) if fields.is_empty() => Ok(()),
+        _ => Err(Problem::invalid(vec![FieldError {
+            pointer: String::new(),
+            detail: "must be empty: this route reads only its path and its query".into(),
+        }])),
+    }
+}
+
 pub(super) fn parse(bytes: &[u8]) -> Result<Value, Problem> {
+    if bytes.is_empty() {
+        return Err(Problem::unreadable("the body is empty: send a JSON object"));
+    }
     let text = std::str::from_utf8(bytes)
         .ok()
         .filter(|text| !text.as_bytes().iter().take(2).any(|&byte| byte == 0));

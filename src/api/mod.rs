@@ -31,9 +31,9 @@ use actix_web::dev::Server;
 use actix_web::http::{StatusCode, header};
 use actix_web::middleware::from_fn;
 use actix_web::web::{self, Data, ServiceConfig};
-use actix_web::{HttpRequest, HttpResponse, HttpServer, ResponseError};
+use actix_web::{HttpRequest, HttpResponse, HttpServer, ResponseError, guard};
 use utoipa_actix_web::AppExt;
-use utoipa_swagger_ui::SwaggerUi;
+use utoipa_swagger_ui::{Config, SwaggerUi};
 
 pub(crate) use self::auth::Keyring;
 use self::problem::Problem;
@@ -73,12 +73,18 @@ fn documented(routes: &mut utoipa_actix_web::service_config::ServiceConfig) {
 }
 
 fn all_routes(routes: &mut ServiceConfig, document: &utoipa::openapi::OpenApi) {
+    // Or `batch` would be taken for a rule's ID.
+    routes.service(web::resource("/v1/rules/batch").guard(guard::Not(guard::Post())).to(unrouted));
     documented(&mut utoipa_actix_web::service_config::ServiceConfig::new(routes));
     routes.service(callbacks::receive);
     routes.configure(metrics::routes).configure(console::routes).configure(compat::routes);
     // A relative address keeps working behind a proxy that adds a prefix.
     routes.service(web::redirect("/docs", "docs/"));
-    routes.service(SwaggerUi::new("/docs/{_:.*}").url("/openapi.json", document.clone()));
+    // The default layout shows a badge from another site, which would learn this one's address.
+    let page = Config::from("../openapi.json").use_base_layout().validator_url("none");
+    routes.service(
+        SwaggerUi::new("/docs/{_:.*}").url("/openapi.json", document.clone()).config(page),
+    );
 }
 
 pub(crate) fn serve(

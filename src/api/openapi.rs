@@ -52,7 +52,7 @@ fn add_errors(path: &str, method: &str, operation: &mut Operation) {
         ("403", "The key's role may not do this", is_api && method != "GET"),
         ("404", "There is no such thing in this app", path.contains('{') || path == "/v1/events"),
         ("409", "The rule has ended", method == "PATCH"),
-        ("413", "The body is too large", operation.request_body.is_some()),
+        ("413", "The body is too large", operation.request_body.is_some() || method == "DELETE"),
         ("422", "A field or a parameter is invalid: see `errors`", is_api),
         ("503", "Try again after `Retry-After`", path != "/healthz"),
     ];

@@ -139,8 +139,7 @@ pub(super) async fn adopt(
     let key = context.authorize_plain(&request, Role::Admin)?;
     let (provider, Prefer { wait }) =
         (key.app.provider(request.match_info().query("name"))?, Prefer::read(&request)?);
-    let bytes = body::bytes(&request, payload, body::MAX_BYTES).await?;
-    let body = body::parse(if bytes.is_empty() { b"{}" } else { &bytes })?;
+    let body = body::optional_json(&request, payload).await?;
     let (ids, by) = requests::adoption(&body)?;
     let idempotency = IdempotencyKey::read(&request, &body)?.request;
     let (rules, skipped) =

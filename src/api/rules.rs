@@ -151,7 +151,7 @@ pub(super) async fn list(context: Data<Context>, request: HttpRequest) -> Answer
 #[utoipa::path(
     tag = "rules",
     operation_id = "read_rule",
-    params(("id" = Uuid, Path)),
+    params(("id" = Uuid, Path), Prefer),
     responses((status = OK, description = "The rule", body = RuleView)),
 )]
 #[get("/v1/rules/{id}")]
@@ -202,13 +202,14 @@ pub(super) async fn amend(
     responses((status = OK, description = "The rule", body = RuleView)),
 )]
 #[delete("/v1/rules/{id}")]
-pub(super) async fn lift(context: Data<Context>, request: HttpRequest) -> Answer {
+pub(super) async fn lift(context: Data<Context>, request: HttpRequest, payload: Payload) -> Answer {
     let key = context.authorize(&request, Role::Write)?;
     let (app, Prefer { wait }) = (&key.app, Prefer::read(&request)?);
     let by = Query::read(&request, &["actor", "reason"], |query| Attribution {
         actor: query.get("actor", parse_actor).filter(|actor| !actor.is_empty()),
         reason: query.get("reason", parse_reason).filter(|reason| !reason.is_empty()),
     })?;
+    body::none(&request, payload).await?;
     let number = app.rule_number(path_id(&request, "rule")?).await?;
     let rule = app.lift_rule(number, &by, &key.name).await?;
     Ok(HttpResponse::Ok().json(settled(app, rule, wait).await?))

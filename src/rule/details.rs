@@ -6,6 +6,8 @@ use serde_json::{Map, Value};
 const MAX_REASON_CHARS: usize = 512;
 const MAX_ACTOR_CHARS: usize = 255;
 const MAX_METADATA_BYTES: usize = 4096;
+/// From here on, a double cannot hold every whole number.
+const EXACT_BELOW: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
 const NO_NUL: &str = "must not contain a NUL character";
 
 pub(crate) fn parse_reason(text: &str) -> Result<String, String> {
@@ -36,22 +38,26 @@ impl Metadata {
             return Err("must be a JSON object".into());
         };
         if value.to_string().len() > MAX_METADATA_BYTES {
-            Err(format!("must be at most {MAX_METADATA_BYTES} bytes as JSON"))
-        } else if contains_nul(value) {
-            Err(NO_NUL.into())
-        } else {
-            Ok(Self(fields.clone()))
+            return Err(format!("must be at most {MAX_METADATA_BYTES} bytes as JSON"));
         }
+        check_storable(value).map(|()| Self(fields.clone()))
     }
 }
 
-fn contains_nul(value: &Value) -> bool {
+fn check_storable(value: &Value) -> Result<(), String> {
+    let check_text = |text: &str| if text.contains('\0') { Err(NO_NUL.into()) } else { Ok(()) };
     match value {
-        Value::String(text) => text.contains('\0'),
-        Value::Array(items) => items.iter().any(contains_nul),
+        Value::String(text) => check_text(text),
+        Value::Array(items) => items.iter().try_for_each(check_storable),
         Value::Object(fields) => {
-            fields.iter().any(|(name, field)| name.contains('\0') || contains_nul(field))
+            fields.iter().try_for_each(|(name, field)| check_text(name).and(check_storable(field)))
         }
-        _ => false,
+        // A whole number beyond 64 bits has been read as a double, and has lost its last digits.
+        Value::Number(number)
+            if number.is_f64() && number.as_f64().map(f64::abs) >= Some(EXACT_BELOW) =>
+        {
+            Err("holds a number too large to keep exactly: send it as a string".into())
+        }
+        _ => Ok(()),
     }
 }
