@@ -1,6 +1,6 @@
 //! `bangate demo`: a gateway, a private Postgres and both simulators, all gone at the end.
 
-use std::net::SocketAddr;
+use std::net::{SocketAddr, TcpListener};
 
 use anyhow::{Context, ensure};
 use serde_json::json;
@@ -28,7 +28,14 @@ pub(super) async fn run(options: Options) -> anyhow::Result<()> {
         "the demo's admin key is public, so it listens on loopback only"
     );
     logging::start(LevelFilter::WARN);
-    let stop = serve::stop_signal()?;
+    // Said now, and not after Postgres has started.
+    TcpListener::bind(options.listen).with_context(|| {
+        format!("cannot listen on {} (choose another port with --listen)", options.listen)
+    })?;
+    serve::run_until_signal(start(&options)).await
+}
+
+async fn start(options: &Options) -> anyhow::Result<(Gateway, impl Sized + use<>)> {
     let (agora, zego) = (Server::start(Agora::default())?, Server::start(Zego::default())?);
     agora.with(|it, now| {
         it.add_foreign(
@@ -39,8 +46,8 @@ pub(super) async fn run(options: Options) -> anyhow::Result<()> {
         )
     });
 
-    let mut config = Config::from_toml(&settings(&options, &agora.url(), &zego.url()))?;
-    let (url, _postgres) = temporary_database().await?;
+    let mut config = Config::from_toml(&settings(options, &agora.url(), &zego.url()))?;
+    let (url, postgres) = temporary_database().await?;
     config.database.url = Some(url.into());
     let gateway = Gateway::start(config).await?;
     let url = format!("http://{}", gateway.address());
@@ -48,7 +55,7 @@ pub(super) async fn run(options: Options) -> anyhow::Result<()> {
     zego.deliver_callbacks_to(&format!("{url}/callbacks/demo/zego"))?;
     seed(&url).await.context("cannot make the demo's first rules")?;
     println!("{}", tour(&url, &agora.url(), &zego.url()));
-    gateway.run_until(stop).await
+    Ok((gateway, (agora, zego, postgres)))
 }
 
 #[cfg(feature = "private-postgres")]

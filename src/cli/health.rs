@@ -24,7 +24,8 @@ pub(super) async fn run(config: &Config) -> anyhow::Result<()> {
         .get(format!("http://{address}/readyz"))
         .send()
         .await
-        .context("the gateway does not answer")?;
+        .map_err(reqwest::Error::without_url)
+        .with_context(|| format!("the gateway does not answer on {address}"))?;
     ensure!(answer.status().is_success(), "the gateway is not ready");
     Ok(())
 }

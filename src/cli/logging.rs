@@ -12,9 +12,9 @@ use tracing_subscriber::{Layer, fmt};
 pub(super) fn start(level: LevelFilter) {
     let wanted = std::env::var("RUST_LOG").ok().filter(|it| !it.is_empty()).map(EnvFilter::new);
     let wanted = wanted.unwrap_or_else(|| EnvFilter::new(format!("error,bangate={level}")));
-    // Libraries trace URLs and headers, and so credentials. No setting lets that through.
+    // Libraries log URLs and headers, and so credentials, even as warnings. No setting lets that through.
     let safe = filter_fn(|event| {
-        event.target().starts_with("bangate") || *event.level() <= LevelFilter::WARN
+        event.target().starts_with("bangate") || *event.level() <= LevelFilter::ERROR
     });
     let output = fmt::layer().with_writer(stderr).with_target(false);
     let output = if stderr().is_terminal() {

@@ -10,12 +10,19 @@ use crate::gateway::{self, Gateway};
 pub(super) async fn serve(mut config: Config) -> anyhow::Result<()> {
     logging::start(LevelFilter::INFO);
     ensure!(!config.apps.is_empty(), "no app is set up: give --config FILE, or try `bangate demo`");
-    let mut stop = Box::pin(stop_signal()?);
-    let starting = async {
+    run_until_signal(async {
         let database = ensure_database(&mut config).await?;
-        anyhow::Ok((Gateway::start(config).await?, database))
-    };
-    let (gateway, _database) = tokio::select! {
+        Ok((Gateway::start(config).await?, database))
+    })
+    .await
+}
+
+/// Starts a gateway and runs it, keeping what it depends on. A signal also ends a slow start.
+pub(super) async fn run_until_signal<T>(
+    starting: impl Future<Output = anyhow::Result<(Gateway, T)>>,
+) -> anyhow::Result<()> {
+    let mut stop = Box::pin(stop_signal()?);
+    let (gateway, _dependencies) = tokio::select! {
         started = starting => started?,
         () = &mut stop => return Ok(()),
     };
