@@ -1,0 +1,109 @@
+//! Calls one provider at a safe pace, and remembers what may have to be cleaned up.
+
+use std::time::Duration;
+
+use crate::clock::Clock;
+use crate::provider::{
+    Call, Failure, FailureKind, Listed, Listing, ProviderConfig, Reply, Response, Subject,
+    Transport,
+};
+use crate::rule::{Privileges, Target};
+
+const TRIES: usize = 3;
+const RATE_WINDOW: Duration = Duration::from_secs(1);
+
+pub(super) struct Caller<'a> {
+    pub config: &'a ProviderConfig,
+    pub clock: &'a Clock,
+    transport: Transport,
+    /// The one room that is ever banned. Nobody is in it, since its name is random.
+    pub room: String,
+    /// The rules that may be in force, by ID where rules have one.
+    pub made: Vec<Option<String>>,
+    /// A create got no verdict, so there may be a rule that `made` does not know.
+    pub is_unsure: bool,
+    /// The last call's answer, if one came.
+    pub answer: Option<Response>,
+}
+
+impl<'a> Caller<'a> {
+    pub fn new(config: &'a ProviderConfig, clock: &'a Clock) -> reqwest::Result<Self> {
+        Ok(Self {
+            config,
+            clock,
+            transport: Transport::new(config)?,
+            room: format!("bangate-doctor-{:016x}", rand::random::<u64>()),
+            made: Vec::new(),
+            is_unsure: false,
+            answer: None,
+        })
+    }
+
+    pub fn target(&self) -> Target {
+        Target::Room(self.room.clone())
+    }
+
+    /// Returns the rule's ID, where rules have one.
+    pub async fn create(
+        &mut self,
+        privileges: Privileges,
+        lease_seconds: u32,
+    ) -> Result<Option<String>, Failure> {
+        let subject = Subject::Target(self.target());
+        let reply = self.call(&Call::Create { subject, privileges, lease_seconds }).await;
+        self.is_unsure |= reply.as_ref().is_err_and(|it| it.kind == FailureKind::OutcomeUnknown);
+        let id = if let Reply::Created { id } = reply? { Some(id) } else { None };
+        self.remember(id.clone());
+        Ok(id)
+    }
+
+    pub fn remember(&mut self, id: Option<String>) {
+        if !self.made.contains(&id) {
+            self.made.push(id);
+        }
+    }
+
+    pub async fn delete(&mut self, id: Option<String>) -> Result<(), Failure> {
+        let subject = Subject::Target(self.target());
+        let reply = self.call(&Call::Delete { subject, id: id.clone() }).await;
+        if reply.as_ref().err().is_none_or(|failure| failure.kind == FailureKind::Gone) {
+            self.made.retain(|made| *made != id);
+        }
+        reply.map(drop)
+    }
+
+    pub async fn list(&mut self, pool: usize) -> Result<Listing, Failure> {
+        Ok(match self.call(&Call::List { pool }).await? {
+            Reply::Listing(listing) => listing,
+            _ => Listing::default(),
+        })
+    }
+
+    /// The rules on the room that are listed as in force.
+    pub async fn own_rules(&mut self) -> Result<Vec<Listed>, Failure> {
+        let pool = (self.config.adapter.capabilities().pool_of)(&self.target());
+        let Listing { mut rules, provider_time } = self.list(pool).await?;
+        let now = provider_time.unwrap_or_else(|| self.clock.now());
+        rules.retain(|it| it.target.room.as_ref() == Some(&self.room) && it.expires_at > now);
+        Ok(rules)
+    }
+
+    /// A gateway may be using the same account, so this takes half of the rate limit at most, and
+    /// waits out a refusal for rate.
+    pub async fn call(&mut self, call: &Call) -> Result<Reply, Failure> {
+        let adapter = &self.config.adapter;
+        let mut tries = 1;
+        loop {
+            tokio::time::sleep(adapter.rate_limit(call).interval * 2).await;
+            self.answer = None;
+            let answer = self.transport.exchange(call, self.clock.now()).await?;
+            match adapter.reply(call, self.answer.insert(answer)) {
+                Err(failure) if failure.kind == FailureKind::RateLimited && tries < TRIES => {
+                    tokio::time::sleep(RATE_WINDOW).await;
+                }
+                reply => return reply,
+            }
+            tries += 1;
+        }
+    }
+}

@@ -1,0 +1,252 @@
+//! Takes one short rule through its life at a provider, and removes it whatever happens.
+//!
+//! An interruption takes effect between steps. Dropping a create in flight would lose its ID.
+
+use chrono::TimeDelta;
+use tokio_util::sync::CancellationToken;
+
+use super::caller::Caller;
+use super::habits;
+use super::report::{Report, Verdict};
+use crate::clock::Clock;
+use crate::provider::{Addressing, Call, Failure, FailureKind, Listed, ProviderConfig};
+use crate::rule::{Privileges, TargetParts};
+use crate::time::{Timestamp, seconds};
+
+const FIRST_LEASE_SECONDS: u32 = 120;
+pub(super) const LEASE_SECONDS: u32 = 180;
+const TOLERATED_SKEW: TimeDelta = seconds(30);
+const TRIES: usize = 3;
+
+/// The trial cannot go on, and the report says why.
+struct Stopped;
+
+struct Trial<'a> {
+    caller: Caller<'a>,
+    report: &'a mut Report,
+    stop: &'a CancellationToken,
+}
+
+pub(super) async fn run(
+    config: &ProviderConfig,
+    clock: &Clock,
+    report: &mut Report,
+    stop: &CancellationToken,
+) {
+    match Caller::new(config, clock) {
+        Ok(caller) => {
+            let mut trial = Trial { caller, report, stop };
+            let _ = trial.steps().await;
+            trial.clean_up().await;
+        }
+        Err(error) => report.add(Verdict::Failed, "account", format!("no HTTP client: {error}")),
+    }
+}
+
+impl Trial<'_> {
+    async fn steps(&mut self) -> Result<(), Stopped> {
+        self.stop.run_until_cancelled(self.account()).await.ok_or(Stopped)??;
+
+        let created = self.caller.create(Privileges::JOIN, FIRST_LEASE_SECONDS).await;
+        let id = self.require("create", created)?;
+        let message = format!("banned the room {} for {FIRST_LEASE_SECONDS} s", self.caller.room);
+        self.pass("create", message)?;
+
+        let listed = self.list().await?;
+        self.renew(id.clone(), listed).await?;
+        habits::of_a_second_write(&mut self.caller, self.report, id.as_ref()).await;
+        self.go_on()?;
+        self.delete(id.clone()).await?;
+        habits::of_a_deleted_rule(&mut self.caller, self.report, id).await;
+        Ok(())
+    }
+
+    /// Only reads, so wrong credentials are found before anything is written.
+    async fn account(&mut self) -> Result<(), Stopped> {
+        let adapter = &self.caller.config.adapter;
+        let (mut places, mut is_full, mut has_expired, mut empty) = (vec![], false, false, None);
+        for (index, pool) in adapter.capabilities().pools.iter().enumerate() {
+            let asked_at = self.caller.clock.now();
+            let listing = self.caller.list(index).await;
+            if index == 0 {
+                self.compare_clocks(asked_at);
+            }
+            let listing = self.require("account", listing)?;
+            let now = listing.provider_time.unwrap_or(asked_at);
+            let live = listing.rules.iter().filter(|rule| rule.expires_at > now).count();
+            places.push(format!("{} {live}/{}", pool.name, pool.max_rules));
+            is_full |= live >= pool.max_rules as usize;
+            has_expired |= live < listing.rules.len();
+            if listing.rules.is_empty() {
+                empty = self.caller.answer.take();
+            }
+        }
+        let (title, places) = (adapter.title(), places.join(", "));
+        self.pass("account", format!("{title} accepts the credentials; places used: {places}"))?;
+        if is_full {
+            let message = "one kind of rule has no place left, so new bans of it go on standby";
+            self.report.add(Verdict::Warning, "capacity", message);
+        }
+        if has_expired {
+            self.report.add(Verdict::Note, "expired-rules", "stay in the listing");
+        }
+        habits::of_an_empty_listing(empty.as_ref(), self.report);
+        Ok(())
+    }
+
+    fn compare_clocks(&mut self, asked_at: Timestamp) {
+        let date = self.caller.answer.as_ref().and_then(|answer| {
+            httpdate::parse_http_date(answer.headers().get(http::header::DATE)?.to_str().ok()?).ok()
+        });
+        let Some(theirs) = date.map(Timestamp::from) else { return };
+        // The header was written at some moment of the call.
+        let skew = theirs - theirs.min(self.caller.clock.now()).max(asked_at);
+        if skew.abs() <= TOLERATED_SKEW {
+            let message =
+                format!("agrees with the provider's to {} s", skew.num_seconds().abs() + 1);
+            return self.report.add(Verdict::Ok, "clock", message);
+        }
+        let side = if skew > TimeDelta::zero() { "behind" } else { "ahead of" };
+        let message = format!(
+            "{} s {side} the provider's: set the clock of the database server, which bangate goes \
+             by, with NTP",
+            skew.num_seconds().abs()
+        );
+        self.report.add(Verdict::Warning, "clock", message);
+    }
+
+    async fn list(&mut self) -> Result<Option<Listed>, Stopped> {
+        let Some(rule) = self.look_for("list", |_| true).await? else {
+            let message = format!(
+                "the rule is missing from {TRIES} listings: bans work, but a create whose answer \
+                 is lost may leave a rule until its lease ends"
+            );
+            self.report.add(Verdict::Warning, "list", message);
+            return Ok(None);
+        };
+        if rule.privileges != Privileges::JOIN
+            || rule.target != TargetParts::from(self.caller.target())
+        {
+            return self.fail("list", "the rule is listed with another target or other privileges");
+        }
+        self.pass("list", "the rule is listed as it was made")?;
+        habits::of_a_listed_rule(&self.caller, self.report);
+        Ok(Some(rule))
+    }
+
+    async fn renew(&mut self, id: Option<String>, before: Option<Listed>) -> Result<(), Stopped> {
+        let lease_seconds = LEASE_SECONDS;
+        let renewed = match id {
+            Some(id) => self.caller.call(&Call::Renew { id, lease_seconds }).await.map(drop),
+            None => self.caller.create(Privileges::JOIN, lease_seconds).await.map(drop),
+        };
+        self.require("renew", renewed)?;
+        let after = match before {
+            Some(before) => {
+                let has_moved = |rule: &Listed| rule.expires_at > before.expires_at;
+                self.look_for("renew", has_moved).await?.map(|rule| has_moved(&rule))
+            }
+            None => None,
+        };
+        match after {
+            Some(true) => self.pass("renew", "the rule's end has moved"),
+            Some(false) => self.fail("renew", "accepted, but the rule's end has not moved"),
+            None => self.pass("renew", "accepted; no listing confirms it"),
+        }
+    }
+
+    async fn delete(&mut self, id: Option<String>) -> Result<(), Stopped> {
+        // The rules that only served an observation go first.
+        for other in self.caller.made.clone().into_iter().filter(|other| *other != id) {
+            let deleted = self.caller.delete(other).await;
+            self.require("delete", deleted)?;
+        }
+        let deleted = self.caller.delete(id).await;
+        self.require("delete", deleted)?;
+        let mut left = Vec::new();
+        for _ in 0..TRIES {
+            let listed = self.caller.own_rules().await;
+            left = self.require("delete", listed)?;
+            // What a create without a verdict has left is for the clean-up.
+            if left.is_empty() || self.caller.is_unsure {
+                return self.pass("delete", "the rule is gone");
+            }
+        }
+        left.into_iter().for_each(|rule| self.caller.remember(rule.id));
+        self.fail("delete", "accepted, but the rule is still listed")
+    }
+
+    /// A listing may trail or leave rules out. Without a `wanted` rule, gives the last one seen.
+    async fn look_for(
+        &mut self,
+        step: &'static str,
+        wanted: impl Fn(&Listed) -> bool,
+    ) -> Result<Option<Listed>, Stopped> {
+        let mut seen = None;
+        for _ in 0..TRIES {
+            self.go_on()?;
+            let listed = self.caller.own_rules().await;
+            seen = self.require(step, listed)?.pop().or(seen);
+            if seen.as_ref().is_some_and(&wanted) {
+                break;
+            }
+        }
+        Ok(seen)
+    }
+
+    async fn clean_up(&mut self) {
+        let caller = &mut self.caller;
+        if caller.made.is_empty() && !caller.is_unsure {
+            return;
+        }
+        let addressing = caller.config.adapter.capabilities().addressing;
+        let (mut has_deleted, mut cause) = (false, None);
+        for _ in 0..TRIES {
+            if caller.is_unsure && addressing == Addressing::BySubject {
+                caller.remember(None);
+            } else if caller.is_unsure {
+                for rule in caller.own_rules().await.unwrap_or_default() {
+                    caller.remember(rule.id);
+                }
+            }
+            for id in caller.made.clone() {
+                match caller.delete(id).await {
+                    Ok(()) => has_deleted = true,
+                    Err(Failure { kind: FailureKind::Gone, .. }) => {}
+                    Err(failure) => cause = Some(failure.code),
+                }
+            }
+            if caller.made.is_empty() && (has_deleted || !caller.is_unsure) {
+                return self.report.add(Verdict::Ok, "clean-up", "the test rule is removed");
+            }
+        }
+        let ending = format!("on the room {} ends by itself in {LEASE_SECONDS} s", caller.room);
+        let (verdict, message) = match cause.filter(|_| !caller.made.is_empty()) {
+            Some(code) => (Verdict::Failed, format!("cannot delete ({code}); the rule {ending}")),
+            None => (Verdict::Warning, format!("no rule was found; one that lands late {ending}")),
+        };
+        self.report.add(verdict, "clean-up", message);
+    }
+
+    fn require<T>(&mut self, step: &'static str, got: Result<T, Failure>) -> Result<T, Stopped> {
+        got.map_err(|failure| {
+            self.report.add_failure(Verdict::Failed, step, failure);
+            Stopped
+        })
+    }
+
+    fn pass(&mut self, step: &'static str, message: impl Into<String>) -> Result<(), Stopped> {
+        self.report.add(Verdict::Ok, step, message);
+        self.go_on()
+    }
+
+    fn fail<T>(&mut self, step: &'static str, cause: &str) -> Result<T, Stopped> {
+        let message = format!("{cause}: check `endpoints` and any cache, then ask the provider");
+        self.report.add(Verdict::Failed, step, message);
+        Err(Stopped)
+    }
+
+    fn go_on(&self) -> Result<(), Stopped> {
+        if self.stop.is_cancelled() { Err(Stopped) } else { Ok(()) }
+    }
+}

@@ -1,0 +1,60 @@
+//! The settings and the database, which the doctor only reads.
+
+use super::*;
+
+fn no_providers() -> Setup {
+    TestApp::setup().without("agora").without("zego")
+}
+
+#[tokio::test]
+async fn a_database_is_judged_and_never_migrated() {
+    let mut app = no_providers().prepare().await;
+    let found = examine(&app.setup).await;
+    found.expect("database", "schema", "ok", "not migrated");
+    found.expect("configuration", "settings", "warning", "no provider");
+    assert!(found.is_ok);
+    assert_eq!(app.database.count("pg_tables WHERE schemaname = 'public'").await, 0);
+
+    app.restart().await;
+    examine(&app.setup).await.expect("database", "schema", "ok", "up to date");
+    app.stop().await;
+
+    app.database.execute("UPDATE _sqlx_migrations SET checksum = 'other'").await;
+    let name = app.database.url.parse::<url::Url>().unwrap().path().replace('/', "");
+    let read_only = format!("ALTER DATABASE {name} SET default_transaction_read_only = on");
+    app.database.execute(&read_only).await;
+    let found = examine(&app.setup).await;
+    found.expect("database", "schema", "failed", "another program");
+    found.expect("database", "connect", "failed", "read-only");
+}
+
+#[tokio::test]
+async fn a_bad_database_url_fails_without_its_password_and_providers_are_still_tried() {
+    let app = TestApp::setup().without("agora").prepare().await;
+    let mut stranger: url::Url = app.database.url.parse().unwrap();
+    let mut missing = stranger.clone();
+    missing.set_path("no_such_database");
+    stranger.set_username("stranger").unwrap();
+    stranger.set_password(Some(PASSWORD)).unwrap();
+    for (url, cure) in [
+        (stranger.to_string(), "user and password"),
+        (missing.to_string(), "create the database"),
+        (format!("password={PASSWORD}"), "must look like postgres://"),
+    ] {
+        let found = examine(&app.setup.clone().set("database.url", format!("'{url}'"))).await;
+        found.expect("database", "connect", "failed", cure);
+        found.expect("live/zego", "delete", "ok", "gone");
+    }
+}
+
+#[tokio::test]
+async fn bad_settings_are_a_finding_too() {
+    let found = examine(&no_providers().set("lisen", format!("'{PASSWORD}'"))).await;
+    found.expect("configuration", "read", "failed", "lisen");
+    examine(&no_providers().unset("apps")).await.expect(
+        "configuration",
+        "read",
+        "failed",
+        "no app",
+    );
+}
