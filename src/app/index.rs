@@ -21,6 +21,8 @@ use crate::time::Timestamp;
 const PAGE: i64 = 10_000;
 /// Checks promise to show other replicas' changes within this long, or to say that they are stale.
 const FRESH_FOR: Duration = Duration::from_secs(1);
+/// How long one query may take before its connection is taken for dead. A whole load has no limit.
+const STALL: Duration = Duration::from_secs(15);
 
 #[derive(Default)]
 pub(crate) struct Index {
@@ -34,6 +36,12 @@ struct Loaded {
     targets: IndexMap<Box<str>, Bans>,
     last_event: i64,
     current_at: Instant,
+}
+
+impl Loaded {
+    fn is_stale(&self) -> bool {
+        self.current_at.elapsed() > FRESH_FOR
+    }
 }
 
 enum Bans {
@@ -77,6 +85,11 @@ impl Index {
         self.state.read().is_some()
     }
 
+    /// Whether checks may be missing changes that are more than a second old.
+    pub fn is_stale(&self) -> bool {
+        self.state.read().as_ref().is_none_or(Loaded::is_stale)
+    }
+
     /// Matches every target that the parts cover. `None` until the first load.
     pub fn check(
         &self,
@@ -111,7 +124,7 @@ impl Index {
             publish_audio: may(Privilege::PublishAudio),
             publish_video: may(Privilege::PublishVideo),
         };
-        Some(Verdict { allowed, rules, stale: state.current_at.elapsed() > FRESH_FOR })
+        Some(Verdict { allowed, rules, stale: state.is_stale() })
     }
 
     /// Takes in changes that follow on directly from what it has. False if they do not.
@@ -136,7 +149,9 @@ impl Index {
         let must_load = match self.position() {
             None => true,
             // Our own commit may have overtaken the reading. If not, a backup has been restored.
-            Some(position) if position > last_event => store.last_event(app_id).await? < position,
+            Some(position) if position > last_event => {
+                unless_stalled(store.last_event(app_id)).await? < position
+            }
             Some(_) => !self.catch_up(store, app_id, last_event).await?,
         };
         if must_load {
@@ -160,7 +175,7 @@ impl Index {
             if position >= last_event {
                 return Ok(true);
             }
-            match store.changes_after(app_id, position, PAGE).await? {
+            match unless_stalled(store.changes_after(app_id, position, PAGE)).await? {
                 Some(changes) if changes.from == position => self.apply(changes),
                 _ => return Ok(false),
             };
@@ -173,10 +188,10 @@ impl Index {
 
     async fn load(&self, store: &Store, app_id: i32) -> store::Result<()> {
         // Whatever changes during the load has an event after this one, and is applied again.
-        let mut last_event = store.last_event(app_id).await?;
+        let mut last_event = unless_stalled(store.last_event(app_id)).await?;
         let (mut targets, mut after) = (IndexMap::new(), 0);
         loop {
-            let (page, last) = store.active_briefs(app_id, after, PAGE).await?;
+            let (page, last) = unless_stalled(store.active_briefs(app_id, after, PAGE)).await?;
             if page.is_empty() {
                 break;
             }
@@ -185,7 +200,9 @@ impl Index {
         }
         let _alone = self.catching_up.lock().await;
         let mut current_at = Instant::now();
-        while let Some(changes) = store.changes_after(app_id, last_event, PAGE).await? {
+        while let Some(changes) =
+            unless_stalled(store.changes_after(app_id, last_event, PAGE)).await?
+        {
             let is_last = changes.to - changes.from < PAGE;
             changes.rules.into_iter().for_each(|rule| put(&mut targets, rule));
             last_event = changes.to;
@@ -197,6 +214,10 @@ impl Index {
         *self.state.write() = Some(Loaded { targets, last_event, current_at });
         Ok(())
     }
+}
+
+async fn unless_stalled<T>(query: impl Future<Output = store::Result<T>>) -> store::Result<T> {
+    tokio::time::timeout(STALL, query).await.unwrap_or(Err(store::Error::PoolTimedOut))
 }
 
 /// Makes the index hold the rule as it is now, or not at all if it has ended.

@@ -14,8 +14,9 @@ impl App {
         }
         // Presence is stored before the bans are read. So a ban made at the same moment is either
         // found here, or finds the user when it looks for them.
-        let is_current = self.store().record_sighting(provider.id, &sighting).await?;
-        if sighting.activity == Activity::Stopped || !is_current {
+        self.store().record_sighting(provider.id, &sighting).await?;
+        // A start counts even if its stop is known already: that stop may be forged.
+        if sighting.activity == Activity::Stopped || provider.config.drain {
             return Ok(());
         }
         let bans = self.store().denied(self.id, &Target::covering(room, user)).await?;
@@ -34,17 +35,13 @@ impl App {
         let targets: Vec<Target> = bans.into_iter().map(|(target, _)| target).collect();
         let mut change = self.begin().await?;
         change.note_seen(provider.id, &targets).await?;
-        if denied.overlaps(Privileges::PUBLISH) && !streams.is_empty() && !provider.config.drain {
-            change.place_streams(provider.id, room, &streams).await?;
+        if denied.contains(Privileges::JOIN) {
+            let target = Target::RoomUser { room: room.clone(), user: user.clone() };
+            change.request_removal(provider.id, &target).await?;
         }
-        // Whose a disputed stream is, only the provider's own list may say.
-        if denied.contains(Privileges::JOIN) || is_disputed {
-            change
-                .request_removal(
-                    provider.id,
-                    &Target::RoomUser { room: room.clone(), user: user.clone() },
-                )
-                .await?;
+        // A callback can name anyone's stream, so the provider is asked whose it is.
+        if is_disputed || denied.overlaps(Privileges::PUBLISH) && !streams.is_empty() {
+            change.request_audit(provider.id, room).await?;
         }
         self.commit(change).await?;
         provider.wake_placements();

@@ -188,7 +188,8 @@ fn enforcement(
     let carried = adapter.capabilities().rule_privileges(&rule.target, rule.privileges);
 
     let mut state = placement.shown_state(&ban, context);
-    let is_in_force = matches!(state, State::Enforced | State::Standby);
+    let needs_removal =
+        state == State::Standby || state == State::Enforced && !adapter.capabilities().acts_at_once;
     let coverage =
         placement.coverage(&ban, context).filter(|_| state == State::Enforced).unwrap_or_default();
     // Without a rule on the target, the rules on its streams are all that the provider confirms.
@@ -204,6 +205,14 @@ fn enforcement(
             Some(ErrorView { code: "unsupported_target".into(), message, request_id: None })
         }
         (State::Released | State::Standby, _) => None,
+        (State::Failed, _) if placement.failure.is_none() => {
+            let message = removal.as_ref().and_then(|removal| removal.detail.clone());
+            message.map(|message| ErrorView {
+                code: "streams_not_stopped".into(),
+                message,
+                request_id: None,
+            })
+        }
         _ => placement.failure.map(Into::into),
     };
     let is_expressed = !matches!(state, State::Unsupported | State::Released);
@@ -215,6 +224,6 @@ fn enforcement(
         per_stream: is_expressed && !carried.contains(rule.privileges),
         attempts: error.as_ref().filter(|_| is_expressed).map(|_| placement.attempts),
         error,
-        removal: removal.filter(|_| is_in_force),
+        removal: removal.filter(|_| needs_removal),
     }
 }

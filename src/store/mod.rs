@@ -41,7 +41,7 @@ pub(crate) use self::pools::PoolId;
 pub(crate) use self::providers::Health;
 pub(crate) use self::queue::{Claim, Lane};
 pub(crate) use self::reconciliations::{ReconcileClaim, Reconciliation};
-pub(crate) use self::removals::{Kick, Outcome, Removal, RemovalClaim};
+pub(crate) use self::removals::{Errand, Kick, Outcome, Removal, RemovalClaim};
 pub(crate) use self::rule_changes::NewRule;
 pub(crate) use self::rule_search::RuleFilter;
 pub(crate) use self::rules::{RuleBrief, Standing};

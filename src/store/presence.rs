@@ -10,44 +10,39 @@ use crate::rule::Target;
 const MAX_ROOMS: i64 = 50;
 
 impl Store {
-    /// Returns false if this very visit or stream is known to have ended.
-    ///
     /// The later position wins, and at the same position a stop wins. Callbacks are retried for
     /// about a minute, so after two the positions are not compared: a client's count may restart.
-    pub async fn record_sighting(&self, provider_id: i32, sighting: &Sighting) -> Result<bool> {
-        let has_ended = sqlx::query_scalar!(
-            r#"WITH recorded AS (
-                   INSERT INTO presence AS p (provider_id, room, user_id, stream, position, present, updated_at)
-                   VALUES ($1, $2, $3, $4, $5, $6, now())
-                   ON CONFLICT (provider_id, room, user_id, stream) DO UPDATE
-                   SET position = $5, present = $6, updated_at = now()
-                   WHERE ($5, NOT $6) > (p.position, NOT p.present)
-                      OR $6 AND p.updated_at < now() - interval '2 minutes'
-                   RETURNING 1
-               )
-               SELECT NOT EXISTS (TABLE recorded) AND EXISTS (
-                   SELECT FROM presence
-                   WHERE (provider_id, room, user_id, stream, position) = ($1, $2, $3, $4, $5) AND NOT present
-               ) AS "has_ended!""#,
+    pub async fn record_sighting(&self, provider_id: i32, sighting: &Sighting) -> Result<()> {
+        sqlx::query!(
+            "INSERT INTO presence AS p (provider_id, room, user_id, stream, position, present, updated_at)
+             VALUES ($1, $2, $3, $4, $5, $6, now())
+             ON CONFLICT (provider_id, room, user_id, stream) DO UPDATE
+             SET position = $5, present = $6, updated_at = now()
+             WHERE ($5, NOT $6) > (p.position, NOT p.present)
+                OR $6 AND p.updated_at < now() - interval '2 minutes'",
             provider_id,
             sighting.room,
             sighting.user,
             sighting.stream.as_deref().unwrap_or_default(),
             sighting.order,
             sighting.activity == Activity::Started,
-        );
-        Ok(!has_ended.fetch_one(&self.pool).await?)
+        )
+        .execute(&self.pool)
+        .await?;
+        Ok(())
     }
 
     pub async fn rooms_of(&self, provider_id: i32, target: &Target) -> Result<Vec<String>> {
         rooms_of(&self.pool, provider_id, target).await
     }
 
+    /// Without those that two users claim.
     pub async fn running_streams(&self, provider_id: i32, room: &str) -> Result<Vec<Stream>> {
         sqlx::query_as!(
             Stream,
-            r#"SELECT stream AS id, user_id AS "user" FROM presence
-               WHERE provider_id = $1 AND room = $2 AND stream <> '' AND present"#,
+            r#"SELECT stream AS id, min(user_id) AS "user!" FROM presence
+               WHERE provider_id = $1 AND room = $2 AND stream <> '' AND present
+               GROUP BY stream HAVING count(*) = 1"#,
             provider_id,
             room,
         )

@@ -62,11 +62,23 @@ pub(crate) struct Kick {
     pub removals: HashMap<i32, Removal>,
 }
 
+/// What an entry of the queue is for.
+pub(crate) enum Errand {
+    Kick(Uuid, Target),
+    /// Carrying out the target's bans on whoever is there.
+    Ban(Target),
+    /// Learning whose the room's streams are. No rule reports it as its removal.
+    Audit {
+        room: String,
+    },
+}
+
+/// Starts the key of an audit, which the room follows. No target's key starts with it.
+const AUDIT_PREFIX: char = '?';
+
 pub(crate) struct RemovalClaim {
     pub id: i64,
-    /// `None` for a removal that serves the target's bans.
-    pub kick_id: Option<Uuid>,
-    pub target: Target,
+    pub errand: Errand,
     pub requested_at: Timestamp,
     /// This one included. Each claim raises it, so it is also the fence.
     pub attempts: i32,
@@ -102,35 +114,42 @@ impl Store {
         kick(&mut *self.pool.acquire().await?, app_id, id).await
     }
 
-    /// Kicks come first since they have a minute to live, and then the newest, which is a sighting.
+    /// First attempts come before retries, so that a backlog cannot hold up a sighting. Within each,
+    /// kicks come first, since they have a minute to live.
     pub async fn claim_removal(
         &self,
         provider_id: i32,
         hold_for: TimeDelta,
     ) -> Result<Option<RemovalClaim>> {
         let row = sqlx::query!(
-            "WITH kick AS (
+            "WITH new_kick AS (
                  SELECT id FROM removals
-                 WHERE provider_id = $1 AND (kick_id IS NULL) = false AND due_at <= now()
-                   AND coalesce(claimed_until < now(), true)
+                 WHERE provider_id = $1 AND (kick_id IS NULL) = false AND due_at <= now() AND attempts = 0
                  ORDER BY due_at LIMIT 1 FOR UPDATE SKIP LOCKED
-             ), ban AS (
+             ), new_ban AS (
                  SELECT id FROM removals
-                 WHERE provider_id = $1 AND (kick_id IS NULL) = true AND due_at <= now()
-                   AND coalesce(claimed_until < now(), true)
+                 WHERE provider_id = $1 AND (kick_id IS NULL) = true AND due_at <= now() AND attempts = 0
                  ORDER BY due_at DESC LIMIT 1 FOR UPDATE SKIP LOCKED
+             ), retry AS (
+                 SELECT id FROM removals
+                 WHERE provider_id = $1 AND due_at <= now() AND coalesce(claimed_until < now(), true)
+                 ORDER BY kick_id IS NULL, due_at LIMIT 1 FOR UPDATE SKIP LOCKED
              )
              UPDATE removals SET attempts = attempts + 1, claimed_until = now() + make_interval(secs => $2)
-             WHERE id = (TABLE kick UNION ALL TABLE ban LIMIT 1)
+             WHERE id = (TABLE new_kick UNION ALL TABLE new_ban UNION ALL TABLE retry LIMIT 1)
              RETURNING id, kick_id, target, requested_at, attempts, detail",
             provider_id,
             in_seconds(hold_for),
         );
         let Some(row) = row.fetch_optional(&self.pool).await? else { return Ok(None) };
+        let errand = match (row.kick_id, row.target.strip_prefix(AUDIT_PREFIX)) {
+            (Some(id), _) => Errand::Kick(id, target_of(&row.target)?),
+            (None, Some(room)) => Errand::Audit { room: room.to_owned() },
+            (None, None) => Errand::Ban(target_of(&row.target)?),
+        };
         Ok(Some(RemovalClaim {
             id: row.id,
-            kick_id: row.kick_id,
-            target: target_of(&row.target)?,
+            errand,
             requested_at: row.requested_at,
             attempts: row.attempts,
             detail: row.detail,
@@ -179,13 +198,35 @@ impl Change {
 
     /// Has the target's bans carried out on whoever is there now. An attempt under way does not count.
     pub async fn request_removal(&mut self, provider_id: i32, target: &Target) -> Result<()> {
+        self.request(provider_id, &target.key()).await
+    }
+
+    /// Has the room's streams listed, and their rules put right.
+    pub async fn request_audit(&mut self, provider_id: i32, room: &str) -> Result<()> {
+        self.request(provider_id, &format!("{AUDIT_PREFIX}{room}")).await
+    }
+
+    /// Requests again the removals that have been requested for these targets' bans.
+    pub async fn repeat_removals(&mut self, provider_id: i32, targets: &[Target]) -> Result<()> {
+        let keys = sqlx::query_scalar!(
+            "SELECT target FROM removals WHERE provider_id = $1 AND target = ANY($2) AND kick_id IS NULL",
+            provider_id,
+            &targets.iter().map(Target::key).collect::<Vec<_>>(),
+        );
+        for key in keys.fetch_all(&mut *self.tx).await? {
+            self.request(provider_id, &key).await?;
+        }
+        Ok(())
+    }
+
+    async fn request(&mut self, provider_id: i32, key: &str) -> Result<()> {
         sqlx::query!(
             "INSERT INTO removals AS r (provider_id, target, requested_at, due_at) VALUES ($1, $2, $3, $3)
              ON CONFLICT (provider_id, target) WHERE kick_id IS NULL DO UPDATE
              SET requested_at = greatest($3, r.requested_at + interval '1 microsecond'), due_at = $3,
                  claimed_until = NULL, attempts = 0, outcome = 'pending', detail = NULL",
             provider_id,
-            target.key(),
+            key,
             self.now,
         )
         .execute(&mut *self.tx)
@@ -202,7 +243,7 @@ impl Change {
     ) -> Result<bool> {
         let saved = sqlx::query!(
             "UPDATE removals SET outcome = $4, detail = $5, due_at = $6, claimed_until = NULL
-             WHERE id = $1 AND requested_at = $2 AND attempts = $3 AND outcome = 'pending'",
+             WHERE id = $1 AND requested_at = $2 AND attempts = $3",
             claim.id,
             claim.requested_at,
             claim.attempts,

@@ -1,4 +1,7 @@
 //! Placements whose subject is a stream. They follow the bans on its owner and on its room.
+//!
+//! A stream that was listed but needs no rule has a vacant placement. That only remembers its
+//! owner, so that a callback cannot name another.
 
 use sqlx::PgExecutor;
 use sqlx::types::Json;
@@ -46,6 +49,22 @@ impl Store {
         unsettled(&self.pool, provider_id, target).await
     }
 
+    /// Whether the target has a stream that follows a ban.
+    pub async fn has_muted_stream(&self, provider_id: i32, target: &Target) -> Result<bool> {
+        sqlx::query_scalar!(
+            r#"SELECT EXISTS (
+                   SELECT FROM placements
+                   WHERE provider_id = $1 AND (stream_user = $3 OR stream_room = $2 AND $3 IS NULL)
+                     AND coalesce(stream_room = $2, true) AND vacant_since IS NULL
+               ) AS "found!""#,
+            provider_id,
+            target.room(),
+            target.user(),
+        )
+        .fetch_one(&self.pool)
+        .await
+    }
+
     /// Whether one of these streams has a rule that was set for another user.
     pub async fn has_other_owner(
         &self,
@@ -56,7 +75,7 @@ impl Store {
         let (keys, users) = keys_and_users(room, streams);
         sqlx::query_scalar!(
             r#"SELECT EXISTS (
-                   SELECT FROM placements WHERE provider_id = $1 AND subject = ANY($2)
+                   SELECT FROM placements WHERE provider_id = $1 AND subject = ANY($2) AND vacant_since IS NULL
                      AND stream_user <> ($3::text[])[array_position($2, subject)]
                ) AS "found!""#,
             provider_id,
@@ -91,7 +110,8 @@ impl Change {
         unsettled(&mut *self.tx, provider_id, target).await
     }
 
-    /// Marks the streams that these targets cover urgent, at every provider of the app.
+    /// Marks the streams that these targets cover urgent, at every provider of the app. A vacant
+    /// one is left for a removal to find, since its ID may have passed to someone else.
     pub(super) async fn wake_streams(&mut self, targets: &[&Target]) -> Result<()> {
         if targets.is_empty() {
             return Ok(());
@@ -102,7 +122,7 @@ impl Change {
         sqlx::query!(
             "UPDATE placements SET urgent_at = least(urgent_at, $4)
              WHERE provider_id = ANY(ARRAY(SELECT id FROM providers WHERE app_id = $1))
-               AND (stream_user = ANY($2) OR stream_room = ANY($3))",
+               AND (stream_user = ANY($2) OR stream_room = ANY($3)) AND vacant_since IS NULL",
             self.app_id,
             users as _,
             rooms as _,
@@ -127,7 +147,7 @@ impl Change {
              FROM unnest($4::text[], $5::text[]) AS stream (subject, user_id)
              ON CONFLICT (provider_id, subject) DO UPDATE
              SET urgent_at = least(p.urgent_at, $3), vacant_since = NULL, stream_user = excluded.stream_user
-             WHERE p.stream_user IS NULL OR p.vacant_since IS NOT NULL",
+             WHERE p.stream_user IS NULL OR p.stream_user = excluded.stream_user AND p.vacant_since IS NOT NULL",
             provider_id,
             room,
             self.now,
@@ -139,12 +159,49 @@ impl Change {
         Ok(())
     }
 
-    /// Has a stream follow no bans any more.
-    pub async fn disown_stream(&mut self, claim: &Claim) -> Result<()> {
-        sqlx::query!(
-            "UPDATE placements SET stream_user = NULL WHERE provider_id = $1 AND subject = $2",
+    pub async fn stream_owner(&mut self, claim: &Claim) -> Result<Option<String>> {
+        sqlx::query_scalar!(
+            "SELECT stream_user FROM placements WHERE provider_id = $1 AND subject = $2",
             claim.provider_id,
             claim.subject_key,
+        )
+        .fetch_one(&mut *self.tx)
+        .await
+    }
+
+    /// Has a stream follow no bans any more. False if it has started again since `gone_at`.
+    pub async fn disown_stream(&mut self, claim: &Claim, gone_at: Timestamp) -> Result<bool> {
+        let disowned = sqlx::query!(
+            r"UPDATE placements p SET stream_user = NULL
+              WHERE provider_id = $1 AND subject = $2 AND NOT EXISTS (
+                  SELECT FROM presence
+                  WHERE (provider_id, room, user_id, stream) = ($1, stream_room, stream_user, split_part(subject, E'\x1f', 2))
+                    AND present AND updated_at >= $3)",
+            claim.provider_id,
+            claim.subject_key,
+            gone_at,
+        );
+        Ok(disowned.execute(&mut *self.tx).await?.rows_affected() == 1)
+    }
+
+    /// Drops the rules of the room's streams that neither the list nor the callbacks know of.
+    /// Callbacks remember a closed stream for a day, in which it cannot come back unmuted.
+    pub async fn disown_ended_streams(
+        &mut self,
+        provider_id: i32,
+        room: &str,
+        listed: &[Stream],
+    ) -> Result<()> {
+        sqlx::query!(
+            r"UPDATE placements SET stream_user = NULL, batch_at = least(batch_at, $4)
+              WHERE provider_id = $1 AND stream_room = $2 AND subject <> ALL($3)
+                AND stream_user IS NOT NULL AND vacant_since IS NULL AND NOT EXISTS (
+                    SELECT FROM presence
+                    WHERE (provider_id, room, user_id, stream) = ($1, $2, stream_user, split_part(subject, E'\x1f', 2)))",
+            provider_id,
+            room,
+            &keys_and_users(room, listed).0,
+            self.now,
         )
         .execute(&mut *self.tx)
         .await?;
@@ -162,9 +219,14 @@ impl Change {
         let (keys, users) = keys_and_users(room, streams);
         sqlx::query!(
             "WITH owners AS (
-                 UPDATE placements
-                 SET stream_user = ($5::text[])[array_position($4, subject)], urgent_at = least(urgent_at, $6)
-                 WHERE provider_id = $1 AND subject = ANY($4::text[]) AND stream_user <> ($5::text[])[array_position($4, subject)]
+                 INSERT INTO placements AS p (provider_id, stream_room, vacant_since, subject, stream_user)
+                 SELECT DISTINCT ON (subject) $1::integer, $2::text, $6::timestamptz, *
+                 FROM unnest($4::text[], $5::text[]) AS stream (subject, user_id)
+                 ON CONFLICT (provider_id, subject) DO UPDATE
+                 SET stream_user = excluded.stream_user,
+                     urgent_at = CASE WHEN p.vacant_since IS NULL THEN least(p.urgent_at, $6) END,
+                     vacant_since = CASE WHEN p.vacant_since IS NOT NULL THEN $6 END
+                 WHERE p.stream_user IS DISTINCT FROM excluded.stream_user OR p.vacant_since IS NOT NULL
              )
              INSERT INTO stream_listings (provider_id, room, listed_at) VALUES ($1, $2, $3)
              ON CONFLICT (provider_id, room) DO UPDATE SET listed_at = $3",

@@ -70,13 +70,7 @@ async fn follow(app: Arc<App>, mut readings: watch::Receiver<Reading>) {
     let mut patience = Patience::new("following the rules");
     while readings.changed().await.is_ok() {
         let Some((last_event, read_at)) = *readings.borrow_and_update() else { continue };
-        let following = tokio::time::timeout(
-            Duration::from_secs(300),
-            app.index.follow(app.store(), app.id, last_event, read_at),
-        );
-        if let Ok(result) = following.await {
-            patience.note(result);
-        }
+        patience.note(app.index.follow(app.store(), app.id, last_event, read_at).await);
         app.last_event.send_if_modified(|known| std::mem::replace(known, last_event) != last_event);
     }
     // The readings stop only at the shutdown, and a loop that returns earlier counts as dead.

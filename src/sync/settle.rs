@@ -9,7 +9,7 @@ use super::link::Link;
 use crate::event::EventType;
 use crate::plan::seating::{Refusal, Seat};
 use crate::plan::{
-    Aftermath, Attempt, Ban, Conclusion, Context, Placement, Remote, State, Urgency,
+    Aftermath, Attempt, Ban, Conclusion, Context, Placement, Remote, State, Step, Urgency,
 };
 use crate::provider::{Failure, FailureKind, Reply, Subject};
 use crate::rule::{Privileges, Target};
@@ -29,6 +29,7 @@ pub(super) async fn settle(link: &Link, claim: &Claim, work: &Work) -> store::Re
     let Some(mut loaded) = change.load_placement(claim).await? else { return Ok(()) };
     let Loaded { placement, bans, .. } = &mut loaded;
     let seat_before = (placement.seat, placement.places);
+    let was_refused = is_refused(placement);
     if let Some(remote) = &work.remote {
         placement.remote = remote.clone();
     }
@@ -36,10 +37,11 @@ pub(super) async fn settle(link: &Link, claim: &Claim, work: &Work) -> store::Re
     if let Some((attempt, result)) = &work.call {
         aftermath = placement.record(attempt, result.clone(), link.capabilities());
     }
-    let has_no_room =
-        placement.failure.as_ref().is_some_and(|failure| failure.kind == FailureKind::Gone);
-    if has_no_room && matches!(placement.subject, Subject::Stream { .. }) {
-        change.disown_stream(claim).await?;
+    if let (Subject::Stream { .. }, Some((attempt, Err(failure)))) =
+        (&placement.subject, &work.call)
+        && failure.kind == FailureKind::Gone
+        && change.disown_stream(claim, attempt.sent_at).await?
+    {
         bans.clear();
     }
 
@@ -51,14 +53,21 @@ pub(super) async fn settle(link: &Link, claim: &Claim, work: &Work) -> store::Re
         reseat(link, &mut change, target, placement, seat_before, aftermath.refusal).await?;
     }
     let mut conclusion = placement.conclude(context, aftermath.retry_at);
-    let mut wants_removal = false;
-    if let Some(target) = &target {
-        hold_for_streams(link, &mut change, target, placement, bans, &mut conclusion).await?;
-        wants_removal = needs_removal(link, &mut change, target, &conclusion).await?;
-        if wants_removal {
-            change.request_removal(link.provider.id, target).await?;
+    let wants_removal = match &placement.subject {
+        Subject::Stream { room, .. } => {
+            let refusal_changed = was_refused != is_refused(placement);
+            follow_up_stream(&mut change, claim, room, work, refusal_changed).await?
         }
-    }
+        Subject::Target(target) => {
+            let target = target.clone();
+            hold_for_streams(link, &mut change, &target, placement, bans, &mut conclusion).await?;
+            let is_needed = needs_removal(link, &mut change, &target, &conclusion).await?;
+            if is_needed {
+                change.request_removal(link.provider.id, &target).await?;
+            }
+            is_needed
+        }
+    };
     let wants_listing = conclusion.wants_listing || aftermath.refusal.is_some();
     if wants_listing {
         change.request_reconciliation(link.provider.id).await?;
@@ -115,6 +124,32 @@ async fn reseat(
         placement.seat = seat;
     }
     Ok(())
+}
+
+fn is_refused(placement: &Placement) -> bool {
+    placement.failure.as_ref().is_some_and(Failure::needs_a_person)
+}
+
+/// Returns whether it gave the removal workers something to do.
+async fn follow_up_stream(
+    change: &mut Change,
+    claim: &Claim,
+    room: &str,
+    work: &Work,
+    refusal_changed: bool,
+) -> store::Result<bool> {
+    // The stream may have ended, or its ID passed to someone else, with no callback to say so.
+    let is_renewed = work.call.as_ref().is_some_and(|(attempt, result)| {
+        result.is_ok() && matches!(attempt.step, Step::Write { held: Some(_), .. })
+    });
+    if is_renewed {
+        change.request_audit(claim.provider_id, room).await?;
+    }
+    // A rule tells of its streams only through its removal.
+    if refusal_changed && let Some(owner) = change.stream_owner(claim).await? {
+        change.repeat_removals(claim.provider_id, &Target::covering(room, &owner)).await?;
+    }
+    Ok(is_renewed || refusal_changed)
 }
 
 /// A publish ban is not released while rules on its streams are left.
