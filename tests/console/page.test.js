@@ -76,6 +76,17 @@ flow("a key that stops working leads back to signing in", async (page) => {
   assert.equal(await page.evaluate(() => sessionStorage.length), 0);
 });
 
+flow("it works behind a proxy that adds a prefix", async (page) => {
+  await page.route("**/*", async (route) => {
+    const [, path] = route.request().url().split("/gate/");
+    if (!path) return route.abort();
+    return route.fulfill({ response: await route.fetch({ url: `${demo.url}/${path}` }) });
+  });
+  await signIn(page, `${demo.url}/gate`);
+  await shows(row(page, "88104"), "Harassment");
+  await page.unrouteAll({ behavior: "ignoreErrors" });
+});
+
 flow("markup in a name, a reason or metadata stays text", async (page) => {
   const markup = (text) => `<u title="x">${text}</u>&amp;`;
   const [user, reason, actor, note] = ["user", "reason", "actor", "note"].map(markup);

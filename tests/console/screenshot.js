@@ -16,7 +16,7 @@ try {
     { duration: "30d", reason: "Spam links", actor: "mod-3" },
   );
 
-  const page = await newPage(browser, { viewport: { width: 1200, height: 660 } });
+  const page = await newPage(browser, { viewport: { width: 1200, height: 600 } });
   await signIn(page, demo.url, { name: "mod-17", at: `#q=${user}` });
   await shows(page.getByRole("table"), /^(?!.*(Pending|Releasing)).*Harassment/);
   await page.mouse.move(0, 0);
