@@ -46,7 +46,9 @@ impl Store {
             query.push(" AND type = ").push_bind(kind);
         }
         query.push(" ORDER BY id LIMIT ").push_bind(limit);
-        let rows = query.build_query_as().persistent(false).fetch_all(&self.pool).await?;
+        let mut tx = self.begin_unprepared().await?;
+        let rows = query.build_query_as().persistent(false).fetch_all(&mut *tx).await?;
+        tx.commit().await?;
         let event = |(id, kind, at, key, actor, data)| Event { id, kind, at, key, actor, data };
         Ok(rows.into_iter().map(event).collect())
     }

@@ -94,7 +94,20 @@ impl Store {
     pub async fn migrate(&self) -> Result<()> {
         let mut migrator = sqlx::migrate!();
         // During an upgrade, a replica of the older release may restart on the newer schema.
-        Ok(migrator.set_ignore_missing(true).run(&self.pool).await?)
+        migrator.set_ignore_missing(true);
+        // The migrator's own lock belongs to a session, which a pooler may share between replicas.
+        let mut tx = self.pool.begin_with("BEGIN ISOLATION LEVEL READ COMMITTED").await?;
+        sqlx::raw_sql("SELECT pg_advisory_xact_lock(hashtext('bangate migrations'))")
+            .execute(&mut *tx)
+            .await?;
+        migrator.set_locking(false).run_direct(None, &mut *tx, false).await?;
+        tx.commit().await
+    }
+
+    /// For a query that is not `persistent`. It is parsed and run in two round trips, between which
+    /// a pooler would otherwise be free to change the server connection.
+    async fn begin_unprepared(&self) -> Result<sqlx::Transaction<'static, sqlx::Postgres>> {
+        self.pool.begin().await
     }
 
     pub async fn now(&self) -> Result<Timestamp> {

@@ -46,7 +46,10 @@ impl Store {
             query.push(" ORDER BY number DESC LIMIT ").push_bind(limit).push(")");
         }
         query.push(") found ORDER BY number DESC LIMIT ").push_bind(limit);
-        query.build_query_scalar().persistent(false).fetch_all(&self.pool).await
+        let mut tx = self.begin_unprepared().await?;
+        let numbers = query.build_query_scalar().persistent(false).fetch_all(&mut *tx).await?;
+        tx.commit().await?;
+        Ok(numbers)
     }
 }
 
