@@ -19,6 +19,7 @@ use crate::app::{App, Provider};
 use crate::metrics::ProviderLabels;
 use crate::plan::State;
 use crate::store;
+use crate::time::Timestamp;
 
 const READING_LASTS: Duration = Duration::from_secs(5);
 /// Well inside the 10 seconds that Prometheus gives a scrape by default.
@@ -39,6 +40,7 @@ type Meaning = (&'static str, &'static str);
 
 const BUILD: Meaning = ("build_info", "Always 1, with the release as a label");
 const DATABASE_UP: Meaning = ("database_up", "1 if this replica could read the database");
+const STALE: Meaning = ("checks_stale", "1 while checks may miss changes");
 const HEALTH: Meaning = ("provider_health", "1 for the provider's present status, else 0");
 const LEASE: Meaning = ("lease_seconds", "The longest lease that is asked of the provider");
 const BACKLOG: Meaning = ("backlog", "Targets with work that is due or being retried");
@@ -50,6 +52,9 @@ const PLACES_USED: Meaning = ("places_used", "Places at the provider that bangat
 const PLACES_FOREIGN: Meaning = ("places_foreign", "Places that foreign rules use");
 const PLACES_LIMIT: Meaning = ("places_limit", "Places in all");
 const RECONCILED: Meaning = ("reconciliation_ok", "1 if the last reconciliation got a listing");
+const WEBHOOK_BACKLOG: Meaning = ("webhook_backlog", "Events that the endpoint has not accepted");
+const WEBHOOK_AGE: Meaning = ("webhook_backlog_oldest_age_seconds", "The age of the oldest");
+const WEBHOOK_DROPPED: Meaning = ("webhook_dropped", "Events that were given up on, ever");
 
 pub(super) fn routes(routes: &mut ServiceConfig) {
     routes.service(metrics);
@@ -72,6 +77,7 @@ fn own_gauges(context: &Context) -> String {
     let mut gauges = Gauges::default();
     gauges.set(BUILD, &[("version", env!("CARGO_PKG_VERSION"))], 1.0);
     for app in &context.apps {
+        gauges.set(STALE, &[("app", &app.name)], app.index.is_stale());
         for provider in &app.providers {
             let [of_app, of_provider] = labels(app, provider);
             let present = match provider.health() {
@@ -108,12 +114,16 @@ async fn recent_reading(context: Data<Context>) -> String {
 
 /// One query at a time, so that a scrape takes one connection from the callers at most.
 async fn read_database(context: &Context) -> store::Result<Gauges> {
-    // An app without providers has nothing else to read.
-    context.shared.store.now().await?;
     let mut gauges = Gauges::default();
     for app in &context.apps {
         for provider in &app.providers {
             read_provider(&mut gauges, app, provider).await?;
+        }
+        for webhook in app.store().webhook_backlogs(app.id).await? {
+            let labels = [("app", &*app.name), ("webhook", &*webhook.name)];
+            gauges.set(WEBHOOK_BACKLOG, &labels, webhook.pending as f64);
+            gauges.set(WEBHOOK_AGE, &labels, age_seconds(webhook.oldest_pending_at, app.now()));
+            gauges.set(WEBHOOK_DROPPED, &labels, webhook.dropped as f64);
         }
     }
     Ok(gauges)
@@ -123,8 +133,7 @@ async fn read_provider(gauges: &mut Gauges, app: &App, provider: &Provider) -> s
     let labels @ [of_app, of_provider] = labels(app, provider);
     let (view, now) = (app.provider_view(provider).await?, app.now());
     gauges.set(BACKLOG, &labels, view.backlog.count as f64);
-    let age = view.backlog.oldest.map_or(0.0, |oldest| (now - oldest).as_seconds_f64().max(0.0));
-    gauges.set(BACKLOG_AGE, &labels, age);
+    gauges.set(BACKLOG_AGE, &labels, age_seconds(view.backlog.oldest, now));
     if let Some(end) = view.backlog.nearest_lease_end {
         gauges.set(LEASE_END, &labels, (end - now).as_seconds_f64());
     }
@@ -142,6 +151,10 @@ async fn read_provider(gauges: &mut Gauges, app: &App, provider: &Provider) -> s
         gauges.set(RULES, &[of_app, of_provider, ("state", name)], count as f64);
     }
     Ok(())
+}
+
+fn age_seconds(oldest: Option<Timestamp>, now: Timestamp) -> f64 {
+    oldest.map_or(0.0, |oldest| (now - oldest).as_seconds_f64().max(0.0))
 }
 
 fn labels<'a>(app: &'a App, provider: &'a Provider) -> [(&'static str, &'a str); 2] {

@@ -33,6 +33,19 @@ impl Scrape {
     }
 }
 
+/// Its endpoint is a path that the Agora simulator does not have.
+pub(super) async fn with_refusing_webhook() -> TestApp {
+    let mut app = TestApp::setup().prepare().await;
+    let webhook = format!(
+        "{{ url = '{}/nowhere', secret = 'whsec_{}', types = ['rule.created'] }}",
+        app.agora.url(),
+        "A".repeat(32)
+    );
+    app.setup = app.setup.clone().set("apps.live.webhooks.audit", webhook);
+    app.restart().await;
+    app
+}
+
 async fn scrape_until(api: &Api, name: &str, labels: &str, value: f64) -> Scrape {
     let mut scrape = Scrape(String::new());
     eventually(&format!("{name} with {labels} is {value}"), async || {
@@ -109,9 +122,22 @@ async fn without_the_database_its_gauges_are_left_out_and_the_rest_is_served() {
     let scrape = scrape_until(&app, "database_up", "", 0.0).await;
     assert_eq!(scrape.sum("rules", ""), None);
     assert_eq!(scrape.sum("time_to_enforced_seconds_count", ""), Some(2.0));
+    scrape_until(&app, "checks_stale", "app=live", 1.0).await;
 
     app.database.server().restart().await.unwrap();
     scrape_until(&app, "database_up", "", 1.0).await;
+    scrape_until(&app, "checks_stale", "app=live", 0.0).await;
+}
+
+#[tokio::test]
+async fn a_webhook_that_accepts_nothing_has_an_ageing_backlog() {
+    let app = with_refusing_webhook().await;
+    app.ban(user_ban(1, &["join"], "1h")).await;
+    app.ban(user_ban(2, &["join"], "1h")).await;
+
+    let scrape = scrape_until(&app, "webhook_backlog", "app=live webhook=audit", 2.0).await;
+    assert!(scrape.sum("webhook_backlog_oldest_age_seconds", "webhook=audit") > Some(0.0));
+    assert_eq!(scrape.sum("webhook_dropped", "webhook=audit"), Some(0.0));
 }
 
 #[tokio::test]
