@@ -1,5 +1,7 @@
-//! What an operator relies on: metrics, logs, pruning, and the files under deploy/.
+//! What an operator relies on: metrics, logs, pruning, upkeep, and the files under deploy/.
 
+mod deploy_files;
 mod logs;
 mod metrics;
 mod pruning;
+mod upkeep;

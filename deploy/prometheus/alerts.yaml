@@ -1,0 +1,90 @@
+# Each alert has an entry in docs/runbook.md. The scrape job must be called `bangate`.
+# Every replica reports the same gauges from the database, so those are merged with min or max.
+groups:
+  - name: bangate
+    rules:
+      - alert: BangateDown
+        expr: absent(up{job="bangate"} == 1)
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: No replica answers, so no ban is accepted or renewed
+
+      - alert: BangateDatabaseUnreachable
+        expr: bangate_database_up == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} cannot read the database"
+
+      - alert: BangateRequestsFailing
+        expr: |
+          sum by (route) (rate(bangate_http_request_duration_seconds_count{status=~"5..", route!="/readyz"}[5m]))
+            / sum by (route) (rate(bangate_http_request_duration_seconds_count[5m])) > 0.05
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: "Over 5% of the requests to {{ $labels.route }} fail"
+
+      - alert: BangateProviderDown
+        expr: max by (app, provider) (bangate_provider_health{status="down"}) == 1
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "Calls to {{ $labels.app }}/{{ $labels.provider }} fail, so new bans do not reach it"
+
+      # A lease is renewed by the time a third of it is left.
+      - alert: BangateLeaseRunningOut
+        expr: min by (app, provider) (bangate_nearest_lease_end_seconds / bangate_lease_seconds) < 1 / 6
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "A ban at {{ $labels.app }}/{{ $labels.provider }} is about to lapse"
+
+      - alert: BangateBacklogOld
+        expr: max by (app, provider) (bangate_backlog_oldest_age_seconds) > 1800
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "Work for {{ $labels.app }}/{{ $labels.provider }} has waited over 30 minutes"
+
+      - alert: BangateRulesRefused
+        expr: max by (app, provider) (bangate_rules{state="failed"}) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.app }}/{{ $labels.provider }} refuses some rules"
+
+      - alert: BangateProviderNearlyFull
+        expr: max by (app, provider, pool) ((bangate_places_used + bangate_places_foreign) / bangate_places_limit) > 0.9
+        for: 15m
+        labels: { severity: info }
+        annotations:
+          summary: "Over 90% of the {{ $labels.pool }} places at {{ $labels.app }}/{{ $labels.provider }} are taken"
+
+      - alert: BangateReconciliationFailing
+        expr: max by (app, provider) (bangate_reconciliation_ok) == 0
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: "The rules at {{ $labels.app }}/{{ $labels.provider }} cannot be listed"
+
+      - alert: BangateRepeatedDrift
+        expr: sum by (app, provider) (increase(bangate_drift_repairs_total[1h])) > 10
+        labels: { severity: warning }
+        annotations:
+          summary: "Something else keeps changing the rules at {{ $labels.app }}/{{ $labels.provider }}"
+
+      - alert: BangateChecksStale
+        expr: bangate_checks_stale == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} answers the checks of {{ $labels.app }} from old rules"
+
+      - alert: BangateWebhookBehind
+        expr: max by (app, webhook) (bangate_webhook_backlog_oldest_age_seconds) > 900
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "Events for {{ $labels.app }}/{{ $labels.webhook }} have waited over 15 minutes"
