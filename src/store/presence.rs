@@ -1,8 +1,6 @@
 //! Who is in which room, and with which streams, as callbacks tell it.
 
-use sqlx::PgExecutor;
-
-use super::{Change, Result, Store};
+use super::{Change, Result, Store, target_of};
 use crate::provider::{Activity, Sighting, Stream};
 use crate::rule::Target;
 
@@ -32,8 +30,18 @@ impl Store {
         Ok(())
     }
 
-    pub async fn rooms_of(&self, provider_id: i32, target: &Target) -> Result<Vec<String>> {
-        rooms_of(&self.pool, provider_id, target).await
+    /// The rooms that the user is known to be in, the latest first.
+    pub async fn rooms_of(&self, provider_id: i32, user: &str) -> Result<Vec<String>> {
+        sqlx::query_scalar!(
+            r#"SELECT room FROM presence
+               WHERE provider_id = $1 AND user_id = $2 AND present
+               GROUP BY room ORDER BY max(updated_at) DESC LIMIT $3"#,
+            provider_id,
+            user,
+            MAX_ROOMS,
+        )
+        .fetch_all(&self.pool)
+        .await
     }
 
     /// Without those that two users claim.
@@ -52,27 +60,25 @@ impl Store {
 }
 
 impl Change {
-    pub async fn is_present(&mut self, provider_id: i32, target: &Target) -> Result<bool> {
-        Ok(!rooms_of(&mut *self.tx, provider_id, target).await?.is_empty())
-    }
-}
-
-/// The rooms in which someone whom the target covers is known to be.
-async fn rooms_of(
-    db: impl PgExecutor<'_>,
-    provider_id: i32,
-    target: &Target,
-) -> Result<Vec<String>> {
-    sqlx::query_scalar!(
-            r#"(SELECT room AS "room!" FROM presence WHERE provider_id = $1 AND room = $2 AND present AND $3::text IS NULL LIMIT 1)
-               UNION ALL
-               (SELECT room FROM presence WHERE provider_id = $1 AND user_id = $3 AND present AND coalesce(room = $2, true)
-                GROUP BY room ORDER BY max(updated_at) DESC LIMIT $4)"#,
+    /// Those of the targets that cover someone who is known to be in a room.
+    pub async fn present_among(
+        &mut self,
+        provider_id: i32,
+        targets: &[&Target],
+    ) -> Result<Vec<Target>> {
+        let keys = sqlx::query_scalar!(
+            r#"SELECT key AS "key!" FROM unnest($2::text[], $3::text[], $4::text[]) AS target (key, in_room, of_user)
+               CROSS JOIN LATERAL (
+                   SELECT FROM presence WHERE provider_id = $1 AND room = in_room AND present AND of_user IS NULL
+                   UNION ALL
+                   SELECT FROM presence WHERE provider_id = $1 AND user_id = of_user AND present AND coalesce(room = in_room, true)
+                   LIMIT 1
+               ) someone"#,
             provider_id,
-            target.room(),
-            target.user(),
-            MAX_ROOMS,
-        )
-        .fetch_all(db)
-        .await
+            &targets.iter().map(|target| target.key()).collect::<Vec<_>>(),
+            targets.iter().map(|target| target.room()).collect::<Vec<_>>() as _,
+            targets.iter().map(|target| target.user()).collect::<Vec<_>>() as _,
+        );
+        keys.fetch_all(&mut *self.tx).await?.iter().map(|key| target_of(key)).collect()
+    }
 }

@@ -190,7 +190,7 @@ impl Remover<'_> {
             Target::User(_) if !provider.config.has_callbacks => {
                 cannot("cannot find a user's room: name the room, or set up callbacks")
             }
-            Target::User(_) => match self.link.store().rooms_of(provider.id, target).await? {
+            Target::User(user) => match self.link.store().rooms_of(provider.id, user).await? {
                 rooms if rooms.is_empty() => {
                     Err(Removal::new(Outcome::Absent, "callbacks show the user in no room"))
                 }

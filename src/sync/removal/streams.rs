@@ -72,12 +72,10 @@ impl Remover<'_> {
         let listed_at = link.store().now().await?;
         let reply = self.send(&call).await?;
         let is_room_gone = reply.is_none();
-        let mut streams = match reply {
+        let streams = match reply {
             Some(Reply::Streams(streams)) => streams,
             _ => Vec::new(),
         };
-        // Postgres cannot store a NUL, and one such name must not cost the whole list.
-        streams.retain(|stream| !stream.id.contains('\0') && !stream.user.contains('\0'));
         let banned = self.banned_among(room, &streams).await?;
 
         let mut change = link.app.begin().await?;

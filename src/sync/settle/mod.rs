@@ -3,6 +3,8 @@
 //! The rules are read again under the app's lock. So the states recorded here are true of the rules
 //! as they are now, and a change made during the call cannot be slept through.
 
+mod overflow;
+
 use serde_json::json;
 
 use super::link::Link;
@@ -72,6 +74,7 @@ pub(super) async fn settle(link: &Link, claim: &Claim, work: &Work) -> store::Re
     if wants_listing {
         change.request_reconciliation(link.provider.id).await?;
     }
+    let has_overflowed = seat_before.0 == Seat::None && placement.seat == Seat::Standby;
     let is_vacant = placement.is_vacant(context);
     change
         .save_placement(claim, placement, conclusion.lapses_at, &conclusion.changes, is_vacant)
@@ -92,6 +95,9 @@ pub(super) async fn settle(link: &Link, claim: &Claim, work: &Work) -> store::Re
     }
     if wants_listing {
         link.provider.listing_due.notify_one();
+    }
+    if let Some(target) = target.filter(|_| has_overflowed) {
+        overflow::put_on_standby(link, link.provider.pool_of(&target)).await?;
     }
     Ok(())
 }
@@ -193,7 +199,7 @@ async fn needs_removal(
     Ok(became(State::Standby)
         && config.has_callbacks
         && !config.drain
-        && change.is_present(link.provider.id, target).await?)
+        && !change.present_among(link.provider.id, &[target]).await?.is_empty())
 }
 
 /// Adds the events. Returns how many seconds each newly enforced rule had to wait.
