@@ -1,1 +1,132 @@
-//! Tests.
+//! Bans that act at once and have no cap: check, kicks, removals, callbacks and standby rules.
+
+mod callbacks;
+mod check;
+mod kicks;
+mod removal;
+mod standby;
+mod streams;
+
+use bangate::simulator::{Callback, Flow, Server, zego};
+
+use crate::support::*;
+
+const IP: &str = "203.0.113.7";
+
+fn zego_only() -> Setup {
+    TestApp::setup().without("agora")
+}
+
+/// With callback secrets, but the test posts the callbacks itself or loses them.
+async fn with_callbacks_by_hand(setup: Setup) -> TestApp {
+    let app = setup.callbacks().start().await;
+    app.agora.stop_callbacks();
+    app.zego.stop_callbacks();
+    app
+}
+
+fn ban_on(target: Value, privileges: &[&str]) -> Value {
+    json!({"target": target, "privileges": privileges, "duration": "7d"})
+}
+
+#[track_caller]
+fn join<S: Simulator>(provider: &Server<S>, room: &str, user: &str) {
+    provider.with(|it, now| it.join(room, user, IP, now)).unwrap();
+}
+
+/// Joins first if need be.
+#[track_caller]
+fn publish<S: Simulator>(provider: &Server<S>, room: &str, user: &str, stream: &str) {
+    if !is_in(provider, room, user) {
+        join(provider, room, user);
+    }
+    provider.with(|it, now| it.publish(room, user, stream, now)).unwrap();
+}
+
+fn is_in<S: Simulator>(provider: &Server<S>, room: &str, user: &str) -> bool {
+    provider.with(|it, _| it.is_in(room, user))
+}
+
+fn calls<S: Simulator>(provider: &Server<S>, action: &str) -> u64 {
+    provider.with(|it, _| it.calls(action))
+}
+
+fn flow(app: &TestApp, room: &str, stream: &str) -> Flow {
+    app.zego.with(|it, now| it.flow(room, stream, now))
+}
+
+async fn until_flow(app: &TestApp, room: &str, stream: &str, expected: Flow) {
+    let what = format!("{stream} carries {expected:?}");
+    eventually(&what, async || flow(app, room, stream) == expected).await;
+}
+
+async fn until_rows(app: &TestApp, from: &str, count: i64) {
+    let what = format!("there are {count} of {from}");
+    eventually(&what, async || app.database.count(from).await == count).await;
+}
+
+/// Waits until no removal is open, and nothing is due for any target or stream.
+async fn until_idle(app: &TestApp) {
+    let work = "(SELECT FROM removals WHERE due_at IS NOT NULL UNION ALL
+                 SELECT FROM placements WHERE least(urgent_at, batch_at, routine_at) <= now() OR attempts > 0) work";
+    until_rows(app, work, 0).await;
+}
+
+/// Waits until the rule's removal at ZEGO has an outcome, and returns the removal.
+async fn removal_of(app: &TestApp, rule: &Value) -> Value {
+    let mut removal = Value::Null;
+    eventually("the removal has an outcome", async || {
+        removal = app.reread(rule).await["enforcement"]["zego"]["removal"].clone();
+        !removal.is_null() && removal["outcome"] != "pending"
+    })
+    .await;
+    removal
+}
+
+/// As if the 10 seconds between two lists of a room's streams had passed.
+async fn allow_a_stream_list(app: &TestApp) {
+    app.zego.with(|it, _| it.config.stream_list_interval = chrono::TimeDelta::zero());
+    app.database.execute("UPDATE budgets SET next_at = now() WHERE key LIKE '%:streams:%'").await;
+}
+
+/// Stretches those 10 seconds until [`allow_a_stream_list`].
+async fn withhold_stream_lists(app: &TestApp) {
+    let sql = "UPDATE budgets SET next_at = now() + interval '1 hour' WHERE key LIKE '%:streams:%'";
+    app.database.execute(sql).await;
+}
+
+async fn post_callback(app: &Api, provider: &str, callback: &Callback) -> Answer {
+    let request = app.client.post(format!("{}/callbacks/live/{provider}", app.url));
+    Answer::of(request.headers(callback.headers.clone()).body(callback.body.clone())).await
+}
+
+/// Posts what ZEGO has to tell, in order.
+async fn deliver(app: &TestApp) {
+    for callback in app.zego.with(|it, _| it.take_callbacks()) {
+        post_callback(app, "zego", &callback).await.expect(200);
+    }
+}
+
+/// Any event under a good signature, which at ZEGO does not cover the body.
+fn zego_callback(mut event: Value, age_seconds: i64) -> Callback {
+    let timestamp = (chrono::Utc::now().timestamp() - age_seconds).to_string();
+    event["signature"] = zego::sign_callback(zego::CALLBACK_SECRET, &timestamp, "7").into();
+    (event["timestamp"], event["nonce"]) = (timestamp.into(), "7".into());
+    Callback { headers: Default::default(), body: event.to_string().into(), retry_after: &[] }
+}
+
+async fn tell(app: &TestApp, event: Value) {
+    post_callback(app, "zego", &zego_callback(event, 0)).await.expect(200);
+}
+
+/// Bans these users in batches, which take free places but evict nobody.
+async fn load_bans(app: &TestApp, users: &[String], privileges: &[&str]) {
+    for users in users.chunks(250) {
+        let rules: Vec<Value> = users.iter().map(|user| user_ban(user, privileges, "7d")).collect();
+        app.post("/v1/rules/batch", json!({"rules": rules})).await.expect(200);
+    }
+}
+
+fn users(ids: std::ops::Range<u32>) -> Vec<String> {
+    ids.map(|id| id.to_string()).collect()
+}

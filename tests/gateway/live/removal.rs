@@ -1,0 +1,100 @@
+//! A `join` ban at ZEGO removes whoever is there already.
+
+use super::*;
+
+#[tokio::test]
+async fn a_banned_user_is_removed_after_the_rule_is_set_and_cannot_come_back() {
+    let app = zego_only().start().await;
+    join(&app.zego, "lobby", "ann");
+    join(&app.zego, "lobby", "bob");
+
+    let rule = app.ban(ban_on(json!({"room": "lobby", "user": "ann"}), &["join"])).await;
+    assert_eq!(removal_of(&app, &rule).await, json!({"outcome": "done"}));
+    assert_eq!(app.zego.with(|it, _| it.users_in("lobby")), ["bob"]);
+    assert!(app.zego.with(|it, now| it.join("lobby", "ann", IP, now)).is_err());
+    let mut actions: Vec<_> =
+        app.zego.with(|it, _| it.requests()).iter().map(|it| it.action).collect();
+    actions.retain(|action| !action.starts_with("Describe"));
+    assert_eq!(actions, ["SetForbidUserRule", "KickoutUser"]);
+
+    assert_eq!(app.lift(&rule).await["enforcement"]["zego"], json!({"state": "released"}));
+    join(&app.zego, "lobby", "ann");
+}
+
+#[tokio::test]
+async fn a_banned_room_is_closed() {
+    let app = zego_only().start().await;
+    join(&app.zego, "lobby", "ann");
+    join(&app.zego, "stage", "bob");
+    let rule = app.ban(ban_on(json!({"room": "lobby"}), &["join"])).await;
+    assert_eq!(removal_of(&app, &rule).await["outcome"], "done");
+    assert!(!is_in(&app.zego, "lobby", "ann") && is_in(&app.zego, "stage", "bob"));
+}
+
+#[tokio::test]
+async fn where_nobody_can_be_found_the_rule_is_enforced_and_its_removal_says_so() {
+    let app = zego_only().start().await;
+    join(&app.zego, "lobby", "ann");
+    for (target, cause) in [(json!({"user": "ann"}), "callbacks"), (json!({"ip": IP}), "an IP")] {
+        let rule = app.ban(ban_on(target, &["join"])).await;
+        assert_eq!(rule["enforcement"]["zego"]["state"], "enforced");
+        let removal = removal_of(&app, &rule).await;
+        assert_eq!(removal["outcome"], "unsupported");
+        assert!(removal["detail"].as_str().unwrap().contains(cause), "{removal}");
+    }
+    assert!(is_in(&app.zego, "lobby", "ann"));
+}
+
+#[tokio::test]
+async fn a_login_that_is_reported_after_the_ban_is_still_removed() {
+    let app = with_callbacks_by_hand(zego_only()).await;
+    join(&app.zego, "lobby", "ann");
+    let rule = app.ban(user_ban("ann", &["join"], "1h")).await;
+    assert_eq!(removal_of(&app, &rule).await["outcome"], "absent");
+    deliver(&app).await;
+    eventually("ann is removed", async || !is_in(&app.zego, "lobby", "ann")).await;
+}
+
+#[tokio::test]
+async fn a_removal_that_is_being_retried_ends_with_its_ban() {
+    let app = zego_only().start().await;
+    join(&app.zego, "lobby", "ann");
+    app.zego.fail_all("KickoutUser", Fault::zego_code(1));
+    let rule = app.ban(ban_on(json!({"room": "lobby", "user": "ann"}), &["join"])).await;
+    eventually("it has been tried", async || calls(&app.zego, "KickoutUser") > 0).await;
+    app.lift(&rule).await;
+    app.zego.clear_faults();
+    until_idle(&app).await;
+    assert!(is_in(&app.zego, "lobby", "ann"));
+}
+
+#[tokio::test]
+async fn a_lift_overtakes_a_removal_that_is_waiting_for_its_turn() {
+    let app = zego_only().start().await;
+    join(&app.zego, "lobby", "ann");
+    // Whoever asks for a turn waits for this transaction, which inserts the limit's row first.
+    let mut blocker = app.database.connect().await;
+    let block = "BEGIN; INSERT INTO budgets VALUES ('zego:12345:KickoutUser', now())";
+    sqlx::raw_sql(block).execute(&mut blocker).await.unwrap();
+    let rule = app.ban(ban_on(json!({"room": "lobby", "user": "ann"}), &["join"])).await;
+    let waiting = "pg_stat_activity WHERE datname = current_database()
+                   AND wait_event = 'transactionid' AND query LIKE 'INSERT INTO budgets%'";
+    until_rows(&app, waiting, 1).await;
+
+    app.delete(&format!("/v1/rules/{}", rule["id"].as_str().unwrap())).await.expect(200);
+    drop(blocker);
+    until_idle(&app).await;
+    assert_eq!(calls(&app.zego, "KickoutUser"), 0);
+}
+
+#[tokio::test]
+async fn a_queue_of_rooms_to_close_does_not_hold_up_a_user() {
+    let app = zego_only().real_rates().start().await;
+    join(&app.zego, "lobby", "ann");
+    for room in 0..60 {
+        app.post("/v1/kicks", json!({"target": {"room": room.to_string()}})).await.expect(202);
+    }
+    let rule = app.ban(ban_on(json!({"room": "lobby", "user": "ann"}), &["join"])).await;
+    assert_eq!(removal_of(&app, &rule).await["outcome"], "done");
+    assert!(calls(&app.zego, "CloseRoom") < 45);
+}

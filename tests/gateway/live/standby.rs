@@ -1,0 +1,237 @@
+//! More bans than a provider holds.
+
+use std::collections::BTreeSet;
+
+use chrono::TimeDelta;
+use rand::SeedableRng;
+use rand::rngs::StdRng;
+use rand::seq::IndexedRandom;
+
+use super::*;
+
+/// A ZEGO that holds `real` user rules, under a gateway that is told `configured`.
+async fn capped(setup: Setup, configured: u32, real: usize) -> TestApp {
+    let app = setup.zego("max_rules", configured).start().await;
+    app.zego.with(|it, _| it.config.max_rules[2] = real);
+    app
+}
+
+/// The users that bangate's rules at the provider name.
+fn held<S: Simulator>(provider: &Server<S>) -> BTreeSet<String> {
+    let rules = provider.with(|it, now| it.live_rules_from(Origin::Wire, now));
+    rules.into_iter().filter_map(|rule| rule.target.user).collect()
+}
+
+/// Waits until so many rules are enforced and so many on standby, and nothing is left to do.
+async fn until_seated(app: &TestApp, enforced: i64, standby: i64) {
+    until_rows(app, "enforcements WHERE state = 'standby'", standby).await;
+    until_rows(app, "enforcements WHERE state = 'enforced'", enforced).await;
+    until_idle(app).await;
+}
+
+async fn user_pool(app: &TestApp) -> Value {
+    let provider = app.provider("zego").await;
+    provider["capacity"].as_array().unwrap().iter().find(|it| it["pool"] == "user").unwrap().clone()
+}
+
+async fn reconcile(app: &TestApp) -> Value {
+    app.post("/v1/providers/zego/reconcile", json!({})).await.expect(200)
+}
+
+fn writes(app: &TestApp) -> u64 {
+    app.zego.with(|it, _| it.total_calls() - it.calls("DescribeForbidUserRules"))
+}
+
+#[tokio::test]
+async fn of_5000_banned_users_each_is_kept_out_or_removed_on_sight_and_nobody_else_is_touched() {
+    let app = zego_only().callbacks().start().await;
+    let (banned, bystanders) = (users(1..5001), users(9001..9021));
+    let room = |index: usize| format!("room-{}", index % 10);
+    for (index, user) in bystanders.iter().enumerate() {
+        publish(&app.zego, &room(index), user, user);
+    }
+    load_bans(&app, &banned, &["join"]).await;
+    until_seated(&app, 200, 4800).await;
+    assert_eq!(held(&app.zego).len(), 200);
+    assert!(writes(&app) <= 220, "{:?}", app.zego.with(|it, _| it.call_counts().clone()));
+
+    let chosen: Vec<&String> = banned.sample(&mut StdRng::seed_from_u64(4), 100).collect();
+    let mut got_in = BTreeSet::new();
+    for (index, &user) in chosen.iter().enumerate() {
+        if app.zego.with(|it, now| it.join(&room(index), user, IP, now)).is_ok() {
+            got_in.insert(user.clone());
+        }
+    }
+    assert!(got_in.len() > 80, "most of them are on standby");
+    eventually("all who got in are removed, and have a place", async || {
+        let is_out = |(index, user): (usize, &&String)| !is_in(&app.zego, &room(index), user);
+        chosen.iter().enumerate().all(is_out) && held(&app.zego).is_superset(&got_in)
+    })
+    .await;
+    until_seated(&app, 200, 4800).await;
+
+    let removals = app.zego.with(|it, _| it.removals());
+    assert_eq!(removals.into_iter().map(|it| it.user).collect::<BTreeSet<_>>(), got_in);
+    for (index, user) in bystanders.iter().enumerate() {
+        assert_eq!(flow(&app, &room(index), user), Flow::BOTH);
+    }
+    assert!(held(&app.zego).iter().all(|user| banned.contains(user)));
+    // Each sighting costs a delete, a set and one or two kicks.
+    let spent = writes(&app);
+    assert!(spent <= 620, "{:?}", app.zego.with(|it, _| it.call_counts().clone()));
+
+    for _ in 0..2 {
+        assert_eq!(reconcile(&app).await["matched"], 200);
+        until_idle(&app).await;
+    }
+    assert_eq!(writes(&app), spent, "at rest only listings are sent");
+    let provider = app.provider("zego").await;
+    assert_eq!((&provider["standby"], &provider["warnings"]), (&json!(4800), &json!([])));
+}
+
+#[tokio::test]
+async fn a_single_ban_takes_the_place_seen_least_recently_and_a_freed_place_is_refilled() {
+    let app = capped(zego_only(), 2, 2).await;
+    let mut rules = Vec::new();
+    for user in ["ann", "bob", "cat"] {
+        rules.push(app.ban(user_ban(user, &["join"], "1h")).await);
+        assert_eq!(rules.last().unwrap()["enforcement"]["zego"]["state"], "enforced");
+    }
+    app.until_state(&rules[0], "zego", "standby").await;
+    assert_eq!(Vec::from_iter(held(&app.zego)), ["bob", "cat"]);
+    assert_eq!(app.get("/v1/check?user=ann").await.expect(200)["allowed"]["join"], false);
+    assert_eq!(user_pool(&app).await, json!({"pool": "user", "used": 2, "foreign": 0, "limit": 2}));
+    let provider = app.provider("zego").await;
+    assert_eq!(provider["standby"], 1);
+    assert!(provider["warnings"].to_string().contains("no callbacks"), "{provider}");
+
+    app.lift(&rules[1]).await;
+    app.until_state(&rules[0], "zego", "enforced").await;
+    assert_eq!(Vec::from_iter(held(&app.zego)), ["ann", "cat"]);
+    assert_eq!(app.provider("zego").await["warnings"], json!([]));
+}
+
+#[tokio::test]
+async fn a_standby_user_who_is_in_a_room_already_is_removed() {
+    let app = capped(zego_only().callbacks(), 1, 1).await;
+    app.ban(user_ban("ann", &["join"], "1h")).await;
+    for user in users(1..7).iter().chain(&users(900..901)) {
+        join(&app.zego, "lobby", user);
+    }
+    until_rows(&app, "presence", 7).await;
+    load_bans(&app, &users(1..21), &["join"]).await;
+    until_seated(&app, 1, 20).await;
+    assert_eq!(app.zego.with(|it, _| it.users_in("lobby")), ["900"]);
+    assert_eq!(calls(&app.zego, "KickoutUser"), 6);
+}
+
+#[tokio::test]
+async fn a_batch_that_overflows_one_pool_still_fills_another_and_announces_each_rule_once() {
+    let app = capped(zego_only(), 3, 3).await;
+    let mut rules: Vec<Value> = users(1..31)
+        .iter()
+        .chain(&users(1..31))
+        .map(|user| user_ban(user, &["join"], "1h"))
+        .collect();
+    rules.extend(["x", "y"].map(|room| ban_on(json!({"room": room}), &["join"])));
+    app.post("/v1/rules/batch", json!({"rules": rules})).await.expect(200);
+    until_seated(&app, 8, 54).await;
+    assert_eq!(app.all("/v1/events?type=enforcement.changed").await.len(), 62);
+
+    let seated = held(&app.zego).pop_first().unwrap();
+    app.post("/v1/lifts", json!({"target": {"user": seated}})).await.expect(200);
+    until_seated(&app, 8, 52).await;
+}
+
+#[tokio::test]
+async fn a_standby_user_who_is_seen_publishing_is_stopped_and_gets_a_place() {
+    let app = capped(zego_only().callbacks(), 1, 1).await;
+    app.ban(user_ban("ann", &["join"], "1h")).await;
+    load_bans(&app, &users(1..2), &["publish_audio", "publish_video"]).await;
+    until_seated(&app, 1, 1).await;
+    publish(&app.zego, "lobby", "1", "camera");
+    until_flow(&app, "lobby", "camera", Flow::NOTHING).await;
+    eventually("the user has the place", async || held(&app.zego).contains("1")).await;
+}
+
+#[tokio::test]
+async fn a_refusal_for_being_full_outranks_the_configured_cap() {
+    let app = capped(zego_only(), 20, 5).await;
+    load_bans(&app, &users(1..41), &["join"]).await;
+    until_seated(&app, 5, 35).await;
+    assert_eq!(held(&app.zego).len(), 5);
+    assert_eq!(user_pool(&app).await["limit"], 5);
+    let spent = writes(&app);
+    assert!(spent <= 40, "{spent}");
+
+    reconcile(&app).await;
+    until_idle(&app).await;
+    assert_eq!(writes(&app), spent);
+    let rule = app.ban(user_ban("ann", &["join"], "1h")).await;
+    assert_eq!(rule["enforcement"]["zego"]["state"], "enforced");
+    assert_eq!(writes(&app), spent + 2);
+}
+
+#[tokio::test]
+async fn where_renewing_at_the_cap_is_refused_one_place_stays_empty_and_the_rest_never_lapse() {
+    let app = capped(zego_only(), 4, 4).await;
+    app.zego.with(|it, _| it.quirks.refuses_renewal_at_cap = true);
+    load_bans(&app, &users(1..7), &["join"]).await;
+    until_seated(&app, 4, 2).await;
+    let (before, since) = (held(&app.zego), chrono::Utc::now());
+
+    let renew = "UPDATE placements
+                 SET routine_at = now(), remote = jsonb_set(remote, '{held,0,until}', to_jsonb(now() + interval '1 hour'))
+                 WHERE remote IS NOT NULL";
+    app.database.execute(renew).await;
+    until_seated(&app, 3, 3).await;
+    app.zego.with(|it, now| {
+        let rules = it.live_rules(now);
+        assert_eq!(rules.len(), 3);
+        for rule in rules {
+            assert!(rule.updated_at > since && before.contains(rule.target.user.as_ref().unwrap()));
+            assert_eq!(it.first_gap(&rule.target, Denied::JOIN, since, now), None);
+        }
+    });
+}
+
+#[tokio::test]
+async fn foreign_rules_take_places_are_never_evicted_and_give_them_back() {
+    let app = capped(zego_only(), 5, 5).await;
+    let foreign = ["x", "y", "z"].map(|user| {
+        app.zego.with(|it, now| {
+            it.add_foreign(Target::user(user), Denied::JOIN, now + TimeDelta::hours(1), now)
+        })
+    });
+    load_bans(&app, &users(1..11), &["join"]).await;
+    until_seated(&app, 2, 8).await;
+    reconcile(&app).await;
+    app.ban(user_ban("ann", &["join"], "1h")).await;
+    until_seated(&app, 2, 9).await;
+    assert!(held(&app.zego).contains("ann"));
+    assert_eq!(app.zego.with(|it, now| it.live_rules_from(Origin::Foreign, now).len()), 3);
+    assert_eq!(user_pool(&app).await, json!({"pool": "user", "used": 2, "foreign": 3, "limit": 5}));
+
+    app.zego.with(|it, now| it.delete_rule(foreign[0], now));
+    reconcile(&app).await;
+    until_seated(&app, 3, 8).await;
+}
+
+#[tokio::test]
+async fn agoras_max_rules_works_the_same_way() {
+    let app = TestApp::setup().without("zego").agora("max_rules", 3).callbacks().start().await;
+    app.agora.with(|it, _| it.config.max_rules = Some(3));
+    load_bans(&app, &users(1..11), &["join"]).await;
+    until_seated(&app, 3, 7).await;
+    assert_eq!(calls(&app.agora, "POST"), 3);
+
+    let seated = held(&app.agora);
+    let waiting = users(1..11).into_iter().find(|user| !seated.contains(user)).unwrap();
+    join(&app.agora, "lobby", &waiting);
+    eventually("the user is removed, and has a place", async || {
+        !is_in(&app.agora, "lobby", &waiting) && held(&app.agora).contains(&waiting)
+    })
+    .await;
+    until_seated(&app, 3, 7).await;
+    assert_eq!((held(&app.agora).len(), calls(&app.agora, "DELETE")), (3, 1));
+}
