@@ -164,8 +164,9 @@ CREATE TABLE foreign_rules (
     PRIMARY KEY (provider_id, id)
 );
 
--- The next free moment of each rate limit.
-CREATE TABLE budgets (
+-- The next free moment of each rate limit. It is worthless after a few seconds, and a call should
+-- not wait for the disk to get its turn.
+CREATE UNLOGGED TABLE budgets (
     key     text COLLATE "C" PRIMARY KEY,
     next_at timestamptz NOT NULL
 ) WITH (fillfactor = 20);

@@ -7,7 +7,7 @@ use sqlx::PgExecutor;
 use sqlx::types::Json;
 
 use super::placements::stored;
-use super::{Change, Result, Store, to_json};
+use super::{Change, ReconcileClaim, Result, Store, to_json};
 use crate::plan::Remote;
 use crate::plan::seating::Seat;
 use crate::provider::Listed;
@@ -75,30 +75,38 @@ impl Store {
         Ok(ids.fetch_all(&self.pool).await?.into_iter().collect())
     }
 
-    /// Makes the stored foreign rules those of a listing, writing only what differs.
-    pub async fn replace_foreign_rules(&self, provider_id: i32, listed: &[Listed]) -> Result<()> {
+    /// Makes the stored foreign rules those of a listing, writing only what differs. Nothing, if the
+    /// claim has been lost: a newer listing may have been stored since.
+    pub async fn replace_foreign_rules(
+        &self,
+        claim: &ReconcileClaim,
+        listed: &[Listed],
+    ) -> Result<()> {
         sqlx::query!(
-            "WITH listed AS (
+            "WITH claim AS (
+                 SELECT FROM providers WHERE id = $1 AND reconcile_fence = $7
+             ), listed AS (
                  SELECT DISTINCT ON (id) *
                  FROM unnest($2::text[], $3::text[], $4::jsonb[], $5::smallint[], $6::timestamptz[])
                       AS listed (id, remote_id, target, privileges, expires_at)
              ), unlisted AS (
-                 DELETE FROM foreign_rules WHERE provider_id = $1 AND id IN (
+                 DELETE FROM foreign_rules WHERE provider_id = $1 AND EXISTS (TABLE claim) AND id IN (
                      SELECT id FROM foreign_rules WHERE provider_id = $1 EXCEPT SELECT id FROM listed)
              )
              INSERT INTO foreign_rules (provider_id, id, remote_id, target, privileges, expires_at)
              SELECT $1, * FROM (
                  TABLE listed EXCEPT
                  SELECT id, remote_id, target, privileges, expires_at FROM foreign_rules WHERE provider_id = $1
-             ) changed
+             ) changed WHERE EXISTS (TABLE claim)
              ON CONFLICT (provider_id, id) DO UPDATE
              SET target = excluded.target, privileges = excluded.privileges, expires_at = excluded.expires_at",
-            provider_id,
+            claim.provider_id,
             &listed.iter().map(id_of).collect::<Vec<_>>(),
             listed.iter().map(|entry| entry.id.as_deref()).collect::<Vec<_>>() as _,
             &listed.iter().map(|entry| to_json(&entry.target)).collect::<Result<Vec<_>>>()?,
             &listed.iter().map(|entry| entry.privileges.bits()).collect::<Vec<_>>(),
             &listed.iter().map(|entry| entry.expires_at).collect::<Vec<_>>(),
+            claim.fence,
         )
         .execute(&self.pool)
         .await?;

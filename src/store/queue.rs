@@ -14,6 +14,8 @@ pub(crate) struct Claim {
     pub provider_id: i32,
     pub subject_key: String,
     pub fence: i64,
+    /// The claim before this one ran out, so what came of its call was never saved.
+    pub is_taken_over: bool,
 }
 
 /// Which placement to claim.
@@ -42,44 +44,46 @@ impl Store {
         hold_for: TimeDelta,
     ) -> Result<Option<Claim>> {
         // The branches are tried in order, and only until one has a row.
-        let claimed = sqlx::query!(
-            "WITH oldest AS (
-                 SELECT subject FROM placements
+        sqlx::query_as!(
+            Claim,
+            r#"WITH oldest AS (
+                 SELECT subject, claimed_until FROM placements
                  WHERE $2 = 0 AND provider_id = $1 AND urgent_at <= now() AND coalesce(claimed_until < now(), true)
                  ORDER BY urgent_at LIMIT 1 FOR UPDATE SKIP LOCKED
              ), newest AS (
-                 SELECT subject FROM placements
+                 SELECT subject, claimed_until FROM placements
                  WHERE $2 = 1 AND provider_id = $1 AND urgent_at <= now() AND coalesce(claimed_until < now(), true)
                  ORDER BY urgent_at DESC LIMIT 1 FOR UPDATE SKIP LOCKED
              ), batch AS (
-                 SELECT subject FROM placements
+                 SELECT subject, claimed_until FROM placements
                  WHERE $2 = 2 AND provider_id = $1 AND batch_at <= now() AND coalesce(claimed_until < now(), true)
                  ORDER BY batch_at LIMIT 1 FOR UPDATE SKIP LOCKED
              ), routine AS (
-                 SELECT subject FROM placements
+                 SELECT subject, claimed_until FROM placements
                  WHERE $2 = 2 AND provider_id = $1 AND routine_at <= now() AND coalesce(claimed_until < now(), true)
                  ORDER BY routine_at LIMIT 1 FOR UPDATE SKIP LOCKED
              ), probe AS (
-                 SELECT subject FROM placements
+                 SELECT subject, claimed_until FROM placements
                  WHERE $2 = 2 AND provider_id = $1 AND probe_at <= now() AND coalesce(claimed_until < now(), true)
                  ORDER BY probe_at LIMIT 1 FOR UPDATE SKIP LOCKED
              ), lapsed AS (
-                 SELECT subject FROM placements
+                 SELECT subject, claimed_until FROM placements
                  WHERE $2 = 3 AND provider_id = $1 AND lapses_at <= now() AND coalesce(claimed_until < now(), true)
                  ORDER BY lapses_at LIMIT 1 FOR UPDATE SKIP LOCKED
+             ), due AS (
+                 TABLE oldest UNION ALL TABLE newest UNION ALL TABLE batch
+                 UNION ALL TABLE routine UNION ALL TABLE probe UNION ALL TABLE lapsed LIMIT 1
              )
              UPDATE placements SET fence = fence + 1, claimed_until = now() + make_interval(secs => $3)
-             WHERE provider_id = $1 AND subject = (
-                 TABLE oldest UNION ALL TABLE newest UNION ALL TABLE batch
-                 UNION ALL TABLE routine UNION ALL TABLE probe UNION ALL TABLE lapsed LIMIT 1)
-             RETURNING subject, fence",
+             WHERE provider_id = $1 AND subject = (SELECT subject FROM due)
+             RETURNING provider_id, subject AS subject_key, fence,
+                       (SELECT claimed_until IS NOT NULL FROM due) AS "is_taken_over!""#,
             provider_id,
             lane as i32,
             in_seconds(hold_for),
         )
         .fetch_optional(&self.pool)
-        .await?;
-        Ok(claimed.map(|row| Claim { provider_id, subject_key: row.subject, fence: row.fence }))
+        .await
     }
 
     /// When the next unclaimed placement of this urgency, or of any below urgent, is due.

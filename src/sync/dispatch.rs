@@ -20,6 +20,8 @@ const PREPARING: usize = 2;
 const PREPARING_REMOVALS: usize = 4;
 /// Enough to keep up the full rate while a provider takes 10 seconds to answer.
 const IN_FLIGHT: usize = 100;
+/// Work that is due but locked by a transaction is looked for again no sooner than this.
+const SHORTEST_REST: Duration = Duration::from_millis(10);
 
 /// Held by a task until its call goes out.
 pub(super) type Preparing = OwnedSemaphorePermit;
@@ -105,7 +107,7 @@ async fn run<Finding, Task>(
                 tasks.spawn(task);
                 None
             }
-            Some(Found::NothingFor(rest)) => Some(rest.clamp(Duration::from_millis(2), POLL)),
+            Some(Found::NothingFor(rest)) => Some(rest.clamp(SHORTEST_REST, POLL)),
             None => Some(POLL),
         };
         if let Some(rest) = rest {

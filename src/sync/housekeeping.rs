@@ -102,6 +102,8 @@ impl Housekeeper {
 
     async fn prune(&self) -> store::Result<bool> {
         let store = &self.shared.store;
+        // After a long outage of the database, this replica's own providers look unserved too.
+        self.tend_providers().await?;
         for account in store.retire_providers(RETIRE_AFTER).await? {
             tracing::warn!(
                 account,

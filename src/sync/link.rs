@@ -1,6 +1,7 @@
 //! This replica's line to one provider. Every call passes the breaker, then the rate budget.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use chrono::TimeDelta;
@@ -20,12 +21,16 @@ pub(super) const TURN_WAIT: TimeDelta = seconds(2);
 const SPACING: f64 = 1.045;
 /// A turn that is used later than this would crowd the next ones, so it is given up.
 const LATENESS: Duration = Duration::from_millis(25);
+/// A replica that is always late must not stop calling.
+const TURNS_TO_MISS: u32 = 3;
 
 pub(super) struct Link {
     pub app: Arc<App>,
     pub provider: Arc<Provider>,
     pub breaker: Mutex<Breaker>,
     transport: Transport,
+    /// Until it has, the stored health may be from before a restart.
+    has_stored_health: AtomicBool,
 }
 
 /// Whether a failure of this call should count toward pausing the account.
@@ -43,6 +48,7 @@ impl Link {
             app,
             provider,
             breaker: Mutex::default(),
+            has_stored_health: AtomicBool::new(false),
         })
     }
 
@@ -84,16 +90,16 @@ impl Link {
         };
         let mut turns_missed = 0;
         while let Some(left) = deadline.checked_duration_since(Instant::now()) {
-            let asked = Instant::now();
-            let Some(wait) = self.store().reserve(&key, interval, horizon.min(left)).await? else {
+            let Some(turn) = self.store().reserve(&key, interval, horizon.min(left)).await? else {
                 tokio::time::sleep(step.mul_f64(rand::random_range(0.25..0.75)).min(left)).await;
                 continue;
             };
+            // By the shared clock, so that the time the database took to answer does not shift it.
+            let wait = to_std(turn - self.app.now()).min(horizon);
             if !wait.is_zero() {
                 tokio::time::sleep(wait).await;
             }
-            // A database that is always this slow to answer must not stop all calls.
-            if asked.elapsed() <= wait + LATENESS || turns_missed == 3 {
+            if to_std(self.app.now() - turn) <= LATENESS || turns_missed == TURNS_TO_MISS {
                 return Ok(Instant::now() <= deadline + LATENESS);
             }
             turns_missed += 1;
@@ -171,9 +177,10 @@ impl Link {
         let summary = |health: &Option<Health>| {
             health.as_ref().map(|it| (it.failure.code.clone(), it.is_paused))
         };
-        if summary(&health) != summary(&known) {
+        if summary(&health) != summary(&known) || !self.has_stored_health.load(Ordering::Relaxed) {
             self.store().set_health(self.provider.id, health.as_ref()).await?;
             self.provider.set_health(health);
+            self.has_stored_health.store(true, Ordering::Relaxed);
         }
         Ok(())
     }

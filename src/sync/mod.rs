@@ -30,7 +30,7 @@ use crate::store;
 /// How long other replicas' wake-ups, and the claims of dead ones, can go unnoticed.
 const POLL: Duration = Duration::from_secs(1);
 /// How long database work may take before its connection is taken for dead.
-const STALL: Duration = Duration::from_secs(30);
+const STALL: Duration = Duration::from_secs(15);
 
 /// Starts every loop. Each returns only after the shutdown token is cancelled.
 pub(crate) fn spawn(

@@ -132,7 +132,7 @@ async fn correct(link: &Link, claim: &ReconcileClaim, survey: Survey) -> store::
         link.app.commit(change).await?;
         link.provider.wake_placements();
     }
-    store.replace_foreign_rules(provider_id, &findings.foreign).await?;
+    store.replace_foreign_rules(claim, &findings.foreign).await?;
     Ok(findings)
 }
 
