@@ -2,6 +2,7 @@
 
 use std::net::{SocketAddr, TcpListener};
 use std::sync::Arc;
+use std::time::Duration;
 
 use actix_web::dev::ServerHandle;
 use actix_web::web::Data;
@@ -12,7 +13,11 @@ use crate::api::{self, Keyring, Routes};
 use crate::app::{App, Shared};
 use crate::config::Config;
 use crate::store::Store;
+use crate::time::to_std;
 use crate::{sync, webhook};
+
+/// What a shutdown allows beyond the longest call, for its turn and for saving its result.
+const SHUTDOWN_MARGIN: Duration = Duration::from_secs(5);
 
 /// One running replica. Dropping it stops it abruptly; [`Gateway::run_until`] stops it in order.
 pub struct Gateway {
@@ -21,6 +26,7 @@ pub struct Gateway {
     shared: Arc<Shared>,
     /// They finish their calls after the shutdown begins.
     workers: JoinSet<()>,
+    longest_call: Duration,
     /// The servers and the writers, which keep answering until the workers are done.
     front: JoinSet<()>,
     servers: Vec<ServerHandle>,
@@ -39,6 +45,7 @@ impl Gateway {
             (bind(config.listen)?, config.callback_listen.map(bind).transpose()?);
         let shared = Arc::new(Shared::new(open_database(&config).await?));
         shared.clock.adjust(&shared.store).await?;
+        let timeouts = config.apps.iter().flat_map(|app| &app.providers).map(|it| it.timeout);
         let mut gateway = Self {
             address: listener.local_addr()?,
             callback_address: callback_listener
@@ -47,6 +54,7 @@ impl Gateway {
                 .transpose()?,
             shared: Arc::clone(&shared),
             workers: JoinSet::new(),
+            longest_call: timeouts.max().map_or(SHUTDOWN_MARGIN, to_std),
             front: JoinSet::new(),
             servers: Vec::new(),
         };
@@ -107,8 +115,16 @@ impl Gateway {
         }
         tracing::info!("shutting down");
         self.shared.shutdown.cancel();
-        while let Some(ended) = self.workers.join_next().await {
-            ended.context("a background task died")?;
+        let finishing = async {
+            while let Some(ended) = self.workers.join_next().await {
+                ended.context("a background task died")?;
+            }
+            anyhow::Ok(())
+        };
+        match tokio::time::timeout(self.longest_call + SHUTDOWN_MARGIN, finishing).await {
+            Ok(finished) => finished?,
+            // Every call's intent is stored, so this costs no more than a lost answer.
+            Err(_) => tracing::warn!("some work could not be finished; it will be taken over"),
         }
         for server in &self.servers {
             server.stop(true).await;
