@@ -38,7 +38,9 @@ impl App {
         key_name: &str,
         idempotency: Option<&Idempotency>,
     ) -> Result<(Vec<RuleView>, Vec<Skipped>), Error> {
-        self.reconcile(provider).await?;
+        if !self.shared.bounded(self.has_answered(idempotency)).await? {
+            self.reconcile(provider).await?;
+        }
         let (mut adopted, mut after, mut seen) = (Adopted::default(), String::new(), Vec::new());
         let mut is_done = false;
         while !is_done {
@@ -73,6 +75,12 @@ impl App {
             self.shared.bounded(work).await?;
         }
         Ok((self.shared.bounded(self.load_views(&adopted.numbers)).await?, adopted.skipped))
+    }
+
+    /// A repeat needs no listing, so it gets its answer even while the provider is down.
+    async fn has_answered(&self, idempotency: Option<&Idempotency>) -> store::Result<bool> {
+        let memory = self.begin().await?.load_memory(&[idempotency]).await?;
+        Ok(!matches!(memory.recall::<Adopted>(idempotency)?, Recalled::Nothing))
     }
 
     async fn adopt_page(
