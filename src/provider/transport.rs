@@ -42,7 +42,14 @@ impl Transport {
     }
 
     pub async fn call(&self, call: &Call, now: Timestamp) -> Result<Reply, Failure> {
-        self.adapter.reply(call, &self.exchange(call, now).await?)
+        let response = self.exchange(call, now).await?;
+        if response.body().len() <= MAX_ANSWER_BYTES {
+            return self.adapter.reply(call, &response);
+        }
+        // Reading a long listing here would make other calls miss their turns.
+        let (adapter, call) = (Arc::clone(&self.adapter), call.clone());
+        let reading = tokio::task::spawn_blocking(move || adapter.reply(&call, &response));
+        reading.await.unwrap_or_else(|_| Err(Failure::unreadable(self.adapter.title())))
     }
 
     /// Sends the call and returns the answer unread.

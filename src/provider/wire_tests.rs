@@ -148,6 +148,7 @@ fn agora_failures_are_sorted_into_kinds() {
         (post, 200, r#"{"status":"success","id":0}"#, OutcomeUnknown),
         (post, 302, "", AccountRefused),
         (put, 404, r#"{"message":"rule not found"}"#, Gone),
+        (put, 404, r#"{"message":"no such rule for this appid"}"#, Gone),
         (put, 404, r#"{"message":"no Route matched with those values"}"#, AccountRefused),
         (put, 404, "<html>", AccountRefused),
         (put, 400, r#"{"message":"invalid appid"}"#, AccountRefused),

@@ -83,7 +83,8 @@ fn failure(call: &Call, response: &Response, answer: &Answer) -> Failure {
                 "Agora does not allow this customer to ban in this project ({said}): check `app_id`"
             ),
         ),
-        400 | 404 if mentions("appid") => {
+        // "No such rule for this appid" is about the rule, and must not pause the account.
+        400 | 404 if mentions("appid") && !(names_a_rule && mentions("rule")) => {
             account("unknown_app", "Agora does not know this `app_id` under this customer")
         }
         400 | 404 if said.is_empty() || mentions("no route matched") => {
