@@ -1,1 +1,9 @@
-//! Tests.
+//! Providers end up right after lost answers, drift, outages, crashes and changes of settings.
+
+mod doubts;
+mod drift;
+mod foreign;
+mod outages;
+mod processes;
+mod settings;
+mod silence;
