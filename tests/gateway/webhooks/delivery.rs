@@ -18,7 +18,8 @@ async fn every_event_arrives_signed_and_is_then_not_kept() {
     app.lift(&app.ban(rule).await).await;
 
     let events = app.all("/v1/events?limit=1000").await;
-    let messages = receiver.until_sent(events.len()).await;
+    let entry = until_drained(&app).await;
+    let messages = receiver.messages();
     let key = BASE64.decode(SECRET.strip_prefix("whsec_").unwrap()).unwrap();
     assert!(events.len() > 2);
     for mut event in events {
@@ -34,8 +35,8 @@ async fn every_event_arrives_signed_and_is_then_not_kept() {
         assert_eq!(message.header("content-type"), "application/json");
         assert!(chrono::Utc::now().timestamp().abs_diff(timestamp.parse().unwrap()) < 300);
     }
-    assert!(until_drained(&app).await["last_delivered_at"].is_string());
-    assert_eq!(app.database.count("deliveries").await, 0);
+    assert!(entry["last_delivered_at"].is_string());
+    eventually("no copy is left", async || app.database.count("deliveries").await == 0).await;
 }
 
 #[tokio::test]
