@@ -64,7 +64,7 @@ pub(super) fn metadata(text: &str) -> Result<Metadata, String> {
     Metadata::parse(&value)
 }
 
-/// Refuses what parsing would quietly change: a name given twice, and an integer over 64 bits.
+/// Refuses a name that is given twice, of which parsing would quietly keep the last.
 fn parse(text: &str) -> Result<Value, String> {
     let value = serde_json::from_str(text).map_err(|error| {
         let cause = error.to_string().replace("at line 1 column", "at character");
@@ -72,18 +72,8 @@ fn parse(text: &str) -> Result<Value, String> {
     })?;
     let unescaped = text.replace("\\\\", "").replace("\\\"", "");
     let outside_strings: String = unescaped.split('"').step_by(2).collect();
-    let is_too_large = |token: &str| {
-        cells::is_digits(token.trim_start_matches('-'))
-            && token.parse::<i64>().is_err()
-            && token.parse::<u64>().is_err()
-    };
-    if outside_strings.matches(':').count() != count_names(&value) {
-        Err("gives a field twice".into())
-    } else if outside_strings.split(|it| ":,[]{} \t\r\n".contains(it)).any(is_too_large) {
-        Err("holds a number of over 64 bits, which would be rounded: write it as a string".into())
-    } else {
-        Ok(value)
-    }
+    let names_written = outside_strings.matches(':').count();
+    if names_written == count_names(&value) { Ok(value) } else { Err("gives a field twice".into()) }
 }
 
 fn children(value: &Value) -> impl Iterator<Item = &Value> {

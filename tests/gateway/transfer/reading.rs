@@ -123,7 +123,7 @@ async fn every_doubtful_row_is_named_with_its_line_and_cause() {
         ("1,,,47514.75,", "bare number"),
         ("1,,,,[1]", "must be a JSON object"),
         (r#"1,,,,"{""a"":1,""a"":2}""#, "twice"),
-        (r#"1,,,,"{""a"":123456789012345678901}""#, "over 64 bits"),
+        (r#"1,,,,"{""a"":123456789012345678901}""#, "too large"),
     ];
     let content: String = rows.iter().map(|(row, _)| format!("{row}\n")).collect();
     let run = read(format!("uid,room,duration,expires_at,metadata\n{content}"), FOR_GOOD).await;
