@@ -34,6 +34,9 @@ use crate::time::Timestamp;
 const DATABASE_DEADLINE: Duration = Duration::from_millis(4500);
 /// Requests that may be using or awaiting the database at once. More are turned away.
 const MAX_REQUESTS: usize = 512;
+/// Changes to existing rules that may await one app's lock in the database. The rest queue here,
+/// where they take no connection from the readers and are served in order.
+const MAX_AT_THE_LOCK: usize = 4;
 
 /// Why a caller's request was not carried out.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -106,6 +109,7 @@ pub(crate) struct App {
     pub last_event: watch::Sender<i64>,
     protected: Protected,
     submissions: mpsc::Sender<writer::Queued>,
+    turns: Semaphore,
 }
 
 impl App {
@@ -133,6 +137,7 @@ impl App {
             last_event: watch::Sender::new(0),
             protected: config.protected,
             submissions,
+            turns: Semaphore::new(MAX_AT_THE_LOCK),
         });
         Ok((Arc::clone(&app), Writer::new(app, queue)))
     }

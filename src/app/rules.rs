@@ -102,6 +102,7 @@ impl App {
         key_name: &str,
     ) -> Result<RuleView, Error> {
         let work = async {
+            let _turn = self.turns.acquire().await;
             let mut change = self.begin().await?;
             let rule = only(change.rules(&[number]).await?)?;
             if rule.status(change.now) != Status::Active {
@@ -125,6 +126,7 @@ impl App {
         key_name: &str,
     ) -> Result<RuleView, Error> {
         let work = async {
+            let _turn = self.turns.acquire().await;
             let mut change = self.begin().await?;
             let rules = change.rules(&[number]).await?;
             let rules = change.lift_rules(rules, by, key_name).await?;
@@ -143,6 +145,7 @@ impl App {
         idempotency: Option<&Idempotency>,
     ) -> Result<Vec<RuleView>, Error> {
         let work = async {
+            let _turn = self.turns.acquire().await;
             let mut change = self.begin().await?;
             let mut memory = change.load_memory(&[idempotency]).await?;
             let rules = match memory.recall::<Vec<i64>>(idempotency)? {
