@@ -1,0 +1,66 @@
+//! What no handler answers: unknown routes, limits on the wire, and the pages that need no key.
+
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+
+use super::*;
+
+#[tokio::test]
+async fn the_frameworks_own_errors_are_problems_too() {
+    let app = alone().start().await;
+    for path in ["/v2/rules", "/v1/rules/7", "/v1/rules/%ff%00", "/docs/absent.js"] {
+        problem(app.get(path).await, 404, "not_found");
+    }
+    for (route, allowed) in [
+        ("PUT /v1/rules", "GET, POST"),
+        ("POST /v1/rules/7", "GET, PATCH, DELETE"),
+        ("GET /v1/lifts", "POST"),
+        ("PATCH /v1/rules/batch", "POST"),
+        ("GET /callbacks/live/agora", "POST"),
+        ("POST /openapi.json", "GET"),
+    ] {
+        let answer = send(&app, route, "").await;
+        assert_eq!(answer.headers["allow"], allowed, "{route}");
+        problem(answer, 405, "method_not_allowed");
+    }
+}
+
+#[tokio::test]
+async fn an_oversized_body_is_refused_before_it_has_arrived() {
+    let app = alone().start().await;
+    let endless = format!("Transfer-Encoding: chunked\r\n\r\nfffff\r\n{}", " ".repeat(70_000));
+    for (path, rest) in
+        [("/v1/rules/batch", "Content-Length: 8388609\r\n\r\n"), ("/v1/rules", &endless)]
+    {
+        let mut socket = tokio::net::TcpStream::connect(&app.url["http://".len()..]).await.unwrap();
+        let request = format!(
+            "POST {path} HTTP/1.1\r\nHost: test\r\nAuthorization: Bearer {WRITE_KEY}\r\n{rest}"
+        );
+        socket.write_all(request.as_bytes()).await.unwrap();
+        let mut status = [0; 12];
+        socket.read_exact(&mut status).await.unwrap();
+        assert_eq!(str::from_utf8(&status), Ok("HTTP/1.1 413"));
+    }
+}
+
+#[tokio::test]
+async fn the_docs_page_needs_no_key_and_no_other_site() {
+    let app = alone().start().await;
+    let get = async |path: &str| {
+        let answer = Answer::of(app.client.get(format!("{}{path}", app.url))).await;
+        assert_eq!(answer.status, 200, "{path}");
+        answer.text
+    };
+    let page = get("/docs").await;
+    let links = ["src=\"", "href=\""].into_iter().flat_map(|start| page.split(start).skip(1));
+    let assets: Vec<_> = links.filter_map(|rest| rest.split('"').next()).collect();
+    assert!(assets.contains(&"./swagger-ui-bundle.js"), "{assets:?}");
+    for asset in assets {
+        assert!(!asset.contains("//"), "{asset}");
+        get(&format!("/docs/{asset}")).await;
+    }
+    let settings = get("/docs/swagger-initializer.js").await;
+    assert!(settings.contains(r#""url": "../openapi.json""#), "{settings}");
+    assert!(settings.contains(r#""validatorUrl": "none""#), "{settings}");
+    assert!(get("/openapi.json").await.contains("/v1/rules/{id}"));
+    assert_eq!(get("/healthz").await, r#"{"status":"ok"}"#);
+}
