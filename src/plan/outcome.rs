@@ -47,6 +47,11 @@ impl Placement {
                     (held.may_deny, held.gone_by) =
                         (held.may_deny | privileges, held.gone_by.max(gone_by));
                     held.condition = Condition::Unsure;
+                    if held.id.is_some() {
+                        // It can land after a later, shorter renewal, and outlast what is held.
+                        let held = held.clone();
+                        remote.remember(held);
+                    }
                 } else if by_subject {
                     remote.held.push(Held::possible(privileges, attempt.sent_at, gone_by));
                 }
@@ -102,7 +107,6 @@ impl Placement {
         new.is_replacement = self.remote.drift == Some(Drift::Missing);
         // An identical create may be answered with the ID of the rule that is already there.
         self.remote.held.retain(|held| held.id != new.id);
-        self.remote.departed.retain(|held| held.id != new.id);
         self.remote.held.push(new);
     }
 
@@ -110,8 +114,8 @@ impl Placement {
         let old = &self.remote.held[index];
         let was_unlisted = old.condition == Condition::Unlisted;
         (new.id, new.misses, new.is_replacement) = (old.id.clone(), old.misses, old.is_replacement);
-        new.confirmations = old.confirmations.saturating_add(was_unlisted.into());
         if new.id.is_some() {
+            new.confirmations = old.confirmations.saturating_add(was_unlisted.into());
             if answered_at >= old.until {
                 // It may have lapsed first, and success is no proof that it came back.
                 (new.denies, new.condition) = (Privileges::NONE, Condition::Condemned);
@@ -133,7 +137,7 @@ impl Placement {
     fn found_gone(&mut self, index: usize) {
         let held = self.remote.held.remove(index);
         if held.id.is_some() {
-            self.remote.departed.push(held);
+            self.remote.remember(held);
         }
     }
 

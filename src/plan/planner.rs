@@ -12,6 +12,8 @@ use crate::time::{Timestamp, seconds};
 
 /// A lease is asked for in whole seconds and takes a moment to arrive.
 const ROUNDING: TimeDelta = seconds(2);
+/// The listing that was asked for may say nothing of the rule, having come while it was busy.
+const ASK_AGAIN_AFTER: TimeDelta = seconds(10);
 
 /// One call. `held` is a position in [`super::Remote::held`].
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -106,6 +108,11 @@ pub(super) fn plan(placement: &Placement, context: Context) -> Plan {
     planner.remove_the_rest(&carriers, unfulfilled.map(|(wish, _)| wish.privileges).collect());
     planner.watch_doubts();
     planner.watch_ends(context);
+    let wished: Privileges = wishes.iter().map(|wish| wish.privileges).collect();
+    if !wished.contains(planner.plan.excess) {
+        // Any ended ban may have asked for it, before its privileges were changed.
+        planner.plan.excess = Privileges::ALL;
+    }
     planner.plan
 }
 
@@ -187,10 +194,11 @@ impl Planner<'_> {
             self.plan.steps.push(write);
         } else if !too_much.is_empty() {
             self.plan.awaits_listing = true;
+            self.plan.wake_ups.wake(Urgency::Batch, now + ASK_AGAIN_AFTER);
         }
     }
 
-    /// Make before break: a rule stays while it denies something that has no carrier yet.
+    /// Make before break: a rule stays while it may deny something that has no carrier yet.
     fn remove_the_rest(&mut self, carriers: &[Option<usize>], unfulfilled: Privileges) {
         for (index, held) in self.placement.remote.held.iter().enumerate() {
             if carriers.contains(&Some(index)) {
@@ -198,7 +206,7 @@ impl Planner<'_> {
             }
             self.plan.excess = self.plan.excess | held.may_deny;
             let can_be_replaced_first = self.capabilities.addressing == Addressing::ById;
-            if !(can_be_replaced_first && held.surely_denies(self.now).overlaps(unfulfilled)) {
+            if !(can_be_replaced_first && held.may_deny.overlaps(unfulfilled)) {
                 self.plan.change(Step::Delete { held: index });
             }
         }

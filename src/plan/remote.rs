@@ -19,7 +19,8 @@ pub(crate) struct Remote {
     pub held: Vec<Held>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub doubts: Vec<Doubt>,
-    /// Rules that the provider called gone, in case a listing shows them after all.
+    /// Rules that a listing may show when they are no longer held: those that the provider called
+    /// gone, and those with a renewal that may land late.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub departed: Vec<Held>,
     /// What was found changed from outside, until it is put right.
@@ -162,6 +163,14 @@ impl Remote {
                     None => self.held.push(Held::possible(doubt.privileges, now, doubt.expires_by)),
                 }
             }
+        }
+    }
+
+    /// Keeps a rule's ID for as long as the rule could be in force.
+    pub(super) fn remember(&mut self, held: Held) {
+        match self.departed.iter_mut().find(|known| known.id == held.id) {
+            Some(known) => known.gone_by = known.gone_by.max(held.gone_by),
+            None => self.departed.push(held),
         }
     }
 

@@ -1,5 +1,9 @@
 //! Seeded properties of the planner, against a provider that does exactly as it is told.
 
+mod faults;
+mod listings;
+mod places;
+
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 

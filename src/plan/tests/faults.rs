@@ -1,0 +1,98 @@
+//! Single cases of the planner after a call or a listing has gone wrong.
+
+use super::listings::{entry, reconcile};
+use super::*;
+use crate::provider::FailureKind;
+
+pub(super) const BY_ID: usize = 0;
+pub(super) const BY_SUBJECT: usize = 1;
+
+impl World {
+    /// A world in which one permanent ban is enforced.
+    pub(super) fn banning(provider: usize, privileges: Privileges) -> Self {
+        let mut world = Self::unsettled(provider, privileges);
+        world.settle();
+        world
+    }
+
+    pub(super) fn unsettled(provider: usize, privileges: Privileges) -> Self {
+        let mut world = Self::new(provider);
+        let recorded = State::Pending;
+        world.bans.push(Ban { number: 0, privileges, end: End::Never, lifted: false, recorded });
+        world.placement.seat = Seat::Seated;
+        world
+    }
+
+    pub(super) fn next_step(&mut self) -> Option<Step> {
+        let context = Context { provider: &self.provider, bans: &self.bans, now: self.now };
+        self.placement.review(context);
+        self.placement.next_step(context)
+    }
+
+    fn conclude(&mut self) -> Conclusion {
+        let context = Context { provider: &self.provider, bans: &self.bans, now: self.now };
+        self.placement.conclude(context, None)
+    }
+
+    pub(super) fn lose_an_answer(&mut self) {
+        let step = self.next_step().unwrap();
+        let attempt = Attempt { step, sent_at: self.now, ended_at: self.now };
+        let lost = Failure::new(FailureKind::OutcomeUnknown, "timeout", "");
+        self.placement.record(&attempt, Err(lost), self.provider.adapter.capabilities());
+    }
+}
+
+#[test]
+fn a_narrowed_rule_asks_for_listings_until_one_shows_it() {
+    let mut world = World::banning(BY_SUBJECT, Privileges::ALL);
+    world.bans[0].privileges = Privileges::JOIN;
+    world.settle();
+    world.now += seconds(10);
+    assert!(world.placement.schedule.due(world.now).is_some());
+    assert!(world.conclude().wants_listing);
+}
+
+#[test]
+fn an_unlisted_rule_without_an_id_is_written_again_and_never_deleted() {
+    let mut world = World::banning(BY_SUBJECT, Privileges::JOIN);
+    for _ in 0..5 {
+        reconcile(&mut world, Vec::new());
+        assert!(matches!(world.next_step(), Some(Step::Write { .. })));
+        world.settle();
+    }
+}
+
+#[test]
+fn a_ban_that_was_changed_and_lifted_is_not_released_while_its_old_rule_stands() {
+    let mut world = World::banning(BY_ID, Privileges::JOIN);
+    let ban = &mut world.bans[0];
+    (ban.privileges, ban.lifted) = (Privileges::AUDIO, true);
+    assert_eq!(world.conclude().changes, [(0, State::Releasing)]);
+}
+
+#[test]
+fn a_rule_that_may_have_been_renewed_stays_until_it_is_replaced() {
+    let mut world = World::banning(BY_ID, Privileges::JOIN);
+    world.now += seconds(3590);
+    world.lose_an_answer();
+    world.now += seconds(20);
+    for attempts in 0..2 {
+        world.placement.attempts = attempts;
+        assert!(matches!(world.next_step(), Some(Step::Write { held: None, .. })));
+    }
+}
+
+#[test]
+fn a_renewal_that_lands_after_a_shorter_one_is_found_when_the_ban_has_ended() {
+    let mut world = World::banning(BY_ID, Privileges::JOIN);
+    world.now += seconds(3000);
+    world.lose_an_answer();
+    world.bans[0].end = End::At(world.now + seconds(60));
+    world.settle();
+    world.now += seconds(120);
+    assert_eq!(world.next_step(), None);
+
+    let revived = entry(&world, Some("1"), Privileges::JOIN, 3500);
+    assert_eq!(reconcile(&mut world, vec![revived]).foreign, 0);
+    assert_eq!(world.next_step(), Some(Step::Delete { held: 0 }));
+}
