@@ -62,15 +62,21 @@ impl Remover<'_> {
         let (link, call) = (self.link, Call::ListStreams { room: room.to_owned() });
         let provider = &link.provider;
         self.take_turn(&call).await?;
-        if let Some(limit) = provider.config.adapter.stream_list_limit(room)
-            && !link.try_turn(&limit).await?
+        let limit = provider.config.adapter.stream_list_limit(room);
+        if let Some(limit) = &limit
+            && !link.try_turn(limit).await?
         {
             let why = "waiting for a turn to list the room's streams".into();
             return Err(Stop::Later { after: seconds(1), why });
         }
         // From the database itself, since it is compared with when errands were requested.
         let listed_at = link.store().now().await?;
-        let reply = self.send(&call).await?;
+        let reply = self.send(&call).await;
+        // The provider counts from the call's arrival, which may have been well after the turn.
+        if let Some(limit) = &limit {
+            link.store().hold_budget(&limit.key, limit.interval).await?;
+        }
+        let reply = reply?;
         let is_room_gone = reply.is_none();
         let streams = match reply {
             Some(Reply::Streams(streams)) => streams,
