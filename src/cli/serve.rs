@@ -9,7 +9,11 @@ use crate::gateway::{self, Gateway};
 
 pub(super) async fn serve(mut config: Config) -> anyhow::Result<()> {
     logging::start(LevelFilter::INFO);
-    ensure!(!config.apps.is_empty(), "no app is set up: give --config FILE, or try `bangate demo`");
+    let or_demo = if cfg!(feature = "private-postgres") { ", or try `bangate demo`" } else { "" };
+    ensure!(
+        !config.apps.is_empty(),
+        "no app is set up: give --config FILE or BANGATE__APPS__ variables{or_demo}"
+    );
     run_until_signal(async {
         let database = ensure_database(&mut config).await?;
         Ok((Gateway::start(config).await?, database))
