@@ -16,6 +16,11 @@ use crate::rule::Status;
         description = "Bans a user, a room or an IP from live audio and video, on every provider of an app, \
         for as long as you say. Errors are `application/problem+json` with a stable `code`."
     ),
+    // The docs page shows them in this order.
+    tags(
+        (name = "rules"), (name = "check"), (name = "kicks"), (name = "events"),
+        (name = "providers"), (name = "keys"), (name = "probes"),
+    ),
     components(schemas(Problem, EventType, State, Status))
 )]
 struct Base;
