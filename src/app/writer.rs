@@ -8,7 +8,7 @@ use tokio::sync::{mpsc, oneshot};
 use super::{App, DATABASE_DEADLINE, Error};
 use crate::plan::Urgency;
 use crate::rule::{Draft, Rule};
-use crate::store::{self, Idempotency, NewRule, Recalled};
+use crate::store::{self, Change, Idempotency, NewRule, Recalled};
 
 /// Once a commit has this many rules, further requests wait for the next.
 const RULES_PER_COMMIT: usize = 1000;
@@ -54,27 +54,31 @@ impl Writer {
                 rules += next.submission.drafts.len();
                 group.push(next);
             }
-            // A caller that has been told 503 must not find its rule made much later.
-            group.retain(|queued| !queued.answer.is_closed());
-            let (submissions, answers): (Vec<_>, Vec<_>) =
-                group.into_iter().map(|it| (it.submission, it.answer)).unzip();
-            let results =
-                match tokio::time::timeout(DATABASE_DEADLINE, self.commit(submissions)).await {
-                    Ok(results) => results.map_err(Error::from),
-                    Err(_) => Err(Error::Database),
-                };
-            // On an error the answers are dropped, which their callers take for a database failure.
-            for (answer, result) in answers.into_iter().zip(results.unwrap_or_default()) {
-                let _ = answer.send(result);
+            // On a failure the answers are dropped, which their callers take for a database failure.
+            if let Ok(Err(error)) = tokio::time::timeout(DATABASE_DEADLINE, self.serve(group)).await
+            {
+                tracing::warn!(%error, "the database failed a request");
             }
         }
     }
 
+    async fn serve(&self, mut group: Vec<Queued>) -> store::Result<()> {
+        let change = self.app.begin().await?;
+        // After the wait for the lock: a caller that has been told 503 must not find its rule made later.
+        group.retain(|queued| !queued.answer.is_closed());
+        let (submissions, answers): (Vec<_>, Vec<_>) =
+            group.into_iter().map(|it| (it.submission, it.answer)).unzip();
+        for (answer, result) in answers.into_iter().zip(self.commit(change, submissions).await?) {
+            let _ = answer.send(result);
+        }
+        Ok(())
+    }
+
     async fn commit(
         &self,
+        mut change: Change,
         mut submissions: Vec<Submission>,
     ) -> store::Result<Vec<Result<Created, Error>>> {
-        let mut change = self.app.begin().await?;
         let keys: Vec<_> =
             submissions.iter().map(|submission| submission.idempotency.as_ref()).collect();
         let mut memory = change.load_memory(&keys).await?;
