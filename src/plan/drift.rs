@@ -316,11 +316,14 @@ impl Comparison {
     /// Whether one of the creates in doubt can have made this entry. Each made one rule at most.
     fn settle_doubt(&self, doubts: &mut Vec<Doubt>, entry: &Listed) -> bool {
         let skew = self.skew;
-        let fits = |doubt: &Doubt| {
-            let was_made_then = entry.created_at.is_none_or(|at| {
+        // One create may have made the rule, and an identical one prolonged it.
+        let was_made_then = entry.created_at.is_none_or(|at| {
+            doubts.iter().filter(|doubt| doubt.privileges == entry.privileges).any(|doubt| {
                 skew.latest(at) >= doubt.first_sent
                     && skew.earliest(at) <= doubt.first_sent + LATEST_LANDING * 2
-            });
+            })
+        });
+        let fits = |doubt: &Doubt| {
             // Without IDs, a write may have been added to what was there.
             let denies_that = entry.privileges == doubt.privileges
                 || entry.id.is_none() && entry.privileges.contains(doubt.privileges);

@@ -10,7 +10,8 @@ use crate::provider::{Addressing, Capabilities, Failure, FailureKind, Reply, Sub
 use crate::rule::{End, Privileges};
 use crate::time::{Timestamp, millis, seconds};
 
-/// How long a create in doubt waits for a listing. After that the ban comes first.
+/// How long a create in doubt waits for a listing. After that the ban comes first. With a claim's
+/// span and one poll, it keeps a takeover within the provider's timeout plus 10 seconds.
 const LOOK_FOR: TimeDelta = seconds(3);
 
 /// A call, from its sending to the last moment at which it can have been answered.
@@ -54,6 +55,11 @@ impl Placement {
                     }
                 } else if by_subject {
                     remote.held.push(Held::possible(privileges, attempt.sent_at, gone_by));
+                } else {
+                    // An identical create may prolong the rule that it is meant to replace.
+                    for twin in self.remote.held.iter().filter(|held| held.may_deny == privileges) {
+                        remote.remember(Held { gone_by, ..twin.clone() });
+                    }
                 }
                 if by_subject || held.is_none() {
                     remote.add_doubt(Doubt {
@@ -69,6 +75,13 @@ impl Placement {
             }
         }
         remote
+    }
+
+    /// For work whose claim ran out. Nobody asked for a listing meanwhile, so the wait starts now.
+    pub fn take_over(&mut self, now: Timestamp) {
+        for doubt in &mut self.remote.doubts {
+            doubt.look_until = doubt.look_until.map(|_| now + LOOK_FOR);
+        }
     }
 
     /// Takes in the provider's answer. `self` is as it was before [`Self::intend`].
@@ -94,8 +107,11 @@ impl Placement {
             (Err(failure), &Step::Write { held: Some(held), .. })
                 if is_gone(&failure) && capabilities.addressing == Addressing::ById =>
             {
+                // One that ran out during the call was not deleted from outside.
+                if self.remote.held[held].until > attempt.ended_at {
+                    self.remote.drift = Some(Drift::Missing);
+                }
                 self.found_gone(held);
-                self.remote.drift = Some(Drift::Missing);
             }
             (Err(failure), _) => return self.failed(attempt, failure, capabilities),
         }

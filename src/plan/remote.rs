@@ -20,7 +20,7 @@ pub(crate) struct Remote {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub doubts: Vec<Doubt>,
     /// Rules that a listing may show when they are no longer held: those that the provider called
-    /// gone, and those with a renewal that may land late.
+    /// gone, and those that a write in doubt may prolong.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub departed: Vec<Held>,
     /// What was found changed from outside, until it is put right.

@@ -3,22 +3,17 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use chrono::TimeDelta;
-
 use super::Patience;
 use super::dispatch::Preparing;
 use super::link::{Link, TURN_WAIT, Weight};
 use super::settle::{Work, settle};
 use crate::plan::{Attempt, Context, Urgency};
 use crate::store::{self, Claim, Loaded};
-use crate::time::{seconds, to_std};
+use crate::time::to_std;
 
 /// How long a call's result is kept while the database is away. After that, the stored intent has
 /// to do.
 const KEEP_RESULT_FOR: Duration = Duration::from_secs(60);
-/// How long a create whose worker died waits for a listing. With the claim's span and one poll, it
-/// keeps a takeover within the provider's timeout plus 10 seconds.
-const LOOK_AFTER_TAKEOVER: TimeDelta = seconds(3);
 
 pub(super) async fn run(link: Arc<Link>, claim: Claim, preparing: Preparing) {
     let mut patience = Patience::new("working on a target");
@@ -47,10 +42,7 @@ async fn step(
     let context = Context { provider: config, bans: &bans, now };
     placement.review(context);
     if claim.is_taken_over {
-        // Nobody asked for a listing while the claim ran out, so the wait for one starts now.
-        for doubt in &mut placement.remote.doubts {
-            doubt.look_until = doubt.look_until.map(|_| now + LOOK_AFTER_TAKEOVER);
-        }
+        placement.take_over(now);
         work.remote = Some(placement.remote.clone());
     }
     let Some(step) = placement.next_step(context) else { return Ok(()) };

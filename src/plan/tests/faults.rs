@@ -96,3 +96,40 @@ fn a_renewal_that_lands_after_a_shorter_one_is_found_when_the_ban_has_ended() {
     assert_eq!(reconcile(&mut world, vec![revived]).foreign, 0);
     assert_eq!(world.next_step(), Some(Step::Delete { held: 0 }));
 }
+
+#[test]
+fn a_create_that_prolongs_the_rule_it_replaces_is_found_when_the_ban_has_ended() {
+    let mut world = World::unsettled(BY_ID, Privileges::JOIN);
+    world.bans[0].end = End::At(world.now + seconds(600));
+    world.settle();
+    let prolonged = entry(&world, Some("1"), Privileges::JOIN, 900);
+    world.placement.remote.held[0].condition = remote::Condition::Condemned;
+    world.now += seconds(100);
+    world.lose_an_answer();
+    world.now += seconds(600);
+    assert_eq!(world.next_step(), None);
+
+    assert_eq!(reconcile(&mut world, vec![prolonged]).foreign, 0);
+    assert_eq!(world.next_step(), Some(Step::Delete { held: 0 }));
+}
+
+#[test]
+fn a_rule_made_by_one_create_in_doubt_and_prolonged_by_another_is_adopted() {
+    let mut world = World::unsettled(BY_ID, Privileges::JOIN);
+    let prolonged = entry(&world, Some("9"), Privileges::JOIN, 5400);
+    world.lose_an_answer();
+    world.now += seconds(1800);
+    world.lose_an_answer();
+    assert_eq!(reconcile(&mut world, vec![prolonged]).adopted, 1);
+}
+
+#[test]
+fn a_lease_that_runs_out_during_its_renewal_is_no_drift() {
+    let mut world = World::banning(BY_ID, Privileges::JOIN);
+    world.now += seconds(3599);
+    let step = world.next_step().unwrap();
+    let attempt = Attempt { step, sent_at: world.now, ended_at: world.now + seconds(2) };
+    let gone = Failure::new(FailureKind::Gone, "gone", "");
+    world.placement.record(&attempt, Err(gone), world.provider.adapter.capabilities());
+    assert_eq!(world.placement.remote.drift, None);
+}

@@ -79,10 +79,6 @@ impl World {
             self.check_union(target, &rules);
             self.check_place(target, &live);
         }
-        let is_ours = |rule: &&Rule| self.store.foreign_ids.contains(&rule.id.to_string());
-        if let Some(rule) = live.iter().filter(|it| it.origin == Origin::Wire).find(is_ours) {
-            self.fail("no leftovers", None, format!("{rule:?} is taken for foreign"));
-        }
     }
 
     fn check_union(&mut self, target: usize, rules: &[Rule]) {
@@ -117,7 +113,11 @@ impl World {
         let has_ours = pool().any(|rule| rule.origin == Origin::Wire);
         let is_on_standby = self.states(target).contains(&State::Standby);
         let places = rows[target].placement.places as usize;
-        let spare = usize::from(scenario.refuses_renewal_at_cap && scenario.real_cap.is_some());
+        // Making a vanished rule again at the cap looks like a refused renewal.
+        let can_vanish = scenario.faults.meddling + scenario.faults.late_write > 0.0;
+        let spare = usize::from(
+            scenario.real_cap.is_some() && (scenario.refuses_renewal_at_cap || can_vanish),
+        );
         let outranks = |other: usize| {
             rows[other].pool == rows[target].pool
                 && rows[other].seen_at < rows[target].seen_at

@@ -11,7 +11,7 @@ use super::scenario::{privileges, simulated};
 use super::world::World;
 use crate::plan::seating::Seat;
 use crate::plan::{Ban, Context, Drift, State};
-use crate::provider::{Call, Failure, FailureKind, Reply};
+use crate::provider::{Call, Failure, FailureKind, Listed, Reply};
 use crate::rule::{End, Privileges, Target};
 use crate::simulator::{self, Origin, Rule};
 use crate::time::{Timestamp, seconds};
@@ -57,6 +57,9 @@ pub(super) struct Watch {
     /// A write can have left a rule that the gateway cannot know of before a listing.
     pub is_in_doubt: bool,
     awaits_an_id: bool,
+    /// The IDs that the gateway has set out to delete.
+    let_go: BTreeSet<String>,
+    was_meddled_with: bool,
     pub calls: Vec<Call>,
 }
 
@@ -117,7 +120,8 @@ impl Oracle {
     }
 
     pub fn note_disturbance(&mut self, target: usize) {
-        self.watches[target].is_disturbed = true;
+        let watch = &mut self.watches[target];
+        (watch.is_disturbed, watch.was_meddled_with) = (true, true);
     }
 
     pub fn note_ban(&mut self, target: usize, ban: Ban) {
@@ -131,8 +135,11 @@ impl Oracle {
         }
     }
 
-    pub fn note_planning(&mut self, target: usize, now: Timestamp) {
+    pub fn note_planning(&mut self, target: usize, call: Call, now: Timestamp) {
         let watch = &mut self.watches[target];
+        if let Call::Delete { id, .. } = call {
+            watch.let_go.extend(id);
+        }
         watch.bans.retain(|_, ban| is_active(ban, now));
         watch.planned_end = watch.bans.values().map(|ban| ban.end).max();
     }
@@ -155,7 +162,8 @@ impl Oracle {
     /// After a calm the gateway has had every chance to know the truth.
     pub fn withdraw_excuses(&mut self) {
         for watch in &mut self.watches {
-            (watch.is_disturbed, watch.is_in_doubt, watch.awaits_an_id) = (false, false, false);
+            (watch.is_disturbed, watch.was_meddled_with) = (false, false);
+            (watch.is_in_doubt, watch.awaits_an_id) = (false, false);
         }
     }
 }
@@ -256,19 +264,12 @@ impl World {
                 self.fail("fails safe", Some(target), format!("{rule:?} outlasts every ban"));
             }
             let watch = &self.oracle.watches[target];
-            let was_let_go = |id: u64| {
-                let id = Some(id.to_string());
-                watch
-                    .calls
-                    .iter()
-                    .any(|it| matches!(it, Call::Delete { id: sent, .. } if *sent == id))
-            };
             // An ID that the gateway has is tried with a renewal before the rule is made again.
             let is_untried_twin = |old: &Rule| {
                 (old.origin, old.denied) == (Origin::Wire, rule.denied)
                     && old.updated_at == old.created_at
                     && old.expires_at > now + RECOVERY
-                    && !was_let_go(old.id)
+                    && !watch.let_go.contains(&old.id.to_string())
             };
             let is_new = before.iter().all(|old| old.id != rule.id);
             if is_new && !watch.is_in_doubt && before.iter().any(is_untried_twin) {
@@ -315,6 +316,25 @@ impl World {
             };
             if !is_excused {
                 self.fail("not ours, not touched", Some(write.target), format!("changed {rule:?}"));
+            }
+        }
+    }
+
+    /// A rule that the gateway made and then takes for foreign would never be deleted.
+    pub fn check_disowned(&mut self, foreign: &[Listed], listed_from: Timestamp) {
+        for entry in foreign {
+            let on = simulated(&Target::try_from(&entry.target).unwrap());
+            let watches = &self.oracle.watches;
+            let Some(target) = watches.iter().position(|it| it.target == on) else { continue };
+            let is_ours = |rule: &Rule| {
+                rule.origin == Origin::Wire
+                    && rule.updated_at < listed_from
+                    && rule.expires_at > self.now + OVERRUN
+                    && entry.id.as_ref().is_none_or(|id| *id == rule.id.to_string())
+            };
+            let disowned = self.provider.rules_on(&on, self.now).into_iter().find(is_ours);
+            if let Some(rule) = disowned.filter(|_| !watches[target].was_meddled_with) {
+                self.fail("no orphans", Some(target), format!("{rule:?} is taken for foreign"));
             }
         }
     }

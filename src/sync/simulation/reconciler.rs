@@ -65,6 +65,7 @@ impl World {
         }
         let findings = drift::compare(&saved, survey, &self.store.foreign_ids, listed_at);
         self.trace(None, format_args!("finds {:?}", findings.counts));
+        self.check_disowned(&findings.foreign, claim.started_at);
         self.count("listings", 1);
         self.count("adopted", findings.counts.adopted);
         self.count("duplicates", findings.counts.duplicates);
@@ -89,7 +90,9 @@ impl World {
             }
             self.observe(index);
         }
-        self.store.foreign_ids = foreign.iter().filter_map(|entry| entry.id.clone()).collect();
+        if self.store.reconcile_fence == claim.fence {
+            self.store.foreign_ids = foreign.iter().filter_map(|entry| entry.id.clone()).collect();
+        }
         self.then(None, move |world| {
             if world.finish(claim, wants_another.then(|| world.now + seconds(5))) {
                 world.count_foreign(&foreign);

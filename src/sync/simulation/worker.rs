@@ -29,17 +29,18 @@ impl World {
     pub fn claim(&mut self, index: usize) {
         let until = self.claim_until();
         let row = &mut self.store.rows[index];
+        let is_taken_over = row.claimed_until.is_some();
         row.fence += 1;
         row.hold_until(until);
         let work = Work { row: index, fence: row.fence, remote: None, call: None };
-        self.then(Some(index), |world| world.prepare(work));
+        self.then(Some(index), move |world| world.prepare(work, is_taken_over));
     }
 
     fn is_fenced_off(&self, work: &Work) -> bool {
         self.store.rows[work.row].fence != work.fence
     }
 
-    fn prepare(&mut self, mut work: Work) {
+    fn prepare(&mut self, mut work: Work, is_taken_over: bool) {
         if self.is_fenced_off(&work) {
             return;
         }
@@ -48,6 +49,10 @@ impl World {
         let context = Context { provider: config, bans: &row.bans, now };
         let mut placement = row.placement.clone();
         placement.review(context);
+        if is_taken_over {
+            placement.take_over(now);
+            work.remote = Some(placement.remote.clone());
+        }
         let Some(step) = placement.next_step(context) else {
             return self.then(Some(work.row), |world| world.settle(work));
         };
@@ -59,7 +64,8 @@ impl World {
 
         let turn_at = self.next_turn_at.max(now);
         self.next_turn_at = turn_at + BETWEEN_TURNS;
-        self.oracle.note_planning(work.row, now);
+        let call = intended.step.call(&placement, config.adapter.capabilities(), now);
+        self.oracle.note_planning(work.row, call, now);
         self.after(turn_at - now, move |world| {
             world.then(Some(work.row), move |world| {
                 if world.now > now + TURN_WAIT {
