@@ -57,6 +57,8 @@ pub(super) struct Watch {
     /// A write can have left a rule that the gateway cannot know of before a listing.
     pub is_in_doubt: bool,
     awaits_an_id: bool,
+    /// The ends asked for by creates whose answer the gateway has not recorded.
+    unanswered: Vec<Timestamp>,
     /// The IDs that the gateway has set out to delete.
     let_go: BTreeSet<String>,
     was_meddled_with: bool,
@@ -148,12 +150,19 @@ impl Oracle {
         let watch = &mut self.watches[target];
         watch.is_in_doubt |= watch.awaits_an_id;
         watch.calls.push(call.clone());
+        if let Call::Create { lease_seconds, .. } = call {
+            watch.unanswered.push(sent_at + seconds((*lease_seconds).into()));
+        }
         Write { target, call: call.clone(), sent_at, last_end: watch.planned_end, is_late: false }
     }
 
     pub fn note_recorded(&mut self, target: usize, heard: &Result<Reply, Failure>, now: Timestamp) {
+        let watch = &mut self.watches[target];
+        if heard.is_ok() && matches!(watch.calls.last(), Some(Call::Create { .. })) {
+            watch.unanswered.pop();
+        }
         match heard {
-            Ok(Reply::Created { .. }) => self.watches[target].awaits_an_id = false,
+            Ok(Reply::Created { .. }) => watch.awaits_an_id = false,
             Err(failure) if failure.kind == FailureKind::Full => self.last_full_at = now,
             _ => {}
         }
@@ -311,8 +320,13 @@ impl World {
                 self.oracle.handed_over.contains(&rule.id)
             } else {
                 // A target has one rule, so it is bangate's for as long as it has a ban.
-                let last_unreleased_at = self.oracle.watches[write.target].last_unreleased_at;
-                write.is_late || last_unreleased_at >= Some(rule.updated_at)
+                let watch = &self.oracle.watches[write.target];
+                // Without an ID, only its end tells it from a write that landed late.
+                let looks_like =
+                    |end: &Timestamp| (-OVERRUN..seconds(660)).contains(&(rule.expires_at - *end));
+                write.is_late
+                    || watch.last_unreleased_at >= Some(rule.updated_at)
+                    || watch.unanswered.iter().any(looks_like)
             };
             if !is_excused {
                 self.fail("not ours, not touched", Some(write.target), format!("changed {rule:?}"));
