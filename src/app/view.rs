@@ -11,7 +11,7 @@ use crate::plan::seating::Seat;
 use crate::plan::{Ban, Context, Placement, State};
 use crate::provider::{Failure, Subject};
 use crate::rule::{Lift, Metadata, Privilege, Privileges, Rule, Status, Target, TargetParts};
-use crate::store::{self, Outcome, Removal, Standing};
+use crate::store::{self, Newborn, Outcome, Removal, Standing};
 use crate::time::Timestamp;
 
 /// One decision to ban.
@@ -127,8 +127,20 @@ impl App {
     }
 
     /// Needs no reading, since no provider has heard of the rule yet.
-    pub(super) fn view_of_new(&self, rule: Rule) -> RuleView {
-        self.view(rule, |_| None)
+    pub(super) fn view_of_new(&self, Newborn { rule, standby_at, .. }: Newborn) -> RuleView {
+        let rule_number = rule.number;
+        self.view(rule, |provider_id| {
+            standby_at.contains(&provider_id).then(|| Standing {
+                provider_id,
+                rule_number,
+                recorded: State::Standby,
+                remote: Default::default(),
+                seat: Seat::Standby,
+                attempts: 0,
+                failure: None,
+                removal: None,
+            })
+        })
     }
 
     fn view(&self, rule: Rule, mut standing_at: impl FnMut(i32) -> Option<Standing>) -> RuleView {

@@ -7,8 +7,8 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::{App, DATABASE_DEADLINE, Error};
 use crate::plan::Urgency;
-use crate::rule::{Draft, Rule};
-use crate::store::{self, Change, Idempotency, NewRule, Recalled};
+use crate::rule::Draft;
+use crate::store::{self, Change, Idempotency, NewRule, Newborn, Recalled};
 
 /// Once a commit has this many rules, further requests wait for the next.
 const RULES_PER_COMMIT: usize = 1000;
@@ -24,7 +24,7 @@ pub(crate) struct Submission {
 
 /// What a submission made, item by item.
 pub(super) enum Created {
-    Now(Vec<Option<Rule>>),
+    Now(Vec<Option<Newborn>>),
     /// By an earlier request with the same key: the rules' numbers.
     Before(Vec<Option<i64>>),
 }
@@ -107,7 +107,8 @@ impl Writer {
             recalls.push((recalled, numbers));
         }
 
-        let mut rules = change.create_rules(new_rules).await?.into_iter();
+        let providers: Vec<_> = self.app.providers.iter().map(|it| (it.id, &it.config)).collect();
+        let mut rules = change.create_and_seat(new_rules, &providers).await?.into_iter();
         change.save_memory(memory).await?;
         self.app.commit(change).await?;
         let results = recalls.into_iter().map(|(recalled, numbers)| match recalled {

@@ -14,6 +14,7 @@
 
 pub(crate) mod drift;
 mod enforcement;
+pub(crate) mod newcomer;
 mod outcome;
 mod planner;
 mod remote;

@@ -3,9 +3,10 @@
 use serde_json::{Value, json};
 use uuid::Uuid;
 
-use super::{Change, NewEvent, Result, RuleBrief, Store};
+use super::{Change, NewEvent, Newborn, Result, RuleBrief, Store};
 use crate::event::EventType;
 use crate::plan::{State, Urgency};
+use crate::provider::ProviderConfig;
 use crate::rule::{Amendment, Attribution, Draft, Lift, Privileges, Rule, Status};
 
 pub(crate) struct NewRule<'a> {
@@ -52,8 +53,23 @@ impl Change {
         self.next_event_id()
     }
 
+    /// Leaves it to workers to find the rules places.
     pub async fn create_rules(&mut self, new_rules: Vec<NewRule<'_>>) -> Result<Vec<Rule>> {
-        let (mut rules, mut are_urgent) = (Vec::with_capacity(new_rules.len()), Vec::new());
+        Ok(self
+            .create_and_seat(new_rules, &[])
+            .await?
+            .into_iter()
+            .map(|newborn| newborn.rule)
+            .collect())
+    }
+
+    /// `providers` are those whose settings this replica has, with their IDs.
+    pub async fn create_and_seat(
+        &mut self,
+        new_rules: Vec<NewRule<'_>>,
+        providers: &[(i32, &ProviderConfig)],
+    ) -> Result<Vec<Newborn>> {
+        let mut newborns = Vec::with_capacity(new_rules.len());
         for NewRule { draft, key_name, urgency } in new_rules {
             let Draft { target, privileges, term, reason, actor, metadata } = draft;
             let (id, number, end) = (Uuid::now_v7(), self.next_event_id(), term.end(self.now));
@@ -76,49 +92,54 @@ impl Change {
                 rule.actor.clone(),
                 describe(&rule),
             );
-            rules.push(rule);
-            are_urgent.push(urgency == Urgency::Urgent);
+            newborns.push(Newborn {
+                target_key: rule.target.key(),
+                rule,
+                urgency,
+                standby_at: Vec::new(),
+            });
         }
-        if rules.is_empty() {
-            return Ok(rules);
+        if newborns.is_empty() {
+            return Ok(newborns);
         }
-        fn column<'a, T>(rules: &'a [Rule], field: impl Fn(&'a Rule) -> T) -> Vec<T> {
-            rules.iter().map(field).collect()
+        self.insert_rules(&newborns).await?;
+        self.hand_over(&mut newborns, providers).await?;
+        let muting = newborns
+            .iter()
+            .map(|it| &it.rule)
+            .filter(|rule| rule.privileges.overlaps(Privileges::PUBLISH));
+        self.wake_streams(&muting.map(|rule| &rule.target).collect::<Vec<_>>()).await?;
+        Ok(newborns)
+    }
+
+    async fn insert_rules(&mut self, new: &[Newborn]) -> Result<()> {
+        fn column<'a, T>(new: &'a [Newborn], field: impl Fn(&'a Rule) -> T) -> Vec<T> {
+            new.iter().map(|newborn| field(&newborn.rule)).collect()
         }
-        let targets = column(&rules, |rule| rule.target.key());
         sqlx::query!(
-            "WITH added AS (
-                 INSERT INTO rules (app_id, created_at, number, id, target, user_id, room, ip, privileges,
-                                    expires_at, reason, actor, metadata)
-                 SELECT $1, $2, number, id, target, user_id, room, ip, privileges, expires_at, reason, actor,
-                        metadata::json
-                 FROM unnest($3::bigint[], $4::uuid[], $5::text[], $6::text[], $7::text[], $8::text[],
-                             $9::smallint[], $10::timestamptz[], $11::text[], $12::text[], $13::text[])
-                      AS new (number, id, target, user_id, room, ip, privileges, expires_at, reason, actor, metadata)
-                 RETURNING number, target
-             )
-             INSERT INTO enforcements (provider_id, rule_number, target)
-             SELECT providers.id, number, target FROM providers, added WHERE app_id = $1 AND NOT retired",
+            "INSERT INTO rules (app_id, created_at, number, id, target, user_id, room, ip, privileges,
+                                expires_at, reason, actor, metadata)
+             SELECT $1, $2, number, id, target, user_id, room, ip, privileges, expires_at, reason, actor, metadata::json
+             FROM unnest($3::bigint[], $4::uuid[], $5::text[], $6::text[], $7::text[], $8::text[],
+                         $9::smallint[], $10::timestamptz[], $11::text[], $12::text[], $13::text[])
+                  AS new (number, id, target, user_id, room, ip, privileges, expires_at, reason, actor, metadata)",
             self.app_id,
             self.now,
-            &column(&rules, |rule| rule.number),
-            &column(&rules, |rule| rule.id),
-            &targets,
-            column(&rules, |rule| rule.target.user()) as _,
-            column(&rules, |rule| rule.target.room()) as _,
-            column(&rules, |rule| rule.target.ip().map(|ip| ip.to_string())) as _,
-            &column(&rules, |rule| rule.privileges.bits()),
-            column(&rules, |rule| rule.end.time()) as _,
-            column(&rules, |rule| rule.reason.as_deref()) as _,
-            column(&rules, |rule| rule.actor.as_deref()) as _,
-            &column(&rules, |rule| json!(rule.metadata).to_string()),
+            &column(new, |rule| rule.number),
+            &column(new, |rule| rule.id),
+            new.iter().map(|newborn| newborn.target_key.as_str()).collect::<Vec<_>>() as _,
+            column(new, |rule| rule.target.user()) as _,
+            column(new, |rule| rule.target.room()) as _,
+            column(new, |rule| rule.target.ip().map(|ip| ip.to_string())) as _,
+            &column(new, |rule| rule.privileges.bits()),
+            column(new, |rule| rule.end.time()) as _,
+            column(new, |rule| rule.reason.as_deref()) as _,
+            column(new, |rule| rule.actor.as_deref()) as _,
+            &column(new, |rule| json!(rule.metadata).to_string()),
         )
         .execute(&mut *self.tx)
         .await?;
-        self.mark_due(&targets, &are_urgent, true).await?;
-        let muting = rules.iter().filter(|rule| rule.privileges.overlaps(Privileges::PUBLISH));
-        self.wake_streams(&muting.map(|rule| &rule.target).collect::<Vec<_>>()).await?;
-        Ok(rules)
+        Ok(())
     }
 
     /// `rule` must be active.
@@ -241,7 +262,7 @@ impl Change {
         .await
     }
 
-    async fn mark_due(
+    pub(super) async fn mark_due(
         &mut self,
         targets: &[String],
         are_urgent: &[bool],
