@@ -207,7 +207,7 @@ impl App {
     ) -> T {
         let deadline = tokio::time::Instant::now() + wait;
         let mut changes = self.last_event.subscribe();
-        let mut pause = Duration::ZERO;
+        let (mut pause, mut reads) = (Duration::ZERO, 0);
         while !is_settled(&value) && tokio::time::Instant::now() < deadline {
             tokio::select! {
                 _ = changes.changed() => {}
@@ -221,8 +221,8 @@ impl App {
                 Err(_) => break,
             }
             // Some progress, such as a provider's health, makes no event.
-            pause = Duration::from_millis(200);
-            if !is_settled(&value) {
+            (pause, reads) = (Duration::from_millis(200), reads + 1);
+            if !is_settled(&value) && reads > self.providers.len() + 1 {
                 // On a busy app every commit wakes every waiter, so each rests as long as it worked.
                 tokio::time::sleep(started.elapsed()).await;
             }

@@ -22,6 +22,7 @@ mod removals;
 mod rule_changes;
 mod rule_search;
 mod rules;
+mod statistics;
 mod streams;
 mod webhooks;
 

@@ -34,7 +34,7 @@ async fn load(db: &mut PgConnection, app_id: i32, claim: &Claim) -> Result<Optio
     let row = sqlx::query!(
         r#"SELECT remote AS "remote: Json<Remote>", seat AS "seat: Seat", places, attempts, stream_user,
                   failure AS "failure: Json<Failure>", urgent_at, batch_at, routine_at, probe_at
-           FROM placements WHERE provider_id = $1 AND subject = $2 AND fence = $3 FOR UPDATE"#,
+           FROM placements WHERE provider_id = $1 AND subject = $2 AND fence = $3"#,
         claim.provider_id,
         claim.subject_key,
         claim.fence,
@@ -130,7 +130,8 @@ impl Change {
         load(&mut self.tx, self.app_id, claim).await
     }
 
-    /// Saves the placement and its rules' new states, and gives up the claim.
+    /// Saves the placement and its rules' new states, and gives up the claim. False if the claim
+    /// has been taken over since the load, and then the change must not be committed.
     pub async fn save_placement(
         &mut self,
         claim: &Claim,
@@ -138,11 +139,11 @@ impl Change {
         lapses_at: Option<Timestamp>,
         states: &[(i64, State)],
         is_vacant: bool,
-    ) -> Result<()> {
+    ) -> Result<bool> {
         let [urgent_at, batch_at, routine_at, probe_at] =
             Urgency::ALL.map(|urgency| placement.schedule.at(urgency));
         let (numbers, states): (Vec<i64>, Vec<State>) = states.iter().copied().unzip();
-        sqlx::query!(
+        let saved = sqlx::query!(
             "WITH recorded AS (
                  INSERT INTO enforcements (provider_id, target, rule_number, state)
                  SELECT $1, $2, * FROM unnest($12::bigint[], $13::enforcement_state[])
@@ -154,7 +155,7 @@ impl Change {
                  remote = $3, lapses_at = $4, urgent_at = $5, batch_at = $6, routine_at = $7, probe_at = $8,
                  attempts = $9, failure = $10, vacant_since = CASE WHEN $11 THEN now() END,
                  fence = fence + 1, claimed_until = NULL
-             WHERE provider_id = $1 AND subject = $2",
+             WHERE provider_id = $1 AND subject = $2 AND fence = $14",
             claim.provider_id,
             claim.subject_key,
             stored(&placement.remote)?,
@@ -168,10 +169,11 @@ impl Change {
             is_vacant,
             &numbers,
             states as _,
+            claim.fence,
         )
         .execute(&mut *self.tx)
         .await?;
-        Ok(())
+        Ok(saved.rows_affected() == 1)
     }
 
     /// Moves the targets to the front of the queue for places.

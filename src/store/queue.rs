@@ -43,7 +43,9 @@ impl Store {
         lane: Lane,
         hold_for: TimeDelta,
     ) -> Result<Option<Claim>> {
-        // The branches are tried in order, and only until one has a row.
+        // The branches are tried in order, and only until one has a row. A claim does not wait for the
+        // disk: the intent that follows it does, and a fence taken from the clock is not given out
+        // twice even if a crash loses the claim.
         sqlx::query_as!(
             Claim,
             r#"WITH oldest AS (
@@ -74,8 +76,11 @@ impl Store {
                  TABLE oldest UNION ALL TABLE newest UNION ALL TABLE batch
                  UNION ALL TABLE routine UNION ALL TABLE probe UNION ALL TABLE lapsed LIMIT 1
              )
-             UPDATE placements SET fence = fence + 1, claimed_until = now() + make_interval(secs => $3)
+             UPDATE placements
+             SET fence = greatest(fence + 1, (extract(epoch FROM clock_timestamp()) * 1e6)::bigint),
+                 claimed_until = now() + make_interval(secs => $3)
              WHERE provider_id = $1 AND subject = (SELECT subject FROM due)
+               AND set_config('synchronous_commit', 'off', true) = 'off'
              RETURNING provider_id, subject AS subject_key, fence,
                        (SELECT claimed_until IS NOT NULL FROM due) AS "is_taken_over!""#,
             provider_id,

@@ -39,6 +39,9 @@ pub(super) fn spawn(
         POLL / 2,
         |it| async move { it.expire().await },
     );
+    repeat(tasks, &housekeeper, "refreshing statistics", POLL, |it| async move {
+        it.shared.store.refresh_statistics().await.map(|()| false)
+    });
     repeat(tasks, &housekeeper, "pruning", PRUNE_EVERY, |it| async move { it.prune().await });
 }
 

@@ -96,7 +96,8 @@ impl Link {
             };
             // By the shared clock, so that the time the database took to answer does not shift it.
             let wait = to_std(turn - self.app.now()).min(horizon);
-            if !wait.is_zero() {
+            // Timers round up to the millisecond, which an idle gateway should not pay.
+            if wait > Duration::from_millis(1) {
                 tokio::time::sleep(wait).await;
             }
             if to_std(self.app.now() - turn) <= LATENESS || turns_missed == TURNS_TO_MISS {

@@ -76,9 +76,10 @@ pub(super) async fn settle(link: &Link, claim: &Claim, work: &Work) -> store::Re
     }
     let has_overflowed = seat_before.0 == Seat::None && placement.seat == Seat::Standby;
     let is_vacant = placement.is_vacant(context);
-    change
-        .save_placement(claim, placement, conclusion.lapses_at, &conclusion.changes, is_vacant)
-        .await?;
+    let Conclusion { lapses_at, changes, .. } = &conclusion;
+    if !change.save_placement(claim, placement, *lapses_at, changes, is_vacant).await? {
+        return Ok(());
+    }
     let delays = announce(link, &mut change, &loaded, &conclusion);
     link.app.commit(change).await?;
 

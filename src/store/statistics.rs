@@ -1,0 +1,23 @@
+//! Keeps the planner's statistics up with tables that grow fast.
+//!
+//! Autovacuum looks once a minute, and until then every connection keeps the plans that it made for
+//! a nearly empty table. In a new app's first bulk load, that makes each write scan all the others.
+
+use sqlx::AssertSqlSafe;
+
+use super::{Result, Store};
+
+impl Store {
+    /// Analyses the small tables that have doubled. Large ones change slowly enough for autovacuum.
+    pub async fn refresh_statistics(&self) -> Result<()> {
+        let grown = sqlx::query_scalar!(
+            r#"SELECT oid::regclass::text AS "name!" FROM pg_class
+               WHERE oid = ANY('{rules, events, enforcements, placements, removals, presence, idempotency_keys}'::regclass[])
+                 AND relpages < 2048 AND pg_relation_size(oid) / 8192 > 2 * relpages + 1"#,
+        );
+        for table in grown.fetch_all(&self.pool).await? {
+            sqlx::raw_sql(AssertSqlSafe(format!("ANALYZE (SKIP_LOCKED) {table}"))).execute(&self.pool).await?;
+        }
+        Ok(())
+    }
+}
