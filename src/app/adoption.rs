@@ -138,7 +138,7 @@ impl App {
         change.take_over(provider.id, &foreign.id, &target, &remote).await?;
         let (pool, max_rules) = provider.pool_of(&target);
         let mut occupancy = change.occupancy(pool).await?;
-        occupancy.foreign = (occupancy.foreign - 1).max(0);
+        occupancy.adopted();
         if !seat.takes_a_place() {
             change.set_seat(pool, &target.key(), Seat::Seated, 1).await?;
             occupancy.used += 1;

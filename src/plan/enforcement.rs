@@ -69,7 +69,9 @@ impl Placement {
             let lingers = ban.recorded != State::Released && progress.excess.overlaps(carried);
             return if lingers { State::Releasing } else { State::Released };
         }
-        let is_covered = self.coverage(ban, context).is_some();
+        // A ban that needs no rule on its target rests on stream rules, which draining deletes.
+        let coverage = self.coverage(ban, context);
+        let is_covered = coverage.is_some_and(|it| it.until.is_some() || !context.provider.drain);
         let is_wanted = !context.provider.drain && self.seat != Seat::Leaving;
         if adapter.check_target(target).is_err() {
             State::Unsupported
@@ -87,6 +89,15 @@ impl Placement {
         } else {
             State::Pending
         }
+    }
+
+    /// Whether a ban that is recorded as enforced has lost its lease.
+    pub fn has_gap(&self, context: Context) -> bool {
+        let mut enforced = context
+            .bans
+            .iter()
+            .filter(|ban| ban.recorded == State::Enforced && ban.is_active(context.now));
+        enforced.any(|ban| self.coverage(ban, context).is_none())
     }
 
     /// `None` unless running leases deny all that the ban asks of a rule on its target.

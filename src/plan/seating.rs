@@ -66,6 +66,12 @@ impl Occupancy {
         self.used += taken(after) - taken(before);
     }
 
+    /// Accounts for a foreign rule that has become ours, with its place.
+    pub fn adopted(&mut self) {
+        self.foreign = (self.foreign - 1).max(0);
+        self.learned_limit = self.learned_limit.map(|limit| limit + 1);
+    }
+
     /// Call it while the refused target still counts in `used`.
     pub fn refused(&mut self, refusal: Refusal, now: Timestamp) {
         let limit = (self.used - 1).min(self.learned_limit.unwrap_or(i32::MAX));

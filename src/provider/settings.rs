@@ -8,7 +8,6 @@ use url::Url;
 
 use super::{Adapter, KINDS};
 use crate::config::{Section, Setting, outside_url, positive};
-use crate::rule::Target;
 use crate::time::seconds;
 
 /// One entry of [`KINDS`].
@@ -76,8 +75,7 @@ impl ProviderConfig {
     pub fn planning_settings(&self) -> String {
         let capabilities = self.adapter.capabilities();
         let caps: Vec<u32> = capabilities.pools.iter().map(|pool| pool.max_rules).collect();
-        let takes_any_user = self.adapter.check_target(&Target::User("name".into())).is_ok();
-        format!("{:?} {caps:?} {takes_any_user} {}", capabilities.audio_video, self.drain)
+        format!("{:?} {caps:?} {}", capabilities.audio_video, self.drain)
     }
 
     pub fn warning(&self) -> Option<&'static str> {

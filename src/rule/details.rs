@@ -49,6 +49,10 @@ fn check_storable(value: &Value) -> Result<(), String> {
     match value {
         Value::String(text) => check_text(text),
         Value::Array(items) => items.iter().try_for_each(check_storable),
+        // The JSON library takes such a name for a marker of its own, and could not read it back.
+        Value::Object(fields) if fields.keys().any(|name| name.starts_with("$serde_json::")) => {
+            Err("must not have a name that starts with $serde_json::".into())
+        }
         Value::Object(fields) => {
             fields.iter().try_for_each(|(name, field)| check_text(name).and(check_storable(field)))
         }

@@ -145,7 +145,8 @@ impl Change {
             .map(|row| (row.remote.unwrap_or_default().0, row.seat)))
     }
 
-    /// Makes a foreign rule one of the target's own, which `remote` includes.
+    /// Makes a foreign rule one of the target's own, which `remote` includes. A reconciliation under
+    /// way starts again, since it would count the rule as foreign too and evict others for it.
     pub async fn take_over(
         &mut self,
         provider_id: i32,
@@ -154,7 +155,13 @@ impl Change {
         remote: &Remote,
     ) -> Result<()> {
         sqlx::query!(
-            "WITH taken AS (DELETE FROM foreign_rules WHERE provider_id = $1 AND id = $2)
+            "WITH taken AS (
+                 DELETE FROM foreign_rules WHERE provider_id = $1 AND id = $2
+             ), restarted AS (
+                 UPDATE providers
+                 SET reconcile_fence = reconcile_fence + 1, reconcile_claimed_until = NULL, reconcile_at = now()
+                 WHERE id = $1 AND reconcile_claimed_until IS NOT NULL
+             )
              UPDATE placements SET remote = $4, remote_changed_at = clock_timestamp()
              WHERE provider_id = $1 AND subject = $3",
             provider_id,

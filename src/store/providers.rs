@@ -140,6 +140,9 @@ impl Change {
                    INSERT INTO placements AS p (provider_id, subject, batch_at)
                    SELECT DISTINCT $2, target, $4::timestamptz FROM chunk
                    ON CONFLICT (provider_id, subject) DO UPDATE SET batch_at = least(p.batch_at, $4), vacant_since = NULL
+               ), streams AS (
+                   UPDATE placements SET batch_at = least(batch_at, $4)
+                   WHERE (TABLE position) = 0 AND provider_id = $2 AND stream_room IS NOT NULL AND vacant_since IS NULL
                )
                UPDATE providers SET backfill_after = (SELECT max(number) FROM chunk) WHERE id = $2
                RETURNING backfill_after IS NOT NULL AS "more!""#,

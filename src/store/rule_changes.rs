@@ -245,7 +245,7 @@ impl Change {
         sqlx::query!(
             "UPDATE enforcements SET state = $3
              WHERE provider_id = ANY(ARRAY(SELECT id FROM providers WHERE app_id = $1))
-               AND rule_number = ANY($2) AND state::text <> 'released'",
+               AND rule_number = ANY($2) AND (state::text <> 'released' OR $3 = 'pending'::enforcement_state)",
             self.app_id,
             &rules.iter().map(|rule| rule.number).collect::<Vec<_>>(),
             state as _,

@@ -16,7 +16,9 @@ impl Store {
                  AND relpages < 2048 AND pg_relation_size(oid) / 8192 > 2 * relpages + 1"#,
         );
         for table in grown.fetch_all(&self.pool).await? {
-            sqlx::raw_sql(AssertSqlSafe(format!("ANALYZE (SKIP_LOCKED) {table}"))).execute(&self.pool).await?;
+            sqlx::raw_sql(AssertSqlSafe(format!("ANALYZE (SKIP_LOCKED) {table}")))
+                .execute(&self.pool)
+                .await?;
         }
         Ok(())
     }

@@ -20,16 +20,19 @@ async fn unsettled(
     db: impl PgExecutor<'_>,
     provider_id: i32,
     target: &Target,
+    only_with_a_rule: bool,
 ) -> Result<Option<Unsettled>> {
     let row = sqlx::query!(
         r#"SELECT failure AS "failure: Json<Failure>" FROM placements
            WHERE provider_id = $1 AND (stream_user = $3 OR stream_room = $2 AND $3 IS NULL)
              AND coalesce(stream_room = $2, true)
              AND (least(urgent_at, batch_at) <= clock_timestamp() OR attempts + 0 > 0)
+             AND (NOT $4 OR num_nonnulls(remote, claimed_until) > 0)
            ORDER BY attempts DESC LIMIT 1"#,
         provider_id,
         target.room(),
         target.user(),
+        only_with_a_rule,
     );
     Ok(row.fetch_optional(db).await?.map(|row| Unsettled { failure: row.failure.map(|it| it.0) }))
 }
@@ -46,7 +49,7 @@ impl Store {
         provider_id: i32,
         target: &Target,
     ) -> Result<Option<Unsettled>> {
-        unsettled(&self.pool, provider_id, target).await
+        unsettled(&self.pool, provider_id, target, false).await
     }
 
     /// Whether the target has a stream that follows a ban.
@@ -102,12 +105,13 @@ impl Store {
 }
 
 impl Change {
+    /// Only among streams that may have a rule, since the others cannot hold a release back.
     pub async fn unsettled_stream(
         &mut self,
         provider_id: i32,
         target: &Target,
     ) -> Result<Option<Unsettled>> {
-        unsettled(&mut *self.tx, provider_id, target).await
+        unsettled(&mut *self.tx, provider_id, target, true).await
     }
 
     /// Marks the streams that these targets cover urgent, at every provider of the app. A vacant

@@ -93,14 +93,17 @@ impl Housekeeper {
 
     async fn expire(&self) -> store::Result<bool> {
         let app_ids = self.shared.store.apps_with_expired_rules().await?;
-        let mut has_more = false;
+        let mut outcomes = Vec::new();
+        // One app's failure must not keep the others' rules from expiring.
         for app in self.apps.iter().filter(|app| app_ids.contains(&app.id)) {
-            let mut change = app.begin().await?;
-            has_more |=
-                change.expire_rules(RULES_PER_TRANSACTION).await? as i64 == RULES_PER_TRANSACTION;
-            app.commit(change).await?;
+            let expiring = async {
+                let mut change = app.begin().await?;
+                let expired = change.expire_rules(RULES_PER_TRANSACTION).await?;
+                app.commit(change).await.map(|()| expired as i64 == RULES_PER_TRANSACTION)
+            };
+            outcomes.push(expiring.await);
         }
-        Ok(has_more)
+        outcomes.into_iter().try_fold(false, |has_more, outcome| Ok(has_more | outcome?))
     }
 
     async fn prune(&self) -> store::Result<bool> {

@@ -110,7 +110,12 @@ impl Adapter for Agora {
     }
 
     fn project(&self) -> String {
-        self.app_id.clone()
+        // A rule on uid 7 is no rule on the account "7", so saved rules do not carry over.
+        if self.string_uids {
+            format!("{} with string uids", self.app_id)
+        } else {
+            self.app_id.clone()
+        }
     }
 
     fn capabilities(&self) -> &Capabilities {

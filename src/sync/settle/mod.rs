@@ -35,6 +35,9 @@ pub(super) async fn settle(link: &Link, claim: &Claim, work: &Work) -> store::Re
     if let Some(remote) = &work.remote {
         placement.remote = remote.clone();
     }
+    let had_a_gap = work.call.as_ref().is_some_and(|(attempt, _)| {
+        placement.has_gap(Context { provider: &link.provider.config, bans, now: attempt.ended_at })
+    });
     let mut aftermath = Aftermath::default();
     if let Some((attempt, result)) = &work.call {
         aftermath = placement.record(attempt, result.clone(), link.capabilities());
@@ -63,7 +66,10 @@ pub(super) async fn settle(link: &Link, claim: &Claim, work: &Work) -> store::Re
         Subject::Target(target) => {
             let target = target.clone();
             hold_for_streams(link, &mut change, &target, placement, bans, &mut conclusion).await?;
-            let is_needed = needs_removal(link, &mut change, &target, &conclusion).await?;
+            let is_restored =
+                had_a_gap && !placement.has_gap(context) || conclusion.repaired.is_some();
+            let is_needed =
+                needs_removal(link, &mut change, &target, &conclusion, is_restored).await?;
             if is_needed {
                 change.request_removal(link.provider.id, &target).await?;
             }
@@ -184,16 +190,18 @@ async fn hold_for_streams(
     Ok(())
 }
 
-/// Whether someone may be in a room, or streaming, in spite of a ban that has just been recorded.
+/// Whether someone may be in a room, or streaming, in spite of a ban that has just been recorded
+/// or put back.
 async fn needs_removal(
     link: &Link,
     change: &mut Change,
     target: &Target,
     conclusion: &Conclusion,
+    is_restored: bool,
 ) -> store::Result<bool> {
     let became = |state| conclusion.changes.iter().any(|(_, new)| *new == state);
     let config = &link.provider.config;
-    if became(State::Enforced) {
+    if became(State::Enforced) || is_restored {
         return Ok(!link.capabilities().acts_at_once);
     }
     // Only for those known to be there: a bulk load must not cost a call for each rule.

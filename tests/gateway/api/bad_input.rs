@@ -47,6 +47,11 @@ async fn a_bad_field_of_a_rule_is_named_with_its_cause() {
         (json!({"actor": "a".repeat(256)}), "/actor", "255"),
         (json!({"metadata": []}), "/metadata", "object"),
         (json!({"metadata": {"a": [{"b": "\0"}]}}), "/metadata", "NUL"),
+        (
+            json!({"metadata": {"a": {"$serde_json::private::RawValue": 1}}}),
+            "/metadata",
+            "starts with",
+        ),
         (json!({"metadata": {"\0": 1}}), "/metadata", "NUL"),
         (json!({"metadata": {"a": "x".repeat(4089)}}), "/metadata", "4096"),
     ];

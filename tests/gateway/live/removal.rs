@@ -98,3 +98,29 @@ async fn a_queue_of_rooms_to_close_does_not_hold_up_a_user() {
     assert_eq!(removal_of(&app, &rule).await["outcome"], "done");
     assert!(calls(&app.zego, "CloseRoom") < 45);
 }
+
+#[tokio::test]
+async fn a_user_who_got_in_while_their_rule_was_missing_is_removed_when_it_is_put_back() {
+    let app = zego_only().both("reconcile_every", "'1s'").start().await;
+    let rule = app.ban(ban_on(json!({"room": "lobby", "user": "ann"}), &["join"])).await;
+    assert_eq!(removal_of(&app, &rule).await["outcome"], "absent");
+
+    app.zego.with(|it, now| {
+        it.delete_rule(it.live_rules(now)[0].id, now);
+        it.join("lobby", "ann", IP, now).unwrap();
+    });
+    eventually("the user is removed", async || !is_in(&app.zego, "lobby", "ann")).await;
+}
+
+#[tokio::test]
+async fn a_user_who_got_in_after_a_lease_lapsed_is_removed_when_the_gateway_returns() {
+    let mut app = zego_only().zego("lease", "'10s'").start().await;
+    let rule = app.ban(ban_on(json!({"room": "lobby", "user": "ann"}), &["join"])).await;
+    assert_eq!(removal_of(&app, &rule).await["outcome"], "absent");
+    app.stop().await;
+
+    let gets_in = async || app.zego.with(|it, now| it.join("lobby", "ann", IP, now)).is_ok();
+    eventually("the lease has lapsed", gets_in).await;
+    app.restart().await;
+    eventually("the user is removed", async || !is_in(&app.zego, "lobby", "ann")).await;
+}

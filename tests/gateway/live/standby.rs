@@ -235,3 +235,34 @@ async fn agoras_max_rules_works_the_same_way() {
     until_seated(&app, 3, 7).await;
     assert_eq!((held(&app.agora).len(), calls(&app.agora, "DELETE")), (3, 1));
 }
+
+#[tokio::test]
+async fn without_callbacks_a_batch_that_does_not_fit_is_created_on_standby_and_leaves_no_work() {
+    let app = zego_only().zego("max_rules", 2).start().await;
+    let rules: Vec<Value> = (1..=5).map(|user| user_ban(user, &["join"], "7d")).collect();
+    let results = app.post("/v1/rules/batch", json!({"rules": rules})).await.expect(200);
+    let state = |result: &Value| result["rule"]["enforcement"]["zego"]["state"].clone();
+    let states: Vec<Value> = results["data"].as_array().unwrap().iter().map(state).collect();
+    assert_eq!(states, ["pending", "pending", "standby", "standby", "standby"]);
+    until_seated(&app, 2, 3).await;
+    assert_eq!(app.database.count("placements WHERE seat = 'standby' AND fence = 0").await, 3);
+
+    app.lift(&results["data"][0]["rule"]).await;
+    until_seated(&app, 2, 2).await;
+    assert_eq!(user_pool(&app).await["used"], 2);
+}
+
+#[tokio::test]
+async fn adopting_at_a_cap_that_was_learned_evicts_nobody() {
+    let app = capped(zego_only(), 10, 3).await;
+    let expiry = |now| now + chrono::TimeDelta::hours(1);
+    app.zego.with(|it, now| it.add_foreign(Target::user("old"), Denied::JOIN, expiry(now), now));
+    reconcile(&app).await;
+    let rules: Vec<Value> = (1..=3).map(|user| user_ban(user, &["join"], "7d")).collect();
+    app.post("/v1/rules/batch", json!({"rules": rules})).await.expect(200);
+    until_seated(&app, 2, 1).await;
+
+    app.waiting().post("/v1/providers/zego/adopt", json!({})).await.expect(200);
+    until_seated(&app, 3, 1).await;
+    assert_eq!(calls(&app.zego, "DelForbidUserRule"), 0);
+}

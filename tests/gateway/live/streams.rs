@@ -237,3 +237,28 @@ async fn callbacks_that_close_a_muted_stream_or_give_it_away_do_not_unmute_it() 
     assert_eq!(calls(&app.zego, "DelForbidStreamRule"), 0);
     assert_eq!(flow(&app, "lobby", "camera"), Flow::VIDEO_ONLY);
 }
+
+#[tokio::test]
+async fn draining_deletes_stream_rules_and_stops_calling_their_bans_enforced() {
+    let mut app = per_stream().callbacks().start().await;
+    publish(&app.zego, "lobby", "ann", "camera");
+    let rule = app.ban(ban_on(in_lobby("ann"), &["publish_audio"])).await;
+    until_flow(&app, "lobby", "camera", Flow::VIDEO_ONLY).await;
+
+    app.setup = app.setup.clone().zego("drain", true);
+    app.restart().await;
+    until_flow(&app, "lobby", "camera", Flow::BOTH).await;
+    app.until_state(&rule, "zego", "standby").await;
+}
+
+#[tokio::test]
+async fn a_stream_rule_that_is_refused_for_one_ban_does_not_hold_back_anothers_release() {
+    let app = zego_only().start().await;
+    app.zego.with(|it, _| it.config.stream_rules_enabled = false);
+    publish(&app.zego, "lobby", "ann", "camera");
+    let kept = app.ban(ban_on(in_lobby("ann"), PUBLISH)).await;
+    assert_eq!(removal_of(&app, &kept).await["outcome"], "failed");
+
+    let lifted = app.ban(ban_on(json!({"room": "lobby"}), PUBLISH)).await;
+    assert_eq!(app.lift(&lifted).await["enforcement"]["zego"]["state"], "released");
+}

@@ -98,3 +98,15 @@ async fn a_renamed_provider_keeps_its_rules() {
     assert_eq!(reconcile(&app, "asia").await["matched"], 1);
     assert_eq!(calls(&app.zego, ZEGO_SET), 1);
 }
+
+#[tokio::test]
+async fn switching_string_uids_on_makes_each_rule_anew_for_the_account() {
+    let mut app = TestApp::setup().without("zego").start().await;
+    let rule = app.ban(user_ban(7, &["join"], "1h")).await;
+
+    restart_with(&mut app, |setup| setup.agora("string_uids", true)).await;
+    app.until_state(&rule, "agora", "enforced").await;
+    let requests = app.agora.with(|it, _| it.requests());
+    let creates = requests.iter().filter(|request| request.action == "POST");
+    assert!(creates.map(|request| request.json()["uid"].clone()).eq([json!(7), json!("7")]));
+}
