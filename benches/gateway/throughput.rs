@@ -1,4 +1,4 @@
-//! Checks and writes, each beside its baseline. Rounds alternate, and the median round is reported.
+//! Checks and writes, each beside its baseline. The median round is reported.
 
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
@@ -79,8 +79,11 @@ pub async fn write() {
     let rig = Rig::start(rig::defaults()).await;
     let baseline = Baseline::start(&rig.app.database, 0).await;
     let (mut insert, mut single, mut batch) = (Vec::new(), Vec::new(), Vec::new());
+    // All of the baseline's rounds come first: the gateway's leave work that would slow it down.
     for _ in 0..ROUNDS {
         insert.push(create(baseline.address, "/insert", CONNECTIONS, ROUND).await.all_succeeded());
+    }
+    for _ in 0..ROUNDS {
         single.push(create(rig.address(), "/v1/rules", CONNECTIONS, ROUND).await.all_succeeded());
         let request = |request: &mut Vec<u8>| {
             load::post(request, "/v1/rules/batch", &rig::batch(rig::fresh_users(1000)))

@@ -207,7 +207,8 @@ impl App {
     ) -> T {
         let deadline = tokio::time::Instant::now() + wait;
         let mut changes = self.last_event.subscribe();
-        let (mut pause, mut reads) = (Duration::ZERO, 0);
+        // The first read comes soon, in case the change came between the caller's read and now.
+        let (mut pause, mut reads) = (Duration::from_millis(20), 0);
         while !is_settled(&value) && tokio::time::Instant::now() < deadline {
             tokio::select! {
                 _ = changes.changed() => {}

@@ -13,9 +13,7 @@ use crate::event::EventType;
 use crate::time::Timestamp;
 
 /// The timeouts keep a stalled replica from holding the lock, or a queue from forming behind it.
-/// Every statement in a change goes by key, so planning it anew for each call would be wasted.
 const BEGIN: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; \
-    SET LOCAL plan_cache_mode = force_generic_plan; \
     SET LOCAL idle_in_transaction_session_timeout = '3s'; SET LOCAL lock_timeout = '4s'";
 
 pub(crate) struct Change {

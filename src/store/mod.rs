@@ -30,7 +30,7 @@ use std::time::Duration;
 
 use secrecy::{ExposeSecret, SecretString};
 use sqlx::postgres::{PgConnectOptions, PgListener, PgPoolOptions};
-use sqlx::{ConnectOptions, Connection, PgPool};
+use sqlx::{ConnectOptions, Connection, Executor, PgPool};
 
 pub(crate) use self::change::{Change, Committed, NewEvent};
 pub(crate) use self::deliveries::{Delivery, Pick, Round, WebhookClaim};
@@ -72,6 +72,11 @@ impl Store {
         let pool = PgPoolOptions::new()
             .max_connections(max_connections)
             .acquire_timeout(Duration::from_secs(3))
+            // Prepared statements go by key, and planning one anew can cost more than running it.
+            .after_connect(|connection, _| {
+                let setting = sqlx::raw_sql("SET plan_cache_mode = force_generic_plan");
+                Box::pin(async move { connection.execute(setting).await.map(drop) })
+            })
             .test_before_acquire(false)
             // A connection in constant use needs no round trip to show that it is alive.
             .before_acquire(|connection, state| {
@@ -110,7 +115,7 @@ impl Store {
     /// For a query that is not `persistent`. It is parsed and run in two round trips, between which
     /// a pooler would otherwise be free to change the server connection.
     async fn begin_unprepared(&self) -> Result<sqlx::Transaction<'static, sqlx::Postgres>> {
-        self.pool.begin().await
+        self.pool.begin_with("BEGIN; SET LOCAL plan_cache_mode = force_custom_plan").await
     }
 
     pub async fn now(&self) -> Result<Timestamp> {

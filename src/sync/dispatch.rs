@@ -23,6 +23,9 @@ const IN_FLIGHT: usize = 100;
 /// Work that is due but locked by a transaction is looked for again no sooner than this.
 const SHORTEST_REST: Duration = Duration::from_millis(10);
 
+/// How long background work lets the urgent work that the same wake-up started go first.
+const GIVE_WAY: Duration = Duration::from_millis(25);
+
 /// Held by a task until its call goes out.
 pub(super) type Preparing = OwnedSemaphorePermit;
 
@@ -43,7 +46,8 @@ pub(super) async fn placements(link: Arc<Link>, urgency: Urgency) {
         }
         find_placement(Arc::clone(&link), lane, urgency, preparing)
     };
-    run(&link, PREPARING, wake_ups, find).await;
+    let give_way = if urgency == Urgency::Urgent { Duration::ZERO } else { GIVE_WAY };
+    run(&link, PREPARING, wake_ups, give_way, find).await;
 }
 
 async fn find_placement(
@@ -82,7 +86,7 @@ pub(super) async fn removals(link: Arc<Link>) {
             })
         }
     };
-    run(&link, PREPARING_REMOVALS, wake_ups, find).await;
+    run(&link, PREPARING_REMOVALS, wake_ups, Duration::ZERO, find).await;
 }
 
 /// After the shutdown it claims no more, and returns once its tasks have finished.
@@ -90,6 +94,7 @@ async fn run<Finding, Task>(
     link: &Link,
     preparing: usize,
     mut wake_ups: watch::Receiver<()>,
+    give_way: Duration,
     mut find: impl FnMut(Preparing) -> Finding,
 ) where
     Finding: Future<Output = store::Result<Found<Task>>>,
@@ -111,8 +116,13 @@ async fn run<Finding, Task>(
             None => Some(POLL),
         };
         if let Some(rest) = rest {
-            let _ =
-                shutdown.run_until_cancelled(tokio::time::timeout(rest, wake_ups.changed())).await;
+            let woken = async {
+                let _ = wake_ups.changed().await;
+                if !give_way.is_zero() {
+                    tokio::time::sleep(give_way).await;
+                }
+            };
+            let _ = shutdown.run_until_cancelled(tokio::time::timeout(rest, woken)).await;
         }
         while let Some(finished) =
             if tasks.len() < IN_FLIGHT { tasks.try_join_next() } else { tasks.join_next().await }

@@ -13,7 +13,7 @@ use crate::app::{App, Shared};
 /// Often enough that checks stay within their second when notifications get lost.
 const READ_EVERY: Duration = Duration::from_millis(250);
 /// Commits that come faster than this are read together.
-const SHORTEST_REST: Duration = Duration::from_millis(10);
+const SHORTEST_REST: Duration = Duration::from_millis(20);
 
 /// An app's last event, and when that was read.
 type Reading = Option<(i64, Instant)>;
@@ -61,8 +61,8 @@ async fn read(
                 reading.send_replace(Some((last_event, read_at)));
             }
         }
-        tokio::time::sleep(SHORTEST_REST).await;
         let _ = tokio::time::timeout(READ_EVERY, hint.notified()).await;
+        tokio::time::sleep(SHORTEST_REST).await;
     }
 }
 

@@ -54,9 +54,12 @@ pub(super) async fn settle(link: &Link, claim: &Claim, work: &Work) -> store::Re
         Context { provider: &link.provider.config, bans, now: link.app.now().max(change.now) };
     placement.review(context);
     let target = placement.subject.target().cloned();
-    if let Some(target) = &target {
-        reseat(link, &mut change, target, placement, seat_before, aftermath.refusal).await?;
-    }
+    let has_moved_others = match &target {
+        Some(target) => {
+            reseat(link, &mut change, target, placement, seat_before, aftermath.refusal).await?
+        }
+        None => false,
+    };
     let mut conclusion = placement.conclude(context, aftermath.retry_at);
     let wants_removal = match &placement.subject {
         Subject::Stream { room, .. } => {
@@ -96,7 +99,11 @@ pub(super) async fn settle(link: &Link, claim: &Claim, work: &Work) -> store::Re
     if conclusion.repaired.is_some() {
         metrics.drift_repairs.get_or_create(&link.labels()).inc();
     }
-    link.provider.wake_placements();
+    // The dispatchers find later work by themselves, at their next poll.
+    let is_due_soon = loaded.placement.schedule.due(link.app.now() + seconds(2)).is_some();
+    if is_due_soon || has_moved_others {
+        link.provider.wake_placements();
+    }
     if wants_removal {
         link.provider.wake_removals();
     }
@@ -109,7 +116,7 @@ pub(super) async fn settle(link: &Link, claim: &Claim, work: &Work) -> store::Re
     Ok(())
 }
 
-/// Stores a change of seat, and lets the pool answer it.
+/// Stores a change of seat, and lets the pool answer it. Returns whether the pool moved anyone.
 async fn reseat(
     link: &Link,
     change: &mut Change,
@@ -117,11 +124,11 @@ async fn reseat(
     placement: &mut Placement,
     before: (Seat, i32),
     refusal: Option<Refusal>,
-) -> store::Result<()> {
+) -> store::Result<bool> {
     let after = (placement.seat, placement.places);
     if after == before && refusal.is_none() && !matches!(placement.seat, Seat::Standby | Seat::Next)
     {
-        return Ok(());
+        return Ok(false);
     }
     let ((pool, max_rules), key) = (link.provider.pool_of(target), target.key());
     let mut occupancy = change.occupancy(pool).await?;
@@ -133,10 +140,10 @@ async fn reseat(
         change.set_seat(pool, &key, placement.seat, placement.places).await?;
     }
     let moves = change.rebalance(pool, occupancy, max_rules).await?;
-    if let Some((_, seat)) = moves.into_iter().find(|(moved, _)| *moved == key) {
-        placement.seat = seat;
+    if let Some((_, seat)) = moves.iter().find(|(moved, _)| *moved == key) {
+        placement.seat = *seat;
     }
-    Ok(())
+    Ok(!moves.is_empty())
 }
 
 fn is_refused(placement: &Placement) -> bool {
