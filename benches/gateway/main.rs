@@ -14,10 +14,6 @@ mod soak;
 mod strain;
 mod throughput;
 
-// The baselines run in this program, and get the same allocator as the gateway.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 const SCENARIOS: [&str; 9] =
     ["check", "write", "latency", "drain", "growth", "reconcile", "crowds", "overload", "soak"];
 

@@ -6,17 +6,22 @@ use bangate::simulator::agora;
 
 use crate::report::{Times, at_least, at_most, line};
 use crate::rig::{self, Rig};
-use crate::support::{Answer, Fault, Simulator, Target, eventually, json, user_ban};
+use crate::support::{Answer, Fault, Setup, Simulator, Target, eventually, json, user_ban};
 
 pub async fn latency() {
+    latency_with("Agora alone", rig::defaults().without("zego")).await;
+    latency_with("both providers", rig::defaults()).await;
+}
+
+async fn latency_with(providers: &str, setup: Setup) {
     const DISTANCE: Duration = Duration::from_millis(100);
     // Long enough for the rate limit to have a turn free.
     const REST: Duration = Duration::from_millis(150);
-    let rig = Rig::start(rig::defaults()).await;
+    let rig = Rig::start(setup).await;
     rig.app.agora.fail_all("*", Fault::Delay(DISTANCE));
     rig.app.zego.fail_all("*", Fault::Delay(DISTANCE));
     let (mut direct, mut through) = (Times::default(), Times::default());
-    for user in rig::fresh_users(100) {
+    for user in rig::fresh_users(60) {
         tokio::time::sleep(REST).await;
         let body = json!({"appid": agora::APP_ID, "uid": user + 1000, "time": 60, "privileges": ["join_channel"]});
         let request =
@@ -31,13 +36,14 @@ pub async fn latency() {
         let started = Instant::now();
         let rule = rig.ban(user_ban(user, &["join"], "1h")).await;
         through.0.push(started.elapsed());
-        assert!(
-            ["agora", "zego"].iter().all(|name| rule["enforcement"][name]["state"] == "enforced"),
-            "{rule}"
-        );
+        let mut states = rule["enforcement"].as_object().unwrap().values();
+        assert!(states.all(|it| it["state"] == "enforced"), "{rule}");
     }
     line("calling Agora directly, median", format!("{:.1} ms", direct.median_ms()));
-    line("request to enforced on both providers, median", format!("{:.1} ms", through.median_ms()));
+    line(
+        format!("request to enforced on {providers}, median"),
+        format!("{:.1} ms", through.median_ms()),
+    );
     at_most("enforced / direct", through.median_ms() / direct.median_ms(), 1.1);
 }
 

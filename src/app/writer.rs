@@ -46,29 +46,33 @@ impl Writer {
 
     pub async fn run(mut self) {
         while let Some(first) = self.queue.recv().await {
-            let mut rules = first.submission.drafts.len();
-            let mut group = vec![first];
-            while rules < RULES_PER_COMMIT
-                && let Ok(next) = self.queue.try_recv()
-            {
-                rules += next.submission.drafts.len();
-                group.push(next);
-            }
             // On a failure the answers are dropped, which their callers take for a database failure.
-            if let Ok(Err(error)) = tokio::time::timeout(DATABASE_DEADLINE, self.serve(group)).await
-            {
+            if let Err(error) = self.serve(first).await {
                 tracing::warn!(%error, "the database failed a request");
             }
         }
     }
 
-    async fn serve(&self, mut group: Vec<Queued>) -> store::Result<()> {
-        let change = self.app.begin().await?;
-        // After the wait for the lock: a caller that has been told 503 must not find its rule made later.
+    async fn serve(&mut self, first: Queued) -> store::Result<()> {
+        let change = tokio::time::timeout(DATABASE_DEADLINE, self.app.begin()).await;
+        // Gathered only now, so that those who came during the wait for the lock are in it too.
+        let mut rules = first.submission.drafts.len();
+        let mut group = vec![first];
+        while rules < RULES_PER_COMMIT
+            && let Ok(next) = self.queue.try_recv()
+        {
+            rules += next.submission.drafts.len();
+            group.push(next);
+        }
+        // A caller that has been told 503 must not find its rule made later.
         group.retain(|queued| !queued.answer.is_closed());
         let (submissions, answers): (Vec<_>, Vec<_>) =
             group.into_iter().map(|it| (it.submission, it.answer)).unzip();
-        for (answer, result) in answers.into_iter().zip(self.commit(change, submissions).await?) {
+        let timed_out = |_| store::Error::PoolTimedOut;
+        let committing = self.commit(change.map_err(timed_out)??, submissions);
+        let results =
+            tokio::time::timeout(DATABASE_DEADLINE, committing).await.map_err(timed_out)??;
+        for (answer, result) in answers.into_iter().zip(results) {
             let _ = answer.send(result);
         }
         Ok(())

@@ -123,19 +123,23 @@ pub(crate) fn compare(
     let entries = comparison.assign(saved, survey.rules, known_foreign);
 
     let mut missing = Vec::new();
-    let mut corrected = Vec::with_capacity(saved.len());
+    let mut corrected = Vec::new();
     for (position, (saved, entries)) in saved.iter().zip(entries).enumerate() {
         let mut correction =
             Correction { saved: position, remote: saved.remote.clone(), wake: None };
+        let missing_before = missing.len();
         if saved.is_busy {
             let is_saved =
                 |entry: &&Listed| saved.remote.held.iter().any(|held| held.id == entry.id);
             comparison.findings.counts.matched += entries.iter().filter(is_saved).count();
         } else {
             let unlisted = comparison.correct(&mut correction, entries);
-            missing.extend(unlisted.into_iter().map(|held| (position, held)));
+            missing.extend(unlisted.into_iter().map(|held| (corrected.len(), held)));
         }
-        corrected.push(correction);
+        // Most targets need nothing, and a copy of each would double the memory of a long listing.
+        if missing.len() > missing_before || correction.remote != saved.remote {
+            corrected.push(correction);
+        }
     }
 
     let allowance = FOLLOW_UPS + FOLLOW_UPS_PER_REPLACEMENT * comparison.replacements_seen;
@@ -217,6 +221,9 @@ impl Comparison {
                 by_target.get(&Target::try_from(&entry.target).ok().filter(|_| !is_known_foreign)?)
             });
             match owner {
+                Some(&position) if assigned[position].is_empty() => {
+                    assigned[position] = vec![entry]
+                }
                 Some(&position) => assigned[position].push(entry),
                 None => self.note_foreign(entry),
             }

@@ -12,8 +12,8 @@ use crate::rule::Rule;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Vacancy {
     pub free: i32,
-    /// Places that are being freed by evictions.
-    pub leaving: i32,
+    /// Places for which an eviction is under way or has been asked for.
+    pub contested: i32,
 }
 
 /// The seat and the places of the rule's target. With [`Seat::None`], a worker decides.
@@ -34,13 +34,18 @@ pub(crate) fn seat(
     placement.review(Context { provider, bans: &[ban], now: rule.created_at });
     let places = placement.places;
     // With all evictions under way, the next to finish looks at the most recently seen anyway.
-    let may_evict = urgency == Urgency::Urgent && vacancy.leaving < MAX_LEAVING;
+    let may_evict = urgency == Urgency::Urgent && vacancy.contested < MAX_LEAVING;
     // Whether the user is in a room can be asked only after the rule is committed.
     let may_need_removal = provider.has_callbacks;
-    if places > 0 && places <= vacancy.free {
+    if places == 0 {
+        (Seat::None, 0)
+    } else if places <= vacancy.free {
         vacancy.free -= places;
         (Seat::Seated, places)
-    } else if places == 0 || may_evict || may_need_removal {
+    } else if may_evict {
+        vacancy.contested += places;
+        (Seat::Next, places)
+    } else if may_need_removal {
         (Seat::None, 0)
     } else {
         (Seat::Standby, places)
@@ -58,7 +63,7 @@ mod tests {
         urgency: Urgency,
         settings: &str,
         free: i32,
-        leaving: i32,
+        contested: i32,
     ) -> (Seat, i32) {
         let toml = format!(
             "[apps.a.providers.p]\nkind = 'agora'\napp_id = 'a'\ncustomer_id = 'b'\ncustomer_secret = 'c'\n{settings}"
@@ -76,7 +81,7 @@ mod tests {
             metadata: Default::default(),
             lifted: None,
         };
-        let mut vacancy = Vacancy { free, leaving };
+        let mut vacancy = Vacancy { free, contested };
         (seat(&rule, urgency, &provider, &mut vacancy).0, vacancy.free)
     }
 
@@ -89,7 +94,7 @@ mod tests {
 
     #[test]
     fn a_worker_decides_on_evictions_removals_and_unsupported_targets() {
-        assert_eq!(seat_of("7", Urgency::Urgent, "", 0, 0), (Seat::None, 0));
+        assert_eq!(seat_of("7", Urgency::Urgent, "", 0, 0), (Seat::Next, 0));
         assert_eq!(seat_of("7", Urgency::Batch, "callback_secret = 's'", 0, 0), (Seat::None, 0));
         assert_eq!(seat_of("alice", Urgency::Batch, "", 3, 0), (Seat::None, 3));
     }

@@ -21,7 +21,7 @@ pub(crate) struct Newborn {
 /// What a provider has before the new rules.
 #[derive(Default)]
 struct Holdings {
-    /// By pool: its occupancy, and the places of those that are leaving.
+    /// By pool: its occupancy, and its contested places.
     pools: HashMap<usize, (Occupancy, i32)>,
     /// The new rules' targets that have a placement.
     targets: HashSet<String>,
@@ -61,10 +61,10 @@ impl Change {
                 let seated = config.filter(|_| is_new).and_then(|config| {
                     let capabilities = config.adapter.capabilities();
                     let pool = (capabilities.pool_of)(&rule.target);
-                    let (occupancy, leaving) = holdings.pools.get(&pool)?;
+                    let (occupancy, contested) = holdings.pools.get(&pool)?;
                     let free = occupancy.limit(capabilities.max_rules(pool)) - occupancy.used;
                     let vacancy =
-                        vacancies.entry(pool).or_insert(Vacancy { free, leaving: *leaving });
+                        vacancies.entry(pool).or_insert(Vacancy { free, contested: *contested });
                     Some((pool as i16, newcomer::seat(rule, *urgency, config, vacancy)))
                 });
                 let mut state = State::Pending;
@@ -107,9 +107,11 @@ impl Change {
         let rows = sqlx::query!(
             r#"SELECT provider_id, pool, used, foreign_rules, learned_limit, learned_at, keeps_spare,
                       CASE WHEN used > 0 THEN (
-                          SELECT sum(places)::integer FROM placements
-                          WHERE provider_id = pools.provider_id AND pool = pools.pool AND seat = 'leaving'
-                      ) END AS leaving,
+                          SELECT greatest(sum(places) FILTER (WHERE seat = 'next'),
+                                          sum(places) FILTER (WHERE seat = 'leaving'))::integer
+                          FROM placements
+                          WHERE provider_id = pools.provider_id AND pool = pools.pool AND seat IN ('next', 'leaving')
+                      ) END AS contested,
                       CASE WHEN pool = 0 THEN ARRAY(
                           SELECT subject FROM placements WHERE provider_id = pools.provider_id AND subject = ANY($2)
                       ) END AS targets
@@ -129,7 +131,7 @@ impl Change {
                 keeps_spare: row.keeps_spare,
             };
             let holdings = providers.entry(row.provider_id).or_default();
-            holdings.pools.insert(row.pool as usize, (occupancy, row.leaving.unwrap_or(0)));
+            holdings.pools.insert(row.pool as usize, (occupancy, row.contested.unwrap_or(0)));
             holdings.targets.extend(row.targets.into_iter().flatten());
         }
         Ok(providers)

@@ -108,7 +108,8 @@ impl Store {
         .fetch(&self.pool);
         let mut snapshot = Snapshot::default();
         while let Some(row) = rows.try_next().await? {
-            let remote = row.remote.unwrap_or_default().0;
+            let mut remote = row.remote.unwrap_or_default().0;
+            remote.held.shrink_to_fit();
             snapshot.saved.push(Saved {
                 target: target_of(&row.subject)?,
                 remote,
