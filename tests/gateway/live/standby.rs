@@ -266,3 +266,20 @@ async fn adopting_at_a_cap_that_was_learned_evicts_nobody() {
     until_seated(&app, 3, 1).await;
     assert_eq!(calls(&app.zego, "DelForbidUserRule"), 0);
 }
+
+#[tokio::test]
+async fn a_raid_of_single_bans_queues_few_evictions_and_the_last_bans_get_the_places() {
+    let app = zego_only().zego("max_rules", 2).start().await;
+    app.zego.go_down();
+    let mut rules = Vec::new();
+    for user in 1..=100 {
+        rules.push(app.post("/v1/rules", user_ban(user, &["join"], "7d")).await.expect(201));
+    }
+    assert!(app.database.count("placements WHERE seat <> 'standby'").await <= 2 + 32);
+
+    app.zego.come_back().unwrap();
+    for rule in &rules[98..] {
+        app.until_state(rule, "zego", "enforced").await;
+    }
+    until_seated(&app, 2, 98).await;
+}
