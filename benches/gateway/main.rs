@@ -1,6 +1,7 @@
 //! `cargo bench [-- SCENARIO...]`: the release build on loopback, against a real Postgres with normal
 //! durability. Each baseline is measured in the same run. `docs/performance.md` has the method.
 
+#[allow(dead_code, unused_imports, reason = "the benchmark uses a part of it")]
 #[path = "../../tests/gateway/support/mod.rs"]
 mod support;
 

@@ -93,16 +93,22 @@ fn push_branch(
     branch: Branch,
     now: Timestamp,
 ) {
-    query.push("SELECT number FROM rules");
-    if let Some(provider_id) = branch.provider_id {
-        query
-            .push(" JOIN enforcements ON rule_number = number AND provider_id = ")
-            .push_bind(provider_id);
-        if let Some(state) = branch.state {
-            query.push(" AND state = ").push_bind(state);
-        }
-    }
+    let names_a_target = filter.user.is_some() || filter.room.is_some() || filter.ip.is_some();
+    match (branch.provider_id, branch.state) {
+        // Walks the rules in that state. Left to choose, the planner may walk all the others too.
+        (Some(_), Some(_)) if !names_a_target => query.push(
+            "SELECT rule_number AS number FROM enforcements, LATERAL (SELECT * FROM rules WHERE app_id = ",
+        ).push_bind(app_id).push(" AND number = rule_number LIMIT 1) rules"),
+        (Some(_), _) => query.push("SELECT number FROM rules JOIN enforcements ON rule_number = number"),
+        (None, _) => query.push("SELECT number FROM rules"),
+    };
     query.push(" WHERE app_id = ").push_bind(app_id);
+    if let Some(provider_id) = branch.provider_id {
+        query.push(" AND provider_id = ").push_bind(provider_id);
+    }
+    if let Some(state) = branch.state {
+        query.push(" AND state = ").push_bind(state);
+    }
     let ip = filter.ip.map(|ip| ip.to_string());
     for (column, value) in
         [("user_id", &filter.user), ("room", &filter.room), ("ip", &ip), ("actor", &filter.actor)]

@@ -1,7 +1,5 @@
 //! What the tests are built from. Start with [`TestApp`].
 
-#![allow(dead_code, unused_imports)]
-
 mod api;
 mod app;
 mod database;
@@ -13,7 +11,7 @@ pub use bangate::simulator::{Denied, Fault, Origin, Simulator, Target};
 pub use serde_json::{Value, json};
 
 pub use self::api::{Answer, Api};
-pub use self::app::{ADMIN_KEY, READ_KEY, Replica, Setup, TestApp, WRITE_KEY};
+pub use self::app::{ADMIN_KEY, READ_KEY, Setup, TestApp, WRITE_KEY};
 pub use self::database::Database;
 pub use self::process::{Process, bangate};
 
