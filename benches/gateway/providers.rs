@@ -75,13 +75,13 @@ async fn drain_with(replicas: usize) {
         singles.0.push((held[0].created_at - sent).to_std().unwrap_or_default());
     }
     let expected = RULES + singles.0.len() as u64;
-    eventually("the backlog has drained", async || {
+    let accepted = || agora.with(|it, _| it.total_calls() - it.rate_limited());
+    let is_drained = || {
         agora.with(|it, _| it.calls("POST")) >= expected
-    })
-    .await;
-    let rate = (agora.with(|it, _| it.total_calls()) - calls_before) as f64
-        / started.elapsed().as_secs_f64();
-    assert_eq!(rig.app.live_rules()[0] as u64, expected);
+            && rig.app.live_rules()[0] as u64 == expected
+    };
+    eventually("the backlog has drained", async || is_drained()).await;
+    let rate = (accepted() - calls_before) as f64 / started.elapsed().as_secs_f64();
     line(
         format!("{replicas} replicas: drained in"),
         format!("{:.0} s", started.elapsed().as_secs_f64()),
