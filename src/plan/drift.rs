@@ -341,7 +341,14 @@ impl Comparison {
         };
         let fitting: Vec<usize> = (0..doubts.len()).filter(|&index| fits(&doubts[index])).collect();
         // If it could be from several, counting it against the wrong one would orphan a later rule.
-        if let [only] = fitting[..] {
+        // So would counting a rule with a longer lease than was asked for, which may be foreign.
+        let is_as_asked = |doubt: &Doubt| {
+            let asked = doubt.expires_from - doubt.first_sent;
+            entry.created_at.is_none_or(|at| entry.expires_at - at <= asked + seconds(5))
+        };
+        if let [only] = fitting[..]
+            && is_as_asked(&doubts[only])
+        {
             doubts[only].count = doubts[only].count.saturating_sub(1);
             doubts.retain(|doubt| doubt.count > 0);
         }

@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 use super::seating::Seat;
 use super::{Ban, Context, Placement};
 use crate::provider::Failure;
-use crate::rule::Privileges;
+use crate::rule::{End, Privileges};
 use crate::time::Timestamp;
 
 /// - `pending`: not confirmed yet, or its lease has lapsed
@@ -71,11 +71,17 @@ impl Placement {
         }
         // A ban that needs no rule on its target rests on stream rules, which draining deletes.
         let coverage = self.coverage(ban, context);
-        let is_covered = coverage.is_some_and(|it| it.until.is_some() || !context.provider.drain);
-        let is_wanted = !context.provider.drain && self.seat != Seat::Leaving;
+        let until = coverage.as_ref().and_then(|coverage| coverage.until);
+        let is_covered = coverage.is_some() && (until.is_some() || !context.provider.drain);
+        // While calls fail, a new ban cannot count on an old lease that is due for renewal.
+        let renewal_due = End::At(context.now + adapter.capabilities().lease / 3);
+        let can_count_on_it =
+            self.failure.is_none() || End::from(until) >= ban.end.min(renewal_due);
+        let may_promise = !context.provider.drain && self.seat != Seat::Leaving && can_count_on_it;
         if adapter.check_target(target).is_err() {
             State::Unsupported
-        } else if is_covered && (ban.recorded == State::Enforced || progress.caught_up && is_wanted)
+        } else if is_covered
+            && (ban.recorded == State::Enforced || progress.caught_up && may_promise)
         {
             State::Enforced
         } else if context.provider.drain {

@@ -133,3 +133,15 @@ fn a_lease_that_runs_out_during_its_renewal_is_no_drift() {
     world.placement.record(&attempt, Err(gone), world.provider.adapter.capabilities());
     assert_eq!(world.placement.remote.drift, None);
 }
+
+#[test]
+fn a_new_ban_stays_pending_on_a_lease_that_is_running_out_and_could_not_be_renewed() {
+    let mut world = World::banning(BY_SUBJECT, Privileges::JOIN);
+    world.now += seconds(3590);
+    world.bans.push(Ban { number: 1, recorded: State::Pending, ..world.bans[0] });
+    let attempt =
+        Attempt { step: world.next_step().unwrap(), sent_at: world.now, ended_at: world.now };
+    let unreachable = Failure::new(FailureKind::Retry, "unreachable", "");
+    world.placement.record(&attempt, Err(unreachable), world.provider.adapter.capabilities());
+    assert_eq!(world.conclude().changes, []);
+}

@@ -111,3 +111,12 @@ fn an_expired_entry_is_neither_listed_nor_foreign() {
     let expired = entry(&world, None, JOIN, -5);
     assert_eq!(reconcile(&mut world, vec![expired]), Counts::default());
 }
+
+#[test]
+fn a_foreign_rule_that_is_mistaken_for_a_create_in_doubt_does_not_orphan_the_real_one() {
+    let mut world = World::unsettled(BY_ID, JOIN);
+    world.lose_an_answer();
+    let (longer, ours) =
+        (entry(&world, Some("8"), JOIN, 3900), entry(&world, Some("9"), JOIN, 3600));
+    assert_eq!(reconcile(&mut world, vec![longer, ours]).foreign, 0);
+}

@@ -126,7 +126,11 @@ impl World {
         for (number, state) in conclusion.changes {
             row.bans.iter_mut().find(|ban| ban.number == number).unwrap().recorded = state;
         }
-        row.bans.retain(|ban| ban.recorded != State::Released);
+        // An end is a change too, and may move another target into a freed place.
+        for ban in row.bans.extract_if(.., |ban| ban.recorded == State::Released) {
+            let end = ban.end.time().filter(|_| !ban.lifted);
+            self.oracle.last_change_at = end.into_iter().fold(self.oracle.last_change_at, Ord::max);
+        }
         if let Some(drift) = conclusion.repaired {
             self.check_repair(index, drift);
         }
