@@ -11,8 +11,9 @@ mod view;
 mod writer;
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use tokio::sync::{Semaphore, mpsc, watch};
 use tokio_util::sync::CancellationToken;
 
@@ -110,6 +111,8 @@ pub(crate) struct App {
     protected: Protected,
     submissions: mpsc::Sender<writer::Queued>,
     turns: Semaphore,
+    /// When a commit last had a crowd of requests waiting for it.
+    crowded_at: Mutex<Option<Instant>>,
 }
 
 impl App {
@@ -138,6 +141,7 @@ impl App {
             protected: config.protected,
             submissions,
             turns: Semaphore::new(MAX_AT_THE_LOCK),
+            crowded_at: Mutex::default(),
         });
         Ok((Arc::clone(&app), Writer::new(app, queue)))
     }
@@ -172,6 +176,11 @@ impl App {
 
     fn refuse_protected(&self, target: &Target) -> Result<(), Error> {
         if self.protected.covers(target) { Err(Error::Protected) } else { Ok(()) }
+    }
+
+    /// Whether requests are queueing for the app's lock.
+    pub fn is_crowded(&self) -> bool {
+        self.crowded_at.lock().is_some_and(|at| at.elapsed() < Duration::from_millis(100))
     }
 
     pub async fn begin(&self) -> store::Result<Change> {

@@ -12,6 +12,8 @@ use crate::store::{self, Change, Idempotency, NewRule, Newborn, Recalled};
 
 /// Once a commit has this many rules, further requests wait for the next.
 const RULES_PER_COMMIT: usize = 1000;
+/// So many requests in one commit show that the lock is what holds them up.
+const CROWD: usize = 8;
 
 /// One request to create rules.
 pub(crate) struct Submission {
@@ -63,6 +65,9 @@ impl Writer {
         {
             rules += next.submission.drafts.len();
             group.push(next);
+        }
+        if group.len() >= CROWD {
+            *self.app.crowded_at.lock() = Some(std::time::Instant::now());
         }
         // A caller that has been told 503 must not find its rule made later.
         group.retain(|queued| !queued.answer.is_closed());

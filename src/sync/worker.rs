@@ -26,6 +26,11 @@ pub(super) async fn run(link: Arc<Link>, claim: Claim, preparing: Preparing) {
     {
         tokio::time::sleep(Duration::from_millis(250)).await;
     }
+    // No rate limit paces a step without a call. In a raid such steps would spend the app's lock on
+    // moving targets in and out of places, so the next one waits while this keeps its permit.
+    if preparing.is_some() && link.app.is_crowded() {
+        tokio::time::sleep(Duration::from_millis(150)).await;
+    }
 }
 
 /// Notes in `work` how far it came, so that an intent is withdrawn even if the database fails.
