@@ -106,7 +106,13 @@ impl Transport {
                 let message = format!("{}'s answer is over {limit} bytes", self.adapter.title());
                 return Err(Failure::new(FailureKind::OutcomeUnknown, "answer_too_large", message));
             }
-            response.body_mut().extend_from_slice(&chunk);
+            let body = response.body_mut();
+            if body.len() + chunk.len() > MAX_ANSWER_BYTES {
+                // A block this large is mapped on its own: it takes memory only as it fills, and gives
+                // all of it back. One that grew by doubling would stay with the allocator.
+                body.reserve_exact(limit - body.len());
+            }
+            body.extend_from_slice(&chunk);
         }
         Ok(response)
     }

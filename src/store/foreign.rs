@@ -7,7 +7,7 @@ use sqlx::PgExecutor;
 use sqlx::types::Json;
 
 use super::placements::stored;
-use super::{Change, ReconcileClaim, Result, Store, to_json};
+use super::{Change, ReconcileClaim, Result, Store};
 use crate::plan::Remote;
 use crate::plan::seating::Seat;
 use crate::provider::Listed;
@@ -103,7 +103,7 @@ impl Store {
             claim.provider_id,
             &listed.iter().map(id_of).collect::<Vec<_>>(),
             listed.iter().map(|entry| entry.id.as_deref()).collect::<Vec<_>>() as _,
-            &listed.iter().map(|entry| to_json(&entry.target)).collect::<Result<Vec<_>>>()?,
+            listed.iter().map(|entry| Json(&entry.target)).collect::<Vec<_>>() as _,
             &listed.iter().map(|entry| entry.privileges.bits()).collect::<Vec<_>>(),
             &listed.iter().map(|entry| entry.expires_at).collect::<Vec<_>>(),
             claim.fence,

@@ -8,7 +8,7 @@ use sqlx::types::Json;
 
 use super::placements::stored;
 use super::{Change, Result, Store, in_seconds, target_of, to_json};
-use crate::plan::drift::{Correction, Counts, Saved};
+use crate::plan::drift::{Correction, Counts, Saved, Sieve};
 use crate::plan::{Remote, Urgency};
 use crate::provider::Failure;
 use crate::time::Timestamp;
@@ -94,8 +94,9 @@ impl Store {
         Ok(last.fetch_one(&self.pool).await?.map(|last| last.0))
     }
 
-    /// Every target that holds something, or that did when the listing began.
-    pub async fn saved_rules(&self, claim: &ReconcileClaim) -> Result<Snapshot> {
+    /// Every target that holds something, or that did when the listing began, if the sieve keeps it.
+    pub async fn saved_rules(&self, claim: &ReconcileClaim, sieve: &mut Sieve) -> Result<Snapshot> {
+        let mut connection = self.pool.acquire().await?;
         let mut rows = sqlx::query!(
             r#"SELECT subject, fence, remote AS "remote: Json<Remote>",
                       coalesce(remote_changed_at >= $2 OR claimed_until >= $2, false) AS "is_busy!"
@@ -105,17 +106,16 @@ impl Store {
             claim.provider_id,
             claim.started_at,
         )
-        .fetch(&self.pool);
+        .fetch(&mut *connection);
         let mut snapshot = Snapshot::default();
         while let Some(row) = rows.try_next().await? {
             let mut remote = row.remote.unwrap_or_default().0;
             remote.held.shrink_to_fit();
-            snapshot.saved.push(Saved {
-                target: target_of(&row.subject)?,
-                remote,
-                is_busy: row.is_busy,
-            });
-            snapshot.fences.push(row.fence);
+            let saved = Saved { target: target_of(&row.subject)?, remote, is_busy: row.is_busy };
+            if sieve.keeps(&saved) {
+                snapshot.saved.push(saved);
+                snapshot.fences.push(row.fence);
+            }
         }
         Ok(snapshot)
     }

@@ -8,7 +8,7 @@ use chrono::TimeDelta;
 use super::link::{Link, TURN_WAIT, Weight};
 use super::{POLL, Patience};
 use crate::plan::Urgency;
-use crate::plan::drift::{self, Findings, Survey};
+use crate::plan::drift::{self, Findings, Sieve, Survey};
 use crate::provider::{Call, Failure, FailureKind, Listed, Reply};
 use crate::rule::Target;
 use crate::store::{self, ReconcileClaim, Reconciliation};
@@ -119,13 +119,13 @@ async fn survey(link: &Link, claim: &ReconcileClaim) -> store::Result<Result<Sur
 
 async fn correct(link: &Link, claim: &ReconcileClaim, survey: Survey) -> store::Result<Findings> {
     let (store, provider_id, now) = (link.store(), link.provider.id, link.app.now());
-    let snapshot = store.saved_rules(claim).await?;
+    let mut sieve = aside(move || Sieve::new(survey, now)).await;
+    let snapshot = store.saved_rules(claim, &mut sieve).await?;
     let known_foreign = store.foreign_ids(provider_id).await?;
-    let comparing = tokio::task::spawn_blocking(move || {
-        (drift::compare(&snapshot.saved, survey, &known_foreign, now), snapshot)
-    });
-    let (findings, snapshot) =
-        comparing.await.unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()));
+    let (findings, snapshot) = aside(move || {
+        (drift::compare(&snapshot.saved, sieve.into_rest(), &known_foreign, now), snapshot)
+    })
+    .await;
     for corrections in findings.corrections.chunks(CORRECTIONS_PER_TRANSACTION) {
         let mut change = link.app.begin().await?;
         change.correct_placements(provider_id, &snapshot, corrections).await?;
@@ -134,6 +134,12 @@ async fn correct(link: &Link, claim: &ReconcileClaim, survey: Survey) -> store::
     }
     store.replace_foreign_rules(claim, &findings.foreign).await?;
     Ok(findings)
+}
+
+/// Work on a long listing would make calls miss their turns if it ran among them.
+async fn aside<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
+    let done = tokio::task::spawn_blocking(work).await;
+    done.unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()))
 }
 
 /// Foreign rules take places, so a change in their number can evict rules or bring some back.

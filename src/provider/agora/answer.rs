@@ -32,10 +32,14 @@ pub(super) fn read(call: &Call, response: &Response) -> Result<Reply, Failure> {
             Some(id) => Ok(Reply::Created { id }),
             None => Err(Failure::unreadable(TITLE)),
         },
-        Call::List { .. } => Ok(Reply::Listing(Listing {
-            rules: answer.rules.into_iter().flatten().filter_map(listed).collect(),
-            provider_time: lenient::date_header(response),
-        })),
+        Call::List { .. } => {
+            let entries = answer.rules.unwrap_or_default();
+            let mut rules = Vec::new();
+            // No rule is written in fewer bytes, so a list of junk cannot make this large.
+            rules.reserve_exact(entries.len().min(response.body().len() / 50));
+            rules.extend(entries.into_iter().filter_map(listed));
+            Ok(Reply::Listing(Listing { rules, provider_time: lenient::date_header(response) }))
+        }
         _ => Ok(Reply::Done),
     }
 }

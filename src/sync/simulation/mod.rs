@@ -87,7 +87,9 @@ fn the_guarantees_hold_under_faults() {
     assert!(failures.is_empty(), "{}", report.collect::<Vec<_>>().join("\n"));
     if replayed.is_none() && count >= DEFAULT_SEEDS {
         // A run that never gets into trouble would pass too.
-        for name in ["adopted", "duplicates", "repairs", "evictions", "full", "overtaken", "seen"] {
+        for name in
+            ["adopted", "duplicates", "repairs", "evictions", "full", "overtaken", "seen", "sifted"]
+        {
             assert!(totals.get(name) > Some(&0), "no seed had any `{name}`");
         }
     }

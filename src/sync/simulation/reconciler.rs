@@ -1,7 +1,7 @@
 //! One reconciliation, in the order of `sync::reconcile`.
 
 use super::world::World;
-use crate::plan::drift::{self, Findings, Saved, Survey};
+use crate::plan::drift::{self, Findings, Saved, Sieve, Survey};
 use crate::provider::{Call, Listed, Reply};
 use crate::rule::Target;
 use crate::time::{Timestamp, millis, seconds};
@@ -63,13 +63,31 @@ impl World {
                 fences.push((index, row.fence));
             }
         }
-        let findings = drift::compare(&saved, survey, &self.store.foreign_ids, listed_at);
+        let findings = self.sift_and_compare(&saved, survey, listed_at);
         self.trace(None, format_args!("finds {:?}", findings.counts));
         self.check_disowned(&findings.foreign, claim.started_at);
         self.count("listings", 1);
         self.count("adopted", findings.counts.adopted);
         self.count("duplicates", findings.counts.duplicates);
         self.then(None, move |world| world.correct(claim, findings, &fences));
+    }
+
+    /// Compares what the sieve keeps, and checks that comparing everything finds the same.
+    fn sift_and_compare(&mut self, saved: &[Saved], survey: Survey, now: Timestamp) -> Findings {
+        let mut unsifted = drift::compare(saved, survey.clone(), &self.store.foreign_ids, now);
+        let mut sieve = Sieve::new(survey, now);
+        let (positions, kept): (Vec<usize>, Vec<Saved>) =
+            saved.iter().cloned().enumerate().filter(|(_, saved)| sieve.keeps(saved)).unzip();
+        self.count("sifted", saved.len() - kept.len());
+        let mut findings = drift::compare(&kept, sieve.into_rest(), &self.store.foreign_ids, now);
+        findings.corrections.iter_mut().for_each(|it| it.saved = positions[it.saved]);
+        for findings in [&mut findings, &mut unsifted] {
+            findings.foreign.sort_by_key(|entry| (entry.id.clone(), entry.expires_at));
+        }
+        if findings != unsifted {
+            self.fail("sieve", None, format!("{findings:?} is not {unsifted:?}"));
+        }
+        findings
     }
 
     fn correct(&mut self, claim: Claim, findings: Findings, fences: &[(usize, i64)]) {

@@ -3,15 +3,20 @@
 //! A listing is weak evidence: it is old by the time it is read, on another clock, and may leave
 //! rules out. So this only corrects what bangate believes, and leaves every call to the planner.
 
+mod sieve;
+mod survey;
+
 use std::collections::{BTreeMap, HashSet};
 
-use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+pub(crate) use self::sieve::Sieve;
+use self::survey::Skew;
+pub(crate) use self::survey::Survey;
 use super::remote::{Condition, Doubt, Held, LATEST_LANDING};
 use super::{Drift, Remote, Urgency};
-use crate::provider::{Listed, Listing};
+use crate::provider::Listed;
 use crate::rule::{Privileges, Target};
 use crate::time::{Timestamp, seconds};
 
@@ -22,48 +27,6 @@ const FOLLOW_UPS_PER_REPLACEMENT: usize = 4;
 /// A rule that stays unlisted after this many successful renewals is made anew.
 const CONFIRMATIONS_BEFORE_REPLACING: u8 = 2;
 const MAX_MISSES: u8 = 10;
-
-/// How far the provider's clock can be ahead of ours.
-#[derive(Clone, Copy, Debug)]
-struct Skew {
-    least: TimeDelta,
-    most: TimeDelta,
-}
-
-impl Skew {
-    fn earliest(self, theirs: Timestamp) -> Timestamp {
-        theirs - self.most
-    }
-
-    /// Their times may be cut to whole seconds.
-    fn latest(self, theirs: Timestamp) -> Timestamp {
-        theirs - self.least + seconds(1)
-    }
-
-    fn likeliest(self, theirs: Timestamp) -> Timestamp {
-        theirs - TimeDelta::zero().clamp(self.least, self.most)
-    }
-}
-
-/// The listings of all of a provider's pools.
-#[derive(Debug, Default)]
-pub(crate) struct Survey {
-    rules: Vec<Listed>,
-    skew: Option<Skew>,
-}
-
-impl Survey {
-    pub fn add(&mut self, listing: Listing, sent_at: Timestamp, answered_at: Timestamp) {
-        // A `Date` header has whole seconds, and servers reuse it for up to another.
-        let (least, most) = match listing.provider_time {
-            Some(date) => (date - answered_at.max(sent_at), date + seconds(2) - sent_at),
-            None => (seconds(-3), seconds(3)),
-        };
-        let known = self.skew.unwrap_or(Skew { least, most });
-        self.skew = Some(Skew { least: known.least.min(least), most: known.most.max(most) });
-        self.rules.extend(listing.rules);
-    }
-}
 
 /// A target's remote rules, as read after the listing.
 #[derive(Clone, Debug)]
@@ -92,7 +55,7 @@ pub(crate) struct Counts {
     pub foreign: usize,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, PartialEq)]
 pub(crate) struct Findings {
     pub corrections: Vec<Correction>,
     /// With their expiry on our clock.
@@ -102,7 +65,7 @@ pub(crate) struct Findings {
     pub wants_another: bool,
 }
 
-#[derive(Debug)]
+#[derive(Debug, PartialEq)]
 pub(crate) struct Correction {
     /// A position in the `saved` that was compared.
     pub saved: usize,
@@ -117,9 +80,9 @@ pub(crate) fn compare(
     known_foreign: &HashSet<String>,
     now: Timestamp,
 ) -> Findings {
-    let skew = survey.skew.unwrap_or(Skew { least: TimeDelta::zero(), most: TimeDelta::zero() });
-    let mut comparison =
-        Comparison { skew, now, findings: Findings::default(), replacements_seen: 0 };
+    let counts = Counts { listed: survey.sifted, matched: survey.sifted, ..Counts::default() };
+    let findings = Findings { counts, ..Findings::default() };
+    let mut comparison = Comparison { skew: survey.skew(), now, findings, replacements_seen: 0 };
     let entries = comparison.assign(saved, survey.rules, known_foreign);
 
     let mut missing = Vec::new();
@@ -244,7 +207,8 @@ impl Comparison {
             if let Some(entry) = listed {
                 self.findings.counts.matched += usize::from(self.is_live(&entry));
                 let before = held.condition;
-                *drift = self.check(held, &entry).or(*drift);
+                self.replacements_seen += usize::from(held.is_replacement);
+                *drift = self.skew.check(held, &entry, self.now).or(*drift);
                 needs_work |= held.condition != before && before != Condition::Unlisted;
             } else if held.until > self.now
                 && !matches!(held.condition, Condition::Condemned | Condition::Unsure)
@@ -263,39 +227,6 @@ impl Comparison {
             correction.wake(Urgency::Urgent);
         }
         unlisted
-    }
-
-    /// Corrects a held rule by its entry, and says how it had been changed from outside.
-    fn check(&mut self, held: &mut Held, entry: &Listed) -> Option<Drift> {
-        self.replacements_seen += usize::from(held.is_replacement);
-        (held.misses, held.confirmations, held.is_replacement) = (0, 0, false);
-        let (earliest, latest) =
-            (self.skew.earliest(entry.expires_at), self.skew.latest(entry.expires_at));
-        let drift = if latest < held.until && held.until > self.now {
-            Some(Drift::Shortened)
-        } else if !entry.privileges.contains(held.denies) {
-            Some(Drift::Weakened)
-        } else if !held.may_deny.contains(entry.privileges) {
-            Some(Drift::Widened)
-        } else {
-            (earliest > held.gone_by).then_some(Drift::Extended)
-        };
-        held.condition = match held.condition {
-            Condition::Condemned => Condition::Condemned,
-            _ if drift.is_some() => Condition::Unsure,
-            Condition::Unsure => Condition::Unsure,
-            // The provider added instead of replacing. Only deleting the rule narrows it.
-            Condition::Narrowed if entry.privileges != held.denies => Condition::Condemned,
-            _ => Condition::Sound,
-        };
-        if drift.is_some() {
-            (held.denies, held.until) = (held.denies & entry.privileges, held.until.min(earliest));
-            (held.may_deny, held.gone_by) =
-                (held.may_deny | entry.privileges, held.gone_by.max(latest));
-        } else if held.condition == Condition::Sound {
-            held.may_deny = entry.privileges;
-        }
-        drift
     }
 
     /// Decides whose an entry without a held rule is. Returns whether it is ours.
