@@ -6,9 +6,8 @@
 //! together.
 
 use serde_json::Value;
-use sqlx::{Postgres, Transaction};
 
-use super::{CHANGES_CHANNEL, Result, RuleBrief, Store};
+use super::{CHANGES_CHANNEL, Result, RuleBrief, Store, Transaction};
 use crate::event::EventType;
 use crate::time::Timestamp;
 
@@ -17,7 +16,7 @@ const BEGIN: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; \
     SET LOCAL idle_in_transaction_session_timeout = '3s'; SET LOCAL lock_timeout = '4s'";
 
 pub(crate) struct Change {
-    pub(super) tx: Transaction<'static, Postgres>,
+    pub(super) tx: Transaction,
     pub(super) app_id: i32,
     /// The database's time, to the millisecond. It never goes back from one change to the next.
     pub now: Timestamp,
@@ -50,7 +49,7 @@ pub(crate) struct Committed {
 
 impl Store {
     pub async fn begin(&self, app_id: i32) -> Result<Change> {
-        let mut tx = self.pool.begin_with(BEGIN).await?;
+        let mut tx = self.pool.begin(BEGIN).await?;
         let app = sqlx::query!(
             r#"SELECT last_event, greatest(changed_at, date_trunc('milliseconds', clock_timestamp())) AS "now!"
                FROM (SELECT last_event, changed_at FROM apps WHERE id = $1 FOR NO KEY UPDATE) locked"#,

@@ -5,6 +5,7 @@
 
 mod budgets;
 mod change;
+mod connections;
 mod deliveries;
 mod drop_in;
 mod events;
@@ -30,9 +31,10 @@ use std::time::Duration;
 
 use secrecy::{ExposeSecret, SecretString};
 use sqlx::postgres::{PgConnectOptions, PgListener, PgPoolOptions};
-use sqlx::{ConnectOptions, Connection, Executor, PgPool};
+use sqlx::{ConnectOptions, Connection};
 
 pub(crate) use self::change::{Change, Committed, NewEvent};
+use self::connections::{Connections, Transaction};
 pub(crate) use self::deliveries::{Delivery, Pick, Round, WebhookClaim};
 pub(crate) use self::drop_in::ListedRule;
 pub(crate) use self::events::EventFilter;
@@ -60,43 +62,16 @@ const CHANGES_CHANNEL: &str = "bangate_changes";
 
 #[derive(Clone)]
 pub(crate) struct Store {
-    pool: PgPool,
+    pool: Connections,
 }
 
 impl Store {
     pub async fn connect(url: &SecretString, max_connections: u32) -> Result<Self> {
         let options = connect_options(url)?;
-        // The pool would retry until it times out, and then hide the cause.
+        // A wrong URL or password is reported at once, and not tried again.
         let first = tokio::time::timeout(Duration::from_secs(10), options.connect()).await;
         first.map_err(|_| Error::PoolTimedOut)??.close().await?;
-        let pool = PgPoolOptions::new()
-            .max_connections(max_connections)
-            .acquire_timeout(Duration::from_secs(3))
-            // Prepared statements go by key, and planning one anew can cost more than running it.
-            .after_connect(|connection, _| {
-                let setting = sqlx::raw_sql("SET plan_cache_mode = force_generic_plan");
-                Box::pin(async move { connection.execute(setting).await.map(drop) })
-            })
-            .test_before_acquire(false)
-            // A connection in constant use needs no round trip to show that it is alive.
-            .before_acquire(|connection, state| {
-                Box::pin(async move {
-                    if state.idle_for > Duration::from_millis(500) {
-                        connection.ping().await?;
-                    }
-                    Ok(true)
-                })
-            })
-            // The pool's own check has no time limit, so after a failover a connection to the lost
-            // server would hold its slot until TCP gives up.
-            .after_release(|connection, _| {
-                Box::pin(async move {
-                    let ping = tokio::time::timeout(Duration::from_secs(5), connection.ping());
-                    ping.await.map_err(|_| Error::PoolTimedOut)?.map(|()| true)
-                })
-            })
-            .connect_lazy_with(options);
-        Ok(Self { pool })
+        Ok(Self { pool: Connections::new(options, max_connections)? })
     }
 
     pub async fn migrate(&self) -> Result<()> {
@@ -104,7 +79,8 @@ impl Store {
         // During an upgrade, a replica of the older release may restart on the newer schema.
         migrator.set_ignore_missing(true);
         // The migrator's own lock belongs to a session, which a pooler may share between replicas.
-        let mut tx = self.pool.begin_with("BEGIN ISOLATION LEVEL READ COMMITTED").await?;
+        let mut connection = self.pool.acquire().await?;
+        let mut tx = connection.begin_with("BEGIN ISOLATION LEVEL READ COMMITTED").await?;
         sqlx::raw_sql("SELECT pg_advisory_xact_lock(hashtext('bangate migrations'))")
             .execute(&mut *tx)
             .await?;
@@ -114,8 +90,8 @@ impl Store {
 
     /// For a query that is not `persistent`. It is parsed and run in two round trips, between which
     /// a pooler would otherwise be free to change the server connection.
-    async fn begin_unprepared(&self) -> Result<sqlx::Transaction<'static, sqlx::Postgres>> {
-        self.pool.begin_with("BEGIN; SET LOCAL plan_cache_mode = force_custom_plan").await
+    async fn begin_unprepared(&self) -> Result<Transaction> {
+        self.pool.begin("BEGIN; SET LOCAL plan_cache_mode = force_custom_plan").await
     }
 
     pub async fn now(&self) -> Result<Timestamp> {
@@ -125,14 +101,14 @@ impl Store {
     /// Hears of commits, on a connection of its own. It is a hint: notifications can get lost.
     pub async fn listen(&self) -> Result<PgListener> {
         let own = PgPoolOptions::new().max_connections(1).max_lifetime(None).idle_timeout(None);
-        let own = own.connect_lazy_with((*self.pool.connect_options()).clone());
+        let own = own.connect_lazy_with(self.pool.options().clone());
         let mut listener = PgListener::connect_with(&own).await?;
         listener.listen(CHANGES_CHANNEL).await?;
         Ok(listener)
     }
 
     pub async fn close(&self) {
-        // Closing waits for every connection, and one to a database that is away may never end.
+        // Closing a connection to a database that is away may never end.
         let _ = tokio::time::timeout(Duration::from_secs(1), self.pool.close()).await;
     }
 }

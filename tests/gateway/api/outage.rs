@@ -122,3 +122,30 @@ async fn a_queue_of_lifts_leaves_connections_for_readers() {
     }
     assert!((1..8).contains(&most), "{most} connections waited for the lock");
 }
+
+#[tokio::test]
+async fn a_refused_change_gives_its_connection_back_outside_the_transaction() {
+    let app = alone().start().await;
+    let ended = app.lift(&app.ban(rule_with(json!({}))).await).await;
+    // Dropping the connection would end the transaction too, but more than the pool's 8 would be used.
+    let mut processes = std::collections::HashSet::<i32>::new();
+    let mut observer = app.database.connect().await;
+    for _ in 0..20 {
+        app.patch(&path(&ended), json!({"reason": "late"})).await.expect(409);
+        let connected = sqlx::query_scalar::<_, i32>(
+            "SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'bangate'",
+        );
+        processes.extend(connected.fetch_all(&mut observer).await.unwrap());
+    }
+    assert!(processes.len() <= 10, "{} connections were used", processes.len());
+}
+
+#[tokio::test]
+async fn connections_that_the_server_has_closed_are_replaced() {
+    let app = TestApp::start().await;
+    let rule = app.ban(rule_with(json!({}))).await;
+    let close = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+                 WHERE datname = current_database() AND application_name = 'bangate'";
+    app.database.execute(close).await;
+    assert_recovers(&app, &rule).await;
+}
