@@ -55,7 +55,7 @@ CREATE TABLE rules (
     PRIMARY KEY (app_id, number),
     CHECK ((status = 'active') = (ended_at IS NULL))
 );
-CREATE INDEX rules_in_force ON rules (app_id, target) WHERE status = 'active';
+CREATE INDEX rules_in_force ON rules (app_id, target, privileges, expires_at) WHERE status = 'active';
 CREATE INDEX rules_to_expire ON rules (app_id, expires_at) WHERE status = 'active' AND expires_at IS NOT NULL;
 CREATE INDEX rules_ended ON rules (app_id, ended_at) WHERE ended_at IS NOT NULL;
 CREATE INDEX rules_by_status ON rules (app_id, status, number);
@@ -97,11 +97,14 @@ CREATE TABLE enforcements (
     provider_id integer NOT NULL,
     rule_number bigint NOT NULL,
     target      text COLLATE "C" NOT NULL,
+    privileges  smallint NOT NULL, -- these two are the rule's, copied here for the index
+    expires_at  timestamptz,
     state       enforcement_state NOT NULL DEFAULT 'pending',
     is_new      boolean NOT NULL DEFAULT true, -- it still counts toward the time to enforced
     PRIMARY KEY (provider_id, rule_number)
 );
-CREATE INDEX enforcements_open ON enforcements (provider_id, target) WHERE state <> 'released';
+CREATE INDEX enforcements_open ON enforcements (provider_id, target, state, privileges, expires_at)
+    WHERE state <> 'released';
 CREATE INDEX enforcements_by_state ON enforcements (provider_id, state, rule_number);
 
 -- One subject (a target or a stream) at one provider: what is held there, and the work queue.

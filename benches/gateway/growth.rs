@@ -1,17 +1,15 @@
-//! What must not grow with the tables, and what may grow only in proportion.
+//! What must not grow with the tables.
 
 use std::collections::BTreeMap;
-use std::time::{Duration, Instant};
-
-use chrono::{TimeDelta, Utc};
+use std::time::Duration;
 
 use crate::report::{Times, line};
 use crate::rig::{self, Rig};
-use crate::support::{Denied, Simulator, Target, TestApp, Value, json, user_ban};
+use crate::support::{TestApp, Value, json, user_ban};
 
 const SAMPLES: u64 = 50;
 
-/// One database grows through three sizes. Both providers hold 200 rules and answer at once, so that
+/// One database grows through four sizes. Both providers hold 200 rules and answer at once, so that
 /// the gateway comes to rest and only its own work is timed.
 pub async fn tables() {
     let mut rig =
@@ -24,15 +22,16 @@ pub async fn tables() {
     rig.ban(json!({"target": {"room": "lobby"}, "privileges": ["join"], "permanent": true, "actor": "rare"})).await;
     columns.push(measure(&rig, &landmark).await);
 
-    rig.stop().await;
-    add_ended_rules(&rig, 1_000_000).await;
-    rig.start_again().await;
+    add_ended_rules(&mut rig, 1_000_000).await;
     columns.push(measure(&rig, &landmark).await);
 
     rig.load(100_001..1_000_001).await;
     columns.push(measure(&rig, &landmark).await);
 
-    line("median, ms", "100,000 active   + 1,000,000 ended   + 900,000 active");
+    add_ended_rules(&mut rig, 9_000_000).await;
+    columns.push(measure(&rig, &landmark).await);
+
+    line("median, ms", "100,000 active  + 1,000,000 ended   + 900,000 active  + 9,000,000 ended");
     for what in columns[0].keys() {
         line(
             what,
@@ -45,22 +44,31 @@ pub async fn tables() {
     }
 }
 
-/// In SQL, since lifting a million rules one by one would take longer than all the rest.
-async fn add_ended_rules(rig: &Rig, count: u64) {
+/// In SQL, and with the indexes built afterwards, since anything else would take hours.
+async fn add_ended_rules(rig: &mut Rig, count: u64) {
     let sql = format!(
-        "CREATE TEMPORARY TABLE ended AS
+        "SET maintenance_work_mem = '1GB';
+         CREATE TEMPORARY TABLE plain AS
+             SELECT indexrelid::regclass::text AS name, pg_get_indexdef(indexrelid) AS definition FROM pg_index
+             WHERE indrelid = ANY('{{rules, enforcements, events}}'::regclass[]) AND NOT indisunique;
+         DO $$ BEGIN EXECUTE (SELECT 'DROP INDEX ' || string_agg(name, ', ') FROM plain); END $$;
+         CREATE TEMPORARY TABLE ended AS
              SELECT id AS app_id, last_event + n AS number, (n % 500000 + 1)::text AS user_id
              FROM apps, generate_series(1, {count}) n;
          INSERT INTO rules (app_id, number, id, target, user_id, privileges, status, created_at, ended_at, actor, metadata)
-             SELECT app_id, number, gen_random_uuid(), 'u' || user_id, user_id, 1, 'lifted',
+             SELECT app_id, number, lpad(to_hex(number), 32, '0')::uuid, 'u' || user_id, user_id, 1, 'lifted',
                     date_trunc('second', now()) + number / 1000 * interval '1 microsecond', now(), 'mod-17', '{{}}' FROM ended;
-         INSERT INTO enforcements (provider_id, rule_number, target, state)
-             SELECT providers.id, number, 'u' || user_id, 'released' FROM providers, ended;
+         INSERT INTO enforcements (provider_id, rule_number, target, privileges, state)
+             SELECT providers.id, number, 'u' || user_id, 1, 'released' FROM providers, ended;
          INSERT INTO events (app_id, id, type, at, rule_number, data)
              SELECT app_id, number, 'rule.created', now(), number, '{{}}' FROM ended;
-         UPDATE apps SET last_event = last_event + {count}"
+         UPDATE apps SET last_event = last_event + {count};
+         DO $$ BEGIN EXECUTE (SELECT string_agg(definition, '; ') FROM plain); END $$"
     );
+    rig.stop().await;
     rig.app.database.execute(&sql).await;
+    rig.tidy().await;
+    rig.start_again().await;
 }
 
 async fn measure(rig: &Rig, landmark: &Value) -> BTreeMap<String, f64> {
@@ -129,52 +137,4 @@ pub async fn idle_pages(rig: &Rig) -> f64 {
     let before = pages().await;
     tokio::time::sleep(SPAN).await;
     (pages().await - before) as f64 / SPAN.as_secs_f64()
-}
-
-pub async fn reconcile() {
-    for count in [10_000, 100_000] {
-        let mut rig = Rig::start(rig::defaults().without("zego")).await;
-        rig.app.agora.go_down();
-        rig.load(1..count + 1).await;
-        rig.stop().await;
-        pretend_enforced(&rig, count).await;
-        rig.tidy().await;
-        rig.app.agora.come_back().unwrap();
-        rig.start_again().await;
-        let mut times = Times::default();
-        for _ in 0..3 {
-            // Runs rest between one another, which is not what is measured.
-            tokio::time::sleep(Duration::from_secs(6)).await;
-            let started = Instant::now();
-            let counts = rig.post("/v1/providers/agora/reconcile", json!({})).await.expect(200);
-            times.0.push(started.elapsed());
-            assert_eq!((&counts["matched"], &counts["foreign"]), (&json!(count), &json!(0)));
-        }
-        assert_eq!(rig.app.agora.with(|it, _| it.total_calls() - it.calls("GET")), 0);
-        let figure =
-            format!("{:.0} ms, peak memory {:.0} MB", times.median_ms(), rig.memory_mb("VmHWM"));
-        line(format!("reconciling {count} Agora rules"), figure);
-    }
-}
-
-/// Puts the rules at Agora and saves their IDs, which at the rate limit would take three hours.
-async fn pretend_enforced(rig: &Rig, count: u64) {
-    let until = Utc::now() + TimeDelta::hours(24);
-    let add = |user: u64| {
-        rig.app.agora.with(|it, now| {
-            it.add_foreign(Target::user(&user.to_string()), Denied::JOIN, until, now)
-        })
-    };
-    let ids: Vec<String> = (1..=count).map(|user| add(user).to_string()).collect();
-    let held = json!({
-        "denies": ["join"], "may_deny": ["join"], "until": until, "gone_by": until,
-        "condition": "sound", "misses": 0, "confirmations": 0, "is_replacement": false,
-    });
-    let save = sqlx::query(
-        "UPDATE placements
-         SET remote = jsonb_build_object('held', jsonb_build_array($2 || jsonb_build_object('id', id))),
-             urgent_at = NULL, batch_at = NULL, attempts = 0
-         FROM unnest($1::text[]) WITH ORDINALITY AS saved (id, user_id) WHERE subject = 'u' || user_id",
-    );
-    save.bind(ids).bind(held).execute(&mut rig.app.database.connect().await).await.unwrap();
 }

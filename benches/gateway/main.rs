@@ -7,6 +7,7 @@ mod support;
 
 mod baseline;
 mod growth;
+mod listings;
 mod load;
 mod providers;
 mod report;
@@ -15,8 +16,18 @@ mod soak;
 mod strain;
 mod throughput;
 
-const SCENARIOS: [&str; 9] =
-    ["check", "write", "latency", "drain", "growth", "reconcile", "crowds", "overload", "soak"];
+const SCENARIOS: [&str; 10] = [
+    "check",
+    "write",
+    "latency",
+    "drain",
+    "growth",
+    "reconcile",
+    "crowds",
+    "bulk",
+    "overload",
+    "soak",
+];
 
 fn main() {
     let arguments: Vec<String> = std::env::args().skip(1).filter(|it| it != "--bench").collect();
@@ -35,8 +46,9 @@ fn main() {
                 "latency" => providers::latency().await,
                 "drain" => providers::drain().await,
                 "growth" => growth::tables().await,
-                "reconcile" => growth::reconcile().await,
+                "reconcile" => listings::reconcile().await,
                 "crowds" => strain::crowds().await,
+                "bulk" => strain::bulk().await,
                 "overload" => strain::overload().await,
                 "soak" => soak::run().await,
                 _ => panic!("the scenarios are {SCENARIOS:?}"),

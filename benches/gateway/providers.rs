@@ -21,7 +21,7 @@ async fn latency_with(providers: &str, setup: Setup) {
     rig.app.agora.fail_all("*", Fault::Delay(DISTANCE));
     rig.app.zego.fail_all("*", Fault::Delay(DISTANCE));
     let (mut direct, mut through) = (Times::default(), Times::default());
-    for user in rig::fresh_users(60) {
+    for user in rig::fresh_users(100) {
         tokio::time::sleep(REST).await;
         let body = json!({"appid": agora::APP_ID, "uid": user + 1000, "time": 60, "privileges": ["join_channel"]});
         let request =

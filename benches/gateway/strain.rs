@@ -21,7 +21,7 @@ pub async fn crowds() {
         rig.until_idle().await;
         let enforced = started.elapsed();
         let one_more =
-            Times::of(10, async |_| drop(rig.ban(user_ban(7, &["join"], "7d")).await)).await;
+            Times::of(50, async |_| drop(rig.ban(user_ban(7, &["join"], "7d")).await)).await;
         let started = Instant::now();
         rig.waiting().post("/v1/lifts", json!({"target": {"user": "7"}})).await.expect(200);
         assert_eq!(rig.app.live_rules(), [0, 0]);
@@ -58,6 +58,39 @@ pub async fn crowds() {
                 ban.median_ms()
             ),
         );
+    }
+}
+
+/// A load of which nearly all ends up on standby, and then expires at one moment. With callbacks,
+/// each target also has to be looked for in the rooms.
+pub async fn bulk() {
+    const RULES: u64 = 100_000;
+    let rig = Rig::start(TestApp::setup().callbacks().agora("max_rules", 200)).await;
+    let started = Instant::now();
+    rig.load(1..RULES + 1).await;
+    let stored = started.elapsed();
+    until_none(&rig, "pending").await;
+    let figure = format!("stored in {stored:.1?}, all settled in {:.1?}", started.elapsed());
+    line(format!("{RULES} rules with callbacks on"), figure);
+
+    rig.tidy().await;
+    let end = "WITH copied AS (UPDATE enforcements SET expires_at = now()) UPDATE rules SET expires_at = now()";
+    rig.app.database.execute(end).await;
+    let started = Instant::now();
+    for state in ["standby", "enforced", "releasing"] {
+        until_none(&rig, state).await;
+    }
+    assert_eq!(rig.app.live_rules(), [0, 0]);
+    line("all expired at once, and released in", format!("{:.1?}", started.elapsed()));
+}
+
+async fn until_none(rig: &Rig, state: &str) {
+    let one = format!(
+        "providers, LATERAL (SELECT FROM enforcements WHERE provider_id = id AND state = '{state}'
+                             ORDER BY rule_number DESC LIMIT 1) one"
+    );
+    while rig.app.database.count(&one).await > 0 {
+        tokio::time::sleep(Duration::from_millis(250)).await;
     }
 }
 

@@ -111,9 +111,8 @@ impl App {
             };
             new_rules.push(NewRule { draft, key_name, urgency: Urgency::Batch });
         }
-        adopted
-            .numbers
-            .extend(change.create_rules(new_rules).await?.iter().map(|rule| rule.number));
+        let created = change.create_rules(new_rules, &self.provider_configs()).await?;
+        adopted.numbers.extend(created.iter().map(|newborn| newborn.rule.number));
         Ok(())
     }
 

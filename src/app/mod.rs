@@ -26,7 +26,7 @@ pub(crate) use self::writer::{Submission, Writer};
 use crate::clock::Clock;
 use crate::config::{AppConfig, CompatConfig, WebhookConfig};
 use crate::metrics::Metrics;
-use crate::provider::Failure;
+use crate::provider::{Failure, ProviderConfig};
 use crate::rule::{Protected, Target};
 use crate::store::{self, Change, Store};
 use crate::time::Timestamp;
@@ -159,6 +159,11 @@ impl App {
             .iter()
             .find(|provider| provider.config.name == name)
             .ok_or(Error::NotFound("provider"))
+    }
+
+    /// Each provider's ID with its settings.
+    pub fn provider_configs(&self) -> Vec<(i32, &ProviderConfig)> {
+        self.providers.iter().map(|provider| (provider.id, &provider.config)).collect()
     }
 
     /// Whether a rule may name this target. An app without providers serves checks alone.

@@ -116,8 +116,8 @@ impl Writer {
             recalls.push((recalled, numbers));
         }
 
-        let providers: Vec<_> = self.app.providers.iter().map(|it| (it.id, &it.config)).collect();
-        let mut rules = change.create_and_seat(new_rules, &providers).await?.into_iter();
+        let mut rules =
+            change.create_rules(new_rules, &self.app.provider_configs()).await?.into_iter();
         change.save_memory(memory).await?;
         self.app.commit(change).await?;
         let results = recalls.into_iter().map(|(recalled, numbers)| match recalled {

@@ -86,6 +86,13 @@ pub(crate) struct Conclusion {
     pub lapses_at: Option<Timestamp>,
 }
 
+impl Conclusion {
+    /// Whether it puts some ban in this state.
+    pub fn has_made(&self, state: State) -> bool {
+        self.changes.iter().any(|(_, new)| *new == state)
+    }
+}
+
 impl Placement {
     pub fn new(subject: Subject) -> Self {
         Self {

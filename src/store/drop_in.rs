@@ -3,6 +3,7 @@
 
 use super::{Change, NewRule, Result, Store, target_of};
 use crate::plan::Urgency;
+use crate::provider::ProviderConfig;
 use crate::rule::{Amendment, Draft, End, Privileges, Target};
 use crate::time::Timestamp;
 
@@ -74,7 +75,12 @@ impl Store {
 impl Change {
     /// Gives the draft's privileges and end to the active rule that an earlier call made on its
     /// target, or else makes one. Other rules on the target stay as they are.
-    pub async fn set_rule(&mut self, draft: Draft, key_name: &str) -> Result<()> {
+    pub async fn set_rule(
+        &mut self,
+        draft: Draft,
+        key_name: &str,
+        providers: &[(i32, &ProviderConfig)],
+    ) -> Result<()> {
         let earlier = sqlx::query_scalar!(
             "SELECT number FROM rules
              WHERE app_id = $1 AND target = $2 AND status = 'active' AND is_replaceable
@@ -92,7 +98,7 @@ impl Change {
         }
         let number = self.next_rule_number();
         let new_rule = NewRule { draft, key_name, urgency: Urgency::Urgent };
-        self.create_rules(vec![new_rule]).await?;
+        self.create_rules(vec![new_rule], providers).await?;
         sqlx::query!(
             "UPDATE rules SET is_replaceable = true WHERE app_id = $1 AND number = $2",
             self.app_id,

@@ -8,6 +8,7 @@ use crate::plan::seating::{Occupancy, Seat};
 use crate::plan::{State, Urgency};
 use crate::provider::ProviderConfig;
 use crate::rule::Rule;
+use crate::time::Timestamp;
 
 /// A rule that has just been stored.
 pub(crate) struct Newborn {
@@ -27,13 +28,16 @@ struct Holdings {
     targets: HashSet<String>,
 }
 
+/// Provider, rule, target, privileges, end and state.
+type EnforcementColumns<'a> =
+    (Vec<i32>, Vec<i64>, Vec<&'a str>, Vec<i16>, Vec<Option<Timestamp>>, Vec<State>);
 /// Provider, target, pool, seat, places, and whether it is urgent.
 type PlacementColumns<'a> = (Vec<i32>, Vec<&'a str>, Vec<i16>, Vec<Seat>, Vec<i32>, Vec<bool>);
 
 /// The columns of the rows to insert.
 #[derive(Default)]
 struct Rows<'a> {
-    enforcements: (Vec<i32>, Vec<i64>, Vec<&'a str>, Vec<State>),
+    enforcements: EnforcementColumns<'a>,
     placements: PlacementColumns<'a>,
 }
 
@@ -85,7 +89,14 @@ impl Change {
                     }
                     None => left_to_workers[position] = true,
                 }
-                rows.enforcements.extend([(provider_id, rule.number, target_key.as_str(), state)]);
+                rows.enforcements.extend([(
+                    provider_id,
+                    rule.number,
+                    target_key.as_str(),
+                    rule.privileges.bits(),
+                    rule.end.time(),
+                    state,
+                )]);
             }
         }
         self.insert(rows).await?;
@@ -140,16 +151,16 @@ impl Change {
     async fn insert(&mut self, Rows { enforcements, placements }: Rows<'_>) -> Result<()> {
         sqlx::query!(
             "WITH stated AS (
-                 INSERT INTO enforcements (provider_id, rule_number, target, state, is_new)
+                 INSERT INTO enforcements (provider_id, rule_number, target, privileges, expires_at, state, is_new)
                  SELECT *, state = 'pending'
-                 FROM unnest($2::integer[], $3::bigint[], $4::text[], $5::enforcement_state[])
-                      AS new (provider_id, rule_number, target, state)
+                 FROM unnest($2::integer[], $3::bigint[], $4::text[], $5::smallint[], $6::timestamptz[], $7::enforcement_state[])
+                      AS new (provider_id, rule_number, target, privileges, expires_at, state)
              ), placed AS (
                  INSERT INTO placements (provider_id, subject, pool, seat, places, seen_at, urgent_at, batch_at)
                  SELECT provider_id, subject, pool, seat, places, CASE WHEN urgent THEN $1::timestamptz END,
                         CASE WHEN urgent AND seat <> 'standby' THEN $1 END,
                         CASE WHEN NOT urgent AND seat <> 'standby' THEN $1 END
-                 FROM unnest($6::integer[], $7::text[], $8::smallint[], $9::seat[], $10::integer[], $11::boolean[])
+                 FROM unnest($8::integer[], $9::text[], $10::smallint[], $11::seat[], $12::integer[], $13::boolean[])
                       AS new (provider_id, subject, pool, seat, places, urgent)
                  RETURNING provider_id, pool, seat, places
              )
@@ -160,7 +171,9 @@ impl Change {
             &enforcements.0,
             &enforcements.1,
             enforcements.2 as _,
-            enforcements.3 as _,
+            &enforcements.3,
+            enforcements.4 as _,
+            enforcements.5 as _,
             &placements.0,
             placements.1 as _,
             &placements.2,

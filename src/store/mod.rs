@@ -4,6 +4,7 @@
 //! [`Change`], which holds the app's lock. No transaction stays open across a provider call.
 
 mod budgets;
+mod bulk;
 mod change;
 mod connections;
 mod deliveries;
@@ -12,6 +13,7 @@ mod events;
 mod foreign;
 mod handover;
 mod idempotency;
+mod loading;
 mod placements;
 mod pools;
 mod presence;
@@ -33,6 +35,7 @@ use secrecy::{ExposeSecret, SecretString};
 use sqlx::postgres::{PgConnectOptions, PgListener, PgPoolOptions};
 use sqlx::{ConnectOptions, Connection};
 
+pub(crate) use self::bulk::{Concluded, Unseated};
 pub(crate) use self::change::{Change, Committed, NewEvent};
 use self::connections::{Connections, Transaction};
 pub(crate) use self::deliveries::{Delivery, Pick, Round, WebhookClaim};
@@ -41,7 +44,7 @@ pub(crate) use self::events::EventFilter;
 pub(crate) use self::foreign::ForeignRule;
 pub(crate) use self::handover::Newborn;
 pub(crate) use self::idempotency::{Idempotency, Recalled};
-pub(crate) use self::placements::Loaded;
+pub(crate) use self::loading::{Extent, Loaded};
 pub(crate) use self::pools::PoolId;
 pub(crate) use self::providers::Health;
 pub(crate) use self::queue::{Claim, Lane};

@@ -2,17 +2,14 @@
 
 use sqlx::PgExecutor;
 
-use super::placements::{Loaded, Origin};
-use super::{Change, Result, Store, subject_of};
+use super::{Change, Result, Store};
 use crate::plan::seating::{self, Candidate, Candidates, MAX_LEAVING, Occupancy, Seat};
-use crate::plan::{Ban, Placement, Schedule, State, Urgency};
-use crate::rule::Privileges;
 
 /// Enough candidates for every eviction that can be under way, and as many again.
 const CANDIDATES: i64 = 2 * MAX_LEAVING as i64;
 
 /// One of a provider's pools.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct PoolId {
     pub provider_id: i32,
     pub pool: i16,
@@ -103,89 +100,6 @@ impl Change {
         .execute(&mut *self.tx)
         .await?;
         Ok(keys.into_iter().zip(seats).collect())
-    }
-
-    /// Of the next `limit` placements that batches have made due, those that nothing has been
-    /// done for and that no sighting has put forward.
-    pub async fn newcomers(&mut self, provider_id: i32, limit: i64) -> Result<Vec<Loaded>> {
-        let rows = sqlx::query!(
-            r#"SELECT subject, batch_at, number, id, created_at, privileges, expires_at,
-                      status = 'lifted' AS "lifted!", state AS "state: State", is_new
-               FROM (SELECT * FROM placements
-                     WHERE provider_id = $2 AND batch_at <= now()
-                     ORDER BY batch_at LIMIT $3 FOR UPDATE SKIP LOCKED) due
-               CROSS JOIN LATERAL (
-                   SELECT rule_number, state, is_new FROM enforcements
-                   WHERE provider_id = $2 AND target = subject AND state <> 'released' OFFSET 0
-               ) enforcement
-               CROSS JOIN LATERAL (SELECT * FROM rules WHERE app_id = $1 AND number = rule_number LIMIT 1) rule
-               WHERE seat = 'none' AND attempts = 0
-                 AND num_nonnulls(remote, seen_at, claimed_until, urgent_at, routine_at, probe_at) = 0
-               ORDER BY subject, number"#,
-            self.app_id,
-            provider_id,
-            limit,
-        )
-        .fetch_all(&mut *self.tx)
-        .await?;
-        let mut newcomers = Vec::new();
-        for rules in rows.chunk_by(|one, next| one.subject == next.subject) {
-            let [first, ..] = rules else { continue };
-            let mut placement = Placement::new(subject_of(&first.subject)?);
-            placement.schedule = Schedule::new([None, first.batch_at, None, None]);
-            let read = rules.iter().map(|rule| {
-                let ban = Ban {
-                    number: rule.number,
-                    privileges: Privileges::from_bits(rule.privileges),
-                    end: rule.expires_at.into(),
-                    lifted: rule.lifted,
-                    recorded: rule.state,
-                };
-                (
-                    ban,
-                    Origin { id: rule.id, created_at: rule.created_at, is_first_time: rule.is_new },
-                )
-            });
-            let (bans, origins) = read.unzip();
-            newcomers.push(Loaded { placement, bans, origins });
-        }
-        Ok(newcomers)
-    }
-
-    /// Saves newcomers as on standby in this pool, with their rules' new states.
-    pub async fn put_on_standby(
-        &mut self,
-        id: PoolId,
-        placements: &[Placement],
-        states: &[(i64, State)],
-    ) -> Result<()> {
-        let [urgent_at, batch_at, routine_at, probe_at] = Urgency::ALL
-            .map(|urgency| placements.iter().map(|it| it.schedule.at(urgency)).collect::<Vec<_>>());
-        let (numbers, states): (Vec<i64>, Vec<State>) = states.iter().copied().unzip();
-        sqlx::query!(
-            "WITH recorded AS (
-                 UPDATE enforcements SET state = ($10::enforcement_state[])[array_position($9, rule_number)], is_new = false
-                 WHERE provider_id = $1 AND rule_number = ANY($9::bigint[])
-             )
-             UPDATE placements
-             SET pool = $2, seat = 'standby', fence = fence + 1, (places, urgent_at, batch_at, routine_at, probe_at) = (
-                 SELECT ($4::integer[])[i], ($5::timestamptz[])[i], ($6::timestamptz[])[i], ($7::timestamptz[])[i], ($8::timestamptz[])[i]
-                 FROM array_position($3, subject) AS i)
-             WHERE provider_id = $1 AND subject = ANY($3::text[])",
-            id.provider_id,
-            id.pool,
-            &placements.iter().map(|it| it.subject.key()).collect::<Vec<_>>(),
-            &placements.iter().map(|it| it.places).collect::<Vec<_>>(),
-            urgent_at as _,
-            batch_at as _,
-            routine_at as _,
-            probe_at as _,
-            &numbers,
-            states as _,
-        )
-        .execute(&mut *self.tx)
-        .await?;
-        Ok(())
     }
 
     async fn candidates(&mut self, id: PoolId) -> Result<Candidates> {

@@ -64,7 +64,7 @@ impl Change {
     pub async fn present_among(
         &mut self,
         provider_id: i32,
-        targets: &[&Target],
+        targets: &[Target],
     ) -> Result<Vec<Target>> {
         let keys = sqlx::query_scalar!(
             r#"SELECT key AS "key!" FROM unnest($2::text[], $3::text[], $4::text[]) AS target (key, in_room, of_user)
@@ -75,9 +75,9 @@ impl Change {
                    LIMIT 1
                ) someone"#,
             provider_id,
-            &targets.iter().map(|target| target.key()).collect::<Vec<_>>(),
-            targets.iter().map(|target| target.room()).collect::<Vec<_>>() as _,
-            targets.iter().map(|target| target.user()).collect::<Vec<_>>() as _,
+            &targets.iter().map(Target::key).collect::<Vec<_>>(),
+            targets.iter().map(Target::room).collect::<Vec<_>>() as _,
+            targets.iter().map(Target::user).collect::<Vec<_>>() as _,
         );
         keys.fetch_all(&mut *self.tx).await?.iter().map(|key| target_of(key)).collect()
     }

@@ -125,16 +125,16 @@ impl Change {
             r#"WITH position AS (
                    SELECT backfill_after FROM providers WHERE id = $2
                ), chunk AS (
-                   (SELECT number, target FROM rules
+                   (SELECT number, target, privileges, expires_at FROM rules
                     WHERE app_id = $1 AND status = 'active' AND number > (TABLE position) ORDER BY number LIMIT $3)
                    UNION
-                   (SELECT rule_number, target FROM enforcements
+                   (SELECT rule_number, target, privileges, expires_at FROM enforcements
                     WHERE provider_id = $2 AND state = 'releasing' AND rule_number > (TABLE position)
                     ORDER BY rule_number LIMIT $3)
                    ORDER BY number LIMIT $3
                ), opened AS (
-                   INSERT INTO enforcements (provider_id, rule_number, target, is_new)
-                   SELECT $2, number, target, false FROM chunk
+                   INSERT INTO enforcements (provider_id, rule_number, target, privileges, expires_at, is_new)
+                   SELECT $2, *, false FROM chunk
                    ON CONFLICT DO NOTHING
                ), due AS (
                    INSERT INTO placements AS p (provider_id, subject, batch_at)

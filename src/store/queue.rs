@@ -6,7 +6,6 @@
 use chrono::TimeDelta;
 
 use super::{Result, Store, in_seconds};
-use crate::plan::Urgency;
 use crate::time::Timestamp;
 
 #[derive(Clone, Debug)]
@@ -37,17 +36,18 @@ pub(crate) struct Backlog {
 }
 
 impl Store {
+    /// Also says when the next placement that could be claimed is due: an urgent one, or for
+    /// [`Lane::Background`], any other.
     pub async fn claim(
         &self,
         provider_id: i32,
         lane: Lane,
         hold_for: TimeDelta,
-    ) -> Result<Option<Claim>> {
+    ) -> Result<(Option<Claim>, Option<Timestamp>)> {
         // The branches are tried in order, and only until one has a row. A claim does not wait for the
         // disk: the intent that follows it does, and a fence taken from the clock is not given out
         // twice even if a crash loses the claim.
-        sqlx::query_as!(
-            Claim,
+        let row = sqlx::query!(
             r#"WITH oldest AS (
                  SELECT subject, claimed_until FROM placements
                  WHERE $2 = 0 AND provider_id = $1 AND urgent_at <= now() AND coalesce(claimed_until < now(), true)
@@ -75,37 +75,37 @@ impl Store {
              ), due AS (
                  TABLE oldest UNION ALL TABLE newest UNION ALL TABLE batch
                  UNION ALL TABLE routine UNION ALL TABLE probe UNION ALL TABLE lapsed LIMIT 1
+             ), claimed AS (
+                 UPDATE placements
+                 SET fence = greatest(fence + 1, (extract(epoch FROM clock_timestamp()) * 1e6)::bigint),
+                     claimed_until = now() + make_interval(secs => $3)
+                 WHERE provider_id = $1 AND subject = (SELECT subject FROM due)
+                   AND set_config('synchronous_commit', 'off', true) = 'off'
+                 RETURNING fence
+             ), others AS NOT MATERIALIZED (
+                 SELECT * FROM placements
+                 WHERE provider_id = $1 AND coalesce(claimed_until < now(), true)
+                   AND subject IS DISTINCT FROM (SELECT subject FROM due)
              )
-             UPDATE placements
-             SET fence = greatest(fence + 1, (extract(epoch FROM clock_timestamp()) * 1e6)::bigint),
-                 claimed_until = now() + make_interval(secs => $3)
-             WHERE provider_id = $1 AND subject = (SELECT subject FROM due)
-               AND set_config('synchronous_commit', 'off', true) = 'off'
-             RETURNING provider_id, subject AS subject_key, fence,
-                       (SELECT claimed_until IS NOT NULL FROM due) AS "is_taken_over!""#,
+             SELECT (SELECT subject FROM due), (TABLE claimed) AS fence,
+                    (SELECT claimed_until IS NOT NULL FROM due) AS is_taken_over,
+                    CASE WHEN $2 = 2 THEN least(
+                        (SELECT min(batch_at) FROM others), (SELECT min(routine_at) FROM others),
+                        (SELECT min(probe_at) FROM others))
+                    ELSE (SELECT min(urgent_at) FROM others) END AS next_due"#,
             provider_id,
             lane as i32,
             in_seconds(hold_for),
         )
-        .fetch_optional(&self.pool)
-        .await
-    }
-
-    /// When the next unclaimed placement of this urgency, or of any below urgent, is due.
-    pub async fn next_due(&self, provider_id: i32, urgency: Urgency) -> Result<Option<Timestamp>> {
-        sqlx::query_scalar!(
-            "SELECT CASE WHEN $2 THEN
-                 (SELECT min(urgent_at) FROM placements WHERE provider_id = $1 AND claimed_until IS NULL)
-             ELSE least(
-                 (SELECT min(batch_at) FROM placements WHERE provider_id = $1 AND claimed_until IS NULL),
-                 (SELECT min(routine_at) FROM placements WHERE provider_id = $1 AND claimed_until IS NULL),
-                 (SELECT min(probe_at) FROM placements WHERE provider_id = $1 AND claimed_until IS NULL))
-             END",
-            provider_id,
-            urgency == Urgency::Urgent,
-        )
         .fetch_one(&self.pool)
-        .await
+        .await?;
+        let claim = row.subject.zip(row.fence).map(|(subject_key, fence)| Claim {
+            provider_id,
+            subject_key,
+            fence,
+            is_taken_over: row.is_taken_over == Some(true),
+        });
+        Ok((claim, row.next_due))
     }
 
     /// Work that is due or waiting to be tried again. Probes do not count.

@@ -53,18 +53,8 @@ impl Change {
         self.next_event_id()
     }
 
-    /// Leaves it to workers to find the rules places.
-    pub async fn create_rules(&mut self, new_rules: Vec<NewRule<'_>>) -> Result<Vec<Rule>> {
-        Ok(self
-            .create_and_seat(new_rules, &[])
-            .await?
-            .into_iter()
-            .map(|newborn| newborn.rule)
-            .collect())
-    }
-
     /// `providers` are those whose settings this replica has, with their IDs.
-    pub async fn create_and_seat(
+    pub async fn create_rules(
         &mut self,
         new_rules: Vec<NewRule<'_>>,
         providers: &[(i32, &ProviderConfig)],
@@ -166,7 +156,11 @@ impl Change {
         data["previous"] = previous.into();
         self.note(EventType::RuleUpdated, &rule, Some(key_name), amendment.actor, data);
         sqlx::query!(
-            "UPDATE rules SET expires_at = $3, privileges = $4, reason = $5, metadata = $6::text::json
+            "WITH copied AS (
+                 UPDATE enforcements SET expires_at = $3, privileges = $4
+                 WHERE provider_id = ANY(ARRAY(SELECT id FROM providers WHERE app_id = $1)) AND rule_number = $2
+             )
+             UPDATE rules SET expires_at = $3, privileges = $4, reason = $5, metadata = $6::text::json
              WHERE app_id = $1 AND number = $2",
             self.app_id,
             rule.number,

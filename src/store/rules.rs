@@ -102,17 +102,21 @@ impl Store {
         Ok(found.filter(|rule| rule.app_id == app_id).map(|rule| rule.number))
     }
 
-    /// What the active rules on exactly these targets deny, for those that have any.
+    /// What the active rules on exactly these targets deny, for those that have any. It reads one
+    /// rule for each mix of privileges, however many there are.
     pub async fn denied(
         &self,
         app_id: i32,
         targets: &[Target],
     ) -> Result<Vec<(Target, Privileges)>> {
         let rows = sqlx::query!(
-            r#"SELECT target, bit_or(privileges) AS "privileges!" FROM rules
-               WHERE app_id = $1 AND target = ANY($2) AND status = 'active'
-                 AND coalesce(expires_at > clock_timestamp(), true)
-               GROUP BY target"#,
+            r#"SELECT key AS "target!", bit_or(bits)::smallint AS "privileges!"
+               FROM unnest($2::text[]) AS key, generate_series(1, 7) AS bits,
+                    LATERAL (SELECT expires_at FROM rules
+                             WHERE (app_id, target, privileges) = ($1, key, bits) AND status = 'active'
+                             ORDER BY expires_at DESC LIMIT 1) last
+               WHERE coalesce(expires_at > clock_timestamp(), true)
+               GROUP BY key"#,
             app_id,
             &targets.iter().map(Target::key).collect::<Vec<_>>(),
         )

@@ -29,9 +29,10 @@ const GIVE_WAY: Duration = Duration::from_millis(25);
 /// Held by a task until its call goes out.
 pub(super) type Preparing = OwnedSemaphorePermit;
 
-enum Found<Task> {
-    Work(Task),
-    NothingFor(Duration),
+struct Found<Task> {
+    work: Option<Task>,
+    /// How long there will be no more, unless a wake-up comes.
+    rest: Duration,
 }
 
 /// Serves the urgent placements, or with any other `urgency`, all the rest.
@@ -60,19 +61,18 @@ async fn find_placement(
     let lane = match pause {
         // The next probe goes to urgent work if there is any.
         Some(pause) if urgency != Urgency::Urgent => {
-            return Ok(Found::NothingFor(pause + Duration::from_millis(50)));
+            return Ok(Found { work: None, rest: pause + Duration::from_millis(50) });
         }
         Some(_) => Lane::Lapsed,
         None => lane,
     };
-    if let Some(claim) = link.store().claim(link.provider.id, lane, link.claim_span()).await? {
-        return Ok(Found::Work(worker::run(link, claim, preparing)));
-    }
-    if let Some(pause) = pause {
-        return Ok(Found::NothingFor(pause));
-    }
-    let next = link.store().next_due(link.provider.id, urgency).await?;
-    Ok(Found::NothingFor(next.map_or(POLL, |at| to_std(at - link.app.now()))))
+    let (claim, next_due) = link.store().claim(link.provider.id, lane, link.claim_span()).await?;
+    let rest = match pause {
+        Some(_) if claim.is_some() => Duration::ZERO,
+        Some(pause) => pause,
+        None => next_due.map_or(POLL, |at| to_std(at - link.app.now())),
+    };
+    Ok(Found { work: claim.map(|claim| worker::run(link, claim, preparing)), rest })
 }
 
 pub(super) async fn removals(link: Arc<Link>) {
@@ -80,10 +80,9 @@ pub(super) async fn removals(link: Arc<Link>) {
     let find = |preparing| {
         let link = Arc::clone(&link);
         async move {
-            Ok(match link.store().claim_removal(link.provider.id, link.claim_span()).await? {
-                Some(claim) => Found::Work(removal::run(link, claim, preparing)),
-                None => Found::NothingFor(POLL),
-            })
+            let claim = link.store().claim_removal(link.provider.id, link.claim_span()).await?;
+            let rest = if claim.is_some() { Duration::ZERO } else { POLL };
+            Ok(Found { work: claim.map(|claim| removal::run(link, claim, preparing)), rest })
         }
     };
     run(&link, PREPARING_REMOVALS, wake_ups, Duration::ZERO, find).await;
@@ -108,14 +107,14 @@ async fn run<Finding, Task>(
     {
         wake_ups.mark_unchanged();
         let rest = match patience.attempt(find(permit)).await {
-            Some(Found::Work(task)) => {
+            Some(Found { work: Some(task), rest }) => {
                 tasks.spawn(task);
-                None
+                rest.min(POLL)
             }
-            Some(Found::NothingFor(rest)) => Some(rest.clamp(SHORTEST_REST, POLL)),
-            None => Some(POLL),
+            Some(Found { work: None, rest }) => rest.clamp(SHORTEST_REST, POLL),
+            None => POLL,
         };
-        if let Some(rest) = rest {
+        if !rest.is_zero() {
             let woken = async {
                 let _ = wake_ups.changed().await;
                 if !give_way.is_zero() {

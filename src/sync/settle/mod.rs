@@ -3,7 +3,7 @@
 //! The rules are read again under the app's lock. So the states recorded here are true of the rules
 //! as they are now, and a change made during the call cannot be slept through.
 
-mod overflow;
+mod bulk;
 
 use serde_json::json;
 
@@ -15,7 +15,7 @@ use crate::plan::{
 };
 use crate::provider::{Failure, FailureKind, Reply, Subject};
 use crate::rule::{Privileges, Target};
-use crate::store::{self, Change, Claim, Loaded, NewEvent};
+use crate::store::{self, Change, Claim, Extent, Loaded, NewEvent};
 use crate::time::{millis, seconds};
 
 /// What a worker did while it held the claim.
@@ -26,11 +26,34 @@ pub(super) struct Work {
     pub call: Option<(Attempt, Result<Reply, Failure>)>,
 }
 
+/// What is left to do after a transaction.
+enum Sequel {
+    Nothing,
+    /// Nothing was saved, since the step concerns rules that were not read.
+    ReadEveryRule,
+    /// It was batch work that needed no call, and such work comes in thousands.
+    Bulk,
+}
+
 pub(super) async fn settle(link: &Link, claim: &Claim, work: &Work) -> store::Result<()> {
+    let mut sequel = save(link, claim, work, Extent::Brief).await?;
+    if matches!(sequel, Sequel::ReadEveryRule) {
+        sequel = save(link, claim, work, Extent::Whole).await?;
+    }
+    if matches!(sequel, Sequel::Bulk) {
+        bulk::settle_unseated(link).await?;
+    }
+    Ok(())
+}
+
+async fn save(link: &Link, claim: &Claim, work: &Work, extent: Extent) -> store::Result<Sequel> {
     let mut change = link.app.begin().await?;
-    let Some(mut loaded) = change.load_placement(claim).await? else { return Ok(()) };
+    let Some(mut loaded) = change.load_placement(claim, extent).await? else {
+        return Ok(Sequel::Nothing);
+    };
     let Loaded { placement, bans, .. } = &mut loaded;
     let seat_before = (placement.seat, placement.places);
+    let is_batch_work = placement.schedule.due(change.now) == Some(Urgency::Batch);
     let was_refused = is_refused(placement);
     if let Some(remote) = &work.remote {
         placement.remote = remote.clone();
@@ -71,23 +94,22 @@ pub(super) async fn settle(link: &Link, claim: &Claim, work: &Work) -> store::Re
             hold_for_streams(link, &mut change, &target, placement, bans, &mut conclusion).await?;
             let is_restored =
                 had_a_gap && !placement.has_gap(context) || conclusion.repaired.is_some();
-            let is_needed =
-                needs_removal(link, &mut change, &target, &conclusion, is_restored).await?;
-            if is_needed {
-                change.request_removal(link.provider.id, &target).await?;
-            }
-            is_needed
+            request_removal(link, &mut change, target, &conclusion, is_restored).await?
         }
     };
     let wants_listing = conclusion.wants_listing || aftermath.refusal.is_some();
     if wants_listing {
         change.request_reconciliation(link.provider.id).await?;
     }
-    let has_overflowed = seat_before.0 == Seat::None && placement.seat == Seat::Standby;
+    let is_unseated = |seat| matches!(seat, Seat::None | Seat::Standby);
+    let stays_unseated =
+        target.is_some() && is_unseated(seat_before.0) && is_unseated(placement.seat);
     let is_vacant = placement.is_vacant(context);
-    let Conclusion { lapses_at, changes, .. } = &conclusion;
-    if !change.save_placement(claim, placement, *lapses_at, changes, is_vacant).await? {
-        return Ok(());
+    if loaded.is_too_brief_for(&conclusion) {
+        return Ok(Sequel::ReadEveryRule);
+    }
+    if !change.save_placement(claim, &loaded, &conclusion, is_vacant).await? {
+        return Ok(Sequel::Nothing);
     }
     let delays = announce(link, &mut change, &loaded, &conclusion);
     link.app.commit(change).await?;
@@ -110,10 +132,7 @@ pub(super) async fn settle(link: &Link, claim: &Claim, work: &Work) -> store::Re
     if wants_listing {
         link.provider.listing_due.notify_one();
     }
-    if let Some(target) = target.filter(|_| has_overflowed) {
-        overflow::put_on_standby(link, link.provider.pool_of(&target)).await?;
-    }
-    Ok(())
+    Ok(if is_batch_work && stays_unseated { Sequel::Bulk } else { Sequel::Nothing })
 }
 
 /// Stores a change of seat, and lets the pool answer it. Returns whether the pool moved anyone.
@@ -183,8 +202,9 @@ async fn hold_for_streams(
 ) -> store::Result<()> {
     let releases_streams = |&(number, state): &(i64, State)| {
         state == State::Released
-            && find(bans, number)
-                .is_some_and(|at| bans[at].privileges.overlaps(Privileges::PUBLISH))
+            && bans
+                .binary_search_by_key(&number, |ban| ban.number)
+                .is_ok_and(|at| bans[at].privileges.overlaps(Privileges::PUBLISH))
     };
     if link.capabilities().acts_at_once || !conclusion.changes.iter().any(releases_streams) {
         return Ok(());
@@ -197,25 +217,41 @@ async fn hold_for_streams(
     Ok(())
 }
 
-/// Whether someone may be in a room, or streaming, in spite of a ban that has just been recorded
-/// or put back.
-async fn needs_removal(
+/// Someone may be in a room, or streaming, in spite of a ban that has just been recorded or put
+/// back. Returns whether it gave the removal workers something to do.
+async fn request_removal(
     link: &Link,
     change: &mut Change,
-    target: &Target,
+    target: Target,
     conclusion: &Conclusion,
     is_restored: bool,
 ) -> store::Result<bool> {
-    let became = |state| conclusion.changes.iter().any(|(_, new)| *new == state);
-    let config = &link.provider.config;
-    if became(State::Enforced) || is_restored {
-        return Ok(!link.capabilities().acts_at_once);
+    if conclusion.has_made(State::Enforced) || is_restored {
+        let is_needed = !link.capabilities().acts_at_once;
+        if is_needed {
+            change.request_removal(link.provider.id, &target).await?;
+        }
+        return Ok(is_needed);
     }
-    // Only for those known to be there: a bulk load must not cost a call for each rule.
-    Ok(became(State::Standby)
-        && config.has_callbacks
-        && !config.drain
-        && !change.present_among(link.provider.id, &[target]).await?.is_empty())
+    Ok(conclusion.has_made(State::Standby) && remove_if_present(link, change, &[target]).await?)
+}
+
+/// For targets that have gone on standby. Only those known to be there are removed, since a bulk
+/// load must not cost a call for each rule. Returns whether there were any.
+async fn remove_if_present(
+    link: &Link,
+    change: &mut Change,
+    targets: &[Target],
+) -> store::Result<bool> {
+    let config = &link.provider.config;
+    if !config.has_callbacks || config.drain || targets.is_empty() {
+        return Ok(false);
+    }
+    let present = change.present_among(link.provider.id, targets).await?;
+    for target in &present {
+        change.request_removal(link.provider.id, target).await?;
+    }
+    Ok(!present.is_empty())
 }
 
 /// Adds the events. Returns how many seconds each newly enforced rule had to wait.
@@ -228,10 +264,7 @@ fn announce(
     let Loaded { placement, bans, origins } = loaded;
     let (provider, target) = (&link.provider.config.name, placement.subject.target());
     let mut delays = Vec::new();
-    for (at, state) in
-        conclusion.changes.iter().filter_map(|&(number, state)| Some((find(bans, number)?, state)))
-    {
-        let (ban, origin) = (&bans[at], &origins[at]);
+    for (ban, origin, state) in loaded.changed(conclusion) {
         let mut data = json!({"rule_id": origin.id, "target": target, "provider": provider, "state": state, "previous": ban.recorded});
         if let Some(failure) =
             placement.failure.as_ref().filter(|_| matches!(state, State::Pending | State::Failed))
@@ -256,8 +289,4 @@ fn announce(
         ));
     }
     delays
-}
-
-fn find(bans: &[Ban], number: i64) -> Option<usize> {
-    bans.binary_search_by_key(&number, |ban| ban.number).ok()
 }

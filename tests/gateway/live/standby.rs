@@ -283,3 +283,22 @@ async fn a_raid_of_single_bans_queues_few_evictions_and_the_last_bans_get_the_pl
     }
     until_seated(&app, 2, 98).await;
 }
+
+#[tokio::test]
+async fn a_bulk_load_that_expires_on_standby_is_released_without_a_claim_for_each_target() {
+    let app = zego_only().zego("max_rules", 1).start().await;
+    app.ban(user_ban("seated", &["join"], "7d")).await;
+    let short = (1..=600).map(|user| user_ban(user, &["join"], "3s"));
+    let rules: Vec<Value> = short.chain([user_ban(1, &["join"], "7d")]).collect();
+    app.post("/v1/rules/batch", json!({"rules": rules})).await.expect(200);
+
+    until_rows(&app, "enforcements WHERE state = 'released'", 600).await;
+    until_seated(&app, 1, 1).await;
+    assert_eq!(app.database.count("placements WHERE seat = 'standby'").await, 1);
+    assert_eq!(app.database.count("placements WHERE vacant_since IS NOT NULL").await, 599);
+    let events = app.all("/v1/events?type=enforcement.changed&limit=1000").await;
+    assert_eq!(events.iter().filter(|it| it["data"]["state"] == "released").count(), 600);
+    // A claim sets the fence from the clock.
+    assert!(app.database.count("placements WHERE fence > 1000").await < 100);
+    assert_eq!(writes(&app), 1);
+}

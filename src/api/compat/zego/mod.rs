@@ -112,7 +112,7 @@ async fn set(signed: &Signed<'_>, parameters: &Parameters) -> Outcome {
             Recalled::Different => return Err(app::Error::KeyReused),
             Recalled::Same(first_answer) => first_answer,
             Recalled::Nothing => {
-                change.set_rule(draft, &signed.key.name).await?;
+                change.set_rule(draft, &signed.key.name, &app.provider_configs()).await?;
                 let expire_time = (change.now + span).timestamp();
                 memory.remember(Some(&once), &expire_time)?;
                 expire_time
