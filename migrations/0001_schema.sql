@@ -84,6 +84,7 @@ CREATE TABLE providers (
     served_at       timestamptz NOT NULL, -- when a replica last had it in its settings
     retired         boolean NOT NULL DEFAULT false,
     backfill_after  bigint, -- active rules above this number have yet to be handed to it
+    roll_call_from  bigint, -- standby rules from this number on have yet to be looked for in the rooms
     health          jsonb,
     reconcile_at    timestamptz NOT NULL,
     reconcile_fence bigint NOT NULL DEFAULT 0,

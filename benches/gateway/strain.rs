@@ -70,6 +70,9 @@ pub async fn bulk() {
     rig.load(1..RULES + 1).await;
     let stored = started.elapsed();
     until_none(&rig, "pending").await;
+    while rig.app.database.count("providers WHERE roll_call_from IS NOT NULL").await > 0 {
+        tokio::time::sleep(Duration::from_millis(100)).await;
+    }
     let figure = format!("stored in {stored:.1?}, all settled in {:.1?}", started.elapsed());
     line(format!("{RULES} rules with callbacks on"), figure);
 

@@ -35,8 +35,6 @@ pub(crate) fn seat(
     let places = placement.places;
     // With all evictions under way, the next to finish looks at the most recently seen anyway.
     let may_evict = urgency == Urgency::Urgent && vacancy.contested < MAX_LEAVING;
-    // Whether the user is in a room can be asked only after the rule is committed.
-    let may_need_removal = provider.has_callbacks;
     if places == 0 {
         (Seat::None, 0)
     } else if places <= vacancy.free {
@@ -45,8 +43,6 @@ pub(crate) fn seat(
     } else if may_evict {
         vacancy.contested += places;
         (Seat::Next, places)
-    } else if may_need_removal {
-        (Seat::None, 0)
     } else {
         (Seat::Standby, places)
     }
@@ -58,17 +54,9 @@ mod tests {
     use crate::config::Config;
     use crate::rule::{End, Privileges, Target};
 
-    fn seat_of(
-        user: &str,
-        urgency: Urgency,
-        settings: &str,
-        free: i32,
-        contested: i32,
-    ) -> (Seat, i32) {
-        let toml = format!(
-            "[apps.a.providers.p]\nkind = 'agora'\napp_id = 'a'\ncustomer_id = 'b'\ncustomer_secret = 'c'\n{settings}"
-        );
-        let provider = Config::from_toml(&toml).unwrap().apps.remove(0).providers.remove(0);
+    fn seat_of(user: &str, urgency: Urgency, free: i32, contested: i32) -> (Seat, i32) {
+        let toml = "[apps.a.providers.p]\nkind = 'agora'\napp_id = 'a'\ncustomer_id = 'b'\ncustomer_secret = 'c'";
+        let provider = Config::from_toml(toml).unwrap().apps.remove(0).providers.remove(0);
         let rule = Rule {
             id: uuid::Uuid::nil(),
             number: 1,
@@ -87,15 +75,14 @@ mod tests {
 
     #[test]
     fn a_newcomer_takes_free_places_or_stands_by() {
-        assert_eq!(seat_of("7", Urgency::Batch, "", 3, 0), (Seat::Seated, 1));
-        assert_eq!(seat_of("7", Urgency::Batch, "", 1, 0), (Seat::Standby, 1));
-        assert_eq!(seat_of("7", Urgency::Urgent, "", 0, MAX_LEAVING), (Seat::Standby, 0));
+        assert_eq!(seat_of("7", Urgency::Batch, 3, 0), (Seat::Seated, 1));
+        assert_eq!(seat_of("7", Urgency::Batch, 1, 0), (Seat::Standby, 1));
+        assert_eq!(seat_of("7", Urgency::Urgent, 0, MAX_LEAVING), (Seat::Standby, 0));
     }
 
     #[test]
-    fn a_worker_decides_on_evictions_removals_and_unsupported_targets() {
-        assert_eq!(seat_of("7", Urgency::Urgent, "", 0, 0), (Seat::Next, 0));
-        assert_eq!(seat_of("7", Urgency::Batch, "callback_secret = 's'", 0, 0), (Seat::None, 0));
-        assert_eq!(seat_of("alice", Urgency::Batch, "", 3, 0), (Seat::None, 3));
+    fn a_worker_decides_on_evictions_and_unsupported_targets() {
+        assert_eq!(seat_of("7", Urgency::Urgent, 0, 0), (Seat::Next, 0));
+        assert_eq!(seat_of("alice", Urgency::Batch, 3, 0), (Seat::None, 3));
     }
 }

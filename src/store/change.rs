@@ -6,8 +6,9 @@
 //! together.
 
 use serde_json::Value;
+use sqlx::{AssertSqlSafe, FromRow};
 
-use super::{CHANGES_CHANNEL, Result, RuleBrief, Store, Transaction};
+use super::{CHANGES_CHANNEL, Error, Result, RuleBrief, Store, Transaction};
 use crate::event::EventType;
 use crate::time::Timestamp;
 
@@ -49,22 +50,17 @@ pub(crate) struct Committed {
 
 impl Store {
     pub async fn begin(&self, app_id: i32) -> Result<Change> {
-        let mut tx = self.pool.begin(BEGIN).await?;
-        let app = sqlx::query!(
-            r#"SELECT last_event, greatest(changed_at, date_trunc('milliseconds', clock_timestamp())) AS "now!"
-               FROM (SELECT last_event, changed_at FROM apps WHERE id = $1 FOR NO KEY UPDATE) locked"#,
-            app_id,
-        )
-        .fetch_one(&mut *tx)
-        .await?;
-        Ok(Change {
-            tx,
-            app_id,
-            now: app.now,
-            last_event: app.last_event,
-            events: Vec::new(),
-            rules: Vec::new(),
-        })
+        // Only statements without parameters can share a round trip.
+        let statements = format!(
+            "{BEGIN};
+             SELECT last_event, floor(1000 * extract(epoch FROM greatest(changed_at, clock_timestamp())))::bigint
+             FROM (SELECT last_event, changed_at FROM apps WHERE id = {app_id} FOR NO KEY UPDATE) locked"
+        );
+        let (tx, rows) = self.pool.begin(AssertSqlSafe(statements)).await?;
+        let (last_event, now_ms) = FromRow::from_row(rows.first().ok_or(Error::RowNotFound)?)?;
+        let now = Timestamp::from_timestamp_millis(now_ms)
+            .ok_or_else(|| Error::Decode("the database's time is out of range".into()))?;
+        Ok(Change { tx, app_id, now, last_event, events: Vec::new(), rules: Vec::new() })
     }
 }
 

@@ -13,7 +13,8 @@ use futures_util::stream::{self, BoxStream};
 use futures_util::{FutureExt, StreamExt, TryFutureExt, TryStreamExt};
 use sqlx::postgres::{PgConnectOptions, PgQueryResult, PgRow, PgStatement, PgTypeInfo};
 use sqlx::{
-    ConnectOptions, Connection, Describe, Either, Execute, Executor, PgConnection, Postgres, SqlStr,
+    ConnectOptions, Connection, Describe, Either, Execute, Executor, PgConnection, Postgres,
+    SqlSafeStr, SqlStr,
 };
 use tokio::runtime::Handle;
 use tokio::time::timeout;
@@ -21,6 +22,9 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::{Error, Result};
 
+/// Prepared statements go by key, and planning one anew can cost more than running it. Such a plan
+/// has to guess how many rows it reads, and a high guess would have Postgres compile it on each run.
+const SETTINGS: &str = "SET plan_cache_mode = force_generic_plan; SET jit = off";
 const ACQUIRE_WITHIN: Duration = Duration::from_secs(3);
 /// A connection in constant use needs no round trip to show that it is alive.
 const PING_AFTER: Duration = Duration::from_millis(500);
@@ -60,8 +64,7 @@ impl managed::Manager for Opener {
         let options = self.options.clone();
         let opening = self.runtime.spawn(async move {
             let mut connection = options.connect().await?;
-            // Prepared statements go by key, and planning one anew can cost more than running it.
-            connection.execute("SET plan_cache_mode = force_generic_plan").await?;
+            connection.execute(SETTINGS).await?;
             Ok(Pooled { connection, idle_since: Some(Instant::now()) })
         });
         AbortOnDropHandle::new(opening).await.map_err(|_| Error::PoolClosed)?
@@ -113,12 +116,13 @@ impl Connections {
         Err(cause)
     }
 
-    /// `statements` begin the transaction. Dropping it rolls it back.
-    pub async fn begin(&self, statements: &'static str) -> Result<Transaction> {
+    /// Runs `statements`, of which the first begins the transaction, in one round trip. Also returns
+    /// their rows.
+    pub async fn begin(&self, statements: impl SqlSafeStr) -> Result<(Transaction, Vec<PgRow>)> {
         let mut borrowed = self.acquire().await?;
         borrowed.state = State::InTransaction;
-        borrowed.execute(statements).await?;
-        Ok(Transaction(borrowed))
+        let rows = borrowed.fetch_all(statements.into_sql_str()).await?;
+        Ok((Transaction(borrowed), rows))
     }
 
     /// Says goodbye on the idle connections. Those in use are dropped when they come back.
@@ -199,6 +203,7 @@ impl DerefMut for Borrowed {
     }
 }
 
+/// Dropping it rolls it back.
 pub(super) struct Transaction(Borrowed);
 
 impl Transaction {

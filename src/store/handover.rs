@@ -39,6 +39,8 @@ type PlacementColumns<'a> = (Vec<i32>, Vec<&'a str>, Vec<i16>, Vec<Seat>, Vec<i3
 struct Rows<'a> {
     enforcements: EnforcementColumns<'a>,
     placements: PlacementColumns<'a>,
+    /// The providers that have callbacks and put a rule on standby.
+    roll_calls: Vec<i32>,
 }
 
 impl Change {
@@ -98,6 +100,10 @@ impl Change {
                     state,
                 )]);
             }
+            let has_standby = standby.last().is_some_and(|(_, id)| *id == provider_id);
+            if has_standby && config.is_some_and(|config| config.has_callbacks) {
+                rows.roll_calls.push(provider_id);
+            }
         }
         self.insert(rows).await?;
 
@@ -148,7 +154,10 @@ impl Change {
         Ok(providers)
     }
 
-    async fn insert(&mut self, Rows { enforcements, placements }: Rows<'_>) -> Result<()> {
+    async fn insert(
+        &mut self,
+        Rows { enforcements, placements, roll_calls }: Rows<'_>,
+    ) -> Result<()> {
         sqlx::query!(
             "WITH stated AS (
                  INSERT INTO enforcements (provider_id, rule_number, target, privileges, expires_at, state, is_new)
@@ -163,6 +172,8 @@ impl Change {
                  FROM unnest($8::integer[], $9::text[], $10::smallint[], $11::seat[], $12::integer[], $13::boolean[])
                       AS new (provider_id, subject, pool, seat, places, urgent)
                  RETURNING provider_id, pool, seat, places
+             ), called AS (
+                 UPDATE providers SET roll_call_from = ($3::bigint[])[1] WHERE id = ANY($14) AND roll_call_from IS NULL
              )
              UPDATE pools SET used = used + taken
              FROM (SELECT provider_id, pool, sum(places) AS taken FROM placed WHERE seat = 'seated' GROUP BY 1, 2) seated
@@ -180,6 +191,7 @@ impl Change {
             placements.3 as _,
             &placements.4,
             &placements.5,
+            &roll_calls,
         )
         .execute(&mut *self.tx)
         .await?;

@@ -94,7 +94,7 @@ impl Store {
     /// For a query that is not `persistent`. It is parsed and run in two round trips, between which
     /// a pooler would otherwise be free to change the server connection.
     async fn begin_unprepared(&self) -> Result<Transaction> {
-        self.pool.begin("BEGIN; SET LOCAL plan_cache_mode = force_custom_plan").await
+        Ok(self.pool.begin("BEGIN; SET LOCAL plan_cache_mode = force_custom_plan").await?.0)
     }
 
     pub async fn now(&self) -> Result<Timestamp> {

@@ -60,12 +60,38 @@ impl Store {
 }
 
 impl Change {
-    /// Those of the targets that cover someone who is known to be in a room.
-    pub async fn present_among(
+    /// Looks in the rooms for the next rules that were created on standby. False once there are no more.
+    ///
+    /// The creation itself cannot: someone who joins just before its commit would be missed by it,
+    /// and by their callback too.
+    pub async fn call_the_roll(&mut self, provider_id: i32, limit: i64) -> Result<bool> {
+        let keys = sqlx::query_scalar!(
+            r#"WITH chunk AS (
+                   SELECT rule_number, target FROM enforcements
+                   WHERE provider_id = $1 AND state = 'standby'
+                     AND rule_number >= (SELECT roll_call_from FROM providers WHERE id = $1)
+                   ORDER BY rule_number LIMIT $2
+               ), moved AS (
+                   UPDATE providers
+                   SET roll_call_from = (SELECT max(rule_number) + 1 FROM chunk HAVING count(*) = $2) WHERE id = $1
+               )
+               SELECT target FROM chunk"#,
+            provider_id,
+            limit,
+        );
+        let keys = keys.fetch_all(&mut *self.tx).await?;
+        let targets = keys.iter().map(|key| target_of(key)).collect::<Result<Vec<_>>>()?;
+        self.remove_if_present(provider_id, &targets).await?;
+        Ok(targets.len() as i64 == limit)
+    }
+
+    /// Requests a removal for each of the targets that covers someone known to be in a room, so that a
+    /// bulk load does not cost a call for each rule. Returns whether there were any.
+    pub async fn remove_if_present(
         &mut self,
         provider_id: i32,
         targets: &[Target],
-    ) -> Result<Vec<Target>> {
+    ) -> Result<bool> {
         let keys = sqlx::query_scalar!(
             r#"SELECT key AS "key!" FROM unnest($2::text[], $3::text[], $4::text[]) AS target (key, in_room, of_user)
                CROSS JOIN LATERAL (
@@ -79,6 +105,10 @@ impl Change {
             targets.iter().map(Target::room).collect::<Vec<_>>() as _,
             targets.iter().map(Target::user).collect::<Vec<_>>() as _,
         );
-        keys.fetch_all(&mut *self.tx).await?.iter().map(|key| target_of(key)).collect()
+        let present = keys.fetch_all(&mut *self.tx).await?;
+        for key in &present {
+            self.request_removal(provider_id, &target_of(key)?).await?;
+        }
+        Ok(!present.is_empty())
     }
 }

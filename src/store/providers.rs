@@ -22,6 +22,7 @@ pub(crate) struct ProviderStatus {
     pub id: i32,
     pub health: Option<Health>,
     pub needs_backfill: bool,
+    pub needs_roll_call: bool,
 }
 
 impl Store {
@@ -44,7 +45,8 @@ impl Store {
                    WHERE id IN (SELECT id FROM providers WHERE id = ANY($1) AND served_at < now() - interval '1 minute'
                                 FOR NO KEY UPDATE SKIP LOCKED)
                )
-               SELECT id, health AS "health: Json<Health>", backfill_after FROM providers WHERE id = ANY($1)"#,
+               SELECT id, health AS "health: Json<Health>", backfill_after, roll_call_from
+               FROM providers WHERE id = ANY($1)"#,
             ids,
         )
         .fetch_all(&self.pool)
@@ -53,6 +55,7 @@ impl Store {
             id: row.id,
             health: row.health.map(|health| health.0),
             needs_backfill: row.backfill_after.is_some(),
+            needs_roll_call: row.roll_call_from.is_some(),
         });
         Ok(statuses.collect())
     }

@@ -201,6 +201,16 @@ impl Change {
         self.request(provider_id, &target.key()).await
     }
 
+    /// For a removal whose outcome is known without trying.
+    pub async fn record_removal(
+        &mut self,
+        provider_id: i32,
+        target: &Target,
+        removal: &Removal,
+    ) -> Result<()> {
+        self.put_removal(provider_id, &target.key(), removal).await
+    }
+
     /// Has the room's streams listed, and their rules put right.
     pub async fn request_audit(&mut self, provider_id: i32, room: &str) -> Result<()> {
         self.request(provider_id, &format!("{AUDIT_PREFIX}{room}")).await
@@ -220,14 +230,22 @@ impl Change {
     }
 
     async fn request(&mut self, provider_id: i32, key: &str) -> Result<()> {
+        self.put_removal(provider_id, key, &Outcome::Pending.into()).await
+    }
+
+    async fn put_removal(&mut self, provider_id: i32, key: &str, removal: &Removal) -> Result<()> {
         sqlx::query!(
-            "INSERT INTO removals AS r (provider_id, target, requested_at, due_at) VALUES ($1, $2, $3, $3)
+            "INSERT INTO removals AS r (provider_id, target, requested_at, due_at, outcome, detail)
+             VALUES ($1, $2, $3, $4, $5, $6)
              ON CONFLICT (provider_id, target) WHERE kick_id IS NULL DO UPDATE
-             SET requested_at = greatest($3, r.requested_at + interval '1 microsecond'), due_at = $3,
-                 claimed_until = NULL, attempts = 0, outcome = 'pending', detail = NULL",
+             SET requested_at = greatest($3, r.requested_at + interval '1 microsecond'), due_at = $4,
+                 claimed_until = NULL, attempts = 0, outcome = $5, detail = $6",
             provider_id,
             key,
             self.now,
+            (removal.outcome == Outcome::Pending).then_some(self.now),
+            removal.outcome as _,
+            removal.detail,
         )
         .execute(&mut *self.tx)
         .await?;

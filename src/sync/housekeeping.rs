@@ -87,6 +87,12 @@ impl Housekeeper {
                 app.commit(change).await?;
                 provider.wake_placements();
             }
+            if status.needs_roll_call {
+                let mut change = app.begin().await?;
+                has_more |= change.call_the_roll(provider.id, RULES_PER_TRANSACTION).await?;
+                app.commit(change).await?;
+                provider.wake_removals();
+            }
         }
         Ok(has_more)
     }

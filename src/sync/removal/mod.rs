@@ -17,7 +17,7 @@ use super::link::{Link, TURN_WAIT, Weight};
 use super::{POLL, Patience, STALL};
 use crate::event::EventType;
 use crate::plan::{Urgency, backoff};
-use crate::provider::{Call, Failure, FailureKind, Reply};
+use crate::provider::{Call, Failure, FailureKind, ProviderConfig, Reply};
 use crate::rule::{Privileges, Target};
 use crate::store::{self, Errand, NewEvent, Outcome, Removal, RemovalClaim};
 use crate::time::{Timestamp, millis, seconds, to_std};
@@ -99,6 +99,19 @@ async fn save(
     link.app.commit(change).await
 }
 
+/// The outcome where the provider needs a room to act in, and there is no way to learn it.
+pub(super) fn out_of_reach(provider: &ProviderConfig, target: &Target) -> Option<Removal> {
+    let why = match target {
+        _ if provider.adapter.capabilities().kicks_anywhere => return None,
+        Target::Ip(_) => "cannot find who is connected from an IP, so they stay until they leave",
+        Target::User(_) if !provider.has_callbacks => {
+            "cannot find a user's room: name the room, or set up callbacks"
+        }
+        _ => return None,
+    };
+    Some(Removal::new(Outcome::Unsupported, format!("{} {why}", provider.adapter.title())))
+}
+
 struct Remover<'a> {
     link: &'a Link,
     claim: &'a RemovalClaim,
@@ -176,27 +189,15 @@ impl Remover<'_> {
     /// The rooms to act in, or the outcome if there is none.
     async fn rooms(&self, target: &Target) -> store::Result<Result<Vec<String>, Removal>> {
         let provider = &self.link.provider;
-        let cannot = |why: &str| {
-            Err(Removal::new(
-                Outcome::Unsupported,
-                format!("{} {why}", provider.config.adapter.title()),
-            ))
+        if let Some(outcome) = out_of_reach(&provider.config, target) {
+            return Ok(Err(outcome));
+        }
+        let rooms = match (target.room(), target.user()) {
+            (None, Some(user)) => self.link.store().rooms_of(provider.id, user).await?,
+            (room, _) => room.map(Into::into).into_iter().collect(),
         };
-        Ok(match target {
-            Target::Room(room) | Target::RoomUser { room, .. } => Ok(vec![room.clone()]),
-            Target::Ip(_) => {
-                cannot("cannot find who is connected from an IP, so they stay until they leave")
-            }
-            Target::User(_) if !provider.config.has_callbacks => {
-                cannot("cannot find a user's room: name the room, or set up callbacks")
-            }
-            Target::User(user) => match self.link.store().rooms_of(provider.id, user).await? {
-                rooms if rooms.is_empty() => {
-                    Err(Removal::new(Outcome::Absent, "callbacks show the user in no room"))
-                }
-                rooms => Ok(rooms),
-            },
-        })
+        let absent = || Removal::new(Outcome::Absent, "callbacks show the user in no room");
+        Ok(Some(rooms).filter(|rooms| !rooms.is_empty()).ok_or_else(absent))
     }
 
     async fn take_turn(&self, call: &Call) -> Result<(), Stop> {

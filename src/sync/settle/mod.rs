@@ -8,6 +8,7 @@ mod bulk;
 use serde_json::json;
 
 use super::link::Link;
+use super::removal::out_of_reach;
 use crate::event::EventType;
 use crate::plan::seating::{Refusal, Seat};
 use crate::plan::{
@@ -227,17 +228,20 @@ async fn request_removal(
     is_restored: bool,
 ) -> store::Result<bool> {
     if conclusion.has_made(State::Enforced) || is_restored {
-        let is_needed = !link.capabilities().acts_at_once;
-        if is_needed {
-            change.request_removal(link.provider.id, &target).await?;
+        if link.capabilities().acts_at_once {
+            return Ok(false);
         }
-        return Ok(is_needed);
+        let outcome = out_of_reach(&link.provider.config, &target);
+        match &outcome {
+            Some(outcome) => change.record_removal(link.provider.id, &target, outcome).await?,
+            None => change.request_removal(link.provider.id, &target).await?,
+        }
+        return Ok(outcome.is_none());
     }
     Ok(conclusion.has_made(State::Standby) && remove_if_present(link, change, &[target]).await?)
 }
 
-/// For targets that have gone on standby. Only those known to be there are removed, since a bulk
-/// load must not cost a call for each rule. Returns whether there were any.
+/// For targets that have gone on standby. Returns whether it gave the removal workers something to do.
 async fn remove_if_present(
     link: &Link,
     change: &mut Change,
@@ -247,11 +251,7 @@ async fn remove_if_present(
     if !config.has_callbacks || config.drain || targets.is_empty() {
         return Ok(false);
     }
-    let present = change.present_among(link.provider.id, targets).await?;
-    for target in &present {
-        change.request_removal(link.provider.id, target).await?;
-    }
-    Ok(!present.is_empty())
+    change.remove_if_present(link.provider.id, targets).await
 }
 
 /// Adds the events. Returns how many seconds each newly enforced rule had to wait.

@@ -68,6 +68,7 @@ async fn until_rows(app: &TestApp, from: &str, count: i64) {
 /// Waits until no removal is open, and nothing is due for any target or stream.
 async fn until_idle(app: &TestApp) {
     let work = "(SELECT FROM removals WHERE due_at IS NOT NULL UNION ALL
+                 SELECT FROM providers WHERE roll_call_from IS NOT NULL UNION ALL
                  SELECT FROM placements WHERE least(urgent_at, batch_at, routine_at) <= now() OR attempts > 0) work";
     until_rows(app, work, 0).await;
 }

@@ -115,14 +115,28 @@ async fn a_single_ban_takes_the_place_seen_least_recently_and_a_freed_place_is_r
 async fn a_standby_user_who_is_in_a_room_already_is_removed() {
     let app = capped(zego_only().callbacks(), 1, 1).await;
     app.ban(user_ban("ann", &["join"], "1h")).await;
-    for user in users(1..7).iter().chain(&users(900..901)) {
+    // The banned ones are on both sides of the edges between one transaction's share and the next.
+    for user in ["1", "500", "501", "1000", "1001", "1100", "9000"] {
         join(&app.zego, "lobby", user);
     }
     until_rows(&app, "presence", 7).await;
-    load_bans(&app, &users(1..21), &["join"]).await;
-    until_seated(&app, 1, 20).await;
-    assert_eq!(app.zego.with(|it, _| it.users_in("lobby")), ["900"]);
+    load_bans(&app, &users(1..1101), &["join"]).await;
+    until_seated(&app, 1, 1100).await;
+    assert_eq!(app.zego.with(|it, _| it.users_in("lobby")), ["9000"]);
     assert_eq!(calls(&app.zego, "KickoutUser"), 6);
+}
+
+#[tokio::test]
+async fn a_user_in_a_room_is_removed_when_several_rules_at_once_put_them_on_standby() {
+    let app = capped(zego_only().callbacks(), 1, 1).await;
+    app.ban(user_ban("ann", &["join"], "1h")).await;
+    for user in users(1..22) {
+        join(&app.zego, "lobby", &user);
+    }
+    until_rows(&app, "presence", 21).await;
+    load_bans(&app, &[users(1..21), users(1..21)].concat(), &["join"]).await;
+    until_seated(&app, 1, 40).await;
+    assert_eq!(app.zego.with(|it, _| it.users_in("lobby")), ["21"]);
 }
 
 #[tokio::test]
