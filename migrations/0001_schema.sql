@@ -108,6 +108,39 @@ CREATE INDEX enforcements_open ON enforcements (provider_id, target, state, priv
     WHERE state <> 'released';
 CREATE INDEX enforcements_by_state ON enforcements (provider_id, state, rule_number);
 
+-- How many enforcements are in each state but `released`, so that a scrape of the metrics does not
+-- have to count them. Only the triggers below write it.
+CREATE TABLE state_counts (
+    provider_id integer NOT NULL,
+    state       enforcement_state NOT NULL,
+    count       bigint NOT NULL,
+    PRIMARY KEY (provider_id, state)
+) WITH (fillfactor = 20);
+
+CREATE FUNCTION count_states() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    IF TG_OP = 'UPDATE' THEN
+        INSERT INTO state_counts AS kept
+        SELECT provider_id, state, sum(change) FROM (
+            SELECT provider_id, state, 1 AS change FROM touched UNION ALL SELECT provider_id, state, -1 FROM replaced
+        ) changes
+        WHERE state <> 'released' GROUP BY 1, 2 HAVING sum(change) <> 0 ORDER BY 1, 2
+        ON CONFLICT (provider_id, state) DO UPDATE SET count = kept.count + excluded.count;
+    ELSIF EXISTS (TABLE touched) THEN
+        INSERT INTO state_counts AS kept
+        SELECT provider_id, state, CASE TG_OP WHEN 'INSERT' THEN count(*) ELSE -count(*) END FROM touched
+        WHERE state <> 'released' GROUP BY 1, 2 ORDER BY 1, 2
+        ON CONFLICT (provider_id, state) DO UPDATE SET count = kept.count + excluded.count;
+    END IF;
+    RETURN NULL;
+END $$;
+CREATE TRIGGER count_inserted AFTER INSERT ON enforcements
+    REFERENCING NEW TABLE AS touched FOR EACH STATEMENT EXECUTE FUNCTION count_states();
+CREATE TRIGGER count_updated AFTER UPDATE ON enforcements
+    REFERENCING NEW TABLE AS touched OLD TABLE AS replaced FOR EACH STATEMENT EXECUTE FUNCTION count_states();
+CREATE TRIGGER count_deleted AFTER DELETE ON enforcements
+    REFERENCING OLD TABLE AS touched FOR EACH STATEMENT EXECUTE FUNCTION count_states();
+
 -- One subject (a target or a stream) at one provider: what is held there, and the work queue.
 CREATE TABLE placements (
     provider_id       integer NOT NULL,

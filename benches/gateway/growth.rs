@@ -94,6 +94,7 @@ async fn measure(rig: &Rig, landmark: &Value) -> BTreeMap<String, f64> {
         "rules?state=failed",
         "rules?created_after=TIME",
         "rules?created_before=TIME",
+        "providers",
         "events?rule=ID",
         "events?type=rule.lifted",
     ];
@@ -124,8 +125,10 @@ async fn measure(rig: &Rig, landmark: &Value) -> BTreeMap<String, f64> {
     figures
 }
 
+/// With nothing to do but answer Prometheus.
 pub async fn idle_pages(rig: &Rig) -> f64 {
-    const SPAN: Duration = Duration::from_secs(15);
+    const SPAN: Duration = Duration::from_secs(30);
+    const SCRAPES: u32 = 2;
     let pages = async || -> i64 {
         let query = sqlx::query_scalar(
             "SELECT blks_hit + blks_read FROM pg_stat_database WHERE datname = current_database()",
@@ -135,6 +138,9 @@ pub async fn idle_pages(rig: &Rig) -> f64 {
     // An idle connection reports what it did earlier within 10 seconds.
     tokio::time::sleep(Duration::from_secs(11)).await;
     let before = pages().await;
-    tokio::time::sleep(SPAN).await;
+    for _ in 0..SCRAPES {
+        rig.get("/metrics").await.expect(200);
+        tokio::time::sleep(SPAN / SCRAPES).await;
+    }
     (pages().await - before) as f64 / SPAN.as_secs_f64()
 }

@@ -25,7 +25,7 @@ const READING_LASTS: Duration = Duration::from_secs(5);
 /// Well inside the 10 seconds that Prometheus gives a scrape by default.
 const READING_DEADLINE: Duration = Duration::from_secs(4);
 
-/// Released rules are left out: they only pile up, and counting them would get ever slower.
+/// Released rules are left out: they only pile up.
 const OPEN_STATES: [(State, &str); 6] = [
     (State::Pending, "pending"),
     (State::Enforced, "enforced"),
@@ -147,7 +147,7 @@ async fn read_provider(gauges: &mut Gauges, app: &App, provider: &Provider) -> s
         gauges.set(PLACES_LIMIT, &labels, pool.limit as f64);
     }
     for (state, name) in OPEN_STATES {
-        let count = app.store().count_in_state(provider.id, state).await?;
+        let count = view.states.get(&state).copied().unwrap_or(0);
         gauges.set(RULES, &[of_app, of_provider, ("state", name)], count as f64);
     }
     Ok(())

@@ -1,6 +1,7 @@
 //! A provider at run time, and its status as callers see it.
 
-use std::time::{Duration, Instant};
+use std::collections::BTreeMap;
+use std::time::Duration;
 
 use parking_lot::RwLock;
 use serde::Serialize;
@@ -23,8 +24,6 @@ pub(crate) struct Provider {
     pub removals_due: watch::Sender<()>,
     pub listing_due: Notify,
     health: RwLock<Option<Health>>,
-    /// The last count of standby rules, and when it was made.
-    standby: RwLock<(i64, Instant)>,
 }
 
 impl Provider {
@@ -42,7 +41,6 @@ impl Provider {
             removals_due: watch::Sender::new(()),
             listing_due: Notify::new(),
             health: RwLock::new(None),
-            standby: RwLock::new((0, Instant::now())),
         })
     }
 
@@ -61,17 +59,6 @@ impl Provider {
 
     pub fn set_health(&self, health: Option<Health>) {
         *self.health.write() = health;
-    }
-
-    /// Counting takes as long as there are rules, so a large count is reused for a while.
-    async fn count_standby(&self, store: &store::Store) -> store::Result<i64> {
-        let (count, counted_at) = *self.standby.read();
-        if count > 10_000 && counted_at.elapsed() < Duration::from_secs(10) {
-            return Ok(count);
-        }
-        let count = store.count_in_state(self.id, State::Standby).await?;
-        *self.standby.write() = (count, Instant::now());
-        Ok(count)
     }
 
     pub fn is_refusing(&self) -> bool {
@@ -102,6 +89,8 @@ pub(crate) struct ProviderView {
     pub capacity: Vec<PoolView>,
     /// Rules for which the provider has no place.
     pub standby: i64,
+    #[serde(skip)]
+    pub states: BTreeMap<State, i64>,
     /// Whether it has a `callback_secret`.
     pub callbacks: bool,
     #[schema(required)]
@@ -181,7 +170,8 @@ impl App {
             });
         }
         let backlog = store.backlog(provider.id).await?;
-        let standby = provider.count_standby(store).await?;
+        let states = store.state_counts(provider.id).await?;
+        let standby = states.get(&State::Standby).copied().unwrap_or(0);
         let warnings = [
             config.warning(),
             config.drain.then_some("drain is set: this provider is being emptied and enforces nothing"),
@@ -208,6 +198,7 @@ impl App {
             },
             capacity,
             standby,
+            states,
             callbacks: config.has_callbacks,
             last_reconciliation: store.last_reconciliation(provider.id).await?.map(|last| {
                 ReconciliationView {

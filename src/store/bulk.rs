@@ -1,6 +1,6 @@
 //! Reading and saving many placements at once, for steps that need no call.
 
-use super::loading::{CROWD, RuleRow};
+use super::loading::{CROWD, joined_rule};
 use super::{Change, Loaded, PoolId, Result, subject_of};
 use crate::plan::seating::Seat;
 use crate::plan::{Placement, Schedule, State, Urgency};
@@ -26,17 +26,19 @@ impl Change {
     /// nothing else under way, and are not crowded.
     pub async fn unseated(&mut self, provider_id: i32, limit: i64) -> Result<Vec<Unseated>> {
         let rows = sqlx::query!(
-            r#"SELECT subject, seat AS "seat: Seat", places, batch_at, seen_at, number, id, created_at, privileges,
-                      expires_at, status = 'lifted' AS "lifted!", state AS "state: State", is_new
+            r#"SELECT subject, seat AS "seat: Seat", places, batch_at, seen_at,
+                      number AS "number?", id AS "id?", created_at AS "created_at?", privileges AS "privileges?",
+                      expires_at AS "expires_at?", lifted AS "lifted?", state AS "state?: State", is_new AS "is_new?"
                FROM (SELECT * FROM placements
                      WHERE provider_id = $2 AND batch_at <= now()
                      ORDER BY batch_at LIMIT $3 FOR UPDATE SKIP LOCKED) due
-               CROSS JOIN LATERAL (
-                   SELECT rule_number, state, is_new FROM enforcements
-                   WHERE provider_id = $2 AND target = subject AND state <> 'released'
-                   ORDER BY state, privileges, expires_at LIMIT $4
-               ) enforcement
-               CROSS JOIN LATERAL (SELECT * FROM rules WHERE app_id = $1 AND number = rule_number LIMIT 1) rule
+               LEFT JOIN LATERAL (
+                   SELECT number, id, created_at, privileges, expires_at, status = 'lifted' AS lifted, state, is_new
+                   FROM (SELECT rule_number, state, is_new FROM enforcements
+                         WHERE provider_id = $2 AND target = subject AND state <> 'released'
+                         ORDER BY state, privileges, expires_at LIMIT $4) open
+                   CROSS JOIN LATERAL (SELECT * FROM rules WHERE app_id = $1 AND number = rule_number LIMIT 1) rule
+               ) rule ON true
                WHERE seat IN ('none', 'standby') AND attempts = 0
                  AND num_nonnulls(remote, claimed_until, urgent_at, routine_at, probe_at) = 0
                ORDER BY subject"#,
@@ -57,17 +59,7 @@ impl Change {
                 schedule: Schedule::new([None, first.batch_at, None, None]),
                 ..Placement::new(subject_of(&first.subject)?)
             };
-            let rules = rows.iter().map(|row| RuleRow {
-                number: row.number,
-                id: row.id,
-                created_at: row.created_at,
-                privileges: row.privileges,
-                expires_at: row.expires_at,
-                lifted: row.lifted,
-                state: row.state,
-                is_new: row.is_new,
-                is_stand_in: false,
-            });
+            let rules = rows.iter().filter_map(|row| joined_rule!(row));
             unseated.push(Unseated {
                 loaded: Loaded::new(placement, rules.collect()),
                 has_been_seen: first.seen_at.is_some(),

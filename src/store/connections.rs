@@ -8,7 +8,7 @@ use std::ops::{Deref, DerefMut};
 use std::time::{Duration, Instant};
 
 use deadpool::managed::{self, Metrics, Object, PoolError, QueueMode, RecycleError, RecycleResult};
-use futures_util::future::BoxFuture;
+use futures_util::future::{BoxFuture, join_all};
 use futures_util::stream::{self, BoxStream};
 use futures_util::{FutureExt, StreamExt, TryFutureExt, TryStreamExt};
 use sqlx::postgres::{PgConnectOptions, PgQueryResult, PgRow, PgStatement, PgTypeInfo};
@@ -31,8 +31,8 @@ const PING_AFTER: Duration = Duration::from_millis(500);
 const PING_WITHIN: Duration = Duration::from_secs(1);
 /// Without a limit, a connection to a server lost in a failover would keep its slot until TCP gives up.
 const RECOVER_WITHIN: Duration = Duration::from_secs(5);
-/// A firewall may have forgotten a connection that was idle for this long.
-const LONGEST_IDLE: Duration = Duration::from_secs(10 * 60);
+/// Spare connections lie unused between bursts, and a firewall may soon forget them.
+const LONGEST_IDLE: Duration = Duration::from_secs(60);
 const LONGEST_LIFE: Duration = Duration::from_secs(30 * 60);
 
 #[derive(Clone)]
@@ -125,14 +125,24 @@ impl Connections {
         Ok((Transaction(borrowed), rows))
     }
 
-    /// Says goodbye on the idle connections. Those in use are dropped when they come back.
+    pub async fn close_spare(&self) {
+        let is_in_use =
+            |pooled: &Pooled, _| pooled.idle_since.is_some_and(|it| it.elapsed() < LONGEST_IDLE);
+        say_goodbye(self.0.retain(is_in_use).removed).await;
+    }
+
+    /// Those that are borrowed are dropped when they come back.
     pub async fn close(&self) {
         let idle = self.0.retain(|_, _| false).removed;
         self.0.close();
-        for pooled in idle {
-            let _ = pooled.connection.close().await;
-        }
+        say_goodbye(idle).await;
     }
+}
+
+async fn say_goodbye(all: Vec<Pooled>) {
+    let closing = join_all(all.into_iter().map(|pooled| pooled.connection.close()));
+    // Closing a connection to a database that is away may never end.
+    let _ = timeout(PING_WITHIN, closing).await;
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -165,6 +175,8 @@ impl Drop for Borrowed {
     fn drop(&mut self) {
         let Some(mut object) = self.object.take() else { return };
         if self.state == State::Idle && Object::metrics(&object).age() < LONGEST_LIFE {
+            // Or it would keep room for the longest statement that it has ever carried.
+            object.connection.shrink_buffers();
             object.idle_since = Some(Instant::now());
         } else {
             self.runtime.spawn(recover(object, self.state));
@@ -185,7 +197,7 @@ async fn recover(mut object: Object<Opener>, state: State) {
     } else if Object::metrics(&object).age() < LONGEST_LIFE {
         object.idle_since = Some(Instant::now());
     } else {
-        let _ = timeout(RECOVER_WITHIN, Object::take(object).connection.close()).await;
+        say_goodbye(vec![Object::take(object)]).await;
     }
 }
 

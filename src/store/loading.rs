@@ -55,6 +55,24 @@ pub(super) struct RuleRow {
     pub is_stand_in: bool,
 }
 
+/// The rule of a row that comes from an outer join. A macro, since each query has its own row type.
+macro_rules! joined_rule {
+    ($row:ident) => {
+        Some($crate::store::loading::RuleRow {
+            number: $row.number?,
+            id: $row.id?,
+            created_at: $row.created_at?,
+            privileges: $row.privileges?,
+            expires_at: $row.expires_at,
+            lifted: $row.lifted?,
+            state: $row.state?,
+            is_new: $row.is_new?,
+            is_stand_in: false,
+        })
+    };
+}
+pub(super) use joined_rule;
+
 impl Loaded {
     pub(super) fn new(placement: Placement, mut rules: Vec<RuleRow>) -> Self {
         rules.sort_unstable_by_key(|rule| rule.number);
@@ -137,22 +155,7 @@ async fn load(
         (Subject::Target(target), _) if extent == Extent::Brief && rows.len() as i64 == CROWD => {
             rules_on(db, app_id, claim, std::slice::from_ref(target), extent).await?
         }
-        _ => {
-            let rules = rows.into_iter().filter_map(|row| {
-                Some(RuleRow {
-                    number: row.number?,
-                    id: row.id?,
-                    created_at: row.created_at?,
-                    privileges: row.privileges?,
-                    expires_at: row.expires_at,
-                    lifted: row.lifted?,
-                    state: row.state?,
-                    is_new: row.is_new?,
-                    is_stand_in: false,
-                })
-            });
-            rules.collect()
-        }
+        _ => rows.iter().filter_map(|row| joined_rule!(row)).collect(),
     };
     Ok(Some(Loaded::new(placement, rules)))
 }

@@ -110,9 +110,13 @@ impl Store {
         Ok(listener)
     }
 
+    /// Closes the connections that a burst has left behind.
+    pub async fn close_spare_connections(&self) {
+        self.pool.close_spare().await;
+    }
+
     pub async fn close(&self) {
-        // Closing a connection to a database that is away may never end.
-        let _ = tokio::time::timeout(Duration::from_secs(1), self.pool.close()).await;
+        self.pool.close().await;
     }
 }
 

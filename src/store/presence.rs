@@ -7,6 +7,12 @@ use crate::rule::Target;
 /// More rooms than a real user is in, to bound the calls that one ban can cause.
 const MAX_ROOMS: i64 = 50;
 
+/// Targets to look for in the rooms.
+pub(crate) struct Roll {
+    pub targets: Vec<Target>,
+    pub has_more: bool,
+}
+
 impl Store {
     /// The later position wins, and at the same position a stop wins. Callbacks are retried for
     /// about a minute, so after two the positions are not compared: a client's count may restart.
@@ -60,12 +66,12 @@ impl Store {
 }
 
 impl Change {
-    /// Looks in the rooms for the next rules that were created on standby. False once there are no more.
+    /// Takes the next rules that were created on standby, and have had no removal since.
     ///
-    /// The creation itself cannot: someone who joins just before its commit would be missed by it,
+    /// The creation itself cannot look for them: someone who joins just before its commit would be missed by it,
     /// and by their callback too.
-    pub async fn call_the_roll(&mut self, provider_id: i32, limit: i64) -> Result<bool> {
-        let keys = sqlx::query_scalar!(
+    pub async fn next_roll(&mut self, provider_id: i32, limit: i64) -> Result<Roll> {
+        let rows = sqlx::query!(
             r#"WITH chunk AS (
                    SELECT rule_number, target FROM enforcements
                    WHERE provider_id = $1 AND state = 'standby'
@@ -75,14 +81,22 @@ impl Change {
                    UPDATE providers
                    SET roll_call_from = (SELECT max(rule_number) + 1 FROM chunk HAVING count(*) = $2) WHERE id = $1
                )
-               SELECT target FROM chunk"#,
+               SELECT target, (
+                   SELECT requested_at > (SELECT created_at FROM rules WHERE app_id = $3 AND number = rule_number)
+                   FROM removals WHERE provider_id = $1 AND target = chunk.target AND kick_id IS NULL
+               ) AS is_removed
+               FROM chunk"#,
             provider_id,
             limit,
-        );
-        let keys = keys.fetch_all(&mut *self.tx).await?;
-        let targets = keys.iter().map(|key| target_of(key)).collect::<Result<Vec<_>>>()?;
-        self.remove_if_present(provider_id, &targets).await?;
-        Ok(targets.len() as i64 == limit)
+            self.app_id,
+        )
+        .fetch_all(&mut *self.tx)
+        .await?;
+        let wanted = rows.iter().filter(|row| row.is_removed != Some(true));
+        Ok(Roll {
+            targets: wanted.map(|row| target_of(&row.target)).collect::<Result<_>>()?,
+            has_more: rows.len() as i64 == limit,
+        })
     }
 
     /// Requests a removal for each of the targets that covers someone known to be in a room, so that a

@@ -1,5 +1,7 @@
 //! Apps and providers coming into and going out of the settings, and providers' health.
 
+use std::collections::BTreeMap;
+
 use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
 use sqlx::types::Json;
@@ -79,15 +81,18 @@ impl Store {
         .await
     }
 
-    /// How many rules are recorded in this state.
-    pub async fn count_in_state(&self, provider_id: i32, state: State) -> Result<i64> {
-        sqlx::query_scalar!(
-            r#"SELECT count(*) AS "count!" FROM enforcements WHERE provider_id = $1 AND state = $2"#,
+    /// How many rules are recorded in each state but `released`. A state may be missing if none is.
+    pub async fn state_counts(&self, provider_id: i32) -> Result<BTreeMap<State, i64>> {
+        let rows = sqlx::query!(
+            r#"SELECT state AS "state: State", count FROM state_counts WHERE provider_id = $1"#,
             provider_id,
-            state as _,
-        )
-        .fetch_one(&self.pool)
-        .await
+        );
+        Ok(rows
+            .fetch_all(&self.pool)
+            .await?
+            .into_iter()
+            .map(|row| (row.state, row.count))
+            .collect())
     }
 }
 

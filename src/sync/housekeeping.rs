@@ -42,6 +42,10 @@ pub(super) fn spawn(
     repeat(tasks, &housekeeper, "refreshing statistics", POLL, |it| async move {
         it.shared.store.refresh_statistics().await.map(|()| false)
     });
+    repeat(tasks, &housekeeper, "closing spare connections", POLL * 10, |it| async move {
+        it.shared.store.close_spare_connections().await;
+        Ok(false)
+    });
     repeat(tasks, &housekeeper, "pruning", PRUNE_EVERY, |it| async move { it.prune().await });
 }
 
@@ -89,7 +93,11 @@ impl Housekeeper {
             }
             if status.needs_roll_call {
                 let mut change = app.begin().await?;
-                has_more |= change.call_the_roll(provider.id, RULES_PER_TRANSACTION).await?;
+                let roll = change.next_roll(provider.id, RULES_PER_TRANSACTION).await?;
+                if !provider.config.drain {
+                    change.remove_if_present(provider.id, &roll.targets).await?;
+                }
+                has_more |= roll.has_more;
                 app.commit(change).await?;
                 provider.wake_removals();
             }

@@ -133,7 +133,8 @@ async fn save(link: &Link, claim: &Claim, work: &Work, extent: Extent) -> store:
     if wants_listing {
         link.provider.listing_due.notify_one();
     }
-    Ok(if is_batch_work && stays_unseated { Sequel::Bulk } else { Sequel::Nothing })
+    let is_like_many = is_batch_work && stays_unseated && !conclusion.has_made(State::Enforced);
+    Ok(if is_like_many { Sequel::Bulk } else { Sequel::Nothing })
 }
 
 /// Stores a change of seat, and lets the pool answer it. Returns whether the pool moved anyone.

@@ -316,3 +316,19 @@ async fn a_bulk_load_that_expires_on_standby_is_released_without_a_claim_for_eac
     assert!(app.database.count("placements WHERE fence > 1000").await < 100);
     assert_eq!(writes(&app), 1);
 }
+
+#[tokio::test]
+async fn a_provider_that_is_being_drained_removes_nobody_for_rules_that_were_on_standby() {
+    let mut app = capped(zego_only().callbacks(), 1, 1).await;
+    load_bans(&app, &users(1..3), &["join"]).await;
+    until_seated(&app, 1, 1).await;
+    app.stop().await;
+    // As if the gateway had stopped between the load and its roll call.
+    let sql = "UPDATE providers SET roll_call_from = 0;
+               INSERT INTO presence SELECT id, 'lobby', '2', '', 1, true, now() FROM providers";
+    app.database.execute(sql).await;
+    app.setup = app.setup.clone().zego("drain", true);
+    app.restart().await;
+    until_seated(&app, 0, 2).await;
+    assert_eq!(calls(&app.zego, "KickoutUser"), 0);
+}

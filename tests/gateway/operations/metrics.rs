@@ -2,6 +2,7 @@ use std::collections::BTreeSet;
 
 use reqwest::Method;
 
+use crate::guarantees::kit;
 use crate::support::*;
 
 pub(super) struct Scrape(pub String);
@@ -167,4 +168,26 @@ async fn callers_cannot_add_label_values() {
     for labels in ["route=unrouted", "route=/v1/providers/{name}/foreign", "method=other"] {
         assert_eq!(scrape.sum("http_request_duration_seconds_count", labels), Some(5.0));
     }
+}
+
+#[tokio::test]
+async fn the_kept_counts_of_states_follow_every_way_in_which_a_state_changes() {
+    // One statement, so that both sides are of the same moment.
+    const WRONG: &str = "(SELECT provider_id, state, count(*) FROM enforcements WHERE state <> 'released' GROUP BY 1, 2) real
+         FULL JOIN state_counts kept USING (provider_id, state) WHERE coalesce(real.count, 0) <> coalesce(kept.count, 0)";
+    let mut app = TestApp::setup().without("agora").zego("max_rules", 3).start().await;
+    let rules = kit::ban_all(&app, 1..=40).await;
+    assert_eq!(app.database.count(WRONG).await, 0);
+
+    app.lift(&rules[0]).await;
+    app.change(&rules[20], json!({"duration": "1s"})).await;
+    app.until_state(&rules[20], "zego", "released").await;
+    app.setup = app.setup.clone().agora("kind", "'agora'");
+    app.restart().await;
+    app.until_state(&rules[39], "agora", "enforced").await;
+    assert_eq!(app.database.count(WRONG).await, 0);
+    eventually("the API shows them", async || app.provider("zego").await["standby"] == 35).await;
+
+    app.database.execute("DELETE FROM enforcements WHERE rule_number % 2 = 0").await;
+    assert_eq!(app.database.count(WRONG).await, 0);
 }
