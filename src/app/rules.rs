@@ -111,9 +111,9 @@ impl App {
             if amendment.term.is_some() || amendment.privileges.is_some() {
                 self.refuse_protected(&rule.target)?;
             }
-            let rule = change.amend_rule(rule, amendment, key_name).await?;
+            change.amend_rule(rule, amendment, key_name).await?;
             self.commit(change).await?;
-            only(self.views(vec![rule]).await?)
+            only(self.load_views(&[number]).await?)
         };
         self.shared.bounded(work).await
     }
@@ -129,9 +129,9 @@ impl App {
             let _turn = self.turns.acquire().await;
             let mut change = self.begin().await?;
             let rules = change.rules(&[number]).await?;
-            let rules = change.lift_rules(rules, by, key_name).await?;
+            change.lift_rules(rules, by, key_name).await?;
             self.commit(change).await?;
-            only(self.views(rules).await?)
+            only(self.load_views(&[number]).await?)
         };
         self.shared.bounded(work).await
     }
@@ -148,21 +148,20 @@ impl App {
             let _turn = self.turns.acquire().await;
             let mut change = self.begin().await?;
             let mut memory = change.load_memory(&[idempotency]).await?;
-            let rules = match memory.recall::<Vec<i64>>(idempotency)? {
+            let numbers = match memory.recall::<Vec<i64>>(idempotency)? {
                 Recalled::Different => return Err(Error::KeyReused),
-                Recalled::Same(numbers) => change.rules(&numbers).await?,
+                Recalled::Same(numbers) => numbers,
                 Recalled::Nothing => {
                     let rules = change.active_rules_on(target).await?;
-                    memory.remember(
-                        idempotency,
-                        &rules.iter().map(|rule| rule.number).collect::<Vec<_>>(),
-                    )?;
-                    change.lift_rules(rules, by, key_name).await?
+                    let numbers: Vec<i64> = rules.iter().map(|rule| rule.number).collect();
+                    memory.remember(idempotency, &numbers)?;
+                    change.lift_rules(rules, by, key_name).await?;
+                    numbers
                 }
             };
             change.save_memory(memory).await?;
             self.commit(change).await?;
-            Ok(self.views(rules).await?)
+            Ok(self.load_views(&numbers).await?)
         };
         self.shared.bounded(work).await
     }

@@ -1,6 +1,6 @@
 //! A rule as callers see it, with how it stands at each provider.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -109,47 +109,32 @@ impl RuleView {
 }
 
 impl App {
+    /// In the order given.
     pub(super) async fn load_views(&self, numbers: &[i64]) -> store::Result<Vec<RuleView>> {
-        self.views(self.store().rules(self.id, numbers).await?).await
-    }
-
-    pub async fn views(&self, rules: Vec<Rule>) -> store::Result<Vec<RuleView>> {
         let provider_ids: Vec<i32> = self.providers.iter().map(|provider| provider.id).collect();
-        let numbers: Vec<i64> = rules.iter().map(|rule| rule.number).collect();
-        let standings = self.store().standings(&provider_ids, &numbers).await?;
-        let mut standings: HashMap<_, _> =
-            standings.into_iter().map(|it| ((it.provider_id, it.rule_number), it)).collect();
-        let views = rules.into_iter().map(|rule| {
-            let number = rule.number;
-            self.view(rule, |provider_id| standings.remove(&(provider_id, number)))
-        });
-        Ok(views.collect())
+        let rules = self.store().rules(self.id, numbers, &provider_ids).await?;
+        Ok(rules.into_iter().map(|(rule, standings)| self.view(rule, standings)).collect())
     }
 
     /// Needs no reading, since no provider has heard of the rule yet.
     pub(super) fn view_of_new(&self, Newborn { rule, standby_at, .. }: Newborn) -> RuleView {
-        let rule_number = rule.number;
-        self.view(rule, |provider_id| {
-            standby_at.contains(&provider_id).then(|| Standing {
-                provider_id,
-                rule_number,
-                recorded: State::Standby,
-                remote: Default::default(),
-                seat: Seat::Standby,
-                attempts: 0,
-                failure: None,
-                removal: None,
-            })
-        })
+        let on_standby = |provider_id| Standing {
+            provider_id,
+            recorded: State::Standby,
+            remote: Default::default(),
+            seat: Seat::Standby,
+            attempts: 0,
+            failure: None,
+            removal: None,
+        };
+        self.view(rule, standby_at.into_iter().map(on_standby).collect())
     }
 
-    fn view(&self, rule: Rule, mut standing_at: impl FnMut(i32) -> Option<Standing>) -> RuleView {
+    fn view(&self, rule: Rule, mut standings: Vec<Standing>) -> RuleView {
         let now = self.now();
         let enforcement = self.providers.iter().map(|provider| {
-            (
-                provider.config.name.clone(),
-                enforcement(&rule, provider, standing_at(provider.id), now),
-            )
+            let standing = standings.extract_if(.., |it| it.provider_id == provider.id).next();
+            (provider.config.name.clone(), enforcement(&rule, provider, standing, now))
         });
         RuleView {
             enforcement: enforcement.collect(),

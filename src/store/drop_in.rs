@@ -94,7 +94,7 @@ impl Change {
         if let Some(rule) = self.rules(&earlier).await?.pop() {
             let (term, privileges) = (Some(draft.term), Some(draft.privileges));
             let amendment = Amendment { term, privileges, ..Amendment::default() };
-            return self.amend_rule(rule, amendment, key_name).await.map(drop);
+            return self.amend_rule(rule, amendment, key_name).await;
         }
         let number = self.next_rule_number();
         let new_rule = NewRule { draft, key_name, urgency: Urgency::Urgent };

@@ -138,7 +138,7 @@ impl Change {
         mut rule: Rule,
         amendment: Amendment,
         key_name: &str,
-    ) -> Result<Rule> {
+    ) -> Result<()> {
         let (before, terms_before) = (describe(&rule), (rule.end, rule.privileges));
         rule.end = amendment.term.map_or(rule.end, |term| term.end(self.now));
         rule.privileges = amendment.privileges.unwrap_or(rule.privileges);
@@ -151,7 +151,7 @@ impl Change {
             .map(|(name, old)| (name.clone(), old.clone()))
             .collect();
         if previous.is_empty() {
-            return Ok(rule);
+            return Ok(());
         }
         data["previous"] = previous.into();
         self.note(EventType::RuleUpdated, &rule, Some(key_name), amendment.actor, data);
@@ -174,41 +174,40 @@ impl Change {
         if terms_before != (rule.end, rule.privileges) {
             self.reopen(std::slice::from_ref(&rule), State::Pending, Urgency::Urgent).await?;
         }
-        Ok(rule)
+        Ok(())
     }
 
-    /// Lifts those of the rules that are active, and returns all of them.
+    /// Lifts those of the rules that are active.
     pub async fn lift_rules(
         &mut self,
         mut rules: Vec<Rule>,
         by: &Attribution,
         key_name: &str,
-    ) -> Result<Vec<Rule>> {
-        let (mut lifted, now) = (Vec::new(), self.now);
-        for rule in rules.iter_mut().filter(|rule| rule.status(now) == Status::Active) {
+    ) -> Result<()> {
+        let now = self.now;
+        rules.retain(|rule| rule.status(now) == Status::Active);
+        if rules.is_empty() {
+            return Ok(());
+        }
+        for rule in &mut rules {
             rule.lifted =
                 Some(Lift { at: now, actor: by.actor.clone(), reason: by.reason.clone() });
             let mut data = describe(rule);
             data["lifted"] = json!(rule.lifted);
             self.note(EventType::RuleLifted, rule, Some(key_name), by.actor.clone(), data);
-            lifted.push(rule.clone());
-        }
-        if lifted.is_empty() {
-            return Ok(rules);
         }
         sqlx::query!(
             "UPDATE rules SET status = 'lifted', ended_at = $3, lifted_actor = $4, lifted_reason = $5
              WHERE app_id = $1 AND number = ANY($2)",
             self.app_id,
-            &lifted.iter().map(|rule| rule.number).collect::<Vec<_>>(),
+            &rules.iter().map(|rule| rule.number).collect::<Vec<_>>(),
             now,
             by.actor,
             by.reason,
         )
         .execute(&mut *self.tx)
         .await?;
-        self.reopen(&lifted, State::Releasing, Urgency::Urgent).await?;
-        Ok(rules)
+        self.reopen(&rules, State::Releasing, Urgency::Urgent).await
     }
 
     /// Records the expiry of up to `limit` rules whose end has come, and says how many there were.

@@ -23,7 +23,6 @@ pub(crate) struct RuleBrief {
 /// What is stored about one rule at one provider.
 pub(crate) struct Standing {
     pub provider_id: i32,
-    pub rule_number: i64,
     pub recorded: State,
     pub remote: Remote,
     pub seat: Seat,
@@ -32,22 +31,48 @@ pub(crate) struct Standing {
     pub removal: Option<Removal>,
 }
 
-async fn load(db: impl PgExecutor<'_>, app_id: i32, numbers: &[i64]) -> Result<Vec<Rule>> {
+/// A rule, with how it stands at those of the providers that have been handed it.
+type WithStandings = (Rule, Vec<Standing>);
+
+/// One statement, so that a rule and its standings are of the same moment.
+async fn load(
+    db: impl PgExecutor<'_>,
+    app_id: i32,
+    numbers: &[i64],
+    provider_ids: &[i32],
+) -> Result<Vec<WithStandings>> {
     let rows = sqlx::query!(
-        r#"SELECT id, number, target, privileges, created_at, expires_at, reason, actor,
-                  metadata AS "metadata: Json<Metadata>", lifted_actor, lifted_reason,
-                  CASE WHEN status = 'lifted' THEN ended_at END AS lifted_at
+        r#"SELECT rule.id, number, rule.target, rule.privileges, created_at, rule.expires_at, reason, actor,
+                  CASE WHEN coalesce(turn, 1) = 1 THEN metadata END AS "metadata: Json<Metadata>",
+                  lifted_actor, lifted_reason, CASE WHEN status = 'lifted' THEN ended_at END AS lifted_at,
+                  e.provider_id AS "provider_id?", e.state AS "recorded?: State",
+                  p.remote AS "remote?: Json<Remote>", p.seat AS "seat?: Seat", p.attempts AS "attempts?",
+                  p.failure AS "failure?: Json<Failure>", r.outcome AS "outcome?: Outcome", r.detail AS "detail?"
            FROM unnest($2::bigint[]) WITH ORDINALITY AS wanted (rule_number, position)
            CROSS JOIN LATERAL (SELECT * FROM rules WHERE app_id = $1 AND number = rule_number LIMIT 1) rule
-           ORDER BY position"#,
+           LEFT JOIN unnest($3::integer[]) WITH ORDINALITY AS provider (id, turn) ON true
+           LEFT JOIN LATERAL (
+               SELECT * FROM enforcements WHERE provider_id = provider.id AND rule_number = number LIMIT 1
+           ) e ON true
+           LEFT JOIN LATERAL (
+               SELECT * FROM placements WHERE provider_id = e.provider_id AND subject = e.target LIMIT 1
+           ) p ON true
+           LEFT JOIN LATERAL (
+               SELECT * FROM removals WHERE provider_id = e.provider_id AND target = e.target AND kick_id IS NULL LIMIT 1
+           ) r ON true
+           ORDER BY position, turn"#,
         app_id,
         numbers,
+        provider_ids,
     )
     .fetch_all(db)
     .await?;
-    rows.into_iter()
-        .map(|row| {
-            Ok(Rule {
+    let mut rules: Vec<WithStandings> = Vec::with_capacity(numbers.len());
+    for row in rows {
+        // Only a rule's first row has its metadata.
+        if let Some(Json(metadata)) = row.metadata {
+            let lift = |at| Lift { at, actor: row.lifted_actor, reason: row.lifted_reason };
+            let rule = Rule {
                 id: row.id,
                 number: row.number,
                 target: target_of(&row.target)?,
@@ -56,21 +81,33 @@ async fn load(db: impl PgExecutor<'_>, app_id: i32, numbers: &[i64]) -> Result<V
                 end: row.expires_at.into(),
                 reason: row.reason,
                 actor: row.actor,
-                metadata: row.metadata.0,
-                lifted: row.lifted_at.map(|at| Lift {
-                    at,
-                    actor: row.lifted_actor,
-                    reason: row.lifted_reason,
-                }),
-            })
-        })
-        .collect()
+                metadata,
+                lifted: row.lifted_at.map(lift),
+            };
+            rules.push((rule, Vec::new()));
+        }
+        if let (Some(provider_id), Some(recorded), Some((_, standings))) =
+            (row.provider_id, row.recorded, rules.last_mut())
+        {
+            standings.push(Standing {
+                provider_id,
+                recorded,
+                remote: row.remote.unwrap_or_default().0,
+                seat: row.seat.unwrap_or(Seat::None),
+                attempts: row.attempts.unwrap_or_default().unsigned_abs(),
+                failure: row.failure.map(|failure| failure.0),
+                removal: row.outcome.map(|outcome| Removal { outcome, detail: row.detail }),
+            });
+        }
+    }
+    Ok(rules)
 }
 
 impl Change {
     /// In the order given.
     pub async fn rules(&mut self, numbers: &[i64]) -> Result<Vec<Rule>> {
-        load(&mut *self.tx, self.app_id, numbers).await
+        let rules = load(&mut *self.tx, self.app_id, numbers, &[]).await?;
+        Ok(rules.into_iter().map(|(rule, _)| rule).collect())
     }
 
     /// Oldest first.
@@ -91,8 +128,13 @@ impl Change {
 
 impl Store {
     /// In the order given.
-    pub async fn rules(&self, app_id: i32, numbers: &[i64]) -> Result<Vec<Rule>> {
-        load(&self.pool, app_id, numbers).await
+    pub async fn rules(
+        &self,
+        app_id: i32,
+        numbers: &[i64],
+        provider_ids: &[i32],
+    ) -> Result<Vec<WithStandings>> {
+        load(&self.pool, app_id, numbers, provider_ids).await
     }
 
     pub async fn rule_number(&self, app_id: i32, id: Uuid) -> Result<Option<i64>> {
@@ -152,45 +194,5 @@ impl Store {
             is_active: true,
         });
         Ok((briefs.collect(), last))
-    }
-
-    pub async fn standings(
-        &self,
-        provider_ids: &[i32],
-        rule_numbers: &[i64],
-    ) -> Result<Vec<Standing>> {
-        let rows = sqlx::query!(
-            r#"SELECT e.provider_id, e.rule_number, e.state AS "recorded: State",
-                      p.remote AS "remote?: Json<Remote>", p.seat AS "seat?: Seat", p.attempts AS "attempts?",
-                      p.failure AS "failure?: Json<Failure>",
-                      r.outcome AS "outcome?: Outcome", r.detail AS "detail?"
-               FROM unnest($1::integer[]) AS provider (id)
-               CROSS JOIN unnest($2::bigint[]) AS rule (number)
-               CROSS JOIN LATERAL (
-                   SELECT * FROM enforcements WHERE provider_id = provider.id AND rule_number = rule.number LIMIT 1
-               ) e
-               LEFT JOIN LATERAL (
-                   SELECT * FROM placements WHERE provider_id = e.provider_id AND subject = e.target LIMIT 1
-               ) p ON true
-               LEFT JOIN LATERAL (
-                   SELECT * FROM removals
-                   WHERE provider_id = e.provider_id AND target = e.target AND kick_id IS NULL LIMIT 1
-               ) r ON true"#,
-            provider_ids,
-            rule_numbers,
-        )
-        .fetch_all(&self.pool)
-        .await?;
-        let standings = rows.into_iter().map(|row| Standing {
-            provider_id: row.provider_id,
-            rule_number: row.rule_number,
-            recorded: row.recorded,
-            remote: row.remote.unwrap_or_default().0,
-            seat: row.seat.unwrap_or(Seat::None),
-            attempts: row.attempts.unwrap_or_default().unsigned_abs(),
-            failure: row.failure.map(|failure| failure.0),
-            removal: row.outcome.map(|outcome| Removal { outcome, detail: row.detail }),
-        });
-        Ok(standings.collect())
     }
 }
