@@ -40,6 +40,7 @@ fn main() {
     tokio::runtime::Runtime::new().unwrap().block_on(async {
         for scenario in chosen {
             println!("\n## {scenario}");
+            let before = report::Processor::read();
             match scenario.as_str() {
                 "check" => throughput::check().await,
                 "write" => throughput::write().await,
@@ -53,6 +54,7 @@ fn main() {
                 "soak" => soak::run().await,
                 _ => panic!("the scenarios are {SCENARIOS:?}"),
             }
+            before.report_theft();
         }
     });
 }

@@ -50,3 +50,28 @@ pub fn at_most(what: impl Display, figure: f64, target: f64) {
 fn verdict(is_met: bool) -> &'static str {
     if is_met { "met" } else { "MISSED" }
 }
+
+/// The machine's processor time so far, in ticks.
+pub struct Processor {
+    wanted: u64,
+    stolen: u64,
+}
+
+impl Processor {
+    pub fn read() -> Self {
+        let stat = std::fs::read_to_string("/proc/stat").unwrap();
+        let ticks: Vec<u64> =
+            stat.split_whitespace().skip(1).take(8).map(|it| it.parse().unwrap()).collect();
+        let [user, nice, system, _idle, _io_wait, irq, soft_irq, stolen] = ticks[..] else {
+            panic!("/proc/stat is too short");
+        };
+        Self { wanted: user + nice + system + irq + soft_irq + stolen, stolen }
+    }
+
+    /// On a virtual machine, this tells a slow gateway from a busy host.
+    pub fn report_theft(self) {
+        let now = Self::read();
+        let share = (now.stolen - self.stolen) as f64 / (now.wanted - self.wanted) as f64;
+        line("processor time that the host withheld", format!("{:.0}%", share * 100.0));
+    }
+}
