@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use nix::sys::signal::Signal;
+
 use crate::report::{Times, line};
 use crate::rig::{self, Rig};
 use crate::support::{TestApp, Value, json, user_ban};
@@ -118,9 +120,26 @@ async fn measure(rig: &Rig, landmark: &Value) -> BTreeMap<String, f64> {
     let path = |turn: u64| format!("/v1/rules/{}", rules[turn as usize]["id"].as_str().unwrap());
     let lift =
         Times::of(SAMPLES, async |turn| drop(rig.delete(&path(turn)).await.expect(200))).await;
+    rig.until_idle().await;
+    let mut other = rig::replica(&rig.app).await;
+    let followed = Times::of(SAMPLES, async |turn| {
+        rig.post("/v1/rules", ban(SAMPLES + turn)).await.expect(201);
+        let check = format!("/v1/check?user={}", users.start + SAMPLES + turn);
+        while other.api.get(&check).await.expect(200)["allowed"]["join"] == true {
+            tokio::time::sleep(Duration::from_millis(1)).await;
+        }
+    })
+    .await;
+    other.signal(Signal::SIGTERM);
+    assert!(other.exit_status().await.success());
     figures.extend(
-        [("create", create), ("change, planned and sent to both", step), ("lift", lift)]
-            .map(|(what, times)| (what.into(), times.median_ms())),
+        [
+            ("create", create),
+            ("create, until another replica denies", followed),
+            ("change, planned and sent to both", step),
+            ("lift", lift),
+        ]
+        .map(|(what, times)| (what.into(), times.median_ms())),
     );
     figures
 }

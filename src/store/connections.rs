@@ -23,8 +23,9 @@ use tokio_util::task::AbortOnDropHandle;
 use super::{Error, Result};
 
 /// Prepared statements go by key, and planning one anew can cost more than running it. Such a plan
-/// has to guess how many rows it reads, and a high guess would have Postgres compile it on each run.
-const SETTINGS: &str = "SET plan_cache_mode = force_generic_plan; SET jit = off";
+/// has to guess how many rows it reads. A high guess would have Postgres compile it on each run, or
+/// scan a whole table in parallel for the few rows that an index has at hand.
+const SETTINGS: &str = "SET plan_cache_mode = force_generic_plan; SET jit = off; SET max_parallel_workers_per_gather = 0";
 const ACQUIRE_WITHIN: Duration = Duration::from_secs(3);
 /// A connection in constant use needs no round trip to show that it is alive.
 const PING_AFTER: Duration = Duration::from_millis(500);
