@@ -67,10 +67,13 @@ fn branches(filter: &RuleFilter) -> Vec<Branch> {
     }
     let statuses: &[&str] = match filter.status {
         None => &[],
-        Some(Status::Active) => &["status = 'active' AND coalesce(expires_at, 'infinity') > "],
-        Some(Status::Expired) => {
-            &["status = 'expired' AND expires_at <= ", "status = 'active' AND expires_at <= "]
+        Some(Status::Active) => {
+            &["status = 'active' AND coalesce(rules.expires_at, 'infinity') > "]
         }
+        Some(Status::Expired) => &[
+            "status = 'expired' AND rules.expires_at <= ",
+            "status = 'active' AND rules.expires_at <= ",
+        ],
         Some(Status::Lifted) => &["status = 'lifted' AND '-infinity' < "],
     };
     let mut branches = Vec::new();

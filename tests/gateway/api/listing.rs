@@ -55,6 +55,21 @@ async fn each_filter_finds_its_rules_newest_first_on_any_page_size() {
             assert_eq!(column(&found, "/id"), column(expected, "/id"), "{filter}, by {limit}");
         }
     }
+
+    // The SQL is put together from the filters, so each has to meet each other.
+    let singles = cases.iter().filter(|(filter, _)| filter.matches('=').count() == 1);
+    let singles: Vec<_> =
+        singles.copied().chain([("provider=zego", &[4, 3, 2, 1, 0][..])]).collect();
+    for (position, (one, in_one)) in singles.iter().enumerate() {
+        for (other, in_other) in &singles[..position] {
+            if one.split('=').next() != other.split('=').next() {
+                let found = app.all(&format!("/v1/rules?{one}&{other}")).await;
+                let both = in_one.iter().filter(|index| in_other.contains(index));
+                let expected = column(both.map(|&index| &rules[index]), "/id");
+                assert_eq!(column(&found, "/id"), expected, "{one}&{other}");
+            }
+        }
+    }
 }
 
 #[tokio::test]
