@@ -1,5 +1,7 @@
 //! The audit trail: one event for every change.
 
+use std::fmt;
+
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
@@ -13,6 +15,8 @@ pub(crate) struct Event {
     #[serde(serialize_with = "as_text")]
     #[schema(value_type = String)]
     pub id: i64,
+    #[serde(skip)]
+    pub nonce: Option<i64>,
     #[serde(rename = "type")]
     pub kind: EventType,
     #[schema(value_type = String, format = DateTime)]
@@ -24,6 +28,41 @@ pub(crate) struct Event {
     pub actor: Option<String>,
     #[schema(value_type = Object)]
     pub data: Value,
+}
+
+impl Event {
+    pub fn position(&self) -> Position {
+        Position { id: self.id, nonce: self.nonce }
+    }
+}
+
+/// Names one event for good. Its ID alone does not: a failover or a restore can lose the last events,
+/// and their IDs are then used again.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Position {
+    pub id: i64,
+    /// A random number, drawn for each commit. `None` if it is not known or the event has none.
+    pub nonce: Option<i64>,
+}
+
+impl Position {
+    /// Reads what [`fmt::Display`] writes.
+    pub fn parse(text: &str) -> Option<Self> {
+        let (id, nonce) = match text.split_once('_') {
+            Some((id, nonce)) => (id, Some(u64::from_str_radix(nonce, 16).ok()?.cast_signed())),
+            None => (text, None),
+        };
+        Some(Self { id: id.parse().ok().filter(|&id| id >= 0)?, nonce })
+    }
+}
+
+impl fmt::Display for Position {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.nonce {
+            Some(nonce) => write!(formatter, "{}_{nonce:016x}", self.id),
+            None => write!(formatter, "{}", self.id),
+        }
+    }
 }
 
 fn as_text<S: serde::Serializer>(id: &i64, serializer: S) -> Result<S::Ok, S::Error> {

@@ -12,7 +12,7 @@ use tokio::task::JoinSet;
 use crate::api::{self, Keyring, Routes};
 use crate::app::{App, Shared};
 use crate::config::Config;
-use crate::store::Store;
+use crate::store::{self, Store};
 use crate::time::to_std;
 use crate::{sync, webhook};
 
@@ -45,6 +45,9 @@ impl Gateway {
             (bind(config.listen)?, config.callback_listen.map(bind).transpose()?);
         let shared = Arc::new(Shared::new(open_database(&config).await?));
         shared.clock.adjust(&shared.store).await?;
+        for warning in unconfigured_app_warnings(&config, &shared.store).await? {
+            tracing::warn!("{warning}");
+        }
         let timeouts = config.apps.iter().flat_map(|app| &app.providers).map(|it| it.timeout);
         let mut gateway = Self {
             address: listener.local_addr()?,
@@ -142,6 +145,22 @@ impl Drop for Gateway {
             drop(server.stop(false));
         }
     }
+}
+
+/// An app is its name, so one that is renamed starts with no rules and allows everyone.
+pub(crate) async fn unconfigured_app_warnings(
+    config: &Config,
+    store: &Store,
+) -> store::Result<Vec<String>> {
+    let configured: Vec<&str> = config.apps.iter().map(|app| &*app.name).collect();
+    let apps = store.unconfigured_apps(&configured).await?.into_iter();
+    let warnings = apps.filter(|(_, is_unconfigured)| *is_unconfigured).map(|(name, _)| {
+        format!(
+            "the database has active rules of the app `{name}`, which these settings lack, so they \
+             are neither checked nor renewed here: if the app was renamed, give it its old name back"
+        )
+    });
+    Ok(warnings.collect())
 }
 
 /// Connects and brings the schema up to date.

@@ -28,7 +28,21 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, instance: a }
             exp_annotations:
-              summary: a cannot read the database
+              summary: a has no database that takes writes
+
+  - name: an app is fine as long as one replica serves it
+    interval: 1m
+    input_series:
+      - { series: 'bangate_app_unconfigured{app="live", instance="a"}', values: 1x10 }
+      - { series: 'bangate_app_unconfigured{app="live", instance="b"}', values: 0x4 1x5 }
+    alert_rule_test:
+      - { alertname: BangateAppUnconfigured, eval_time: 4m, exp_alerts: [] }
+      - alertname: BangateAppUnconfigured
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: { severity: critical, app: live }
+            exp_annotations:
+              summary: live has active rules, but no replica has it in its settings
 
   - name: a busy route does not hide a failing one, and refusals do not count
     interval: 1m

@@ -15,7 +15,15 @@ groups:
         for: 2m
         labels: { severity: critical }
         annotations:
-          summary: "{{ $labels.instance }} cannot read the database"
+          summary: "{{ $labels.instance }} has no database that takes writes"
+
+      # The minimum, since replicas that share a database may serve different apps.
+      - alert: BangateAppUnconfigured
+        expr: min by (app) (bangate_app_unconfigured) == 1
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.app }} has active rules, but no replica has it in its settings"
 
       - alert: BangateRequestsFailing
         expr: |

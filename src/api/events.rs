@@ -10,7 +10,7 @@ use super::problem::FieldError;
 use super::query::Query;
 use super::{Answer, Context, Problem, page};
 use crate::config::Role;
-use crate::event::{Event, EventType};
+use crate::event::{Event, EventType, Position};
 use crate::store::EventFilter;
 
 #[derive(Serialize, ToSchema)]
@@ -21,10 +21,13 @@ struct EventPage {
 }
 
 const NOT_A_CURSOR: &str = "is not a `next` cursor of this app's events";
+const LOST_HISTORY: &str = "names an event that this app does not have: it is another app's, or a \
+    failover or a restore of the database has lost it. Resume from an earlier cursor";
 
 /// Follow the audit trail, oldest first
 ///
-/// A follower that passes each `next` as `after` sees every event exactly once.
+/// A follower that passes each `next` as `after` sees every event exactly once. If a failover
+/// or a restore has lost the event that a `next` stands for, the answer is 422.
 #[utoipa::path(
     tag = "events",
     params(
@@ -41,9 +44,7 @@ pub(super) async fn list_events(context: Data<Context>, request: HttpRequest) ->
     let (after, rule, kind, limit) =
         Query::read(&request, &["after", "rule", "type", "limit"], |query| {
             (
-                query.get("after", |text| {
-                    text.parse().ok().filter(|&id: &i64| id >= 0).ok_or_else(|| NOT_A_CURSOR.into())
-                }),
+                query.get("after", |text| Position::parse(text).ok_or_else(|| NOT_A_CURSOR.into())),
                 query.get("rule", |text| {
                     text.parse::<Uuid>().map_err(|_| "must be a rule's ID".into())
                 }),
@@ -51,17 +52,12 @@ pub(super) async fn list_events(context: Data<Context>, request: HttpRequest) ->
                 page::limit(query),
             )
         })?;
-    let mut filter = EventFilter { after: after.unwrap_or(0), rule_number: None, kind };
+    let mut filter = EventFilter { after: after.unwrap_or_default(), rule_number: None, kind };
     if let Some(id) = rule {
         filter.rule_number = Some(app.rule_number(id).await?);
     }
-    // Read first: everything up to it is committed, so a short page has passed over nothing.
-    let last_event = context.shared.bounded(app.store().last_event(app.id)).await?;
-    if filter.after > last_event {
-        return Err(Problem::invalid(vec![FieldError::new("", "after", NOT_A_CURSOR)]));
-    }
-    let data = context.shared.bounded(app.store().events(app.id, &filter, limit)).await?;
-    let last_seen = data.last().map_or(0, |event| event.id);
-    let next = if data.len() as i64 == limit { last_seen } else { last_seen.max(last_event) };
+    let page = context.shared.bounded(app.store().events(app.id, &filter, limit)).await?;
+    let lost = || Problem::invalid(vec![FieldError::new("", "after", LOST_HISTORY)]);
+    let (data, next) = page.ok_or_else(lost)?;
     Ok(HttpResponse::Ok().json(EventPage { data, next: next.to_string() }))
 }

@@ -39,7 +39,9 @@ const OPEN_STATES: [(State, &str); 6] = [
 type Meaning = (&'static str, &'static str);
 
 const BUILD: Meaning = ("build_info", "Always 1, with the release as a label");
-const DATABASE_UP: Meaning = ("database_up", "1 if this replica could read the database");
+const DATABASE_UP: Meaning = ("database_up", "1 if this replica has a database that takes writes");
+const UNCONFIGURED: Meaning =
+    ("app_unconfigured", "1 if the app has active rules but is not in this replica's settings");
 const STALE: Meaning = ("checks_stale", "1 while checks may miss changes");
 const HEALTH: Meaning = ("provider_health", "1 for the provider's present status, else 0");
 const LEASE: Meaning = ("lease_seconds", "The longest lease that is asked of the provider");
@@ -115,6 +117,10 @@ async fn recent_reading(context: Data<Context>) -> String {
 /// One query at a time, so that a scrape takes one connection from the callers at most.
 async fn read_database(context: &Context) -> store::Result<Gauges> {
     let mut gauges = Gauges::default();
+    let configured: Vec<&str> = context.apps.iter().map(|app| &*app.name).collect();
+    for (name, is_unconfigured) in context.shared.store.unconfigured_apps(&configured).await? {
+        gauges.set(UNCONFIGURED, &[("app", &name)], is_unconfigured);
+    }
     for app in &context.apps {
         for provider in &app.providers {
             read_provider(&mut gauges, app, provider).await?;

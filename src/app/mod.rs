@@ -205,7 +205,7 @@ impl App {
             let _ = tokio::time::timeout(Duration::from_secs(1), catching_up).await;
         }
         self.last_event.send_if_modified(|known| {
-            std::mem::replace(known, last_event.max(*known)) < last_event
+            std::mem::replace(known, last_event.id.max(*known)) < last_event.id
         });
         Ok(())
     }

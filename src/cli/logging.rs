@@ -13,8 +13,11 @@ pub(super) fn start(level: LevelFilter) {
     let wanted = std::env::var("RUST_LOG").ok().filter(|it| !it.is_empty()).map(EnvFilter::new);
     let wanted = wanted.unwrap_or_else(|| EnvFilter::new(format!("error,bangate={level}")));
     // Libraries log URLs and headers, and so credentials, even as warnings. No setting lets that through.
+    // The pool logs an error for each attempt to connect to a read-only server, which the store reports once.
     let safe = filter_fn(|event| {
-        event.target().starts_with("bangate") || *event.level() <= LevelFilter::ERROR
+        event.target().starts_with("bangate")
+            || *event.level() <= LevelFilter::ERROR
+                && !event.target().starts_with("sqlx_core::pool")
     });
     let output = fmt::layer().with_writer(stderr).with_target(false);
     let output = if stderr().is_terminal() {

@@ -6,10 +6,9 @@
 //! together.
 
 use serde_json::Value;
-use sqlx::{AssertSqlSafe, FromRow};
 
-use super::{CHANGES_CHANNEL, Error, Result, RuleBrief, Store, Transaction};
-use crate::event::EventType;
+use super::{CHANGES_CHANNEL, Result, RuleBrief, Store, Transaction};
+use crate::event::{EventType, Position};
 use crate::time::Timestamp;
 
 /// The timeouts keep a stalled replica from holding the lock, or a queue from forming behind it.
@@ -19,7 +18,7 @@ const BEGIN: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; \
 pub(crate) struct Change {
     pub(super) tx: Transaction,
     pub(super) app_id: i32,
-    /// The database's time, to the millisecond. It never goes back from one change to the next.
+    /// The database's time, to the millisecond. A failover to a slow clock can set it back.
     pub now: Timestamp,
     last_event: i64,
     events: Vec<NewEvent>,
@@ -43,23 +42,23 @@ impl NewEvent {
 
 /// The events after `from`, up to `to`, and the rules that they changed.
 pub(crate) struct Committed {
-    pub from: i64,
-    pub to: i64,
+    pub from: Position,
+    pub to: Position,
     pub rules: Vec<RuleBrief>,
 }
 
 impl Store {
     pub async fn begin(&self, app_id: i32) -> Result<Change> {
-        // Only statements without parameters can share a round trip.
-        let statements = format!(
-            "{BEGIN};
-             SELECT last_event, floor(1000 * extract(epoch FROM greatest(changed_at, clock_timestamp())))::bigint
-             FROM (SELECT last_event, changed_at FROM apps WHERE id = {app_id} FOR NO KEY UPDATE) locked"
-        );
-        let (tx, rows) = self.pool.begin(AssertSqlSafe(statements)).await?;
-        let (last_event, now_ms) = FromRow::from_row(rows.first().ok_or(Error::RowNotFound)?)?;
-        let now = Timestamp::from_timestamp_millis(now_ms)
-            .ok_or_else(|| Error::Decode("the database's time is out of range".into()))?;
+        let mut tx = self.pool.begin_with(BEGIN).await?;
+        // The subquery makes the clock be read after the wait for the lock.
+        let app = sqlx::query!(
+            r#"SELECT last_event, date_trunc('milliseconds', clock_timestamp()) AS "now!"
+               FROM (SELECT last_event FROM apps WHERE id = $1 FOR NO KEY UPDATE) locked"#,
+            app_id,
+        )
+        .fetch_one(&mut *tx)
+        .await?;
+        let (now, last_event) = (app.now, app.last_event);
         Ok(Change { tx, app_id, now, last_event, events: Vec::new(), rules: Vec::new() })
     }
 }
@@ -74,19 +73,23 @@ impl Change {
     }
 
     pub async fn commit(mut self) -> Result<Committed> {
-        let to = self.next_event_id() - 1;
+        let mut from = Position { id: self.last_event, nonce: None };
+        let mut to = from;
         if !self.events.is_empty() {
             let events = &self.events;
-            sqlx::query!(
+            to = Position { id: self.next_event_id() - 1, nonce: Some(rand::random()) };
+            from.nonce = sqlx::query_scalar!(
                 "WITH added AS (
-                     INSERT INTO events (app_id, id, at, type, rule_number, key_name, actor, data)
-                     SELECT $1, $2 + position, $3, type, rule_number, key_name, actor, data::json
+                     INSERT INTO events (app_id, id, nonce, at, type, rule_number, key_name, actor, data)
+                     SELECT $1, $2 + position, $11, $3, type, rule_number, key_name, actor, data::json
                      FROM unnest($4::event_type[], $5::bigint[], $6::text[], $7::text[], $8::text[])
                           WITH ORDINALITY AS event (type, rule_number, key_name, actor, data, position)
                  ), moved AS (
-                     UPDATE apps SET last_event = $9, changed_at = $3 WHERE id = $1
+                     UPDATE apps SET last_event = $9, changed_at = greatest(changed_at, $3),
+                                     clock_setback = greatest(clock_setback, greatest(changed_at, $3) - $3)
+                     WHERE id = $1
                  )
-                 SELECT pg_notify($10, '')",
+                 SELECT (SELECT nonce FROM events WHERE app_id = $1 AND id = $2) FROM pg_notify($10, '')",
                 self.app_id,
                 self.last_event,
                 self.now,
@@ -95,13 +98,14 @@ impl Change {
                 events.iter().map(|event| event.key_name.as_deref()).collect::<Vec<_>>() as _,
                 events.iter().map(|event| event.actor.as_deref()).collect::<Vec<_>>() as _,
                 &events.iter().map(|event| event.data.to_string()).collect::<Vec<_>>(),
-                to,
+                to.id,
                 CHANGES_CHANNEL,
+                to.nonce,
             )
-            .execute(&mut *self.tx)
+            .fetch_one(&mut *self.tx)
             .await?;
         }
         self.tx.commit().await?;
-        Ok(Committed { from: self.last_event, to, rules: self.rules })
+        Ok(Committed { from, to, rules: self.rules })
     }
 }

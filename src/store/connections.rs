@@ -1,289 +1,136 @@
-//! The connections to Postgres.
-//!
-//! sqlx's own pool hands its connections out in turn, and pings each one that comes back. A ban is a
-//! chain of short queries, so each link would pay for a ping and find a server process with cold
-//! caches. Here the connection used last is used next, and only one left in doubt is checked.
+//! Sets sqlx's pool up so that it keeps to a server that takes writes, and leaves no query behind.
 
-use std::ops::{Deref, DerefMut};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use deadpool::managed::{self, Metrics, Object, PoolError, QueueMode, RecycleError, RecycleResult};
-use futures_util::future::{BoxFuture, join_all};
-use futures_util::stream::{self, BoxStream};
-use futures_util::{FutureExt, StreamExt, TryFutureExt, TryStreamExt};
-use sqlx::postgres::{PgConnectOptions, PgQueryResult, PgRow, PgStatement, PgTypeInfo};
-use sqlx::{
-    ConnectOptions, Connection, Describe, Either, Execute, Executor, PgConnection, Postgres,
-    SqlSafeStr, SqlStr,
-};
-use tokio::runtime::Handle;
+use parking_lot::Mutex;
+use secrecy::{ExposeSecret, SecretString};
+use sqlx::postgres::{PgConnectOptions, PgPoolOptions, PgSslMode};
+use sqlx::{ConnectOptions, Connection, Executor, PgConnection, PgPool, Row};
 use tokio::time::timeout;
-use tokio_util::task::AbortOnDropHandle;
 
 use super::{Error, Result};
 
 /// Prepared statements go by key, and planning one anew can cost more than running it. Such a plan
 /// has to guess how many rows it reads. A high guess would have Postgres compile it on each run, or
 /// scan a whole table in parallel for the few rows that an index has at hand.
-const SETTINGS: &str = "SET plan_cache_mode = force_generic_plan; SET jit = off; SET max_parallel_workers_per_gather = 0";
+///
+/// The timeouts end a query on the server once its caller has given up on it.
+const SETTINGS: &str = "SET plan_cache_mode = force_generic_plan; SET jit = off; \
+    SET max_parallel_workers_per_gather = 0; SET lock_timeout = '4s'; SET statement_timeout = '15s'";
+/// Longer than `statement_timeout`, so a query counts against the pool's size for as long as it runs.
+/// A connection that is silent for longer has lost its server.
+const DRAIN_WITHIN: Duration = Duration::from_secs(16);
+const CONNECT_WITHIN: Duration = Duration::from_secs(10);
 const ACQUIRE_WITHIN: Duration = Duration::from_secs(3);
-/// A connection in constant use needs no round trip to show that it is alive.
-const PING_AFTER: Duration = Duration::from_millis(500);
-const PING_WITHIN: Duration = Duration::from_secs(1);
-/// Without a limit, a connection to a server lost in a failover would keep its slot until TCP gives up.
-const RECOVER_WITHIN: Duration = Duration::from_secs(5);
+const CHECK_WITHIN: Duration = Duration::from_secs(1);
+const CHECK_IF_IDLE_FOR: Duration = Duration::from_secs(1);
+const SAMPLE_EVERY: Duration = Duration::from_millis(250);
 /// Spare connections lie unused between bursts, and a firewall may soon forget them.
 const LONGEST_IDLE: Duration = Duration::from_secs(60);
-const LONGEST_LIFE: Duration = Duration::from_secs(30 * 60);
 
-#[derive(Clone)]
-pub(super) struct Connections(managed::Pool<Opener>);
-
-impl std::fmt::Debug for Connections {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.0.status().fmt(formatter)
-    }
-}
-
-struct Opener {
-    options: PgConnectOptions,
-    /// Drives every connection, so that none depends on an HTTP worker that is busy or has stopped.
-    runtime: Handle,
-}
-
-struct Pooled {
-    connection: PgConnection,
-    /// `None` unless it is known to be outside any query and any transaction.
-    idle_since: Option<Instant>,
-}
-
-impl managed::Manager for Opener {
-    type Type = Pooled;
-    type Error = Error;
-
-    async fn create(&self) -> Result<Pooled> {
-        let options = self.options.clone();
-        let opening = self.runtime.spawn(async move {
-            let mut connection = options.connect().await?;
-            connection.execute(SETTINGS).await?;
-            Ok(Pooled { connection, idle_since: Some(Instant::now()) })
-        });
-        AbortOnDropHandle::new(opening).await.map_err(|_| Error::PoolClosed)?
-    }
-
-    async fn recycle(&self, pooled: &mut Pooled, _: &Metrics) -> RecycleResult<Error> {
-        match pooled.idle_since.map(|since| since.elapsed()) {
-            Some(idle) if idle < PING_AFTER => Ok(()),
-            Some(idle) if idle < LONGEST_IDLE => {
-                let ping = timeout(PING_WITHIN, pooled.connection.ping()).await;
-                Ok(ping.unwrap_or(Err(Error::PoolTimedOut))?)
-            }
-            _ => Err(RecycleError::message("it may be dead")),
-        }
-    }
-}
-
-impl Connections {
-    /// Opens none yet.
-    pub fn new(options: PgConnectOptions, max_connections: u32) -> Result<Self> {
-        let pool = managed::Pool::builder(Opener { options, runtime: Handle::current() })
-            .max_size(max_connections as usize)
-            .queue_mode(QueueMode::Lifo);
-        pool.build().map(Self).map_err(|error| Error::Configuration(error.into()))
-    }
-
-    pub fn options(&self) -> &PgConnectOptions {
-        &self.0.manager().options
-    }
-
-    /// Keeps trying for a while: the server may be restarting, or have no room for another connection.
-    pub async fn acquire(&self) -> Result<Borrowed> {
-        let deadline = tokio::time::Instant::now() + ACQUIRE_WITHIN;
-        let (mut cause, mut pause) = (Error::PoolTimedOut, Duration::from_millis(10));
-        while tokio::time::Instant::now() < deadline {
-            match tokio::time::timeout_at(deadline, self.0.get()).await {
-                Ok(Ok(mut object)) => {
-                    object.idle_since = None;
-                    let runtime = self.0.manager().runtime.clone();
-                    return Ok(Borrowed { object: Some(object), runtime, state: State::InDoubt });
-                }
-                Ok(Err(PoolError::Backend(error))) => cause = error,
-                Ok(Err(_)) => return Err(Error::PoolClosed),
-                Err(_) => break,
-            }
-            tokio::time::sleep_until(deadline.min(tokio::time::Instant::now() + pause)).await;
-            pause = (pause * 2).min(ACQUIRE_WITHIN / 5);
-        }
-        Err(cause)
-    }
-
-    /// Runs `statements`, of which the first begins the transaction, in one round trip. Also returns
-    /// their rows.
-    pub async fn begin(&self, statements: impl SqlSafeStr) -> Result<(Transaction, Vec<PgRow>)> {
-        let mut borrowed = self.acquire().await?;
-        borrowed.state = State::InTransaction;
-        let rows = borrowed.fetch_all(statements.into_sql_str()).await?;
-        Ok((Transaction(borrowed), rows))
-    }
-
-    pub async fn close_spare(&self) {
-        let is_in_use =
-            |pooled: &Pooled, _| pooled.idle_since.is_some_and(|it| it.elapsed() < LONGEST_IDLE);
-        say_goodbye(self.0.retain(is_in_use).removed).await;
-    }
-
-    /// Those that are borrowed are dropped when they come back.
-    pub async fn close(&self) {
-        let idle = self.0.retain(|_, _| false).removed;
-        self.0.close();
-        say_goodbye(idle).await;
-    }
-}
-
-async fn say_goodbye(all: Vec<Pooled>) {
-    let closing = join_all(all.into_iter().map(|pooled| pooled.connection.close()));
-    // Closing a connection to a database that is away may never end.
-    let _ = timeout(PING_WITHIN, closing).await;
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum State {
-    Idle,
-    /// A query may have been abandoned halfway.
-    InDoubt,
-    InTransaction,
-}
-
-/// A connection that goes back to the pool when it is dropped.
-pub(super) struct Borrowed {
-    /// `None` only during the drop.
-    object: Option<Object<Opener>>,
-    runtime: Handle,
-    state: State,
-}
-
-impl Borrowed {
-    /// Gives it back, with no need of a check if its work has succeeded.
-    pub fn finish<T>(mut self, result: Result<T>) -> Result<T> {
-        if result.is_ok() {
-            self.state = State::Idle;
-        }
-        result
-    }
-}
-
-impl Drop for Borrowed {
-    fn drop(&mut self) {
-        let Some(mut object) = self.object.take() else { return };
-        if self.state == State::Idle && Object::metrics(&object).age() < LONGEST_LIFE {
-            // Or it would keep room for the longest statement that it has ever carried.
-            object.connection.shrink_buffers();
-            object.idle_since = Some(Instant::now());
-        } else {
-            self.runtime.spawn(recover(object, self.state));
-        }
-    }
-}
-
-async fn recover(mut object: Object<Opener>, state: State) {
-    let recovering = async {
-        match state {
-            State::Idle => Ok(()),
-            State::InDoubt => object.connection.ping().await,
-            State::InTransaction => object.connection.execute("ROLLBACK").await.map(drop),
-        }
+pub(crate) fn connect_options(url: &SecretString) -> Result<PgConnectOptions> {
+    let refuse = |cause: &str| Err(Error::Configuration(cause.into()));
+    let url = url.expose_secret();
+    let is_postgres = url.starts_with("postgres://") || url.starts_with("postgresql://");
+    // The parser's own error could quote the password.
+    let Some(options) = url.parse::<PgConnectOptions>().ok().filter(|_| is_postgres) else {
+        return refuse("the database URL must look like postgres://user:password@host/name");
     };
-    if !matches!(timeout(RECOVER_WITHIN, recovering).await, Ok(Ok(()))) {
-        drop(Object::take(object));
-    } else if Object::metrics(&object).age() < LONGEST_LIFE {
-        object.idle_since = Some(Instant::now());
-    } else {
-        say_goodbye(vec![Object::take(object)]).await;
+    if matches!(options.get_ssl_mode(), PgSslMode::VerifyCa) {
+        return refuse(
+            "sslmode=verify-ca would accept any public certificate, because sslrootcert adds to the \
+             system's CA certificates and does not replace them: use sslmode=verify-full",
+        );
+    }
+    Ok(options.application_name("bangate").disable_statement_logging())
+}
+
+pub(super) async fn open_pool(options: PgConnectOptions, max_connections: u32) -> Result<PgPool> {
+    // The pool would try a wrong URL again and again, and report only that it timed out.
+    let mut first = within(CONNECT_WITHIN, options.connect()).await?;
+    within(CONNECT_WITHIN, ensure_writable(&mut first)).await?;
+    first.close().await?;
+
+    let checks = Arc::new(Checks::default());
+    let checks_of_new = Arc::clone(&checks);
+    let pool = PgPoolOptions::new()
+        .max_connections(max_connections)
+        .acquire_timeout(ACQUIRE_WITHIN)
+        .idle_timeout(LONGEST_IDLE)
+        .test_before_acquire(false)
+        .after_connect(move |connection, _| {
+            let checks = Arc::clone(&checks_of_new);
+            Box::pin(async move {
+                checks.run(connection).await?;
+                connection.execute(SETTINGS).await.map(drop)
+            })
+        })
+        .before_acquire(move |connection, metadata| {
+            let checks = Arc::clone(&checks);
+            Box::pin(async move {
+                if checks.is_due(metadata.idle_for) {
+                    checks.run(connection).await?;
+                }
+                Ok(true)
+            })
+        })
+        .after_release(|connection, _| {
+            Box::pin(async move {
+                // This takes no round trip unless a query or a transaction was abandoned.
+                within(DRAIN_WITHIN, connection.flush()).await?;
+                // Or it would keep room for the longest statement that it has ever carried.
+                connection.shrink_buffers();
+                Ok(true)
+            })
+        });
+    Ok(pool.connect_lazy_with(options))
+}
+
+/// Checks that connections lead to a server that answers and takes writes.
+///
+/// A check costs a round trip, so connections in constant use are only sampled. They all share a
+/// server: once one fails, each is checked before its next use.
+#[derive(Default)]
+struct Checks {
+    sampled_at: Mutex<Option<Instant>>,
+    failed_at: Mutex<Option<Instant>>,
+}
+
+impl Checks {
+    fn is_due(&self, idle_for: Duration) -> bool {
+        let mut sampled_at = self.sampled_at.lock();
+        let is_due = idle_for >= CHECK_IF_IDLE_FOR
+            || is_recent(*self.failed_at.lock(), CHECK_IF_IDLE_FOR)
+            || !is_recent(*sampled_at, SAMPLE_EVERY);
+        if is_due {
+            *sampled_at = Some(Instant::now());
+        }
+        is_due
+    }
+
+    async fn run(&self, connection: &mut PgConnection) -> Result<()> {
+        within(CHECK_WITHIN, ensure_writable(connection)).await.inspect_err(|error| {
+            if !is_recent(self.failed_at.lock().replace(Instant::now()), ACQUIRE_WITHIN) {
+                tracing::warn!(%error, "the database failed a check; connecting again");
+            }
+        })
     }
 }
 
-impl Deref for Borrowed {
-    type Target = PgConnection;
-
-    fn deref(&self) -> &PgConnection {
-        &self.object.as_ref().expect("it is there until the drop").connection
+async fn ensure_writable(connection: &mut PgConnection) -> Result<()> {
+    match connection.fetch_one("SHOW transaction_read_only").await?.try_get(0)? {
+        "off" => Ok(()),
+        _ => Err(Error::Configuration(
+            "the server is read-only: point the URL at the primary".into(),
+        )),
     }
 }
 
-impl DerefMut for Borrowed {
-    fn deref_mut(&mut self) -> &mut PgConnection {
-        &mut self.object.as_mut().expect("it is there until the drop").connection
-    }
+fn is_recent(at: Option<Instant>, span: Duration) -> bool {
+    at.is_some_and(|at| at.elapsed() < span)
 }
 
-/// Dropping it rolls it back.
-pub(super) struct Transaction(Borrowed);
-
-impl Transaction {
-    pub async fn commit(mut self) -> Result<()> {
-        let committed = self.0.execute("COMMIT").await;
-        self.0.finish(committed).map(drop)
-    }
-}
-
-impl Deref for Transaction {
-    type Target = PgConnection;
-
-    fn deref(&self) -> &PgConnection {
-        &self.0
-    }
-}
-
-impl DerefMut for Transaction {
-    fn deref_mut(&mut self) -> &mut PgConnection {
-        &mut self.0
-    }
-}
-
-/// Runs one statement on whichever connection is free.
-impl<'c> Executor<'c> for &'c Connections {
-    type Database = Postgres;
-
-    /// Reads every row before it yields the first. For a true stream, [`Connections::acquire`] one.
-    fn fetch_many<'e, 'q: 'e, E>(
-        self,
-        query: E,
-    ) -> BoxStream<'e, Result<Either<PgQueryResult, PgRow>>>
-    where
-        'c: 'e,
-        E: 'q + Execute<'q, Postgres>,
-    {
-        let fetching = async move {
-            let mut borrowed = self.acquire().await?;
-            let steps: Result<Vec<_>> = borrowed.fetch_many(query).try_collect().await;
-            Ok(stream::iter(borrowed.finish(steps)?).map(Ok))
-        };
-        fetching.try_flatten_stream().boxed()
-    }
-
-    fn fetch_optional<'e, 'q: 'e, E>(self, query: E) -> BoxFuture<'e, Result<Option<PgRow>>>
-    where
-        'c: 'e,
-        E: 'q + Execute<'q, Postgres>,
-    {
-        self.fetch_all(query).map_ok(|rows| rows.into_iter().next()).boxed()
-    }
-
-    fn prepare_with<'e>(
-        self,
-        sql: SqlStr,
-        parameters: &'e [PgTypeInfo],
-    ) -> BoxFuture<'e, Result<PgStatement>>
-    where
-        'c: 'e,
-    {
-        async move { self.acquire().await?.prepare_with(sql, parameters).await }.boxed()
-    }
-
-    fn describe<'e>(self, sql: SqlStr) -> BoxFuture<'e, Result<Describe<Postgres>>>
-    where
-        'c: 'e,
-    {
-        async move { self.acquire().await?.describe(sql).await }.boxed()
-    }
+async fn within<T>(limit: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
+    timeout(limit, work).await.unwrap_or_else(|elapsed| Err(Error::Io(elapsed.into())))
 }

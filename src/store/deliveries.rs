@@ -80,7 +80,7 @@ impl Store {
             Pick::Newest(count) => (0, count),
         };
         let rows = sqlx::query!(
-            r#"SELECT event_id AS "id!", type AS "kind!: EventType", at AS "at!", key_name, actor,
+            r#"SELECT event_id AS "id!", nonce, type AS "kind!: EventType", at AS "at!", key_name, actor,
                       data AS "data!", attempts AS "attempts!"
                FROM ((SELECT * FROM deliveries WHERE webhook_id = $1 AND due_at <= now()
                       ORDER BY attempts, event_id LIMIT $2)
@@ -97,6 +97,7 @@ impl Store {
             attempts: row.attempts.unsigned_abs(),
             event: Event {
                 id: row.id,
+                nonce: row.nonce,
                 kind: row.kind,
                 at: row.at,
                 key: row.key_name,

@@ -216,9 +216,7 @@ async fn rules_on(
 impl Store {
     /// Enough to plan a step.
     pub async fn load_placement(&self, app_id: i32, claim: &Claim) -> Result<Option<Loaded>> {
-        let mut connection = self.pool.acquire().await?;
-        let loaded = load(&mut connection, app_id, claim, Extent::Brief).await;
-        connection.finish(loaded)
+        load(&mut *self.pool.acquire().await?, app_id, claim, Extent::Brief).await
     }
 }
 

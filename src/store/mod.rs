@@ -31,13 +31,13 @@ mod webhooks;
 
 use std::time::Duration;
 
-use secrecy::{ExposeSecret, SecretString};
-use sqlx::postgres::{PgConnectOptions, PgListener, PgPoolOptions};
-use sqlx::{ConnectOptions, Connection};
+use secrecy::SecretString;
+use sqlx::PgPool;
+use sqlx::postgres::{PgListener, PgPoolOptions};
 
 pub(crate) use self::bulk::{Concluded, Unseated};
 pub(crate) use self::change::{Change, Committed, NewEvent};
-use self::connections::{Connections, Transaction};
+pub(crate) use self::connections::connect_options;
 pub(crate) use self::deliveries::{Delivery, Pick, Round, WebhookClaim};
 pub(crate) use self::drop_in::ListedRule;
 pub(crate) use self::events::EventFilter;
@@ -61,29 +61,29 @@ use crate::time::Timestamp;
 pub(crate) type Error = sqlx::Error;
 pub(crate) type Result<T> = std::result::Result<T, Error>;
 
+/// Dropping it rolls it back.
+type Transaction = sqlx::PgTransaction<'static>;
+
 const CHANGES_CHANNEL: &str = "bangate_changes";
 
 #[derive(Clone)]
 pub(crate) struct Store {
-    pool: Connections,
+    pool: PgPool,
 }
 
 impl Store {
     pub async fn connect(url: &SecretString, max_connections: u32) -> Result<Self> {
-        let options = connect_options(url)?;
-        // A wrong URL or password is reported at once, and not tried again.
-        let first = tokio::time::timeout(Duration::from_secs(10), options.connect()).await;
-        first.map_err(|_| Error::PoolTimedOut)??.close().await?;
-        Ok(Self { pool: Connections::new(options, max_connections)? })
+        Ok(Self { pool: connections::open_pool(connect_options(url)?, max_connections).await? })
     }
 
     pub async fn migrate(&self) -> Result<()> {
         let mut migrator = sqlx::migrate!();
         // During an upgrade, a replica of the older release may restart on the newer schema.
         migrator.set_ignore_missing(true);
+        let begin = "BEGIN ISOLATION LEVEL READ COMMITTED; \
+            SET LOCAL lock_timeout = 0; SET LOCAL statement_timeout = 0";
+        let mut tx = self.pool.begin_with(begin).await?;
         // The migrator's own lock belongs to a session, which a pooler may share between replicas.
-        let mut connection = self.pool.acquire().await?;
-        let mut tx = connection.begin_with("BEGIN ISOLATION LEVEL READ COMMITTED").await?;
         sqlx::raw_sql("SELECT pg_advisory_xact_lock(hashtext('bangate migrations'))")
             .execute(&mut *tx)
             .await?;
@@ -92,9 +92,12 @@ impl Store {
     }
 
     /// For a query that is not `persistent`. It is parsed and run in two round trips, between which
-    /// a pooler would otherwise be free to change the server connection.
+    /// a pooler would otherwise be free to change the server connection. All that is read in it is of
+    /// one moment.
     async fn begin_unprepared(&self) -> Result<Transaction> {
-        Ok(self.pool.begin("BEGIN; SET LOCAL plan_cache_mode = force_custom_plan").await?.0)
+        let begin = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; \
+            SET LOCAL plan_cache_mode = force_custom_plan";
+        self.pool.begin_with(begin).await
     }
 
     pub async fn now(&self) -> Result<Timestamp> {
@@ -104,33 +107,16 @@ impl Store {
     /// Hears of commits, on a connection of its own. It is a hint: notifications can get lost.
     pub async fn listen(&self) -> Result<PgListener> {
         let own = PgPoolOptions::new().max_connections(1).max_lifetime(None).idle_timeout(None);
-        let own = own.connect_lazy_with(self.pool.options().clone());
+        let own = own.connect_lazy_with(self.pool.connect_options().as_ref().clone());
         let mut listener = PgListener::connect_with(&own).await?;
         listener.listen(CHANGES_CHANNEL).await?;
         Ok(listener)
     }
 
-    /// Closes the connections that a burst has left behind.
-    pub async fn close_spare_connections(&self) {
-        self.pool.close_spare().await;
-    }
-
     pub async fn close(&self) {
-        self.pool.close().await;
+        // Closing a connection to a database that is away may never end.
+        let _ = tokio::time::timeout(Duration::from_secs(1), self.pool.close()).await;
     }
-}
-
-fn connect_options(url: &SecretString) -> Result<PgConnectOptions> {
-    let url = url.expose_secret();
-    let is_postgres = url.starts_with("postgres://") || url.starts_with("postgresql://");
-    // The parser's own error could quote the password.
-    let options =
-        url.parse::<PgConnectOptions>().ok().filter(|_| is_postgres).ok_or_else(|| {
-            Error::Configuration(
-                "the database URL must look like postgres://user:password@host/name".into(),
-            )
-        })?;
-    Ok(options.application_name("bangate").disable_statement_logging())
 }
 
 fn target_of(key: &str) -> Result<Target> {

@@ -37,6 +37,20 @@ impl Store {
         .await
     }
 
+    /// Every app's name, and whether it has active rules although it is not one of `configured`.
+    pub async fn unconfigured_apps(&self, configured: &[&str]) -> Result<Vec<(String, bool)>> {
+        let apps = sqlx::query!(
+            r#"SELECT name, name <> ALL($1) AND (
+                          SELECT true FROM rules
+                          WHERE app_id = apps.id AND status = 'active' AND coalesce(expires_at > now(), true) LIMIT 1
+                      ) IS NOT NULL AS "is_unconfigured!"
+               FROM apps ORDER BY name"#,
+            configured as _,
+        );
+        let apps = apps.fetch_all(&self.pool).await?;
+        Ok(apps.into_iter().map(|app| (app.name, app.is_unconfigured)).collect())
+    }
+
     /// Says that this replica serves these providers, and reads what other replicas know of them.
     pub async fn provider_statuses(&self, ids: &[i32]) -> Result<Vec<ProviderStatus>> {
         let rows = sqlx::query!(

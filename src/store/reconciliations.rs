@@ -96,7 +96,8 @@ impl Store {
 
     /// Every target that holds something, or that did when the listing began, if the sieve keeps it.
     pub async fn saved_rules(&self, claim: &ReconcileClaim, sieve: &mut Sieve) -> Result<Snapshot> {
-        let mut connection = self.pool.acquire().await?;
+        // With a million targets, this outlasts the limit on other statements.
+        let mut tx = self.pool.begin_with("BEGIN; SET LOCAL statement_timeout = '5min'").await?;
         let mut rows = sqlx::query!(
             r#"SELECT subject, fence, remote AS "remote: Json<Remote>",
                       coalesce(remote_changed_at >= $2 OR claimed_until >= $2, false) AS "is_busy!"
@@ -106,7 +107,7 @@ impl Store {
             claim.provider_id,
             claim.started_at,
         )
-        .fetch(&mut *connection);
+        .fetch(&mut *tx);
         let mut snapshot = Snapshot::default();
         while let Some(row) = rows.try_next().await? {
             let mut remote = row.remote.unwrap_or_default().0;

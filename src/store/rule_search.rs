@@ -130,14 +130,16 @@ fn push_branch(
         if let Some(before) = filter.before {
             query.push(format_args!(" AND {column} < ")).push_bind(before);
         }
-        // Numbers rise with time, so a time is a bound on the number: that of the nearest rule
-        // outside the range, or of the last of them where several share a moment.
+        // Numbers rise with time, to within the app's `clock_setback`. So a time is a bound on the
+        // number: that of the nearest rule which is surely outside the range.
         let bounds = [
-            (filter.created_after, ">", "max", "<=", "0"),
-            (filter.created_before, "<", "min", ">=", "9223372036854775807"),
+            (filter.created_after, ">", "max", "<=", "-", "0"),
+            (filter.created_before, "<", "min", ">=", "+", "9223372036854775807"),
         ];
-        for (time, inside, nearest, outside, unbounded) in bounds {
+        for (time, inside, nearest, outside, outward, unbounded) in bounds {
             let Some(time) = time else { continue };
+            // The sum keeps the planner from choosing the index by time, which is in the wrong order.
+            query.push(format_args!(" AND created_at + interval '0' {inside} ")).push_bind(time);
             query.push(format_args!(" AND {column} {inside} (SELECT coalesce({nearest}(number + 0), {unbounded}) FROM rules WHERE app_id = "));
             query.push_bind(app_id).push(format_args!(
                 " AND created_at = (SELECT {nearest}(created_at) FROM rules WHERE app_id = "
@@ -145,8 +147,9 @@ fn push_branch(
             query
                 .push_bind(app_id)
                 .push(format_args!(" AND created_at {outside} "))
-                .push_bind(time)
-                .push("))");
+                .push_bind(time);
+            query.push(format_args!(" {outward} (SELECT clock_setback FROM apps WHERE id = "));
+            query.push_bind(app_id).push(")))");
         }
     }
 }

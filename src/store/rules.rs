@@ -168,31 +168,4 @@ impl Store {
             .map(|row| Ok((target_of(&row.target)?, Privileges::from_bits(row.privileges))))
             .collect()
     }
-
-    /// A page of the active rules, with the number to continue after.
-    pub async fn active_briefs(
-        &self,
-        app_id: i32,
-        after: i64,
-        limit: i64,
-    ) -> Result<(Vec<RuleBrief>, i64)> {
-        let rows = sqlx::query!(
-            "SELECT number, id, target, privileges, expires_at FROM rules
-             WHERE app_id = $1 AND status = 'active' AND number > $2 ORDER BY number LIMIT $3",
-            app_id,
-            after,
-            limit,
-        )
-        .fetch_all(&self.pool)
-        .await?;
-        let last = rows.last().map_or(after, |row| row.number);
-        let briefs = rows.into_iter().map(|row| RuleBrief {
-            id: row.id,
-            target_key: row.target,
-            privileges: Privileges::from_bits(row.privileges),
-            end: row.expires_at.into(),
-            is_active: true,
-        });
-        Ok((briefs.collect(), last))
-    }
 }

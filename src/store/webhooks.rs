@@ -104,8 +104,8 @@ impl Store {
                        ORDER BY id LIMIT $2
                    ) event
                ), queued AS (
-                   INSERT INTO deliveries (webhook_id, event_id, type, at, key_name, actor, data)
-                   SELECT $1, id, type, at, key_name, actor, data FROM found
+                   INSERT INTO deliveries (webhook_id, event_id, nonce, type, at, key_name, actor, data)
+                   SELECT $1, id, nonce, type, at, key_name, actor, data FROM found
                    WHERE types IS NULL OR type = ANY(types)
                )
                UPDATE webhooks SET queued_to = until, dropped = dropped + pruned

@@ -9,6 +9,7 @@ use tokio::task::JoinSet;
 
 use super::{POLL, Patience, until_shutdown};
 use crate::app::{App, Shared};
+use crate::event::Position;
 
 /// Often enough that checks stay within their second when notifications get lost.
 const READ_EVERY: Duration = Duration::from_millis(250);
@@ -16,7 +17,7 @@ const READ_EVERY: Duration = Duration::from_millis(250);
 const SHORTEST_REST: Duration = Duration::from_millis(20);
 
 /// An app's last event, and when that was read.
-type Reading = Option<(i64, Instant)>;
+type Reading = Option<(Position, Instant)>;
 
 pub(super) fn spawn(tasks: &mut JoinSet<()>, shared: &Arc<Shared>, apps: &[Arc<App>]) {
     let hint = Arc::new(Notify::new());
@@ -71,7 +72,8 @@ async fn follow(app: Arc<App>, mut readings: watch::Receiver<Reading>) {
     while readings.changed().await.is_ok() {
         let Some((last_event, read_at)) = *readings.borrow_and_update() else { continue };
         patience.note(app.index.follow(app.store(), app.id, last_event, read_at).await);
-        app.last_event.send_if_modified(|known| std::mem::replace(known, last_event) != last_event);
+        app.last_event
+            .send_if_modified(|known| std::mem::replace(known, last_event.id) != last_event.id);
     }
     // The readings stop only at the shutdown, and a loop that returns earlier counts as dead.
     std::future::pending().await

@@ -42,10 +42,6 @@ pub(super) fn spawn(
     repeat(tasks, &housekeeper, "refreshing statistics", POLL, |it| async move {
         it.shared.store.refresh_statistics().await.map(|()| false)
     });
-    repeat(tasks, &housekeeper, "closing spare connections", POLL * 10, |it| async move {
-        it.shared.store.close_spare_connections().await;
-        Ok(false)
-    });
     repeat(tasks, &housekeeper, "pruning", PRUNE_EVERY, |it| async move { it.prune().await });
 }
 

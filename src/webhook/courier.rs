@@ -121,7 +121,7 @@ impl Courier {
         // The specification's name for the time.
         body["timestamp"] = json!(delivery.event.at);
         body["app"] = json!(self.app.name);
-        let id = format!("msg_{}_{}", claim.tag.simple(), delivery.event.id);
+        let id = format!("msg_{}_{}", claim.tag.simple(), delivery.event.position());
         self.endpoint.send(&id, body.to_string(), self.app.now()).await
     }
 

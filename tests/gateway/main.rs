@@ -10,6 +10,7 @@ mod doctor;
 mod guarantees;
 mod live;
 mod operations;
+mod postgres;
 mod reconciliation;
 mod transfer;
 mod webhooks;

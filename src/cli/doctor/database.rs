@@ -2,13 +2,14 @@
 
 use std::time::Duration;
 
-use secrecy::{ExposeSecret, SecretString};
-use sqlx::{Connection, PgConnection};
+use secrecy::SecretString;
+use sqlx::{ConnectOptions, Connection};
 
 use super::report::{Report, Verdict};
 use crate::clock::Clock;
 use crate::config::Config;
-use crate::store::Store;
+use crate::gateway::unconfigured_app_warnings;
+use crate::store::{Store, connect_options};
 
 const PATIENCE: Duration = Duration::from_secs(15);
 
@@ -17,7 +18,8 @@ pub(super) async fn check(config: &Config, report: &mut Report) -> Clock {
     let clock = Clock::new();
     match &config.database.url {
         Some(url) => {
-            let outcome = tokio::time::timeout(PATIENCE, inspect(url, &clock, report)).await;
+            let outcome =
+                tokio::time::timeout(PATIENCE, inspect(config, url, &clock, report)).await;
             if let Err(error) = outcome.unwrap_or(Err(sqlx::Error::PoolTimedOut)) {
                 report.add(Verdict::Failed, "connect", explain(&error));
             }
@@ -38,12 +40,13 @@ pub(super) async fn check(config: &Config, report: &mut Report) -> Clock {
     clock
 }
 
-async fn inspect(url: &SecretString, clock: &Clock, report: &mut Report) -> sqlx::Result<()> {
-    let store = Store::connect(url, 1).await?;
-    clock.adjust(&store).await?;
-    store.close().await;
-
-    let mut connection = PgConnection::connect(url.expose_secret()).await?;
+async fn inspect(
+    config: &Config,
+    url: &SecretString,
+    clock: &Clock,
+    report: &mut Report,
+) -> sqlx::Result<()> {
+    let mut connection = connect_options(url)?.connect().await?;
     // Unnamed statements in one transaction, so that this also works through a pooler.
     let mut reading = connection.begin().await?;
     let (version, is_read_only, may_create, has_schema): (String, bool, bool, bool) =
@@ -71,7 +74,20 @@ async fn inspect(url: &SecretString, clock: &Clock, report: &mut Report) -> sqlx
         report.add(Verdict::Ok, "connect", format!("Postgres {version}"));
     }
     let (verdict, message) = judge_schema(&applied, may_create);
+    let has_apps = !applied.is_empty() && matches!(verdict, Verdict::Ok);
     report.add(verdict, "schema", message);
+    if is_read_only {
+        return Ok(());
+    }
+
+    let store = Store::connect(url, 1).await?;
+    clock.adjust(&store).await?;
+    if has_apps {
+        for warning in unconfigured_app_warnings(config, &store).await? {
+            report.add(Verdict::Warning, "apps", warning);
+        }
+    }
+    store.close().await;
     Ok(())
 }
 

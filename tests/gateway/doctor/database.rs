@@ -58,3 +58,24 @@ async fn bad_settings_are_a_finding_too() {
         "no app",
     );
 }
+
+#[tokio::test]
+async fn verify_ca_is_refused_since_it_would_take_any_public_certificate() {
+    let app = no_providers().prepare().await;
+    let mut url = app.database.url.parse::<url::Url>().unwrap();
+    url.query_pairs_mut().append_pair("sslmode", "verify-ca");
+    let setup = app.setup.clone().set("database.url", format!("'{url}'"));
+    examine(&setup).await.expect("database", "connect", "failed", "use sslmode=verify-full");
+    let start = bangate::Gateway::start(bangate::Config::from_toml(&setup.toml()).unwrap()).await;
+    assert!(format!("{:#}", start.err().unwrap()).contains("use sslmode=verify-full"));
+}
+
+#[tokio::test]
+async fn active_rules_of_an_app_that_the_settings_lack_are_a_warning() {
+    let app = no_providers().start().await;
+    app.ban(user_ban(7, &["join"], "1h")).await;
+    let key = format!("{{ secret = '{ADMIN_KEY}', role = 'admin' }}");
+    let renamed = app.setup.clone().unset("apps").set("apps.prod.keys.admin", key);
+    examine(&renamed).await.expect("database", "apps", "warning", "the app `live`");
+    assert!(!examine(&app.setup).await.report.to_string().contains("the app `live`"));
+}

@@ -150,3 +150,25 @@ async fn through_a_database_outage_it_is_stale_but_ready_and_honours_an_expiry()
     })
     .await;
 }
+
+#[tokio::test]
+async fn it_lists_100_rules_at_most_and_those_that_decide_come_first() {
+    let app = checks_only().start().await;
+    let crowd = vec![user_ban("ann", &["publish_audio"], "30d"); 150];
+    app.post("/v1/rules/batch", json!({"rules": crowd})).await.expect(200);
+    let audio = app.ban(user_ban("ann", &["publish_audio"], "permanent")).await;
+    let video = app.ban(user_ban("ann", &["publish_video"], "1h")).await;
+    let join = app.ban(ban_on(json!({"room": "lobby"}), &["join"])).await;
+
+    let first_two = async |query| {
+        let verdict = check(&app, query).await;
+        assert_eq!(verdict["rules"].as_array().unwrap().len(), 100);
+        [0, 1].map(|index| verdict["rules"][index]["id"].clone())
+    };
+    let ids = |rules: [&Value; 2]| rules.map(|rule| rule["id"].clone());
+    assert_eq!(first_two("user=ann").await, ids([&audio, &video]));
+    assert_eq!(allowed(&app, "user=ann").await, [true, false, false]);
+    assert_eq!(first_two("user=ann&room=lobby").await, ids([&join, &audio]));
+    app.change(&video, json!({"privileges": ["publish_audio"]})).await;
+    assert_eq!(allowed(&app, "user=ann").await, [true, false, true]);
+}

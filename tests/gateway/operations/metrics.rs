@@ -5,7 +5,7 @@ use reqwest::Method;
 use crate::guarantees::kit;
 use crate::support::*;
 
-pub(super) struct Scrape(pub String);
+pub struct Scrape(pub String);
 
 impl Scrape {
     /// Without a key, as Prometheus does it.
@@ -47,7 +47,7 @@ pub(super) async fn with_refusing_webhook() -> TestApp {
     app
 }
 
-async fn scrape_until(api: &Api, name: &str, labels: &str, value: f64) -> Scrape {
+pub async fn scrape_until(api: &Api, name: &str, labels: &str, value: f64) -> Scrape {
     let mut scrape = Scrape(String::new());
     eventually(&format!("{name} with {labels} is {value}"), async || {
         scrape = Scrape::of(api).await;

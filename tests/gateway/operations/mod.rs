@@ -2,6 +2,6 @@
 
 mod deploy_files;
 mod logs;
-mod metrics;
+pub mod metrics;
 mod pruning;
 mod upkeep;

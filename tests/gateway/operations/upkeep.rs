@@ -1,5 +1,6 @@
 //! The procedures that docs/operations.md describes.
 
+use super::metrics::scrape_until;
 use crate::support::*;
 
 #[tokio::test]
@@ -64,4 +65,18 @@ async fn a_replica_follows_a_long_audit_trail_without_scanning_it() {
     eventually("all have ended", async || app.database.count(connected).await == 0).await;
     let scanned = "pg_stat_user_tables WHERE relname = 'events' AND seq_tup_read > 1000";
     assert_eq!(app.database.count(scanned).await, 0);
+}
+
+#[tokio::test]
+async fn a_renamed_app_that_leaves_active_rules_behind_is_logged_and_shown_in_a_metric() {
+    let app = TestApp::setup().without("agora").without("zego").start().await;
+    let rule = app.ban(user_ban(7, &["join"], "1h")).await;
+    scrape_until(&app, "app_unconfigured", "app=live", 0.0).await;
+
+    let renamed = app.setup.toml().replace("apps.live.", "apps.prod.");
+    let renamed = Process::serve_logging(&renamed, "").await;
+    assert!(renamed.log().contains("active rules of the app `live`"), "{}", renamed.log());
+    scrape_until(&renamed.api, "app_unconfigured", "app=live", 1.0).await;
+    app.lift(&rule).await;
+    scrape_until(&renamed.api, "app_unconfigured", "app=live", 0.0).await;
 }

@@ -1,7 +1,11 @@
 //! A database of its own for each test, on one shared server.
 
+use std::path::PathBuf;
+
 use bangate::private_postgres::{Options, PrivatePostgres};
 use sqlx::{AssertSqlSafe, Connection, PgConnection};
+use tempfile::TempDir;
+use tokio::process::Command;
 use tokio::sync::OnceCell;
 
 static SERVER: OnceCell<PrivatePostgres> = OnceCell::const_new();
@@ -12,6 +16,8 @@ pub struct Database {
     pub own_server: Option<PrivatePostgres>,
     /// The server's URL and the database's name, where the server outlives the tests.
     to_drop: Option<(String, String)>,
+    /// The files of a copy. Last, so that its server stops first.
+    folder: Option<TempDir>,
 }
 
 async fn private_server() -> PrivatePostgres {
@@ -39,7 +45,8 @@ impl Database {
             .expect("the test database should be made");
         let mut url: url::Url = server.parse().unwrap();
         url.set_path(&name);
-        Self { url: url.into(), own_server: None, to_drop: given.map(|server| (server, name)) }
+        let to_drop = given.map(|server| (server, name));
+        Self { url: url.into(), own_server: None, to_drop, folder: None }
     }
 
     pub async fn on_own_server() -> Self {
@@ -47,11 +54,28 @@ impl Database {
     }
 
     pub fn on(server: PrivatePostgres) -> Self {
-        Self { url: server.url().into(), own_server: Some(server), to_drop: None }
+        Self { url: server.url().into(), own_server: Some(server), to_drop: None, folder: None }
     }
 
     pub fn server(&self) -> &PrivatePostgres {
         self.own_server.as_ref().expect("set the test up with `own_postgres`")
+    }
+
+    pub async fn data_directory(&self) -> PathBuf {
+        let query = sqlx::query_scalar::<_, String>("SHOW data_directory");
+        query.fetch_one(&mut self.connect().await).await.unwrap().into()
+    }
+
+    /// Stops the server, and starts another on a copy of its files, as a promoted standby has them.
+    pub async fn stop_and_copy(&self) -> Self {
+        let (data, folder) = (self.data_directory().await, tempfile::tempdir().unwrap());
+        self.server().crash().await;
+        let mut copying = Command::new("cp");
+        copying.arg("-pR").arg(data.parent().unwrap()).arg(folder.path());
+        assert!(copying.status().await.unwrap().success());
+        let mut copy = Self::on(PrivatePostgres::start(folder.path()).await.unwrap());
+        copy.folder = Some(folder);
+        copy
     }
 
     pub async fn connect(&self) -> PgConnection {
@@ -61,6 +85,24 @@ impl Database {
     /// For what no API can do, such as making a row a day older.
     pub async fn execute(&self, sql: &str) {
         execute(&self.url, sql.into()).await.unwrap();
+    }
+
+    /// Adds the interval to every time column. Unlogged tables are emptied, as in a failover.
+    pub async fn shift_times(&self, interval: &str) {
+        let sql = format!(
+            "DO $$ DECLARE it record; BEGIN
+                 FOR it IN SELECT table_name AS tab, column_name AS col
+                              FROM information_schema.columns JOIN pg_class ON relname = table_name AND relpersistence = 'p'
+                              WHERE table_schema = 'public' AND udt_name = 'timestamptz' AND is_generated = 'NEVER'
+                 LOOP
+                     EXECUTE format('UPDATE %I SET %2$I = %2$I + interval %3$L', it.tab, it.col, '{interval}');
+                 END LOOP;
+                 FOR it IN SELECT relname FROM pg_class WHERE relpersistence = 'u' AND relkind = 'r' LOOP
+                     EXECUTE format('DELETE FROM %I', it.relname);
+                 END LOOP;
+             END $$"
+        );
+        self.execute(&sql).await;
     }
 
     pub async fn count(&self, from: &str) -> i64 {

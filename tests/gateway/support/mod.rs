@@ -4,6 +4,7 @@ mod api;
 mod app;
 mod database;
 mod process;
+mod proxy;
 
 use std::time::{Duration, Instant};
 
@@ -14,6 +15,7 @@ pub use self::api::{Answer, Api};
 pub use self::app::{ADMIN_KEY, READ_KEY, Setup, TestApp, WRITE_KEY};
 pub use self::database::Database;
 pub use self::process::{Process, bangate};
+pub use self::proxy::Proxy;
 
 /// Generous, since it only bounds a failure: a condition that holds ends the wait at once.
 const PATIENCE: Duration = Duration::from_secs(60);

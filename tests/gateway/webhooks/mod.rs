@@ -2,7 +2,7 @@
 
 mod delivery;
 mod failures;
-mod receiver;
+pub mod receiver;
 
 use self::receiver::Receiver;
 use crate::support::*;
