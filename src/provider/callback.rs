@@ -9,8 +9,8 @@ pub(crate) struct Sighting {
     /// The stream that started or stopped. `None` is about being in the room.
     pub stream: Option<String>,
     pub activity: Activity,
-    /// Larger for a later visit or a later run of the stream, and the same for its start and stop
-    /// where the provider allows. Callbacks repeat and arrive in any order.
+    /// Larger for a later event. A start and its stop may share one, and then the stop is the later.
+    /// Callbacks repeat and arrive in any order.
     pub order: i64,
 }
 

@@ -22,9 +22,11 @@ pub(crate) enum FailureKind {
     /// It did not take effect, and may work later.
     Retry,
     RateLimited,
+    /// Calls about this room come too fast. Other rooms are not affected.
+    RoomRateLimited,
     /// The provider holds as many rules as it will.
     Full,
-    /// There is no such rule, user or room.
+    /// There is no such rule, user, room or stream.
     Gone,
     /// This call will not work until a person changes something.
     Refused,

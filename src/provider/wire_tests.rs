@@ -111,6 +111,17 @@ fn zego_requests_are_exactly_these_and_freshly_signed() {
 }
 
 #[test]
+fn each_zego_limit_has_its_own_setting() {
+    let rates = |settings: &str| {
+        let (zego, calls) = (adapter(&format!("{ZEGO}\n{settings}")), every_call());
+        [0, 7, 8, 9].map(|call| 1000 / zego.rate_limit(&calls[call]).interval.as_millis())
+    };
+    assert_eq!(rates("rate_limit = 100"), [100, 50, 1, 50]);
+    let raised = "kick_rate_limit = 200\nclose_room_rate_limit = 5\nstream_list_rate_limit = 20";
+    assert_eq!(rates(raised), [10, 200, 5, 20]);
+}
+
+#[test]
 fn zego_signature_matches_the_published_vector() {
     let secret = "9193cc662a4c0ec135ec71fb57194b38";
     let signature = zego::signature(12345, "4fd24687296dd9f3", secret, 1_615_186_943);
@@ -125,7 +136,7 @@ fn agora_takes_only_plain_uids_unless_told_otherwise() {
     }
     assert!(agora.check_target(&Target::User("-5".into())).unwrap_err().contains("4294967291"));
     assert!(agora.check_target(&Target::Room("a/b".into())).is_err());
-    assert!(agora.check_target(&Target::Room("r".repeat(64))).is_err());
+    assert!(agora.check_target(&Target::Room("r".repeat(65))).is_err());
 
     let with_accounts = adapter(&format!("{AGORA}\nstring_uids = true"));
     let call = create(Target::User("7".into()), Privileges::JOIN);
@@ -167,7 +178,9 @@ fn zego_failures_are_sorted_by_code_whatever_the_status() {
         (1, OutcomeUnknown),
         (2, Refused),
         (9, AccountRefused),
+        (138, Gone),
         (206, RateLimited),
+        (207, RoomRateLimited),
         (50123, Full),
         (50124, Gone),
     ];

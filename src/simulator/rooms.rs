@@ -88,6 +88,7 @@ pub(super) enum Change {
     Left { removed: bool },
     StreamStarted { id: String, first: bool },
     StreamEnded { id: String, started: Stamp, last: bool },
+    StreamResumed { id: String, started: Stamp },
 }
 
 pub(super) struct Event {
@@ -173,6 +174,17 @@ impl Rooms {
         };
         let last = streams.is_empty();
         self.note(room, user, Change::StreamEnded { id, started, last }, now);
+        true
+    }
+
+    /// The stream ends and comes back as the same stream, with its first start time.
+    pub fn interrupt_stream(&mut self, room: &str, stream_id: &str, now: Time) -> bool {
+        let Some((user, member)) = self.publisher(room, stream_id) else {
+            return false;
+        };
+        let (user, id, started) = (user.clone(), stream_id.to_owned(), member.streams[stream_id]);
+        self.note(room, &user, Change::StreamEnded { id: id.clone(), started, last: false }, now);
+        self.note(room, &user, Change::StreamResumed { id, started }, now);
         true
     }
 

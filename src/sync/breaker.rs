@@ -19,7 +19,13 @@ pub(super) struct Breaker {
 impl Breaker {
     /// Whether the failure is about the account, and not about what the call asked for.
     pub fn concerns(failure: &Failure) -> bool {
-        !matches!(failure.kind, FailureKind::Full | FailureKind::Gone | FailureKind::Refused)
+        !matches!(
+            failure.kind,
+            FailureKind::Full
+                | FailureKind::Gone
+                | FailureKind::Refused
+                | FailureKind::RoomRateLimited
+        )
     }
 
     pub fn is_paused(&self) -> bool {

@@ -98,7 +98,12 @@ impl<'a> Caller<'a> {
             self.answer = None;
             let answer = self.transport.exchange(call, self.clock.now()).await?;
             match adapter.reply(call, self.answer.insert(answer)) {
-                Err(failure) if failure.kind == FailureKind::RateLimited && tries < TRIES => {
+                Err(failure)
+                    if matches!(
+                        failure.kind,
+                        FailureKind::RateLimited | FailureKind::RoomRateLimited
+                    ) && tries < TRIES =>
+                {
                     tokio::time::sleep(RATE_WINDOW).await;
                 }
                 reply => return reply,

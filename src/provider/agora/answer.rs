@@ -79,7 +79,8 @@ fn failure(call: &Call, response: &Response, answer: &Answer) -> Failure {
         401 => account(
             "bad_credentials",
             "Agora refused the credentials: `customer_id` and `customer_secret` are the RESTful API \
-             pair from Agora's console, not the App ID and its certificate",
+             pair from Agora's console, not the App ID and its certificate. If they are right, \
+             check `app_id`: Agora can answer the same for an App ID that it does not know",
         ),
         403 => account(
             "forbidden",

@@ -2,7 +2,8 @@
 
 use hmac::{Hmac, KeyInit, Mac};
 use secrecy::{ExposeSecret, SecretString};
-use serde_json::Value;
+use serde::Deserialize;
+use serde_json::value::RawValue;
 use sha1::Sha1;
 use sha2::Sha256;
 
@@ -28,16 +29,23 @@ fn verify_with<M: Mac + KeyInit>(
     check_signature(given, &mac.chain_update(body).finalize().into_bytes())
 }
 
+#[derive(Deserialize)]
+struct Envelope<'a> {
+    #[serde(borrow)]
+    payload: Option<&'a RawValue>,
+}
+
 pub(super) fn read(body: &[u8], string_uids: bool) -> Result<Vec<Sighting>, CallbackError> {
-    let event: Value = serde_json::from_slice(body).map_err(|_| CallbackError::Unreadable)?;
+    let event = lenient::scalars(body, &["eventType"]).ok_or(CallbackError::Unreadable)?;
     let activity = match lenient::integer(&event["eventType"]) {
         // Becoming a host (111), or ceasing to be one (112), also shows that the user is there.
         Some(103 | 105 | 107 | 111 | 112) => Activity::Started,
         Some(104 | 106 | 108) => Activity::Stopped,
         _ => return Ok(Vec::new()),
     };
-    let payload = &event["payload"];
     let sighting = || {
+        let payload = serde_json::from_slice::<Envelope>(body).ok()?.payload?.get().as_bytes();
+        let payload = lenient::scalars(payload, &["channelName", "account", "uid", "clientSeq"])?;
         Some(Sighting {
             room: lenient::text(&payload["channelName"])?,
             user: lenient::text(&payload[if string_uids { "account" } else { "uid" }])?,

@@ -125,9 +125,9 @@ impl Adapter for Agora {
     fn check_target(&self, target: &Target) -> Result<(), String> {
         let allowed =
             |letter: char| letter.is_ascii_alphanumeric() || CHANNEL_PUNCTUATION.contains(letter);
-        if target.room().is_some_and(|room| room.len() >= 64 || !room.chars().all(allowed)) {
+        if target.room().is_some_and(|room| room.len() > 64 || !room.chars().all(allowed)) {
             return Err(format!(
-                "an Agora channel name is under 64 bytes of ASCII letters, digits, space \
+                "an Agora channel name is at most 64 bytes of ASCII letters, digits, space \
                  and{CHANNEL_PUNCTUATION}"
             ));
         }

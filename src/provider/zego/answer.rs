@@ -60,16 +60,22 @@ fn failure(call: &Call, code: i64, said: &str) -> Failure {
         Call::Create { subject, .. } | Call::Delete { subject, .. } => subject.target().is_some(),
         _ => matches!(call, Call::List { .. }),
     };
-    use FailureKind::{AccountRefused, Full, Gone, OutcomeUnknown, Refused};
+    use FailureKind::{AccountRefused, Full, Gone, OutcomeUnknown, Refused, RoomRateLimited};
     let (kind, name, message) = match code {
         // Nothing says that a call which failed inside ZEGO took no effect.
         1 | 123 | 124 | 154 | 100_000_015 => {
             (OutcomeUnknown, "provider_error", "ZEGO failed internally; bangate will try again")
         }
-        206 | 207 => return Failure::rate_limited(TITLE),
+        206 => return Failure::rate_limited(TITLE),
+        207 => (
+            RoomRateLimited,
+            "rate_limited",
+            "ZEGO says that calls about this room come too fast; bangate will try again",
+        ),
         50123 => (Full, "full", "ZEGO holds as many rules of this kind as it allows"),
         50124 => (Gone, "gone", "ZEGO has no such rule"),
         104 | 5018 | 5024 | 50001 => (Gone, "gone", "ZEGO has no such room"),
+        138 => (Gone, "gone", "ZEGO has no such stream"),
         105 | 50003 => (Gone, "gone", "the user is not in that ZEGO room"),
         9 | 100_000_017 if !is_about_user_rules => (
             Refused,

@@ -14,6 +14,23 @@ use crate::time::Timestamp;
 
 const MAX_SKEW_SECONDS: u64 = 600;
 const MAX_SKEW_MILLIS: i64 = 600_000;
+/// Added to a `stream_seq`, to put it after every time in milliseconds. Such times are the order of
+/// callbacks that have no `stream_seq`, and of the streams that version 0.1 stored.
+const FIRST_STREAM_ORDER: i64 = 1 << 52;
+const FIELDS: &[&str] = &[
+    "appid",
+    "create_time_ms",
+    "event",
+    "login_time",
+    "nonce",
+    "room_id",
+    "signature",
+    "stream_id",
+    "stream_seq",
+    "timestamp",
+    "user_account",
+    "user_id",
+];
 
 pub(super) fn read(
     secret: &SecretString,
@@ -21,8 +38,7 @@ pub(super) fn read(
     body: &[u8],
     now: Timestamp,
 ) -> Result<Vec<Sighting>, CallbackError> {
-    let event = serde_json::from_slice(body).or_else(|_| serde_json::from_slice(&url_decode(body)));
-    let event: Value = event.map_err(|_| CallbackError::BadSignature)?;
+    let event = fields(body);
     verify(secret, &event, now)?;
     if lenient::integer(&event["appid"]).is_some_and(|named| named != i64::from(app_id)) {
         return Err(CallbackError::WrongProject);
@@ -42,6 +58,21 @@ pub(super) fn read(
     let mut readings = vec![plain, decoded];
     readings.dedup();
     Ok(readings)
+}
+
+/// The body is JSON, URL-encoded JSON or a form, as ZEGO has set the account up.
+fn fields(body: &[u8]) -> Value {
+    let json =
+        lenient::scalars(body, FIELDS).or_else(|| lenient::scalars(&url_decode(body), FIELDS));
+    json.unwrap_or_else(|| {
+        form_urlencoded::parse(body).filter(|(name, _)| FIELDS.contains(&&**name)).fold(
+            Value::Null,
+            |mut event, (name, value)| {
+                event[&*name] = value.into();
+                event
+            },
+        )
+    })
 }
 
 fn url_decode(bytes: &[u8]) -> Vec<u8> {
@@ -73,14 +104,19 @@ fn sighting(event: &Value, now: Timestamp) -> Option<Sighting> {
     let (user, began) =
         if is_stream { ("user_id", "create_time_ms") } else { ("user_account", "login_time") };
     let now_ms = now.timestamp_millis();
+    // A start far in the future would outrank every real callback after it.
+    let began = lenient::integer(&event[began]).filter(|&at| at <= now_ms + MAX_SKEW_MILLIS);
+    // A stream that reconnects keeps its start time, so only `stream_seq` tells that it is back.
+    let sequence = lenient::integer(&event["stream_seq"]).filter(|_| is_stream);
+    let sequence = sequence.and_then(|number| u32::try_from(number).ok());
     Some(Sighting {
         room: lenient::text(&event["room_id"])?,
         user: lenient::text(&event[user])?,
         stream: if is_stream { Some(lenient::text(&event["stream_id"])?) } else { None },
         activity,
-        // A start far in the future would outrank every real callback after it.
-        order: lenient::integer(&event[began])
-            .filter(|&at| at <= now_ms + MAX_SKEW_MILLIS)
-            .unwrap_or(now_ms),
+        order: match sequence {
+            Some(number) => FIRST_STREAM_ORDER + i64::from(number),
+            None => began.unwrap_or(now_ms),
+        },
     })
 }

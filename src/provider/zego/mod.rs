@@ -34,8 +34,16 @@ struct Zego {
     server_secret: SecretString,
     callback_secret: Option<SecretString>,
     is_test: Option<bool>,
-    rate_limit: u32,
+    rates: Rates,
     capabilities: Capabilities,
+}
+
+/// Calls a second. ZEGO documents each of these limits, and raises it, apart from the others.
+struct Rates {
+    each_rule_action: u32,
+    kick: u32,
+    close_room: u32,
+    stream_list: u32,
 }
 
 fn read(section: &mut Section, shared: Shared) -> Setting<Arc<dyn Adapter>> {
@@ -50,7 +58,12 @@ fn read(section: &mut Section, shared: Shared) -> Setting<Arc<dyn Adapter>> {
         app_id: section.required("app_id", positive)?,
         server_secret: section.secret("server_secret")?,
         is_test: section.flag("is_test")?,
-        rate_limit: shared.rate_limit,
+        rates: Rates {
+            each_rule_action: shared.rate_limit,
+            kick: section.optional("kick_rate_limit", positive)?.unwrap_or(50),
+            close_room: section.optional("close_room_rate_limit", positive)?.unwrap_or(1),
+            stream_list: section.optional("stream_list_rate_limit", positive)?.unwrap_or(50),
+        },
         capabilities: Capabilities {
             addressing: Addressing::BySubject,
             audio_video: audio_video.unwrap_or(AudioVideo::Widen),
@@ -153,11 +166,11 @@ impl Adapter for Zego {
 
     fn rate_limit(&self, call: &Call) -> RateLimit {
         let name = action(call).map_or("", |(name, _)| name);
-        // `rate_limit` is the limit of the rule actions. The others keep their ratio to it.
         let calls = match name {
-            "KickoutUser" | "DescribeSimpleStreamList" => self.rate_limit.saturating_mul(5),
-            "CloseRoom" => self.rate_limit / 10,
-            _ => self.rate_limit,
+            "KickoutUser" => self.rates.kick,
+            "CloseRoom" => self.rates.close_room,
+            "DescribeSimpleStreamList" => self.rates.stream_list,
+            _ => self.rates.each_rule_action,
         };
         RateLimit::per_second(format!("zego:{}:{name}", self.app_id), calls)
     }

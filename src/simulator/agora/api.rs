@@ -30,6 +30,10 @@ impl Failure {
     pub fn invalid(what: &str) -> Self {
         Self::new(StatusCode::BAD_REQUEST, &format!("invalid {what}"))
     }
+
+    fn unauthorized() -> Self {
+        Self::new(StatusCode::UNAUTHORIZED, "Invalid authentication credentials")
+    }
 }
 
 pub(super) fn action(request: &Request) -> Result<&'static str, Failure> {
@@ -54,10 +58,7 @@ impl Agora {
         action(request)?;
         let expected = format!("{}:{}", self.config.customer_id, self.config.customer_secret);
         if basic_credentials(request).as_deref() != Some(expected.as_bytes()) {
-            return Err(Failure::new(
-                StatusCode::UNAUTHORIZED,
-                "Invalid authentication credentials",
-            ));
+            return Err(Failure::unauthorized());
         }
         if !self.account_window.lock().admit(self.config.calls_per_second, now) {
             self.world.traffic.rate_limited += 1;
@@ -105,7 +106,13 @@ impl Agora {
     }
 
     fn check_app_id(&self, app_id: Option<&str>) -> Result<(), Failure> {
-        if app_id == Some(&self.config.app_id) { Ok(()) } else { Err(Failure::invalid("appid")) }
+        if app_id == Some(&self.config.app_id) {
+            Ok(())
+        } else if self.quirks.unknown_app_id_gets_401 {
+            Err(Failure::unauthorized())
+        } else {
+            Err(Failure::invalid("appid"))
+        }
     }
 
     fn create(&mut self, body: &Body, now: Time) -> Result<u64, Failure> {

@@ -40,7 +40,9 @@ impl Agora {
             Change::Left { .. } => 106,
             Change::StreamStarted { first: true, .. } => 111,
             Change::StreamEnded { last: true, .. } => 112,
-            Change::StreamStarted { .. } | Change::StreamEnded { .. } => return None,
+            Change::StreamStarted { .. }
+            | Change::StreamEnded { .. }
+            | Change::StreamResumed { .. } => return None,
         };
         let clock = event.stamp.at + self.config.clock_skew;
         let mut payload = json!({"channelName": event.room, "ts": clock.timestamp()});

@@ -104,6 +104,6 @@ impl Body {
 }
 
 fn is_channel_name(name: &str) -> bool {
-    name.len() < 64
+    name.len() <= 64
         && name.bytes().all(|b| b.is_ascii_alphanumeric() || CHANNEL_PUNCTUATION.contains(&b))
 }

@@ -97,6 +97,8 @@ pub struct Quirks {
     pub kick_has_an_id: bool,
     /// A kick by `cname` alone succeeds and removes nobody.
     pub room_kick_removes_nobody: bool,
+    /// An unknown App ID gets the 401 of wrong credentials, not a 400.
+    pub unknown_app_id_gets_401: bool,
 }
 
 impl Quirks {
@@ -119,6 +121,7 @@ impl Quirks {
             uids_as_strings: rng.random(),
             kick_has_an_id: rng.random(),
             room_kick_removes_nobody: rng.random(),
+            unknown_app_id_gets_401: rng.random(),
         }
     }
 }

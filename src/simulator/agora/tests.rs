@@ -89,7 +89,7 @@ fn bad_targets_and_privileges_are_refused() {
         ("uid", json!("7")),
         ("ip", json!(IP)),
         ("cname", json!("a/b")),
-        ("cname", json!("x".repeat(64))),
+        ("cname", json!("x".repeat(65))),
         ("privileges", json!([])),
         ("privileges", json!(["join"])),
         ("privileges", json!(["join_channel", "publish_audio"])),

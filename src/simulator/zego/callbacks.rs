@@ -1,4 +1,4 @@
-//! Room and stream events as ZEGO sends them: a JSON object whose values are all strings.
+//! Room and stream events as ZEGO sends them: a JSON object whose values are all strings, or a form.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -9,7 +9,7 @@ use serde_json::json;
 use sha1::{Digest, Sha1};
 
 use super::{CallbackEncoding, Zego};
-use crate::simulator::model::Callback;
+use crate::simulator::model::{Callback, set_header};
 use crate::simulator::rooms::{Change, Event, Stamp};
 
 const RETRY_AFTER: [Duration; 5] = [
@@ -45,13 +45,25 @@ impl Zego {
             ("timestamp", timestamp),
             ("nonce", nonce),
         ]);
-        if self.quirks.callback_encoding == CallbackEncoding::Values {
-            fields.values_mut().for_each(|value| *value = url_encoded(value));
-        }
-        let mut body = json!(fields).to_string();
-        if self.quirks.callback_encoding == CallbackEncoding::WholeBody {
-            body = url_encoded(&body);
-        }
+        let body = match self.quirks.callback_encoding {
+            CallbackEncoding::Plain => json!(fields).to_string(),
+            CallbackEncoding::Values => {
+                fields.values_mut().for_each(|value| *value = url_encoded(value));
+                json!(fields).to_string()
+            }
+            CallbackEncoding::WholeBody => url_encoded(&json!(fields).to_string()),
+            CallbackEncoding::Form => {
+                let form =
+                    form_urlencoded::Serializer::new(String::new()).extend_pairs(fields).finish();
+                let mut callback = Callback::json(form, &RETRY_AFTER);
+                set_header(
+                    &mut callback.headers,
+                    "content-type",
+                    "application/x-www-form-urlencoded",
+                );
+                return Some(callback);
+            }
+        };
         Some(Callback::json(body, &RETRY_AFTER))
     }
 
@@ -87,6 +99,11 @@ impl Zego {
                 Some(fields)
             }
             Change::StreamStarted { id, .. } => Some(stream("stream_create", id, event.stamp)),
+            Change::StreamResumed { id, started } => {
+                let mut fields = stream("stream_create", id, *started);
+                fields.push(("recreate", "1".to_owned()));
+                Some(fields)
+            }
             Change::StreamEnded { id, started, .. } => Some(stream("stream_close", id, *started)),
         }
     }

@@ -79,6 +79,12 @@ impl Zego {
         self.stream_rules.remove(&(room.to_owned(), stream_id.to_owned())).is_some()
     }
 
+    /// Plays a publisher who loses the network and reconnects: `stream_close`, then
+    /// `stream_create` with `recreate=1`. False if there is no such stream.
+    pub fn interrupt_stream(&mut self, room: &str, stream_id: &str, now: Time) -> bool {
+        self.world.rooms.interrupt_stream(room, stream_id, now)
+    }
+
     fn stream_rule(&self, room: &str, stream_id: &str, now: Time) -> Option<&StreamRule> {
         self.stream_rules
             .get(&(room.to_owned(), stream_id.to_owned()))

@@ -57,6 +57,10 @@ impl Zego {
         if rule.denied == Denied::NOTHING {
             return Err(Failure::Invalid("DisableAudio and DisableVideo"));
         }
+        let is_running = self.world.rooms.publisher(&rule.room, &rule.stream_id).is_some();
+        if self.quirks.stream_rule_needs_a_stream && !is_running {
+            return Err(Failure::NoStream);
+        }
         self.stream_rules.retain(|_, rule| rule.expires_at > now);
         self.stream_rules.insert((rule.room.clone(), rule.stream_id.clone()), rule);
         Ok(Value::Null)

@@ -87,6 +87,8 @@ pub enum CallbackEncoding {
     Plain,
     Values,
     WholeBody,
+    /// A form in place of JSON, which ZEGO support can switch on.
+    Form,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -102,20 +104,23 @@ pub struct Quirks {
     pub failures_use_http_status: bool,
     /// Where two codes mean the same, the longer: 100000017 for 9, 50001 for 104, 50003 for 105.
     pub long_codes: bool,
+    /// Setting a rule on a stream that is not running gets 138.
+    pub stream_rule_needs_a_stream: bool,
 }
 
 impl Quirks {
     pub fn random(rng: &mut impl Rng) -> Self {
-        use CallbackEncoding::{Plain, Values, WholeBody};
+        use CallbackEncoding::{Form, Plain, Values, WholeBody};
         Self {
             second_set: if rng.random() { SecondSet::Adds } else { SecondSet::Replaces },
             empty_list: [EmptyList::Brackets, EmptyList::Null, EmptyList::Absent]
                 [rng.random_range(0..3)],
-            callback_encoding: [Plain, Values, WholeBody][rng.random_range(0..3)],
+            callback_encoding: [Plain, Values, WholeBody, Form][rng.random_range(0..4)],
             refuses_renewal_at_cap: rng.random(),
             refuses_deleting_expired: rng.random(),
             failures_use_http_status: rng.random(),
             long_codes: rng.random(),
+            stream_rule_needs_a_stream: rng.random(),
         }
     }
 }

@@ -135,9 +135,8 @@ async fn old_presence_is_pruned() {
 #[tokio::test]
 async fn a_user_wide_ban_finds_its_user_in_each_encoding_and_spares_a_lookalike() {
     let app = with_callbacks_by_hand(zego_only()).await;
-    let encodings =
-        [CallbackEncoding::Plain, CallbackEncoding::Values, CallbackEncoding::WholeBody];
-    for encoding in encodings {
+    use CallbackEncoding::{Form, Plain, Values, WholeBody};
+    for encoding in [Plain, Values, WholeBody, Form] {
         app.zego.with(|it, _| it.quirks.callback_encoding = encoding);
         let room = format!("a&b %41+é {encoding:?}");
         let [ann, lookalike, bob] = ["a+n@n", "a n@n", "b:b"].map(|it| format!("{it}{encoding:?}"));

@@ -3,6 +3,7 @@
 mod callbacks;
 mod check;
 mod kicks;
+mod quirks;
 mod removal;
 mod standby;
 mod streams;

@@ -51,9 +51,9 @@ impl Setup {
         self.unset(&format!("apps.live.providers.{provider}.kind"))
     }
 
-    pub fn real_rates(self) -> Self {
-        self.unset("apps.live.providers.agora.rate_limit")
-            .unset("apps.live.providers.zego.rate_limit")
+    pub fn real_rates(mut self) -> Self {
+        self.settings.retain(|key, _| !key.ends_with("rate_limit"));
+        self
     }
 
     /// Sets the callback secrets. The simulators then call the first replica.
@@ -152,6 +152,9 @@ impl TestApp {
             .zego("app_id", zego::APP_ID)
             .zego("server_secret", quoted(zego::SERVER_SECRET))
             .both("rate_limit", 1000)
+            .zego("kick_rate_limit", 5000)
+            .zego("close_room_rate_limit", 100)
+            .zego("stream_list_rate_limit", 5000)
     }
 
     pub async fn start() -> Self {
