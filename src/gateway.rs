@@ -76,11 +76,12 @@ impl Gateway {
             .context("cannot set up an HTTP client")?;
 
         let context = Data::new(api::Context { shared, apps, keys });
+        let keep_alive = to_std(config.keep_alive);
         let listeners = [(Some(listener), Routes::All), (callback_listener, Routes::CallbacksOnly)];
         for (listener, routes) in
             listeners.into_iter().filter_map(|(listener, routes)| Some((listener?, routes)))
         {
-            let server = api::serve(Data::clone(&context), listener, routes)?;
+            let server = api::serve(Data::clone(&context), listener, routes, keep_alive)?;
             gateway.servers.push(server.handle());
             gateway.front.spawn(async {
                 if let Err(error) = server.await {

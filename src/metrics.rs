@@ -32,12 +32,20 @@ pub(crate) struct CallLabels {
     pub provider: ProviderLabels,
 }
 
+#[derive(Clone, Debug, Hash, PartialEq, Eq, EncodeLabelSet)]
+pub(crate) struct RefusalLabels {
+    pub cause: &'static str,
+    #[prometheus(flatten)]
+    pub provider: ProviderLabels,
+}
+
 /// What this replica has counted since it started.
 pub(crate) struct Metrics {
     pub requests: Histograms<RequestLabels>,
     pub provider_calls: Histograms<CallLabels>,
     pub time_to_enforced: Histograms<ProviderLabels>,
     pub drift_repairs: Family<ProviderLabels, Counter>,
+    pub callbacks_refused: Family<RefusalLabels, Counter>,
     /// The gauges that were last read from the database, as text, and when.
     pub last_reading: tokio::sync::Mutex<Option<(String, Instant)>>,
 }
@@ -55,6 +63,7 @@ impl Metrics {
                 Histogram::new(exponential_buckets(0.05, 2.0, 16))
             }),
             drift_repairs: Family::default(),
+            callbacks_refused: Family::default(),
             last_reading: tokio::sync::Mutex::default(),
         }
     }
@@ -80,6 +89,11 @@ impl Metrics {
             "drift_repairs",
             "Remote rules put right after a change from outside",
             self.drift_repairs.clone(),
+        );
+        registry.register(
+            "callbacks_refused",
+            "Callbacks that were not accepted, by cause",
+            self.callbacks_refused.clone(),
         );
         registry
     }

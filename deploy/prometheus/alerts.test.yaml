@@ -170,6 +170,20 @@ tests:
             exp_annotations:
               summary: Something else keeps changing the rules at live/agora
 
+  - name: callbacks that keep being refused count, and one burst does not
+    interval: 1m
+    input_series:
+      - { series: 'bangate_callbacks_refused_total{app="live", provider="zego", cause="stale"}', values: 0+1x30 }
+      - { series: 'bangate_callbacks_refused_total{app="live", provider="agora", cause="bad_signature"}', values: 0 50x29 }
+    alert_rule_test:
+      - { alertname: BangateCallbacksRefused, eval_time: 14m, exp_alerts: [] }
+      - alertname: BangateCallbacksRefused
+        eval_time: 17m
+        exp_alerts:
+          - exp_labels: { severity: warning, app: live, provider: zego, cause: stale }
+            exp_annotations:
+              summary: "Callbacks for live/zego keep being refused: stale"
+
   - name: a stale replica is named
     interval: 1m
     input_series:

@@ -83,6 +83,14 @@ groups:
         annotations:
           summary: "Something else keeps changing the rules at {{ $labels.app }}/{{ $labels.provider }}"
 
+      # Anyone can reach the callback port, so one bad request must not be enough.
+      - alert: BangateCallbacksRefused
+        expr: sum by (app, provider, cause) (increase(bangate_callbacks_refused_total[10m])) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Callbacks for {{ $labels.app }}/{{ $labels.provider }} keep being refused: {{ $labels.cause }}"
+
       - alert: BangateChecksStale
         expr: bangate_checks_stale == 1
         for: 5m

@@ -6,6 +6,7 @@ use actix_web::{HttpRequest, HttpResponse, post};
 
 use super::{Answer, Context, Problem, body};
 use crate::app;
+use crate::metrics::{ProviderLabels, RefusalLabels};
 use crate::provider::CallbackError;
 
 #[post("/callbacks/{app}/{provider}")]
@@ -22,8 +23,16 @@ pub(super) async fn receive(
         .ok_or(app::Error::NotFound("provider"))?;
     let provider = app.provider(path.query("provider"))?;
 
-    let mut callback =
-        http::Request::new(body::bytes(&request, payload, body::MAX_BYTES).await?.to_vec());
+    let count_refusal = |cause: CallbackError| {
+        let provider =
+            ProviderLabels { app: app.name.clone(), provider: provider.config.name.clone() };
+        let labels = RefusalLabels { cause: cause.name(), provider };
+        context.shared.metrics.callbacks_refused.get_or_create(&labels).inc();
+    };
+
+    let body = body::bytes(&request, payload, body::MAX_BYTES).await;
+    let body = body.inspect_err(|_| count_refusal(CallbackError::Unreadable))?;
+    let mut callback = http::Request::new(Vec::from(body));
     for (name, value) in request.headers() {
         if let (Ok(name), Ok(value)) =
             (name.as_str().parse::<http::HeaderName>(), value.as_bytes().try_into())
@@ -31,13 +40,15 @@ pub(super) async fn receive(
             callback.headers_mut().append(name, value);
         }
     }
-    let sightings =
-        provider.config.adapter.callback(&callback, app.now()).map_err(|error| match error {
+    let events = provider.config.adapter.callback(&callback, app.now()).map_err(|error| {
+        count_refusal(error);
+        match error {
             CallbackError::Unreadable => Problem::unreadable(error.to_string()),
             _ => Problem::new(StatusCode::UNAUTHORIZED, "bad_signature", error.to_string()),
-        })?;
-    for sighting in sightings {
-        context.shared.bounded(app.sighted(provider, sighting)).await?;
+        }
+    })?;
+    for event in events {
+        context.shared.bounded(app.sighted(provider, event)).await?;
     }
     Ok(HttpResponse::Ok().json(serde_json::json!({"status": "ok"})))
 }

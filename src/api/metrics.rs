@@ -16,8 +16,9 @@ use prometheus_client::registry::Registry;
 
 use super::Context;
 use crate::app::{App, Provider};
-use crate::metrics::ProviderLabels;
+use crate::metrics::{ProviderLabels, RefusalLabels};
 use crate::plan::State;
+use crate::provider::CallbackError;
 use crate::store;
 use crate::time::Timestamp;
 
@@ -96,6 +97,10 @@ fn own_gauges(context: &Context) -> String {
             let labels =
                 ProviderLabels { app: app.name.clone(), provider: provider.config.name.clone() };
             drop(context.shared.metrics.drift_repairs.get_or_create(&labels));
+            for cause in CallbackError::ALL.map(CallbackError::name) {
+                let labels = RefusalLabels { cause, provider: labels.clone() };
+                drop(context.shared.metrics.callbacks_refused.get_or_create(&labels));
+            }
         }
     }
     gauges.into_text()

@@ -26,6 +26,7 @@ mod webhooks;
 
 use std::net::TcpListener;
 use std::sync::Arc;
+use std::time::Duration;
 
 use actix_web::dev::Server;
 use actix_web::http::{StatusCode, header};
@@ -91,6 +92,7 @@ pub(crate) fn serve(
     context: Data<Context>,
     listener: TcpListener,
     which: Routes,
+    keep_alive: Duration,
 ) -> std::io::Result<Server> {
     let (_, document) =
         actix_web::App::new().into_utoipa_app().configure(documented).split_for_parts();
@@ -108,6 +110,7 @@ pub(crate) fn serve(
     };
     Ok(HttpServer::new(app)
         .disable_signals()
+        .keep_alive(keep_alive)
         .shutdown_timeout(5)
         .tcp_nodelay(true)
         .listen(listener)?

@@ -17,6 +17,8 @@ use secrecy::{ExposeSecret, SecretString};
 pub(crate) use self::app::{AppConfig, CompatConfig, KeyConfig, Role, WebhookConfig, outside_url};
 pub(crate) use self::section::{Section, Setting, non_empty, positive};
 
+/// Above the 60 seconds of most proxies, so that no request is sent into a closing connection.
+const DEFAULT_KEEP_ALIVE: TimeDelta = TimeDelta::seconds(75);
 const EXAMPLE_SECRET: &str = "replace-with-a-random-secret";
 
 /// Why the settings were refused. It never quotes a value.
@@ -33,6 +35,7 @@ pub enum ConfigError {
 pub struct Config {
     pub(crate) listen: SocketAddr,
     pub(crate) callback_listen: Option<SocketAddr>,
+    pub(crate) keep_alive: TimeDelta,
     pub(crate) data_dir: PathBuf,
     pub(crate) retention: Option<TimeDelta>,
     pub(crate) database: DatabaseConfig,
@@ -85,6 +88,7 @@ impl Config {
         let config = Self {
             listen: root.optional("listen", address)?.unwrap_or(([127, 0, 0, 1], 8080).into()),
             callback_listen: root.optional("callback_listen", address)?,
+            keep_alive: root.duration("keep_alive", "1s", "24h")?.unwrap_or(DEFAULT_KEEP_ALIVE),
             data_dir: root.optional("data_dir", non_empty)?.unwrap_or("data".into()).into(),
             retention: root.duration("retention", "1d", "36500d")?,
             database: root.table("database", |database| {

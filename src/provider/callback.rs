@@ -34,6 +34,22 @@ pub(crate) enum CallbackError {
     Unreadable,
 }
 
+impl CallbackError {
+    pub const ALL: [Self; 5] =
+        [Self::NotConfigured, Self::BadSignature, Self::Stale, Self::WrongProject, Self::Unreadable];
+
+    /// Stable, for metrics.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::NotConfigured => "no_secret",
+            Self::BadSignature => "bad_signature",
+            Self::Stale => "stale",
+            Self::WrongProject => "wrong_project",
+            Self::Unreadable => "unreadable",
+        }
+    }
+}
+
 /// Compares a hex signature with the expected digest in constant time.
 pub(super) fn check_signature(given_hex: &[u8], expected: &[u8]) -> Result<(), CallbackError> {
     match hex::decode(given_hex) {

@@ -1,5 +1,7 @@
 //! What no handler answers: unknown routes, limits on the wire, and the pages that need no key.
 
+use std::time::Duration;
+
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use super::*;
@@ -63,4 +65,28 @@ async fn the_docs_page_needs_no_key_and_no_other_site() {
     assert!(settings.contains(r#""validatorUrl": "none""#), "{settings}");
     assert!(get("/openapi.json").await.contains("/v1/rules/{id}"));
     assert_eq!(get("/healthz").await, r#"{"status":"ok"}"#);
+}
+
+/// Sends these bytes and reads until the gateway closes the connection.
+async fn until_closed(address: impl tokio::net::ToSocketAddrs, request: &str) -> String {
+    let mut socket = tokio::net::TcpStream::connect(address).await.unwrap();
+    socket.write_all(request.as_bytes()).await.unwrap();
+    let mut answer = String::new();
+    let reading = tokio::time::timeout(Duration::from_secs(60), socket.read_to_string(&mut answer));
+    reading.await.expect("the connection should be closed").unwrap();
+    answer
+}
+
+#[tokio::test]
+async fn an_idle_connection_is_kept_for_keep_alive() {
+    let request = "GET /healthz HTTP/1.1\r\nHost: test\r\n\r\n";
+    let (usual, brief) = tokio::join!(alone().start(), alone().set("keep_alive", "'7s'").start());
+    let mut idle = tokio::net::TcpStream::connect(&usual.url["http://".len()..]).await.unwrap();
+    idle.write_all(request.as_bytes()).await.unwrap();
+
+    assert!(until_closed(&brief.url["http://".len()..], request).await.contains("200 OK"));
+    idle.write_all(request.replace("Host", "Connection: close\r\nHost").as_bytes()).await.unwrap();
+    let mut answers = String::new();
+    idle.read_to_string(&mut answers).await.unwrap();
+    assert_eq!(answers.matches("200 OK").count(), 2, "{answers}");
 }

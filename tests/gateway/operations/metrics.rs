@@ -191,3 +191,19 @@ async fn the_kept_counts_of_states_follow_every_way_in_which_a_state_changes() {
     app.database.execute("DELETE FROM enforcements WHERE rule_number % 2 = 0").await;
     assert_eq!(app.database.count(WRONG).await, 0);
 }
+
+#[tokio::test]
+async fn refused_callbacks_are_counted_by_cause() {
+    let app = TestApp::setup().zego("callback_secret", "'secret'").start().await;
+    assert_eq!(Scrape::of(&app).await.sum("callbacks_refused_total", "app=live"), Some(0.0));
+    for (provider, padding, status, cause) in [
+        ("agora", 0, 401, "no_secret"),
+        ("zego", 0, 401, "bad_signature"),
+        ("zego", 70_000, 413, "unreadable"),
+    ] {
+        let body = json!({"padding": " ".repeat(padding)});
+        app.post(&format!("/callbacks/live/{provider}"), body).await.expect(status);
+        let labels = format!("provider={provider} cause={cause}");
+        assert_eq!(Scrape::of(&app).await.sum("callbacks_refused_total", &labels), Some(1.0));
+    }
+}
