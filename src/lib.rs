@@ -16,6 +16,7 @@ mod api;
 mod app;
 mod clock;
 mod config;
+mod config_reader;
 mod event;
 mod gateway;
 mod http_client;
@@ -28,5 +29,6 @@ mod sync;
 mod time;
 mod webhook;
 
-pub use crate::config::{Config, ConfigError};
+pub use crate::config::Config;
+pub use crate::config_reader::ConfigError;
 pub use crate::gateway::Gateway;

@@ -7,7 +7,7 @@ use serde::Serialize;
 use url::Url;
 use utoipa::ToSchema;
 
-use super::{Section, Setting, non_empty, positive};
+use crate::config_reader::{Section, Setting, non_empty, outside_url, positive};
 use crate::event::EventType;
 use crate::provider::ProviderConfig;
 use crate::rule::{Protected, parse_ip, parse_name};
@@ -106,15 +106,4 @@ fn read_webhook(name: &str, webhook: &mut Section) -> Setting<WebhookConfig> {
         signing_key: signing_key.ok_or_else(|| webhook.error("secret", cause))?.into(),
         types: webhook.list("types", EventType::parse)?,
     })
-}
-
-/// A URL that credentials or user data will be sent to.
-pub(crate) fn outside_url(text: &str, allow_http: bool) -> Result<Url, String> {
-    let url = Url::parse(text).map_err(|error| format!("is not a URL: {error}"))?;
-    match url.scheme() {
-        "https" => Ok(url),
-        "http" if crate::http_client::is_loopback(&url) || allow_http => Ok(url),
-        "http" => Err("is plain http outside loopback: use https, or set allow_http = true".into()),
-        _ => Err("must start with https://".into()),
-    }
 }

@@ -1,10 +1,8 @@
 //! Settings: defaults, then a TOML file, then the environment. All of them are checked at start.
 
 mod app;
-mod section;
 #[cfg(test)]
 mod tests;
-mod text;
 
 use std::collections::{HashMap, HashSet};
 use std::net::{SocketAddr, ToSocketAddrs};
@@ -14,22 +12,13 @@ use chrono::TimeDelta;
 use config::{Environment, File, FileFormat, Source};
 use secrecy::{ExposeSecret, SecretString};
 
-pub(crate) use self::app::{AppConfig, CompatConfig, KeyConfig, Role, WebhookConfig, outside_url};
-pub(crate) use self::section::{Section, Setting, non_empty, positive};
+pub(crate) use self::app::{AppConfig, CompatConfig, KeyConfig, Role, WebhookConfig};
+pub(crate) use crate::config_reader::outside_url;
+use crate::config_reader::{ConfigError, Section, Setting, decode, non_empty, positive};
 
 /// Above the 60 seconds of most proxies, so that no request is sent into a closing connection.
 const DEFAULT_KEEP_ALIVE: TimeDelta = TimeDelta::seconds(75);
 const EXAMPLE_SECRET: &str = "replace-with-a-random-secret";
-
-/// Why the settings were refused. It never quotes a value.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum ConfigError {
-    #[error("configuration file {path}: {cause}")]
-    File { path: String, cause: String },
-    #[error("setting `{key}` {cause}")]
-    Setting { key: String, cause: String },
-}
 
 /// Checked settings for one gateway.
 pub struct Config {
@@ -51,7 +40,7 @@ impl Config {
     /// Reads the file, if there is one, and the process's environment.
     pub fn load(path: Option<&Path>) -> Result<Self, ConfigError> {
         let name = path.map(|path| path.display().to_string()).unwrap_or_default();
-        let toml = path.map(|path| text::decode(&std::fs::read(path).map_err(|e| e.to_string())?));
+        let toml = path.map(|path| decode(&std::fs::read(path).map_err(|e| e.to_string())?));
         let toml =
             toml.transpose().map_err(|cause| ConfigError::File { path: name.clone(), cause })?;
         Self::layered(&name, &toml.unwrap_or_default(), environment()?)

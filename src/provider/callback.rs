@@ -35,8 +35,13 @@ pub(crate) enum CallbackError {
 }
 
 impl CallbackError {
-    pub const ALL: [Self; 5] =
-        [Self::NotConfigured, Self::BadSignature, Self::Stale, Self::WrongProject, Self::Unreadable];
+    pub const ALL: [Self; 5] = [
+        Self::NotConfigured,
+        Self::BadSignature,
+        Self::Stale,
+        Self::WrongProject,
+        Self::Unreadable,
+    ];
 
     /// Stable, for metrics.
     pub fn name(self) -> &'static str {

@@ -7,7 +7,7 @@ use secrecy::SecretString;
 use url::Url;
 
 use super::{Adapter, KINDS};
-use crate::config::{Section, Setting, outside_url, positive};
+use crate::config_reader::{Section, Setting, outside_url, positive};
 use crate::time::seconds;
 
 /// One entry of [`KINDS`].

@@ -18,7 +18,7 @@ use super::{
     Adapter, Addressing, AudioVideo, Call, CallbackError, Capabilities, Failure, Pool, RateLimit,
     Reply, Request, Response, Sighting, Subject,
 };
-use crate::config::{Section, Setting, non_empty};
+use crate::config_reader::{Section, Setting, non_empty};
 use crate::rule::{Privilege, Privileges, Target};
 use crate::time::{Timestamp, seconds};
 

@@ -14,7 +14,7 @@ use super::{
     Adapter, Addressing, AudioVideo, Call, CallbackError, Capabilities, Failure, Pool, RateLimit,
     Reply, Request, Response, Sighting, Subject,
 };
-use crate::config::{Section, Setting, positive};
+use crate::config_reader::{Section, Setting, positive};
 use crate::rule::{Privileges, Target};
 use crate::time::{Timestamp, seconds};
 

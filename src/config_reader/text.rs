@@ -1,7 +1,7 @@
 //! Text as people save it and spell it.
 
 /// Reads UTF-8, or whichever encoding a byte-order mark declares.
-pub(super) fn decode(bytes: &[u8]) -> Result<String, String> {
+pub(crate) fn decode(bytes: &[u8]) -> Result<String, String> {
     let (text, _, malformed) = encoding_rs::UTF_8.decode(bytes);
     if malformed || text.contains('\0') {
         return Err("is not UTF-8 text: save it as UTF-8".into());

@@ -4,17 +4,15 @@
 //! the wrong place. These errors name the key and the cause, never the value.
 
 use std::collections::BTreeSet;
-use std::str::FromStr;
 
 use chrono::TimeDelta;
 use config::{Map, Value, ValueKind};
 use secrecy::SecretString;
 
-use super::ConfigError;
-use super::text::resembles;
+use super::error::{ConfigError, Setting};
+use super::text::{decode, resembles};
+use super::values::non_empty;
 use crate::time;
-
-pub(crate) type Setting<T> = Result<T, ConfigError>;
 
 pub(crate) struct Section {
     path: String,
@@ -25,7 +23,7 @@ pub(crate) struct Section {
 }
 
 impl Section {
-    pub(super) fn root(values: Map<String, Value>) -> Self {
+    pub fn root(values: Map<String, Value>) -> Self {
         Self::at(String::new(), values)
     }
 
@@ -127,7 +125,7 @@ impl Section {
         }
         let from_file = self.optional(&file_key, |path| {
             let bytes = std::fs::read(path).map_err(|error| format!("cannot be read: {error}"))?;
-            non_empty(super::text::decode(&bytes)?.trim())
+            non_empty(decode(&bytes)?.trim())
         })?;
         // A variable filled from a file has that file's line end too.
         Ok(self.optional(key, |text| non_empty(text.trim()))?.or(from_file).map(SecretString::from))
@@ -171,7 +169,7 @@ impl Section {
         })
     }
 
-    pub(super) fn read_all<T>(mut self, read: impl FnOnce(&mut Self) -> Setting<T>) -> Setting<T> {
+    pub fn read_all<T>(mut self, read: impl FnOnce(&mut Self) -> Setting<T>) -> Setting<T> {
         let result = read(&mut self);
         match (result, self.unread.keys().min()) {
             (Ok(_), Some(unknown)) => {
@@ -180,15 +178,6 @@ impl Section {
             (result, _) => result,
         }
     }
-}
-
-pub(crate) fn non_empty(text: &str) -> Result<String, String> {
-    if text.is_empty() { Err("must not be empty".into()) } else { Ok(text.to_owned()) }
-}
-
-pub(crate) fn positive<T: FromStr + Default + PartialOrd>(text: &str) -> Result<T, String> {
-    let number = text.parse().ok().filter(|number| *number > T::default());
-    number.ok_or_else(|| "must be a whole number above zero, and not huge".into())
 }
 
 fn listed(keys: &BTreeSet<String>) -> String {
