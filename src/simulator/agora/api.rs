@@ -1,42 +1,72 @@
-//! The four calls of `/dev/v1/kicking-rule`.
+//! What every Agora call goes through, and the four calls of `/dev/v1/kicking-rule`.
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use chrono::SecondsFormat;
 use http::{StatusCode, header};
 use rand::RngExt;
 use serde_json::{Value, json};
 
+use super::channels::ChannelQuery;
+use super::failure::Failure;
 use super::input::Body;
-use super::{Agora, GoneId, IdenticalPost};
+use super::settings::{GoneId, IdenticalPost};
+use super::state::Agora;
 use crate::simulator::model::{
-    Denied, Origin, Request, Response, Target, Time, json_response, set_header,
+    Callback, Denied, Origin, Request, Response, Target, Time, json_response, set_header,
 };
-use crate::simulator::rooms::RemovalCause;
-use crate::simulator::traffic::Query;
+use crate::simulator::rooms::{Flow, RemovalCause};
+use crate::simulator::traffic::{Query, Received};
+use crate::simulator::world::{Simulator, World};
 
 const PATH: &str = "/dev/v1/kicking-rule";
+const QUERIES_PER_SECOND: usize = 20;
 
-pub(super) struct Failure {
-    status: StatusCode,
-    message: String,
+impl Simulator for Agora {
+    fn world(&self) -> &World {
+        &self.world
+    }
+
+    fn world_mut(&mut self) -> &mut World {
+        &mut self.world
+    }
+
+    fn action(&self, request: &Request) -> &'static str {
+        action(request).unwrap_or("unknown")
+    }
+
+    fn arrive(&mut self, request: &Request, now: Time) -> Option<Response> {
+        let action = self.action(request);
+        self.world.traffic.record(Received { at: now, action, request: request.clone() });
+        let failure = self.admit(request, now).err()?;
+        Some(self.respond(Err(failure), now))
+    }
+
+    fn apply(&mut self, request: &Request, now: Time) -> Response {
+        let outcome = self.perform(request, now);
+        self.respond(outcome, now)
+    }
+
+    /// Any mix of IP, room and user is taken, as real listings hold such rules.
+    fn add_foreign(&mut self, target: Target, denied: Denied, expires_at: Time, now: Time) -> u64 {
+        self.add_rule(target, denied, Origin::Foreign, expires_at, now)
+    }
+
+    fn flow(&self, room: &str, stream_id: &str, now: Time) -> Flow {
+        self.world.rooms.publisher(room, stream_id).map_or(Flow::NOTHING, |(user, member)| {
+            Flow::despite(self.world.rules.denied_to(room, user, &member.ip, now))
+        })
+    }
+
+    fn take_callbacks(&mut self) -> Vec<Callback> {
+        let events = std::mem::take(&mut self.world.rooms.events);
+        events.iter().filter_map(|event| self.callback(event)).collect()
+    }
 }
 
-impl Failure {
-    pub fn new(status: StatusCode, message: &str) -> Self {
-        Self { status, message: message.to_owned() }
+fn action(request: &Request) -> Result<&'static str, Failure> {
+    if let Some(query) = ChannelQuery::of(request) {
+        return Ok(query.name());
     }
-
-    pub fn invalid(what: &str) -> Self {
-        Self::new(StatusCode::BAD_REQUEST, &format!("invalid {what}"))
-    }
-
-    fn unauthorized() -> Self {
-        Self::new(StatusCode::UNAUTHORIZED, "Invalid authentication credentials")
-    }
-}
-
-pub(super) fn action(request: &Request) -> Result<&'static str, Failure> {
     ["POST", "GET", "PUT", "DELETE"]
         .into_iter()
         .find(|method| request.method() == *method && request.uri().path() == PATH)
@@ -54,20 +84,31 @@ impl GoneId {
 }
 
 impl Agora {
-    pub(super) fn admit(&mut self, request: &Request, now: Time) -> Result<(), Failure> {
+    fn admit(&mut self, request: &Request, now: Time) -> Result<(), Failure> {
         action(request)?;
         let expected = format!("{}:{}", self.config.customer_id, self.config.customer_secret);
         if basic_credentials(request).as_deref() != Some(expected.as_bytes()) {
             return Err(Failure::unauthorized());
         }
-        if !self.account_window.lock().admit(self.config.calls_per_second, now) {
+        let has_room = match ChannelQuery::of(request) {
+            Some(query) => {
+                self.query_windows.entry(query.name()).or_default().admit(QUERIES_PER_SECOND, now)
+            }
+            None => self.account_window.lock().admit(self.config.calls_per_second, now),
+        };
+        if !has_room {
             self.world.traffic.rate_limited += 1;
             return Err(Failure::new(StatusCode::TOO_MANY_REQUESTS, "API rate limit exceeded"));
         }
         Ok(())
     }
 
-    pub(super) fn perform(&mut self, request: &Request, now: Time) -> Result<String, Failure> {
+    fn perform(&mut self, request: &Request, now: Time) -> Result<String, Failure> {
+        if let Some(query) = ChannelQuery::of(request) {
+            self.check_app_id(Some(&query.app_id))?;
+            let data = query.answer(&self.world.rooms, &Query::of(request));
+            return Ok(json!({"success": true, "data": data}).to_string());
+        }
         let method = action(request)?;
         if method == "GET" {
             self.check_app_id(Query::of(request).get("appid"))?;
@@ -86,7 +127,7 @@ impl Agora {
         Ok(answer.to_string())
     }
 
-    pub(super) fn respond(&mut self, outcome: Result<String, Failure>, now: Time) -> Response {
+    fn respond(&mut self, outcome: Result<String, Failure>, now: Time) -> Response {
         let (status, body) = match outcome {
             Ok(body) => (StatusCode::OK, body),
             Err(failure) => (failure.status, json!({"message": failure.message}).to_string()),
@@ -95,14 +136,6 @@ impl Agora {
         let request_id = format!("{:032x}", self.rng.random::<u128>());
         set_header(response.headers_mut(), "x-request-id", &request_id);
         response
-    }
-
-    pub(super) fn wire_id(&self, id: u64) -> Value {
-        if self.quirks.ids_as_strings { id.to_string().into() } else { id.into() }
-    }
-
-    pub(super) fn wire_time(&self, time: Time) -> String {
-        (time + self.config.clock_skew).to_rfc3339_opts(SecondsFormat::Millis, true)
     }
 
     fn check_app_id(&self, app_id: Option<&str>) -> Result<(), Failure> {

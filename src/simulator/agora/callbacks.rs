@@ -9,8 +9,8 @@ use serde_json::json;
 use sha1::Sha1;
 use sha2::{Digest, Sha256};
 
-use super::Agora;
 use super::listing::numeric_uid;
+use super::state::Agora;
 use crate::simulator::model::{Callback, set_header};
 use crate::simulator::rooms::{Change, Event};
 

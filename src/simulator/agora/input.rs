@@ -6,7 +6,7 @@ use chrono::TimeDelta;
 use http::{StatusCode, header};
 use serde_json::{Map, Value};
 
-use super::api::Failure;
+use super::failure::Failure;
 use crate::simulator::model::{Denied, Request, Target};
 
 pub(super) const PRIVILEGES: [(&str, Denied); 3] = [

@@ -5,7 +5,8 @@ use rand::RngExt;
 use serde_json::Value;
 
 use super::input::PRIVILEGES;
-use super::{Agora, UnusedField};
+use super::settings::UnusedField;
+use super::state::Agora;
 use crate::simulator::model::{Rule, Time};
 
 impl Agora {

@@ -4,7 +4,9 @@ use chrono::DateTime;
 use serde_json::{Value, json};
 
 use super::*;
-use crate::simulator::Refused;
+use crate::simulator::{
+    Callback, Denied, Flow, Refused, RemovalCause, Request, Simulator, Target, Time,
+};
 
 const IP: &str = "192.0.2.1";
 

@@ -6,7 +6,7 @@ use actix_web::{HttpResponse, Scope};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::Shared;
+use super::state::Shared;
 use crate::simulator::model::Time;
 use crate::simulator::rooms::Refused;
 use crate::simulator::world::Simulator;

@@ -12,7 +12,9 @@ use futures_util::stream;
 use tokio::time::sleep;
 
 use super::background::Background;
-use super::{Fault, Held, Shared, State, control};
+use super::control;
+use super::faults::Fault;
+use super::state::{Held, Shared, State};
 use crate::simulator::model::{Request, Response, Time};
 use crate::simulator::traffic::Received;
 use crate::simulator::world::Simulator;

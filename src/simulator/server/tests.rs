@@ -7,7 +7,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use super::*;
 use crate::simulator::agora::{APP_ID, CUSTOMER_ID, CUSTOMER_SECRET};
-use crate::simulator::{Agora, Zego};
+use crate::simulator::{Agora, Simulator, Time, Zego};
 
 fn client() -> Client {
     crate::http_client::builder().no_proxy().build().unwrap()
@@ -90,7 +90,7 @@ async fn the_date_header_follows_the_skewed_clock() {
     let dates = Vec::from_iter(answer.headers().get_all("date"));
     assert_eq!(dates.len(), 1);
     let date = Time::from(httpdate::parse_http_date(dates[0].to_str().unwrap()).unwrap());
-    assert!(date > Utc::now() + TimeDelta::days(1));
+    assert!(date > chrono::Utc::now() + TimeDelta::days(1));
     assert!(answer.headers().contains_key("x-request-id"));
 }
 

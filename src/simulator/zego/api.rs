@@ -5,90 +5,88 @@ use md5::{Digest, Md5};
 use rand::RngExt;
 use serde_json::{Value, json};
 
-use super::{EmptyList, Zego};
-use crate::simulator::model::{Request, Response, Time, json_response};
-use crate::simulator::traffic::Query;
+use super::failure::{Failure, Outcome};
+use super::state::Zego;
+use crate::simulator::model::{
+    Callback, Denied, Origin, Request, Response, Target, Time, json_response,
+};
+use crate::simulator::rooms::Flow;
+use crate::simulator::traffic::{Query, Received};
+use crate::simulator::world::{Simulator, World};
 
 const SIGNATURE_LIFETIME_SECONDS: u64 = 600;
 
-/// The `Data` of an answer; `null` for none.
-pub(super) type Outcome = Result<Value, Failure>;
-
-pub(super) enum Failure {
-    Invalid(&'static str),
-    TooLong(&'static str),
-    FeatureOff,
-    AppRate,
-    RoomRate,
-    Full,
-    NoRule,
-    NoRoom,
-    NoUser,
-    NoStream,
-    SignatureExpired,
-    SignatureWrong,
-    UnknownAppId,
-    WrongIsTest,
-}
-
-impl Failure {
-    fn code_and_message(&self, long_codes: bool) -> (u32, String) {
-        let either = |short, long| if long_codes { long } else { short };
-        let (code, message) = match self {
-            Self::Invalid(name) => return (2, format!("invalid parameter {name}")),
-            Self::TooLong(name) => return (3, format!("parameter {name} is too long")),
-            Self::FeatureOff => (either(9, 100_000_017), "feature not enabled"),
-            Self::AppRate => (206, "app rate limit exceeded"),
-            Self::RoomRate => (207, "room rate limit exceeded"),
-            Self::Full => (50_123, "rule count exceeds the limit"),
-            Self::NoRule => (50_124, "rule does not exist"),
-            Self::NoRoom => (either(104, 50_001), "room does not exist"),
-            Self::NoUser => (either(105, 50_003), "user is not online"),
-            Self::NoStream => (138, "stream does not exist"),
-            Self::SignatureExpired => (100_000_004, "signature expired"),
-            Self::SignatureWrong => (100_000_005, "signature error"),
-            Self::UnknownAppId => (100_000_010, "unknown AppId"),
-            Self::WrongIsTest => (100_000_016, "wrong IsTest"),
-        };
-        (code, message.to_owned())
-    }
-}
-
-pub(super) struct Action {
-    pub name: &'static str,
-    pub calls_per_second: usize,
-    run: fn(&mut Zego, &Query, Time) -> Outcome,
-}
-
-const fn action(
-    name: &'static str,
-    calls_per_second: usize,
-    run: fn(&mut Zego, &Query, Time) -> Outcome,
-) -> Action {
-    Action { name, calls_per_second, run }
-}
+type Handler = fn(&mut Zego, &Query, Time) -> Outcome;
 
 const LIST_STREAMS: &str = "DescribeSimpleStreamList";
 
-pub(super) static ACTIONS: [Action; 9] = [
-    action("SetForbidUserRule", 10, Zego::set_user_rule),
-    action("DescribeForbidUserRules", 10, Zego::describe_user_rules),
-    action("DelForbidUserRule", 10, Zego::del_user_rule),
-    action("KickoutUser", 50, Zego::kick_out),
-    action("CloseRoom", 1, Zego::close_room),
-    action(LIST_STREAMS, 50, Zego::describe_streams),
-    action("SetForbidStreamRule", 10, Zego::set_stream_rule),
-    action("DescribeForbidStreamRules", 10, Zego::describe_stream_rules),
-    action("DelForbidStreamRule", 10, Zego::del_stream_rule),
+const ACTIONS: [(&str, Handler); 10] = [
+    ("SetForbidUserRule", Zego::set_user_rule),
+    ("DescribeForbidUserRules", Zego::describe_user_rules),
+    ("DelForbidUserRule", Zego::del_user_rule),
+    ("KickoutUser", Zego::kick_out),
+    ("CloseRoom", Zego::close_room),
+    ("DescribeUserList", Zego::describe_users),
+    (LIST_STREAMS, Zego::describe_streams),
+    ("SetForbidStreamRule", Zego::set_stream_rule),
+    ("DescribeForbidStreamRules", Zego::describe_stream_rules),
+    ("DelForbidStreamRule", Zego::del_stream_rule),
 ];
 
-fn find_action(query: &Query) -> Result<&'static Action, Failure> {
-    let name = query.get("Action");
-    ACTIONS.iter().find(|action| name == Some(action.name)).ok_or(Failure::Invalid("Action"))
+fn find_action(query: &Query) -> Result<(&'static str, Handler), Failure> {
+    let given = query.get("Action");
+    ACTIONS.into_iter().find(|(name, _)| given == Some(name)).ok_or(Failure::UnknownAction)
 }
 
-pub(super) fn action_name(query: &Query) -> &'static str {
-    find_action(query).map_or("unknown", |action| action.name)
+fn action_name(query: &Query) -> &'static str {
+    find_action(query).map_or("unknown", |(name, _)| name)
+}
+
+impl Simulator for Zego {
+    fn world(&self) -> &World {
+        &self.world
+    }
+
+    fn world_mut(&mut self) -> &mut World {
+        &mut self.world
+    }
+
+    fn action(&self, request: &Request) -> &'static str {
+        action_name(&Query::of(request))
+    }
+
+    fn arrive(&mut self, request: &Request, now: Time) -> Option<Response> {
+        let query = Query::of(request);
+        let action = action_name(&query);
+        self.world.traffic.record(Received { at: now, action, request: request.clone() });
+        let failure = self.admit(request, &query, now).err()?;
+        Some(self.respond(Err(failure), now))
+    }
+
+    fn apply(&mut self, request: &Request, now: Time) -> Response {
+        let outcome = self.perform(&Query::of(request), now);
+        self.respond(outcome, now)
+    }
+
+    /// Replaces the target's rule, if it has one. Audio or video alone denies both.
+    fn add_foreign(&mut self, target: Target, denied: Denied, expires_at: Time, now: Time) -> u64 {
+        let publish = denied.audio || denied.video;
+        let denied = Denied::of(denied.join, publish, publish);
+        self.put_rule(target, denied, Origin::Foreign, expires_at, now)
+    }
+
+    /// Only a stream rule mutes a stream that is running.
+    fn flow(&self, room: &str, stream_id: &str, now: Time) -> Flow {
+        if self.world.rooms.publisher(room, stream_id).is_none() {
+            return Flow::NOTHING;
+        }
+        self.stream_rule(room, stream_id, now).map_or(Flow::BOTH, |rule| Flow::despite(rule.denied))
+    }
+
+    fn take_callbacks(&mut self) -> Vec<Callback> {
+        let events = std::mem::take(&mut self.world.rooms.events);
+        events.iter().filter_map(|event| self.callback(event)).collect()
+    }
 }
 
 /// The `Signature` that ZEGO expects of a call.
@@ -97,25 +95,21 @@ pub fn sign_request(app_id: u32, nonce: &str, server_secret: &str, timestamp: i6
 }
 
 impl Zego {
-    pub(super) fn admit(
-        &mut self,
-        request: &Request,
-        query: &Query,
-        now: Time,
-    ) -> Result<(), Failure> {
+    fn admit(&mut self, request: &Request, query: &Query, now: Time) -> Result<(), Failure> {
         if request.method() != Method::GET || request.uri().path() != "/" {
             return Err(Failure::Invalid("method or path"));
         }
         self.authenticate(query, now)?;
-        let action = find_action(query)?.name;
+        let (action, _) = find_action(query)?;
         self.check_rate(action, query, now).inspect_err(|_| self.world.traffic.rate_limited += 1)
     }
 
-    pub(super) fn perform(&mut self, query: &Query, now: Time) -> Outcome {
-        (find_action(query)?.run)(self, query, now)
+    fn perform(&mut self, query: &Query, now: Time) -> Outcome {
+        let (_, handler) = find_action(query)?;
+        handler(self, query, now)
     }
 
-    pub(super) fn respond(&mut self, outcome: Outcome, now: Time) -> Response {
+    fn respond(&mut self, outcome: Outcome, now: Time) -> Response {
         let ((code, message), data) = match outcome {
             Ok(data) => ((0, "success".to_owned()), data),
             Err(failure) => (failure.code_and_message(self.quirks.long_codes), Value::Null),
@@ -131,17 +125,6 @@ impl Zego {
             StatusCode::OK
         };
         json_response(status, body.to_string(), now + self.config.clock_skew)
-    }
-
-    /// A `Data` that holds one list.
-    pub(super) fn list(&self, name: &str, entries: Vec<Value>) -> Value {
-        let mut data = json!({});
-        match (entries.is_empty(), self.quirks.empty_list) {
-            (true, EmptyList::Absent) => {}
-            (true, EmptyList::Null) => data[name] = Value::Null,
-            _ => data[name] = Value::Array(entries),
-        }
-        data
     }
 
     fn authenticate(&self, query: &Query, now: Time) -> Result<(), Failure> {

@@ -8,7 +8,8 @@ use rand::RngExt;
 use serde_json::json;
 use sha1::{Digest, Sha1};
 
-use super::{CallbackEncoding, Zego};
+use super::settings::CallbackEncoding;
+use super::state::Zego;
 use crate::simulator::model::{Callback, set_header};
 use crate::simulator::rooms::{Change, Event, Stamp};
 

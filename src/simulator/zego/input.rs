@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use chrono::TimeDelta;
 
-use super::api::Failure;
+use super::failure::Failure;
 use crate::simulator::traffic::Query;
 
 pub(super) const MAX_STREAM_ID_BYTES: usize = 256;

@@ -2,18 +2,24 @@
 
 use serde_json::{Value, json};
 
-use super::api::{Failure, Outcome};
+use super::failure::{Failure, Outcome};
 use super::input::MAX_STREAM_ID_BYTES;
-use super::{StreamRule, Zego};
+use super::state::{StreamRule, Zego};
 use crate::simulator::model::{Denied, Target, Time};
 use crate::simulator::rooms::{RemovalCause, Room};
 use crate::simulator::traffic::Query;
+
+const MAX_USERS_PER_KICK: usize = 5;
+const MAX_USERS_PER_PAGE: usize = 200;
 
 impl Zego {
     /// Succeeds if any of the users was in the room.
     pub(super) fn kick_out(&mut self, query: &Query, now: Time) -> Outcome {
         let (room, reason) = (query.room()?, query.custom_reason()?);
-        let users = query.array("UserId[]", 5, self.config.max_user_id_bytes)?;
+        if query.all("UserId[]").count() > MAX_USERS_PER_KICK {
+            return Err(Failure::TooManyUsers);
+        }
+        let users = query.array("UserId[]", MAX_USERS_PER_KICK, self.config.max_user_id_bytes)?;
         self.open_room(room)?;
         let mut removed = 0;
         for user in users {
@@ -28,6 +34,25 @@ impl Zego {
         self.open_room(room)?;
         self.world.rooms.remove(&Target::room(room), RemovalCause::RoomClosed, reason, now);
         Ok(Value::Null)
+    }
+
+    /// A room that does not exist has an empty list. The marker is the number of users so far.
+    pub(super) fn describe_users(&mut self, query: &Query, _now: Time) -> Outcome {
+        let room = self.world.rooms.open.get(query.room()?);
+        let mut members: Vec<_> = room.iter().flat_map(|room| &room.members).collect();
+        members.sort_by_key(|(_, member)| member.joined.seq);
+        if query.flag("Mode")? {
+            members.reverse();
+        }
+        let start: usize = query.parsed("Marker").unwrap_or(0);
+        let limit = query.parsed("Limit").unwrap_or(MAX_USERS_PER_PAGE).min(MAX_USERS_PER_PAGE);
+        let page = members.iter().skip(start).take(limit);
+        let entries =
+            page.map(|(user, _)| json!({"UserId": user, "UserName": user, "UserRole": 2}));
+        let mut data = self.list("UserList", entries.collect());
+        let next = start.saturating_add(limit);
+        data["Marker"] = if next < members.len() { next.to_string() } else { String::new() }.into();
+        Ok(data)
     }
 
     pub(super) fn describe_streams(&mut self, query: &Query, _now: Time) -> Outcome {

@@ -5,11 +5,23 @@ use std::collections::BTreeMap;
 use chrono::TimeDelta;
 use rand::{Rng, RngExt};
 
-use super::api::ACTIONS;
-
 pub const APP_ID: u32 = 12345;
 pub const SERVER_SECRET: &str = "00000000000000000000000000facade";
 pub const CALLBACK_SECRET: &str = "simulated-zego-callback-secret";
+
+/// Calls a second, as ZEGO documents them.
+const RATE_LIMITS: [(&str, usize); 10] = [
+    ("SetForbidUserRule", 10),
+    ("DescribeForbidUserRules", 10),
+    ("DelForbidUserRule", 10),
+    ("KickoutUser", 50),
+    ("CloseRoom", 1),
+    ("DescribeUserList", 200),
+    ("DescribeSimpleStreamList", 50),
+    ("SetForbidStreamRule", 10),
+    ("DescribeForbidStreamRules", 10),
+    ("DelForbidStreamRule", 10),
+];
 
 #[derive(Clone, Debug)]
 pub struct Config {
@@ -37,7 +49,7 @@ pub struct Config {
 impl Config {
     /// Gives every action the same limit.
     pub fn set_calls_per_second(&mut self, limit: usize) {
-        self.calls_per_second = ACTIONS.iter().map(|action| (action.name, limit)).collect();
+        self.calls_per_second = RATE_LIMITS.map(|(action, _)| (action, limit)).into();
     }
 }
 
@@ -50,10 +62,7 @@ impl Default for Config {
             is_test: None,
             user_rules_enabled: true,
             stream_rules_enabled: true,
-            calls_per_second: ACTIONS
-                .iter()
-                .map(|action| (action.name, action.calls_per_second))
-                .collect(),
+            calls_per_second: RATE_LIMITS.into(),
             stream_list_interval: TimeDelta::seconds(10),
             max_rules: [100, 200, 200, 200],
             max_user_id_bytes: 64,

@@ -1,8 +1,10 @@
+use std::collections::BTreeMap;
+
 use chrono::{DateTime, TimeDelta};
 use serde_json::{Value, json};
 
 use super::*;
-use crate::simulator::Refused;
+use crate::simulator::{Denied, Flow, Refused, Simulator, Target, Time};
 
 const START: i64 = 1_800_000_000;
 const IP: &str = "192.0.2.1";
@@ -67,7 +69,7 @@ fn bad_parameters_are_refused() {
         (ban("a", 1).replace("RuleType=3", "RuleType=4"), 2),
         (ban("a", 3), 2),
         (ban(&"a".repeat(65), 1), 3),
-        (format!("KickoutUser&RoomId=r{}", "&UserId[]=a".repeat(6)), 2),
+        (format!("KickoutUser&RoomId=r{}", "&UserId[]=a".repeat(6)), 50_011),
         ("SetForbidStreamRule&RoomId=r&StreamId=s&DisableAudio=0&EffectiveTime=5".into(), 2),
         ("DelForbidUserRule&RuleType=3&UserId=a".into(), 50_124),
         ("CloseRoom&RoomId=r".into(), 104),

@@ -4,8 +4,9 @@ use std::net::IpAddr;
 
 use serde_json::{Value, json};
 
-use super::api::{Failure, Outcome};
-use super::{SecondSet, Zego};
+use super::failure::{Failure, Outcome};
+use super::settings::SecondSet;
+use super::state::Zego;
 use crate::simulator::model::{Denied, Origin, Rule, Target, Time};
 use crate::simulator::traffic::Query;
 

@@ -8,8 +8,8 @@ use reqwest::Client;
 use tokio::time::sleep;
 use url::Url;
 
-use super::Shared;
 use super::background::Background;
+use super::state::Shared;
 use crate::simulator::model::Callback;
 use crate::simulator::world::Simulator;
 
