@@ -75,7 +75,8 @@ impl Gateway {
         sync::spawn(&mut gateway.workers, &shared, &apps, config.retention)
             .context("cannot set up an HTTP client")?;
 
-        let context = Data::new(api::Context { shared, apps, keys });
+        let forwarding = api::Forwarding::new(&apps).context("cannot set up an HTTP client")?;
+        let context = Data::new(api::Context { shared, apps, keys, forwarding });
         let keep_alive = to_std(config.keep_alive);
         let listeners = [(Some(listener), Routes::All), (callback_listener, Routes::CallbacksOnly)];
         for (listener, routes) in

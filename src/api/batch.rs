@@ -1,25 +1,24 @@
 //! `/v1/rules/batch`.
 
 use actix_web::http::StatusCode;
-use actix_web::web::{Data, Payload};
+use actix_web::web::Payload;
 use actix_web::{HttpRequest, HttpResponse, post};
 use serde::Serialize;
-use serde_json::Value;
 use tokio::sync::Semaphore;
 use utoipa::ToSchema;
 
-use super::fields::Fields;
+use super::auth::WriteKey;
 use super::headers::{IdempotencyKey, Prefer};
-use super::requests::{self, schema};
-use super::{Answer, Context, Problem, body};
+use super::json::Json;
+use super::query::NoQuery;
+use super::requests::{NewRule, NewRules};
+use super::{Answer, Problem, body};
 use crate::app::{self, App, RuleView, Submission};
-use crate::config::Role;
 use crate::plan::Urgency;
 use crate::rule::Draft;
 
 const MAX_BYTES: usize = 8 << 20;
-const MAX_RULES: usize = 1000;
-/// A parsed batch can take many times its size, so only so many bytes are in memory at once.
+/// The bytes of all batches that are being read or stored.
 static IN_MEMORY: Semaphore = Semaphore::const_new(16 * MAX_BYTES);
 
 #[derive(Serialize, ToSchema)]
@@ -39,8 +38,8 @@ struct BatchResult {
 }
 
 /// The draft of a rule that the app accepts, or else why not.
-pub(super) fn admit(app: &App, rule: &Value) -> (Option<Draft>, Option<Problem>) {
-    let admitted = requests::new_rule(rule, app.now())
+pub(super) fn admit(app: &App, rule: Json) -> (Option<Draft>, Option<Problem>) {
+    let admitted = NewRule::parse(rule, app.now())
         .and_then(|draft| Ok(app.admit(&draft.target).map(|()| draft)?));
     admitted.map_or_else(|problem| (None, Some(problem)), |draft| (Some(draft), None))
 }
@@ -61,29 +60,26 @@ pub(super) fn explain(refusal: Option<Problem>) -> Problem {
 #[utoipa::path(
     tag = "rules",
     params(Prefer, IdempotencyKey),
-    request_body = schema::NewRules,
+    request_body = NewRules,
     responses((status = OK, description = "A result for each rule", body = BatchResults)),
 )]
 #[post("/v1/rules/batch")]
 pub(super) async fn create_batch(
-    context: Data<Context>,
+    key: WriteKey,
+    _query: NoQuery,
     request: HttpRequest,
     payload: Payload,
 ) -> Answer {
-    let key = context.authorize_plain(&request, Role::Write)?;
     let (app, Prefer { wait }) = (&key.app, Prefer::read(&request)?);
     let size = body::declared_length(&request).unwrap_or(MAX_BYTES).min(MAX_BYTES);
     let in_memory = IN_MEMORY.try_acquire_many(size as u32).map_err(|_| app::Error::Overloaded)?;
-    let body = body::json(&request, payload, MAX_BYTES).await?;
-    let items = Fields::read(&body, &["rules"], |fields| {
-        fields.require("rules").value("rules", |rules| {
-            let items = rules.as_array().filter(|items| items.len() <= MAX_RULES);
-            items.ok_or_else(|| format!("must be a list of at most {MAX_RULES} rules"))
-        })
-    })?;
-    let (drafts, refusals): (Vec<_>, Vec<_>) = items.iter().map(|item| admit(app, item)).unzip();
-    let idempotency = IdempotencyKey::read(&request, &body)?.request;
-    drop(body);
+    let bytes = body::bytes(&request, payload, MAX_BYTES).await?;
+    let body = body::parse(&bytes)?;
+    let items = NewRules::parse(body)?;
+    let (drafts, refusals): (Vec<_>, Vec<_>) =
+        items.into_iter().map(|item| admit(app, item)).unzip();
+    let idempotency = IdempotencyKey::read(&request, body)?.request;
+    drop(bytes);
 
     let submission =
         Submission { drafts, key_name: key.name.clone(), urgency: Urgency::Batch, idempotency };

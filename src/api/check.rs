@@ -1,14 +1,13 @@
 //! `/v1/check`.
 
 use actix_web::http::StatusCode;
-use actix_web::web::Data;
 use actix_web::{HttpRequest, HttpResponse, get};
 
+use super::auth::ReadKey;
 use super::problem::FieldError;
 use super::query::Query;
-use super::{Answer, Context, Problem};
+use super::{Answer, Problem};
 use crate::app::Verdict;
-use crate::config::Role;
 use crate::rule::{parse_ip, parse_name};
 
 pub(super) const PATH: &str = "/v1/check";
@@ -24,8 +23,8 @@ pub(super) const PATH: &str = "/v1/check";
     responses((status = OK, description = "What is allowed, and the rules that match", body = Verdict)),
 )]
 #[get("/v1/check")]
-pub(super) async fn check(context: Data<Context>, request: HttpRequest) -> Answer {
-    let app = &context.authorize(&request, Role::Read)?.app;
+pub(super) async fn check(key: ReadKey, request: HttpRequest) -> Answer {
+    let app = &key.app;
     let (user, room, ip) = Query::read(&request, &["user", "room", "ip"], |query| {
         (query.get("user", parse_name), query.get("room", parse_name), query.get("ip", parse_ip))
     })?;

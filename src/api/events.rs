@@ -1,15 +1,14 @@
 //! `/v1/events`.
 
-use actix_web::web::Data;
 use actix_web::{HttpRequest, HttpResponse, get};
 use serde::Serialize;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use super::auth::ReadKey;
 use super::problem::FieldError;
 use super::query::Query;
-use super::{Answer, Context, Problem, page};
-use crate::config::Role;
+use super::{Answer, Problem, page};
 use crate::event::{Event, EventType, Position};
 use crate::store::EventFilter;
 
@@ -39,8 +38,8 @@ const LOST_HISTORY: &str = "names an event that this app does not have: it is an
     responses((status = OK, description = "A page of events", body = EventPage)),
 )]
 #[get("/v1/events")]
-pub(super) async fn list_events(context: Data<Context>, request: HttpRequest) -> Answer {
-    let app = &context.authorize(&request, Role::Read)?.app;
+pub(super) async fn list_events(key: ReadKey, request: HttpRequest) -> Answer {
+    let app = &key.app;
     let (after, rule, kind, limit) =
         Query::read(&request, &["after", "rule", "type", "limit"], |query| {
             (
@@ -56,7 +55,7 @@ pub(super) async fn list_events(context: Data<Context>, request: HttpRequest) ->
     if let Some(id) = rule {
         filter.rule_number = Some(app.rule_number(id).await?);
     }
-    let page = context.shared.bounded(app.store().events(app.id, &filter, limit)).await?;
+    let page = app.shared.bounded(app.store().events(app.id, &filter, limit)).await?;
     let lost = || Problem::invalid(vec![FieldError::new("", "after", LOST_HISTORY)]);
     let (data, next) = page.ok_or_else(lost)?;
     Ok(HttpResponse::Ok().json(EventPage { data, next: next.to_string() }))

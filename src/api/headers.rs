@@ -1,12 +1,13 @@
 //! The request headers that change how a write is handled.
 
+use std::fmt::{self, Write};
 use std::time::Duration;
 
 use actix_web::HttpRequest;
-use serde_json::Value;
 use sha2::{Digest, Sha256};
 use utoipa::IntoParams;
 
+use super::json::Json;
 use super::problem::{FieldError, Problem};
 use crate::store::Idempotency;
 
@@ -50,7 +51,7 @@ pub(super) struct IdempotencyKey {
 }
 
 impl IdempotencyKey {
-    pub fn read(request: &HttpRequest, body: &Value) -> Result<Self, Problem> {
+    pub fn read(request: &HttpRequest, body: Json) -> Result<Self, Problem> {
         let mut values = request.headers().get_all("idempotency-key");
         let Some(value) = values.next() else { return Ok(Self { request: None }) };
         let key = value.to_str().unwrap_or_default().trim();
@@ -61,9 +62,21 @@ impl IdempotencyKey {
                 &format!("must be given once, as 1 to {MAX_KEY_BYTES} ASCII characters"),
             ));
         }
-        // Of the parsed body, so that spacing and the order of fields do not matter.
-        let fingerprint = Sha256::digest(format!("{} {body}", request.path())).to_vec();
+        // Of the body as it is written anew, so that spacing and the order of fields do not matter.
+        let mut hasher = Hasher(Sha256::new());
+        // Writing to a hash cannot fail.
+        let _ = write!(hasher, "{} {body}", request.path());
+        let fingerprint = hasher.0.finalize().to_vec();
         Ok(Self { request: Some(Idempotency { key: key.to_owned(), fingerprint }) })
+    }
+}
+
+struct Hasher(Sha256);
+
+impl Write for Hasher {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        self.0.update(text);
+        Ok(())
     }
 }
 

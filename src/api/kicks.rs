@@ -1,14 +1,15 @@
 //! `/v1/kicks`.
 
 use actix_web::http::header;
-use actix_web::web::{Data, Payload};
+use actix_web::web::Payload;
 use actix_web::{HttpRequest, HttpResponse, get, post};
 
+use super::auth::{ReadKey, WriteKey};
 use super::headers::{IdempotencyKey, Prefer};
-use super::requests::{self, schema};
-use super::{Answer, Context, body};
+use super::query::NoQuery;
+use super::requests::TargetAction;
+use super::{Answer, body};
 use crate::app::KickView;
-use crate::config::Role;
 
 /// Remove someone now, without a ban
 ///
@@ -18,16 +19,21 @@ use crate::config::Role;
     tag = "kicks",
     operation_id = "create_kick",
     params(Prefer, IdempotencyKey),
-    request_body = schema::TargetAction,
+    request_body = TargetAction,
     responses((status = ACCEPTED, description = "The kick", body = KickView, headers(("Location" = String)))),
 )]
 #[post("/v1/kicks")]
-pub(super) async fn kick(context: Data<Context>, request: HttpRequest, payload: Payload) -> Answer {
-    let key = context.authorize_plain(&request, Role::Write)?;
+pub(super) async fn kick(
+    key: WriteKey,
+    _query: NoQuery,
+    request: HttpRequest,
+    payload: Payload,
+) -> Answer {
     let Prefer { wait } = Prefer::read(&request)?;
-    let body = body::json(&request, payload, body::MAX_BYTES).await?;
-    let (target, by) = requests::target_action(&body)?;
-    let idempotency = IdempotencyKey::read(&request, &body)?.request;
+    let bytes = body::bytes(&request, payload, body::MAX_BYTES).await?;
+    let body = body::parse(&bytes)?;
+    let (target, by) = TargetAction::parse(body)?;
+    let idempotency = IdempotencyKey::read(&request, body)?.request;
     let made = key.app.kick(&target, &by, &key.name, idempotency.as_ref()).await?;
     let location = (header::LOCATION, format!("/v1/kicks/{}", made.id));
     Ok(HttpResponse::Accepted().insert_header(location).json(key.app.finished(made, wait).await))
@@ -40,7 +46,7 @@ pub(super) async fn kick(context: Data<Context>, request: HttpRequest, payload: 
     responses((status = OK, description = "The kick", body = KickView)),
 )]
 #[get("/v1/kicks/{id}")]
-pub(super) async fn read_kick(context: Data<Context>, request: HttpRequest) -> Answer {
-    let app = &context.authorize_plain(&request, Role::Read)?.app;
+pub(super) async fn read_kick(key: ReadKey, _query: NoQuery, request: HttpRequest) -> Answer {
+    let app = &key.app;
     Ok(HttpResponse::Ok().json(app.find_kick(super::rules::path_id(&request, "kick")?).await?))
 }

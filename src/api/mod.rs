@@ -8,9 +8,13 @@ mod callbacks;
 mod check;
 mod compat;
 mod console;
+mod context;
 mod events;
 mod fields;
+mod forwarding;
 mod headers;
+mod json;
+mod keys;
 mod kicks;
 mod metrics;
 mod observe;
@@ -22,114 +26,12 @@ mod providers;
 mod query;
 mod requests;
 mod rules;
+mod server;
+mod unread_body;
 mod webhooks;
 
-use std::net::TcpListener;
-use std::sync::Arc;
-use std::time::Duration;
-
-use actix_web::dev::Server;
-use actix_web::http::{StatusCode, header};
-use actix_web::middleware::from_fn;
-use actix_web::web::{self, Data, ServiceConfig};
-use actix_web::{HttpRequest, HttpResponse, HttpServer, ResponseError, guard};
-use utoipa_actix_web::AppExt;
-use utoipa_swagger_ui::{Config, SwaggerUi};
-
-pub(crate) use self::auth::Keyring;
-use self::problem::Problem;
-use crate::app::{App, Shared};
-
-type Answer = Result<HttpResponse, Problem>;
-
-/// What every handler can reach.
-pub(crate) struct Context {
-    pub shared: Arc<Shared>,
-    pub apps: Vec<Arc<App>>,
-    pub keys: Keyring,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Routes {
-    All,
-    CallbacksOnly,
-}
-
-/// The routes of the OpenAPI document.
-fn documented(routes: &mut utoipa_actix_web::service_config::ServiceConfig) {
-    // First, since routes are tried in order and this one is called the most.
-    routes.service(check::check);
-    routes.service(rules::create).service(rules::list).service(batch::create_batch);
-    routes
-        .service(rules::read)
-        .service(rules::amend)
-        .service(rules::lift)
-        .service(rules::lift_target);
-    routes.service(kicks::kick).service(kicks::read_kick);
-    routes.service(events::list_events).service(webhooks::list_webhooks);
-    routes.service(providers::list_providers).service(providers::reconcile);
-    routes.service(providers::list_foreign).service(providers::adopt);
-    routes.service(auth::read_key);
-    routes.service(probes::healthz).service(probes::readyz);
-}
-
-fn all_routes(routes: &mut ServiceConfig, document: &utoipa::openapi::OpenApi) {
-    // Or `batch` would be taken for a rule's ID.
-    routes.service(web::resource("/v1/rules/batch").guard(guard::Not(guard::Post())).to(unrouted));
-    documented(&mut utoipa_actix_web::service_config::ServiceConfig::new(routes));
-    routes.service(callbacks::receive);
-    routes.configure(metrics::routes).configure(console::routes).configure(compat::routes);
-    // A relative address keeps working behind a proxy that adds a prefix.
-    routes.service(web::redirect("/docs", "docs/"));
-    // The default layout shows a badge from another site, which would learn this one's address.
-    let page = Config::from("../openapi.json").use_base_layout().validator_url("none");
-    routes.service(
-        SwaggerUi::new("/docs/{_:.*}").url("/openapi.json", document.clone()).config(page),
-    );
-}
-
-pub(crate) fn serve(
-    context: Data<Context>,
-    listener: TcpListener,
-    which: Routes,
-    keep_alive: Duration,
-) -> std::io::Result<Server> {
-    let (_, document) =
-        actix_web::App::new().into_utoipa_app().configure(documented).split_for_parts();
-    let document = Data::new(openapi::complete(document));
-    let app = move || {
-        actix_web::App::new()
-            .app_data(Data::clone(&context))
-            .app_data(Data::clone(&document))
-            .wrap(from_fn(observe::observe))
-            .configure(|routes| match which {
-                Routes::All => all_routes(routes, &document),
-                Routes::CallbacksOnly => drop(routes.service(callbacks::receive)),
-            })
-            .default_service(web::to(unrouted))
-    };
-    Ok(HttpServer::new(app)
-        .disable_signals()
-        .keep_alive(keep_alive)
-        .shutdown_timeout(5)
-        .tcp_nodelay(true)
-        .listen(listener)?
-        .run())
-}
-
-async fn unrouted(request: HttpRequest, document: Data<utoipa::openapi::OpenApi>) -> HttpResponse {
-    let Some(pattern) = request.match_pattern() else {
-        return Problem::new(StatusCode::NOT_FOUND, "not_found", "there is no such route")
-            .error_response();
-    };
-    let allowed = openapi::methods_of(&document, &pattern);
-    let allowed = allowed
-        .unwrap_or_else(|| if pattern.starts_with("/callbacks") { "POST" } else { "GET" }.into());
-    let detail = format!("this route takes {allowed}");
-    let mut answer =
-        Problem::new(StatusCode::METHOD_NOT_ALLOWED, "method_not_allowed", detail).error_response();
-    if let Ok(allowed) = allowed.try_into() {
-        answer.headers_mut().insert(header::ALLOW, allowed);
-    }
-    answer
-}
+pub(crate) use self::context::Context;
+pub(crate) use self::forwarding::Forwarding;
+pub(crate) use self::keys::Keyring;
+use self::problem::{Answer, Problem};
+pub(crate) use self::server::{Routes, serve};

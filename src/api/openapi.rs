@@ -2,7 +2,7 @@
 
 use utoipa::openapi::path::{Operation, PathItem};
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme};
-use utoipa::openapi::{Content, Ref, ResponseBuilder};
+use utoipa::openapi::{Content, Ref, RefOr, Required, ResponseBuilder};
 use utoipa::{OpenApi, openapi};
 
 use super::problem::{self, Problem};
@@ -34,6 +34,12 @@ pub(super) fn complete(routes: openapi::OpenApi) -> openapi::OpenApi {
     for (path, item) in &mut document.paths.paths {
         for (method, operation) in operations(item) {
             add_errors(path, method, operation);
+            // utoipa would make an optional body nullable, which generated clients then fail to omit.
+            if let Some(RefOr::T(body)) = &mut operation.request_body
+                && path.ends_with("/adopt")
+            {
+                body.required = Some(Required::False);
+            }
         }
     }
     document

@@ -7,6 +7,8 @@ use utoipa::ToSchema;
 
 use crate::app;
 
+pub(super) type Answer = Result<HttpResponse, Problem>;
+
 pub(super) const CONTENT_TYPE: &str = "application/problem+json";
 
 #[derive(Clone, Debug, Serialize, ToSchema, thiserror::Error)]

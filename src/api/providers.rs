@@ -1,17 +1,17 @@
 //! `/v1/providers`.
 
-use actix_web::web::{Data, Payload};
+use actix_web::web::Payload;
 use actix_web::{HttpRequest, HttpResponse, get, post};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::auth::{AdminKey, ReadKey};
 use super::headers::{IdempotencyKey, Prefer};
 use super::page::{self, Cursors};
-use super::query::Query;
-use super::requests::{self, schema};
-use super::{Answer, Context, body};
+use super::query::{NoQuery, Query};
+use super::requests::Adoption;
+use super::{Answer, body};
 use crate::app::{ProviderView, RuleView, Skipped};
-use crate::config::Role;
 use crate::plan::drift::Counts;
 use crate::rule::{Privilege, Privileges, TargetParts};
 use crate::time::Timestamp;
@@ -59,13 +59,12 @@ struct Adopted {
 /// For each: its health, its backlog, the places in use and the last reconciliation.
 #[utoipa::path(tag = "providers", responses((status = OK, description = "The providers", body = ProviderList)))]
 #[get("/v1/providers")]
-pub(super) async fn list_providers(context: Data<Context>, request: HttpRequest) -> Answer {
-    let app = &context.authorize_plain(&request, Role::Read)?.app;
+pub(super) async fn list_providers(key: ReadKey, _query: NoQuery) -> Answer {
+    let app = &key.app;
     let views = futures_util::future::try_join_all(
         app.providers.iter().map(|provider| app.provider_view(provider)),
     );
-    Ok(HttpResponse::Ok()
-        .json(ProviderList { data: context.shared.bounded(views).await?, next: None }))
+    Ok(HttpResponse::Ok().json(ProviderList { data: app.shared.bounded(views).await?, next: None }))
 }
 
 /// Reconcile a provider now
@@ -78,8 +77,8 @@ pub(super) async fn list_providers(context: Data<Context>, request: HttpRequest)
     responses((status = OK, description = "What was found", body = Counts)),
 )]
 #[post("/v1/providers/{name}/reconcile")]
-pub(super) async fn reconcile(context: Data<Context>, request: HttpRequest) -> Answer {
-    let app = &context.authorize_plain(&request, Role::Admin)?.app;
+pub(super) async fn reconcile(key: AdminKey, _query: NoQuery, request: HttpRequest) -> Answer {
+    let app = &key.app;
     Ok(HttpResponse::Ok()
         .json(app.reconcile(app.provider(request.match_info().query("name"))?).await?))
 }
@@ -95,8 +94,8 @@ pub(super) async fn reconcile(context: Data<Context>, request: HttpRequest) -> A
     responses((status = OK, description = "A page of foreign rules", body = ForeignPage)),
 )]
 #[get("/v1/providers/{name}/foreign")]
-pub(super) async fn list_foreign(context: Data<Context>, request: HttpRequest) -> Answer {
-    let app = &context.authorize(&request, Role::Read)?.app;
+pub(super) async fn list_foreign(key: ReadKey, request: HttpRequest) -> Answer {
+    let app = &key.app;
     let provider = app.provider(request.match_info().query("name"))?;
     let cursors = Cursors { list: "foreign", owner_id: provider.id };
     let (after, limit): (String, _) = Query::read(&request, &["limit", "after"], |query| {
@@ -106,7 +105,7 @@ pub(super) async fn list_foreign(context: Data<Context>, request: HttpRequest) -
         )
     })?;
     let mut rules =
-        context.shared.bounded(app.store().foreign_rules(provider.id, &after, limit + 1)).await?;
+        app.shared.bounded(app.store().foreign_rules(provider.id, &after, limit + 1)).await?;
     let has_more = rules.len() as i64 > limit;
     rules.truncate(limit as usize);
     let next = rules.last().filter(|_| has_more).map(|rule| cursors.at(&rule.id));
@@ -127,21 +126,22 @@ pub(super) async fn list_foreign(context: Data<Context>, request: HttpRequest) -
 #[utoipa::path(
     tag = "providers",
     params(("name" = String, Path, example = "agora"), Prefer, IdempotencyKey),
-    request_body(content = Option<schema::Adoption>),
+    request_body = Adoption,
     responses((status = OK, description = "The new rules, and what was left", body = Adopted)),
 )]
 #[post("/v1/providers/{name}/adopt")]
 pub(super) async fn adopt(
-    context: Data<Context>,
+    key: AdminKey,
+    _query: NoQuery,
     request: HttpRequest,
     payload: Payload,
 ) -> Answer {
-    let key = context.authorize_plain(&request, Role::Admin)?;
     let (provider, Prefer { wait }) =
         (key.app.provider(request.match_info().query("name"))?, Prefer::read(&request)?);
-    let body = body::optional_json(&request, payload).await?;
-    let (ids, by) = requests::adoption(&body)?;
-    let idempotency = IdempotencyKey::read(&request, &body)?.request;
+    let bytes = body::bytes(&request, payload, body::MAX_BYTES).await?;
+    let body = body::parse_optional(&bytes)?;
+    let (ids, by) = Adoption::parse(body)?;
+    let idempotency = IdempotencyKey::read(&request, body)?.request;
     let (rules, skipped) =
         key.app.adopt(provider, ids.as_deref(), &by, &key.name, idempotency.as_ref()).await?;
     Ok(HttpResponse::Ok().json(Adopted { data: key.app.settled(rules, wait).await, skipped }))

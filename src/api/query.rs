@@ -1,12 +1,26 @@
 //! Reads a query string as strictly as a body.
 
 use std::borrow::Cow;
+use std::future::{Ready, ready};
 
-use actix_web::HttpRequest;
+use actix_web::dev::Payload;
+use actix_web::{FromRequest, HttpRequest};
 use percent_encoding::percent_decode_str;
 use serde::de::DeserializeOwned;
 
 use super::problem::{FieldError, Problem};
+
+/// An extractor for a route that takes no query parameters, and refuses any.
+pub(super) struct NoQuery;
+
+impl FromRequest for NoQuery {
+    type Error = Problem;
+    type Future = Ready<Result<Self, Problem>>;
+
+    fn from_request(request: &HttpRequest, _: &mut Payload) -> Self::Future {
+        ready(Query::read(request, &[], |_| Self))
+    }
+}
 
 pub(super) struct Query<'a> {
     values: Vec<(Cow<'a, str>, Cow<'a, str>)>,

@@ -1,265 +1,297 @@
-//! Request bodies: how each is parsed, beside the schema that documents it.
+//! Request bodies. Each type is both the schema in the OpenAPI document and what a body is read
+//! into.
 
+use serde::Deserialize;
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::Problem;
-use super::fields::Fields;
+use super::fields::{self, Faults, Field};
+use super::json::Json;
+use super::problem::Problem;
 use crate::rule::{
     Amendment, Attribution, Draft, Metadata, Privilege, Privileges, Target, Term, parse_actor,
     parse_ip, parse_name, parse_reason,
 };
 use crate::time::{self, Timestamp};
 
-/// The schemas. Parsing is by hand, so that every fault gets its own pointer and plain words.
-#[expect(dead_code, reason = "these types only describe the bodies")]
-pub(super) mod schema {
-    use super::{Privilege, ToSchema};
-
-    /// One of `{ip}`, `{room}`, `{user}` or `{room, user}`. Names keep their case.
-    #[derive(ToSchema, serde::Deserialize)]
-    #[serde(deny_unknown_fields)]
-    pub struct NewTarget {
-        user: Option<User>,
-        #[schema(min_length = 1, max_length = 255)]
-        room: Option<String>,
-        /// One address, not a range.
-        ip: Option<String>,
-    }
-
-    /// A number comes back as a string.
-    #[derive(ToSchema, serde::Deserialize)]
-    #[serde(untagged)]
-    pub enum User {
-        Name(String),
-        Number(i64),
-    }
-
-    /// The end is exactly one of `duration`, `expires_at` and `"permanent": true`.
-    #[derive(ToSchema, serde::Deserialize)]
-    #[serde(deny_unknown_fields)]
-    #[schema(examples(json!({
-        "target": {"user": "589517928", "room": "channel1"}, "privileges": ["join"], "duration": "60m", "reason": "spam"
-    })))]
-    pub struct NewRule {
-        target: NewTarget,
-        #[schema(min_items = 1)]
-        privileges: Vec<Privilege>,
-        /// With its unit: `90s`, `15m`, `1h30m`, `7d`, `PT15M`.
-        duration: Option<String>,
-        #[schema(format = DateTime)]
-        expires_at: Option<String>,
-        permanent: Option<bool>,
-        #[schema(max_length = 512)]
-        reason: Option<String>,
-        #[schema(max_length = 255)]
-        actor: Option<String>,
-        /// Yours, up to 4 KiB.
-        #[schema(value_type = Option<Object>)]
-        metadata: Option<()>,
-    }
-
-    /// What is absent or null stays as it is. A `duration` counts from now.
-    #[derive(ToSchema, serde::Deserialize)]
-    #[serde(deny_unknown_fields)]
-    #[schema(examples(json!({"duration": "7d", "actor": "mod-17"})))]
-    pub struct RuleChange {
-        #[schema(min_items = 1)]
-        privileges: Option<Vec<Privilege>>,
-        duration: Option<String>,
-        #[schema(format = DateTime)]
-        expires_at: Option<String>,
-        permanent: Option<bool>,
-        #[schema(max_length = 512)]
-        reason: Option<String>,
-        /// Who makes this change. The rule keeps its own `actor`.
-        #[schema(max_length = 255)]
-        actor: Option<String>,
-        /// Replaces the whole object.
-        #[schema(value_type = Option<Object>)]
-        metadata: Option<()>,
-    }
-
-    #[derive(ToSchema, serde::Deserialize)]
-    #[serde(deny_unknown_fields)]
-    #[schema(examples(json!({"target": {"user": "589517928", "room": "channel1"}, "actor": "mod-17"})))]
-    pub struct TargetAction {
-        target: NewTarget,
-        #[schema(max_length = 255)]
-        actor: Option<String>,
-        #[schema(max_length = 512)]
-        reason: Option<String>,
-    }
-
-    #[derive(ToSchema, serde::Deserialize)]
-    #[serde(deny_unknown_fields)]
-    pub struct NewRules {
-        #[schema(max_items = 1000)]
-        rules: Vec<NewRule>,
-    }
-
-    #[derive(ToSchema, serde::Deserialize)]
-    #[serde(deny_unknown_fields)]
-    pub struct Adoption {
-        /// From the list of foreign rules. Without it, all of them.
-        #[schema(max_items = 1000)]
-        ids: Option<Vec<String>>,
-        #[schema(max_length = 255)]
-        actor: Option<String>,
-        #[schema(max_length = 512)]
-        reason: Option<String>,
-    }
-}
-
+const MAX_ITEMS: usize = 1000;
 const ENDS: &str = "duration, expires_at and \"permanent\": true";
 
-pub(super) fn new_rule(body: &Value, now: Timestamp) -> Result<Draft, Problem> {
-    let known = [
-        "target",
-        "privileges",
-        "duration",
-        "expires_at",
-        "permanent",
-        "reason",
-        "actor",
-        "metadata",
-    ];
-    Fields::read(body, &known, |fields| {
-        let target = fields.require("target").nested("target", target);
-        fields.require("privileges");
-        let Amendment { term, privileges, reason, metadata, actor } = changeable(fields, now);
-        if ends_given(fields).is_empty() {
-            fields.refuse("duration", format!("is missing: give one of {ENDS}"));
-        }
-        Some(Draft {
-            target: target?,
-            privileges: privileges?,
-            term: term?,
-            reason,
-            actor,
-            metadata: metadata.unwrap_or_default(),
+/// One of `{ip}`, `{room}`, `{user}` or `{room, user}`. Names keep their case.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct NewTarget<'a> {
+    #[serde(borrow)]
+    #[schema(value_type = Option<User>)]
+    user: Field<'a>,
+    #[schema(value_type = Option<String>, min_length = 1, max_length = 255)]
+    room: Field<'a>,
+    /// One address, not a range.
+    #[schema(value_type = Option<String>)]
+    ip: Field<'a>,
+}
+
+impl NewTarget<'_> {
+    fn parse(json: Json) -> Result<Target, Problem> {
+        fields::read(json, |target: NewTarget, faults| {
+            let user = faults.scalar(target.user, name_or_number);
+            let room = faults.text(target.room, parse_name);
+            let ip = faults.text(target.ip, parse_ip);
+            let target = faults.is_empty().then(|| Target::new(user, room, ip))?;
+            target.map_err(|detail| faults.refuse_whole(detail)).ok()
         })
-    })
-}
-
-pub(super) fn rule_change(body: &Value, now: Timestamp) -> Result<Amendment, Problem> {
-    let known =
-        ["privileges", "duration", "expires_at", "permanent", "reason", "actor", "metadata"];
-    Fields::read(body, &known, |fields| {
-        let change = changeable(fields, now);
-        if change.term.is_none()
-            && fields.get("permanent") == Some(&Value::Bool(false))
-            && fields.is_clean()
-        {
-            fields.refuse("permanent", "is false, so give the end as duration or expires_at");
-        }
-        let is_empty = change.term.is_none()
-            && change.privileges.is_none()
-            && change.reason.is_none()
-            && change.metadata.is_none();
-        if is_empty && fields.is_clean() {
-            fields.refuse_whole("must change the end, privileges, reason or metadata");
-        }
-        Some(change)
-    })
-}
-
-pub(super) fn target_action(body: &Value) -> Result<(Target, Attribution), Problem> {
-    Fields::read(body, &["target", "actor", "reason"], |fields| {
-        let (target, by) = (fields.require("target").nested("target", target), attribution(fields));
-        Some((target?, by))
-    })
-}
-
-pub(super) fn adoption(body: &Value) -> Result<(Option<Vec<String>>, Attribution), Problem> {
-    Fields::read(body, &["ids", "actor", "reason"], |fields| {
-        let ids = fields.value("ids", |ids| {
-            let ids = ids
-                .as_array()
-                .filter(|ids| ids.len() <= 1000)
-                .ok_or("must be a list of at most 1000 IDs")?;
-            ids.iter().map(name_or_number).collect()
-        });
-        Some((ids, attribution(fields)))
-    })
-}
-
-fn attribution(fields: &mut Fields) -> Attribution {
-    Attribution {
-        actor: fields.text("actor", parse_actor),
-        reason: fields.text("reason", parse_reason),
     }
 }
 
-fn changeable(fields: &mut Fields, now: Timestamp) -> Amendment {
-    let Attribution { actor, reason } = attribution(fields);
-    Amendment {
-        privileges: fields.value("privileges", privileges),
-        term: term(fields, now),
-        metadata: fields.value("metadata", Metadata::parse),
-        reason,
-        actor,
+/// A number comes back as a string.
+#[derive(Deserialize, ToSchema)]
+#[serde(untagged)]
+enum User {
+    Name(String),
+    #[schema(value_type = i64)]
+    Number(serde_json::Number),
+}
+
+/// The end is exactly one of `duration`, `expires_at` and `"permanent": true`.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(examples(json!({
+    "target": {"user": "589517928", "room": "channel1"}, "privileges": ["join"], "duration": "60m", "reason": "spam"
+})))]
+pub(super) struct NewRule<'a> {
+    #[serde(borrow)]
+    #[schema(value_type = NewTarget)]
+    target: Field<'a>,
+    #[schema(value_type = Vec<Privilege>, min_items = 1)]
+    privileges: Field<'a>,
+    /// With its unit: `90s`, `15m`, `1h30m`, `7d`, `PT15M`.
+    #[schema(value_type = Option<String>)]
+    duration: Field<'a>,
+    #[schema(value_type = Option<String>, format = DateTime)]
+    expires_at: Field<'a>,
+    #[schema(value_type = Option<bool>)]
+    permanent: Field<'a>,
+    #[schema(value_type = Option<String>, max_length = 512)]
+    reason: Field<'a>,
+    #[schema(value_type = Option<String>, max_length = 255)]
+    actor: Field<'a>,
+    /// Yours, up to 4 KiB.
+    #[schema(value_type = Option<Object>)]
+    metadata: Field<'a>,
+}
+
+impl NewRule<'_> {
+    pub fn parse(json: Json, now: Timestamp) -> Result<Draft, Problem> {
+        fields::read(json, |rule: NewRule, faults| {
+            let target = faults.require(rule.target).nested(rule.target, NewTarget::parse);
+            faults.require(rule.privileges);
+            let Attribution { actor, reason } = attribution(rule.actor, rule.reason, faults);
+            let privileges = faults.json(rule.privileges, privileges);
+            let end = EndFields {
+                duration: rule.duration,
+                expires_at: rule.expires_at,
+                permanent: rule.permanent,
+            };
+            let term = end.parse(now, faults);
+            let metadata = faults.json(rule.metadata, metadata).unwrap_or_default();
+            if end.given().next().is_none() {
+                faults.refuse(rule.duration, format!("is missing: give one of {ENDS}"));
+            }
+            Some(Draft {
+                target: target?,
+                privileges: privileges?,
+                term: term?,
+                reason,
+                actor,
+                metadata,
+            })
+        })
     }
 }
 
-fn target(value: &Value) -> Result<Target, Problem> {
-    Fields::read(value, &["user", "room", "ip"], |fields| {
-        let (user, room, ip) = (
-            fields.value("user", name_or_number),
-            fields.text("room", parse_name),
-            fields.text("ip", parse_ip),
-        );
-        fields.is_clean().then(|| {
-            Target::new(user, room, ip).map_err(|detail| fields.refuse_whole(detail)).ok()
-        })?
-    })
+/// What is absent or null stays as it is. A `duration` counts from now.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(examples(json!({"duration": "7d", "actor": "mod-17"})))]
+pub(super) struct RuleChange<'a> {
+    #[serde(borrow)]
+    #[schema(value_type = Option<Vec<Privilege>>, min_items = 1)]
+    privileges: Field<'a>,
+    #[schema(value_type = Option<String>)]
+    duration: Field<'a>,
+    #[schema(value_type = Option<String>, format = DateTime)]
+    expires_at: Field<'a>,
+    #[schema(value_type = Option<bool>)]
+    permanent: Field<'a>,
+    #[schema(value_type = Option<String>, max_length = 512)]
+    reason: Field<'a>,
+    /// Who makes this change. The rule keeps its own `actor`.
+    #[schema(value_type = Option<String>, max_length = 255)]
+    actor: Field<'a>,
+    /// Replaces the whole object.
+    #[schema(value_type = Option<Object>)]
+    metadata: Field<'a>,
 }
 
-fn name_or_number(value: &Value) -> Result<String, String> {
-    match value {
-        Value::String(name) => parse_name(name),
-        Value::Number(number) if !number.is_f64() => Ok(number.to_string()),
-        Value::Number(_) => {
-            Err("must be a whole number of up to 64 bits: send any other ID as a string".into())
+impl RuleChange<'_> {
+    pub fn parse(json: Json, now: Timestamp) -> Result<Amendment, Problem> {
+        fields::read(json, |change: RuleChange, faults| {
+            let Attribution { actor, reason } = attribution(change.actor, change.reason, faults);
+            let privileges = faults.json(change.privileges, privileges);
+            let end = EndFields {
+                duration: change.duration,
+                expires_at: change.expires_at,
+                permanent: change.permanent,
+            };
+            let term = end.parse(now, faults);
+            let metadata = faults.json(change.metadata, metadata);
+            if term.is_none() && faults.is_empty() {
+                if change.permanent.is_false() {
+                    let detail = "is false, so give the end as duration or expires_at";
+                    faults.refuse(change.permanent, detail);
+                } else if privileges.is_none() && reason.is_none() && metadata.is_none() {
+                    faults.refuse_whole("must change the end, privileges, reason or metadata");
+                }
+            }
+            Some(Amendment { term, privileges, reason, metadata, actor })
+        })
+    }
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(examples(json!({"target": {"user": "589517928", "room": "channel1"}, "actor": "mod-17"})))]
+pub(super) struct TargetAction<'a> {
+    #[serde(borrow)]
+    #[schema(value_type = NewTarget)]
+    target: Field<'a>,
+    #[schema(value_type = Option<String>, max_length = 255)]
+    actor: Field<'a>,
+    #[schema(value_type = Option<String>, max_length = 512)]
+    reason: Field<'a>,
+}
+
+impl TargetAction<'_> {
+    pub fn parse(json: Json) -> Result<(Target, Attribution), Problem> {
+        fields::read(json, |action: TargetAction, faults| {
+            let target = faults.require(action.target).nested(action.target, NewTarget::parse);
+            let by = attribution(action.actor, action.reason, faults);
+            Some((target?, by))
+        })
+    }
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct NewRules<'a> {
+    #[serde(borrow)]
+    #[schema(value_type = Vec<NewRule>, max_items = 1000)]
+    rules: Field<'a>,
+}
+
+impl NewRules<'_> {
+    /// The items are left for [`NewRule::parse`], since each may fail by itself.
+    pub fn parse(json: Json<'_>) -> Result<Vec<Json<'_>>, Problem> {
+        fields::read(json, |batch: NewRules, faults| {
+            faults.require(batch.rules).json(batch.rules, |rules| list(rules, "rules"))
+        })
+    }
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Adoption<'a> {
+    /// From the list of foreign rules. Without it, all of them.
+    #[serde(borrow)]
+    #[schema(value_type = Option<Vec<String>>, max_items = 1000)]
+    ids: Field<'a>,
+    #[schema(value_type = Option<String>, max_length = 255)]
+    actor: Field<'a>,
+    #[schema(value_type = Option<String>, max_length = 512)]
+    reason: Field<'a>,
+}
+
+impl Adoption<'_> {
+    pub fn parse(json: Json) -> Result<(Option<Vec<String>>, Attribution), Problem> {
+        fields::read(json, |adoption: Adoption, faults| {
+            let ids = faults.json(adoption.ids, |ids| {
+                list(ids, "IDs")?.into_iter().map(|id| name_or_number(id.shallow())).collect()
+            });
+            Some((ids, attribution(adoption.actor, adoption.reason, faults)))
+        })
+    }
+}
+
+/// The three ways to give a rule's end.
+#[derive(Clone, Copy)]
+struct EndFields<'a> {
+    duration: Field<'a>,
+    expires_at: Field<'a>,
+    permanent: Field<'a>,
+}
+
+impl<'a> EndFields<'a> {
+    /// `"permanent": false` is no end.
+    fn given(self) -> impl Iterator<Item = Field<'a>> {
+        let permanent = Some(self.permanent).filter(|it| !it.is_false());
+        [self.duration, self.expires_at].into_iter().chain(permanent).filter(|it| it.is_given())
+    }
+
+    fn parse(self, now: Timestamp, faults: &mut Faults) -> Option<Term> {
+        if let Some(second) = self.given().nth(1) {
+            faults.refuse(second, format!("is a second end: give only one of {ENDS}"));
+            return None;
         }
-        _ => Err("must be a string or a whole number".into()),
-    }
-}
-
-fn privileges(value: &Value) -> Result<Privileges, String> {
-    let names = value.as_array().filter(|names| !names.is_empty());
-    let names =
-        names.ok_or("must be a list of one or more of join, publish_audio and publish_video")?;
-    let parse = |name: &Value| {
-        Privilege::parse(name.as_str().unwrap_or_default()).map_err(|cause| format!("each {cause}"))
-    };
-    names.iter().map(parse).collect()
-}
-
-fn ends_given(fields: &Fields) -> Vec<&'static str> {
-    let is_given = |name: &&str| {
-        fields.get(name).is_some_and(|value| (*name, value) != ("permanent", &Value::Bool(false)))
-    };
-    ["duration", "expires_at", "permanent"].into_iter().filter(is_given).collect()
-}
-
-fn term(fields: &mut Fields, now: Timestamp) -> Option<Term> {
-    match ends_given(fields)[..] {
-        [] => None,
-        ["duration"] => fields.value("duration", |value| match value {
-            Value::String(text) => Term::parse_duration(text),
+        let duration = faults.scalar(self.duration, |value| match value {
+            Value::String(text) => Term::parse_duration(&text),
             Value::Number(number) => Term::parse_duration(&number.to_string()),
             _ => Err("must be a string like 90s, 15m or 7d".into()),
-        }),
-        ["expires_at"] => {
-            fields.text("expires_at", |text| Term::until(time::parse_timestamp(text)?, now))
-        }
-        [permanent] => fields.value(permanent, |value| {
-            value.as_bool().map(|_| Term::Permanent).ok_or("must be true or false".into())
-        }),
-        [_, second, ..] => {
-            fields.refuse(second, format!("is a second end: give only one of {ENDS}"));
-            None
-        }
+        });
+        let until =
+            faults.text(self.expires_at, |text| Term::until(time::parse_timestamp(text)?, now));
+        let is_permanent =
+            faults.scalar(self.permanent, |it| it.as_bool().ok_or("must be true or false".into()));
+        duration.or(until).or((is_permanent == Some(true)).then_some(Term::Permanent))
     }
+}
+
+fn attribution(actor: Field, reason: Field, faults: &mut Faults) -> Attribution {
+    Attribution {
+        actor: faults.text(actor, parse_actor),
+        reason: faults.text(reason, parse_reason),
+    }
+}
+
+fn list<'a>(json: Json<'a>, of: &str) -> Result<Vec<Json<'a>>, String> {
+    json.items_up_to(MAX_ITEMS).ok_or_else(|| format!("must be a list of at most {MAX_ITEMS} {of}"))
+}
+
+fn name_or_number(value: Value) -> Result<String, String> {
+    match User::deserialize(value) {
+        Ok(User::Name(name)) => parse_name(&name),
+        Ok(User::Number(number)) if !number.is_f64() => Ok(number.to_string()),
+        Ok(User::Number(_)) => {
+            Err("must be a whole number of up to 64 bits: send any other ID as a string".into())
+        }
+        Err(_) => Err("must be a string or a whole number".into()),
+    }
+}
+
+fn privileges(json: Json) -> Result<Privileges, String> {
+    let parse = |name: Json| {
+        let privilege = Privilege::parse(name.shallow().as_str().unwrap_or_default());
+        privilege.map_err(|cause| format!("each {cause}"))
+    };
+    let privileges: Privileges =
+        json.items().into_iter().flatten().map(parse).collect::<Result<_, _>>()?;
+    if privileges.is_empty() {
+        return Err("must be a list of one or more of join, publish_audio and publish_video".into());
+    }
+    Ok(privileges)
+}
+
+fn metadata(json: Json) -> Result<Metadata, String> {
+    let value =
+        if json.is_object() { json.value_within(Metadata::MAX_BYTES) } else { Some(Value::Null) };
+    Metadata::parse(&value.ok_or_else(Metadata::too_large)?)
 }

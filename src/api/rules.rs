@@ -3,19 +3,19 @@
 use std::time::Duration;
 
 use actix_web::http::header;
-use actix_web::web::{Data, Payload};
+use actix_web::web::Payload;
 use actix_web::{HttpRequest, HttpResponse, delete, get, patch, post};
 use serde::Serialize;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use super::auth::{ReadKey, WriteKey};
 use super::headers::{IdempotencyKey, Prefer};
 use super::page::{self, Cursors};
-use super::query::Query;
-use super::requests::{self, schema};
-use super::{Answer, Context, body};
+use super::query::{NoQuery, Query};
+use super::requests::{NewRule, RuleChange, TargetAction};
+use super::{Answer, body};
 use crate::app::{self, App, RuleView, Submission};
-use crate::config::Role;
 use crate::plan::{State, Urgency};
 use crate::rule::{Attribution, Status, parse_actor, parse_ip, parse_name, parse_reason};
 use crate::store::RuleFilter;
@@ -50,20 +50,21 @@ async fn settled(app: &App, rule: RuleView, wait: Duration) -> Result<RuleView, 
     tag = "rules",
     operation_id = "create_rule",
     params(Prefer, IdempotencyKey),
-    request_body = schema::NewRule,
+    request_body = NewRule,
     responses((status = CREATED, description = "The rule", body = RuleView, headers(("Location" = String)))),
 )]
 #[post("/v1/rules")]
 pub(super) async fn create(
-    context: Data<Context>,
+    key: WriteKey,
+    _query: NoQuery,
     request: HttpRequest,
     payload: Payload,
 ) -> Answer {
-    let key = context.authorize_plain(&request, Role::Write)?;
     let (app, Prefer { wait }) = (&key.app, Prefer::read(&request)?);
-    let body = body::json(&request, payload, body::MAX_BYTES).await?;
-    let idempotency = IdempotencyKey::read(&request, &body)?.request;
-    let (draft, refusal) = super::batch::admit(app, &body);
+    let bytes = body::bytes(&request, payload, body::MAX_BYTES).await?;
+    let body = body::parse(&bytes)?;
+    let idempotency = IdempotencyKey::read(&request, body)?.request;
+    let (draft, refusal) = super::batch::admit(app, body);
     // A repeat gets its rule even if the request is no longer valid, as when its end has passed.
     if let (Some(refusal), None) = (&refusal, &idempotency) {
         return Err(refusal.clone());
@@ -101,8 +102,8 @@ pub(super) async fn create(
     responses((status = OK, description = "A page of rules", body = RulePage)),
 )]
 #[get("/v1/rules")]
-pub(super) async fn list(context: Data<Context>, request: HttpRequest) -> Answer {
-    let app = &context.authorize(&request, Role::Read)?.app;
+pub(super) async fn list(key: ReadKey, request: HttpRequest) -> Answer {
+    let app = &key.app;
     let cursors = Cursors { list: "rules", owner_id: app.id };
     // An offset's `+` that was not encoded arrives as a space.
     let time =
@@ -155,8 +156,8 @@ pub(super) async fn list(context: Data<Context>, request: HttpRequest) -> Answer
     responses((status = OK, description = "The rule", body = RuleView)),
 )]
 #[get("/v1/rules/{id}")]
-pub(super) async fn read(context: Data<Context>, request: HttpRequest) -> Answer {
-    let app = &context.authorize_plain(&request, Role::Read)?.app;
+pub(super) async fn read(key: ReadKey, _query: NoQuery, request: HttpRequest) -> Answer {
+    let app = &key.app;
     let Prefer { wait } = Prefer::read(&request)?;
     let rule = app.rule(app.rule_number(path_id(&request, "rule")?).await?).await?;
     Ok(HttpResponse::Ok().json(settled(app, rule, wait).await?))
@@ -169,19 +170,19 @@ pub(super) async fn read(context: Data<Context>, request: HttpRequest) -> Answer
     tag = "rules",
     operation_id = "change_rule",
     params(("id" = Uuid, Path), Prefer),
-    request_body = schema::RuleChange,
+    request_body = RuleChange,
     responses((status = OK, description = "The rule", body = RuleView)),
 )]
 #[patch("/v1/rules/{id}")]
 pub(super) async fn amend(
-    context: Data<Context>,
+    key: WriteKey,
+    _query: NoQuery,
     request: HttpRequest,
     payload: Payload,
 ) -> Answer {
-    let key = context.authorize_plain(&request, Role::Write)?;
     let (app, Prefer { wait }) = (&key.app, Prefer::read(&request)?);
-    let amendment =
-        requests::rule_change(&body::json(&request, payload, body::MAX_BYTES).await?, app.now())?;
+    let bytes = body::bytes(&request, payload, body::MAX_BYTES).await?;
+    let amendment = RuleChange::parse(body::parse(&bytes)?, app.now())?;
     let number = app.rule_number(path_id(&request, "rule")?).await?;
     let rule = app.amend_rule(number, amendment, &key.name).await?;
     Ok(HttpResponse::Ok().json(settled(app, rule, wait).await?))
@@ -202,8 +203,7 @@ pub(super) async fn amend(
     responses((status = OK, description = "The rule", body = RuleView)),
 )]
 #[delete("/v1/rules/{id}")]
-pub(super) async fn lift(context: Data<Context>, request: HttpRequest, payload: Payload) -> Answer {
-    let key = context.authorize(&request, Role::Write)?;
+pub(super) async fn lift(key: WriteKey, request: HttpRequest, payload: Payload) -> Answer {
     let (app, Prefer { wait }) = (&key.app, Prefer::read(&request)?);
     let by = Query::read(&request, &["actor", "reason"], |query| Attribution {
         actor: query.get("actor", parse_actor).filter(|actor| !actor.is_empty()),
@@ -219,20 +219,21 @@ pub(super) async fn lift(context: Data<Context>, request: HttpRequest, payload: 
 #[utoipa::path(
     tag = "rules",
     params(Prefer, IdempotencyKey),
-    request_body = schema::TargetAction,
+    request_body = TargetAction,
     responses((status = OK, description = "The rules that were lifted, which may be none", body = LiftedRules)),
 )]
 #[post("/v1/lifts")]
 pub(super) async fn lift_target(
-    context: Data<Context>,
+    key: WriteKey,
+    _query: NoQuery,
     request: HttpRequest,
     payload: Payload,
 ) -> Answer {
-    let key = context.authorize_plain(&request, Role::Write)?;
     let Prefer { wait } = Prefer::read(&request)?;
-    let body = body::json(&request, payload, body::MAX_BYTES).await?;
-    let (target, by) = requests::target_action(&body)?;
-    let idempotency = IdempotencyKey::read(&request, &body)?.request;
+    let bytes = body::bytes(&request, payload, body::MAX_BYTES).await?;
+    let body = body::parse(&bytes)?;
+    let (target, by) = TargetAction::parse(body)?;
+    let idempotency = IdempotencyKey::read(&request, body)?.request;
     let rules = key.app.lift_target(&target, &by, &key.name, idempotency.as_ref()).await?;
     Ok(HttpResponse::Ok().json(LiftedRules { data: key.app.settled(rules, wait).await }))
 }

@@ -1,12 +1,12 @@
 //! `/v1/webhooks`.
 
-use actix_web::web::Data;
-use actix_web::{HttpRequest, HttpResponse, get};
+use actix_web::{HttpResponse, get};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{Answer, Context};
-use crate::config::Role;
+use super::Answer;
+use super::auth::ReadKey;
+use super::query::NoQuery;
 use crate::store::WebhookBacklog;
 
 #[derive(Serialize, ToSchema)]
@@ -22,9 +22,9 @@ struct WebhookList {
 /// For each: its backlog and how it has been answering. The URL is left out, since it may hold a secret.
 #[utoipa::path(tag = "events", responses((status = OK, description = "The endpoints", body = WebhookList)))]
 #[get("/v1/webhooks")]
-pub(super) async fn list_webhooks(context: Data<Context>, request: HttpRequest) -> Answer {
-    let app = &context.authorize_plain(&request, Role::Read)?.app;
-    let mut data = context.shared.bounded(app.store().webhook_backlogs(app.id)).await?;
+pub(super) async fn list_webhooks(key: ReadKey, _query: NoQuery) -> Answer {
+    let app = &key.app;
+    let mut data = app.shared.bounded(app.store().webhook_backlogs(app.id)).await?;
     data.retain(|backlog| app.webhooks.iter().any(|webhook| webhook.name == backlog.name));
     Ok(HttpResponse::Ok().json(WebhookList { data, next: None }))
 }

@@ -51,6 +51,8 @@ pub(crate) struct WebhookConfig {
 pub(crate) struct CompatConfig {
     pub agora_app_id: Option<String>,
     pub zego_app_id: Option<u32>,
+    /// Whether room calls that bangate does not serve go on to the app's provider.
+    pub forward: bool,
 }
 
 impl AppConfig {
@@ -67,14 +69,21 @@ impl AppConfig {
                     ips: protected.list("ips", parse_ip)?.into_iter().flatten().collect(),
                 })
             })?,
-            compat: app.table("compat", |compat| {
-                Ok(CompatConfig {
-                    agora_app_id: compat.optional("agora_app_id", non_empty)?,
-                    zego_app_id: compat.optional("zego_app_id", positive)?,
-                })
-            })?,
+            compat: app.table("compat", read_compat)?,
         })
     }
+}
+
+fn read_compat(compat: &mut Section) -> Setting<CompatConfig> {
+    let config = CompatConfig {
+        agora_app_id: compat.optional("agora_app_id", non_empty)?,
+        zego_app_id: compat.optional("zego_app_id", positive)?,
+        forward: compat.flag("forward")?.unwrap_or(false),
+    };
+    if config.forward && config.agora_app_id.is_none() && config.zego_app_id.is_none() {
+        return Err(compat.error("forward", "needs agora_app_id or zego_app_id"));
+    }
+    Ok(config)
 }
 
 fn read_key(name: &str, key: &mut Section) -> Setting<KeyConfig> {

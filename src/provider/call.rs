@@ -68,6 +68,15 @@ pub(crate) enum Call {
     ListStreams {
         room: String,
     },
+    /// A caller's own room call from a drop-in route. The adapter only adds the account and its
+    /// credentials, and the answer goes back unread.
+    Forward {
+        /// ZEGO's action, or the part of Agora's path that comes before the App ID.
+        name: &'static str,
+        /// The segments of the path after the App ID.
+        path: Vec<String>,
+        parameters: Vec<(&'static str, String)>,
+    },
 }
 
 impl Call {
@@ -79,6 +88,7 @@ impl Call {
             Self::List { .. } => "list",
             Self::Kick { .. } => "kick",
             Self::ListStreams { .. } => "list_streams",
+            Self::Forward { .. } => "forward",
         }
     }
 }

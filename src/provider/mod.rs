@@ -62,11 +62,14 @@ pub(crate) trait Adapter: Send + Sync {
     fn callback(&self, callback: &Request, now: Timestamp) -> Result<Vec<Sighting>, CallbackError>;
 }
 
-/// Encodes all but letters, digits and `-._~` in the values, so that no decoder can misread them.
-fn query_string(parameters: &[(&str, String)]) -> String {
+/// Encodes all but letters, digits and `-._~`, so that no decoder can misread the text.
+fn url_encoded(text: &str) -> impl std::fmt::Display {
     const RESERVED: &AsciiSet =
         &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
-    let pair =
-        |(name, value): &(&str, String)| format!("{name}={}", utf8_percent_encode(value, RESERVED));
+    utf8_percent_encode(text, RESERVED)
+}
+
+fn query_string(parameters: &[(&str, String)]) -> String {
+    let pair = |(name, value): &(&str, String)| format!("{name}={}", url_encoded(value));
     parameters.iter().map(pair).collect::<Vec<_>>().join("&")
 }

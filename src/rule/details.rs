@@ -1,11 +1,11 @@
 //! The free text that goes with a rule, and its limits.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
+use serde_json::value::{RawValue, to_raw_value};
 use serde_json::{Map, Value};
 
 const MAX_REASON_CHARS: usize = 512;
 const MAX_ACTOR_CHARS: usize = 255;
-const MAX_METADATA_BYTES: usize = 4096;
 /// From here on, a double cannot hold every whole number.
 const EXACT_BELOW: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
 const NO_NUL: &str = "must not contain a NUL character";
@@ -28,19 +28,48 @@ fn free_text(text: &str, max_chars: usize) -> Result<String, String> {
     }
 }
 
-/// A JSON object that belongs to the caller.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, serde::Deserialize)]
-pub(crate) struct Metadata(Map<String, Value>);
+/// A JSON object that belongs to the caller. It is kept as compact text with its names in order,
+/// since a tree of small objects takes a hundred times the memory.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(from = "Map<String, Value>")]
+pub(crate) struct Metadata(Box<RawValue>);
 
 impl Metadata {
+    pub const MAX_BYTES: usize = 4096;
+
     pub fn parse(value: &Value) -> Result<Self, String> {
-        let Value::Object(fields) = value else {
-            return Err("must be a JSON object".into());
-        };
-        if value.to_string().len() > MAX_METADATA_BYTES {
-            return Err(format!("must be at most {MAX_METADATA_BYTES} bytes as JSON"));
+        let metadata = Self::of(value.as_object().ok_or("must be a JSON object")?);
+        if metadata.0.get().len() > Self::MAX_BYTES {
+            return Err(Self::too_large());
         }
-        check_storable(value).map(|()| Self(fields.clone()))
+        check_storable(value).map(|()| metadata)
+    }
+
+    pub fn too_large() -> String {
+        format!("must be at most {} bytes as JSON", Self::MAX_BYTES)
+    }
+
+    fn of(fields: &Map<String, Value>) -> Self {
+        // Writing a map with text for names cannot fail.
+        Self(to_raw_value(fields).unwrap_or_default())
+    }
+}
+
+impl From<Map<String, Value>> for Metadata {
+    fn from(fields: Map<String, Value>) -> Self {
+        Self::of(&fields)
+    }
+}
+
+impl Default for Metadata {
+    fn default() -> Self {
+        Map::new().into()
+    }
+}
+
+impl PartialEq for Metadata {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.get() == other.0.get()
     }
 }
 

@@ -21,16 +21,17 @@ pub(crate) struct Change {
     /// The database's time, to the millisecond. A failover to a slow clock can set it back.
     pub now: Timestamp,
     last_event: i64,
-    events: Vec<NewEvent>,
+    /// Their data is kept as text, which can be a hundred times smaller.
+    events: Vec<NewEvent<String>>,
     pub(super) rules: Vec<RuleBrief>,
 }
 
-pub(crate) struct NewEvent {
+pub(crate) struct NewEvent<Data = Value> {
     pub kind: EventType,
     pub rule_number: Option<i64>,
     pub key_name: Option<String>,
     pub actor: Option<String>,
-    pub data: Value,
+    pub data: Data,
 }
 
 impl NewEvent {
@@ -69,7 +70,8 @@ impl Change {
     }
 
     pub fn add_event(&mut self, event: NewEvent) {
-        self.events.push(event);
+        let NewEvent { kind, rule_number, key_name, actor, data } = event;
+        self.events.push(NewEvent { kind, rule_number, key_name, actor, data: data.to_string() });
     }
 
     pub async fn commit(mut self) -> Result<Committed> {
@@ -97,7 +99,7 @@ impl Change {
                 events.iter().map(|event| event.rule_number).collect::<Vec<_>>() as _,
                 events.iter().map(|event| event.key_name.as_deref()).collect::<Vec<_>>() as _,
                 events.iter().map(|event| event.actor.as_deref()).collect::<Vec<_>>() as _,
-                &events.iter().map(|event| event.data.to_string()).collect::<Vec<_>>(),
+                events.iter().map(|event| event.data.as_str()).collect::<Vec<_>>() as _,
                 to.id,
                 CHANGES_CHANNEL,
                 to.nonce,

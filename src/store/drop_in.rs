@@ -3,7 +3,7 @@
 
 use super::{Change, NewRule, Result, Store, target_of};
 use crate::plan::Urgency;
-use crate::provider::ProviderConfig;
+use crate::provider::{ProviderConfig, Subject};
 use crate::rule::{Amendment, Draft, End, Privileges, Target};
 use crate::time::Timestamp;
 
@@ -15,6 +15,8 @@ pub(crate) struct ListedRule {
     pub end: End,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
+    /// As JSON: the `agora_reason` of the metadata, or else the rule's reason.
+    pub reason: Option<String>,
 }
 
 impl Store {
@@ -27,6 +29,7 @@ impl Store {
     ) -> Result<Vec<ListedRule>> {
         let rows = sqlx::query!(
             "SELECT number, target, privileges, expires_at, created_at,
+                    coalesce(metadata -> 'agora_reason', to_json(reason))::text AS reason,
                     (SELECT max(at) FILTER (WHERE type = 'rule.updated') FROM events
                      WHERE app_id = $1 AND rule_number = number AND rule_number <> events.id) AS updated_at
              FROM rules
@@ -47,9 +50,23 @@ impl Store {
                     end: row.expires_at.into(),
                     created_at: row.created_at,
                     updated_at: row.updated_at.unwrap_or(row.created_at),
+                    reason: row.reason,
                 })
             })
             .collect()
+    }
+
+    /// Whether bangate has set a rule on this stream, or is doing so.
+    pub async fn is_stream_banned(&self, provider_id: i32, stream: &Subject) -> Result<bool> {
+        sqlx::query_scalar!(
+            r#"SELECT EXISTS (
+                   SELECT FROM placements WHERE provider_id = $1 AND subject = $2 AND remote IS NOT NULL
+               ) AS "found!""#,
+            provider_id,
+            stream.key(),
+        )
+        .fetch_one(&self.pool)
+        .await
     }
 
     /// Ties a signature to the first request that carries it, and says whether this is that request.

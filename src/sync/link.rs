@@ -8,10 +8,12 @@ use chrono::TimeDelta;
 use parking_lot::Mutex;
 
 use super::breaker::Breaker;
-use crate::app::{App, Provider};
+use crate::app::{App, Error, Provider};
 use crate::metrics::{CallLabels, ProviderLabels};
 use crate::plan::Urgency;
-use crate::provider::{Call, Capabilities, Failure, FailureKind, RateLimit, Reply, Transport};
+use crate::provider::{
+    Call, Capabilities, Failure, FailureKind, RateLimit, Reply, Response, Transport,
+};
 use crate::store::{self, Health, Store};
 use crate::time::{seconds, to_std};
 
@@ -24,10 +26,10 @@ const LATENESS: Duration = Duration::from_millis(25);
 /// A replica that is always late must not stop calling.
 const TURNS_TO_MISS: u32 = 3;
 
-pub(super) struct Link {
+pub(crate) struct Link {
     pub app: Arc<App>,
     pub provider: Arc<Provider>,
-    pub breaker: Mutex<Breaker>,
+    pub(super) breaker: Mutex<Breaker>,
     transport: Transport,
     /// Until it has, the stored health may be from before a restart.
     has_stored_health: AtomicBool,
@@ -117,8 +119,33 @@ impl Link {
             .is_some())
     }
 
+    /// Sends a [`Call::Forward`] inside the shared rate limits, behind urgent work, and returns the
+    /// answer unread. `last_check` runs after the wait, and can still stop the call.
+    pub async fn forward(
+        &self,
+        call: &Call,
+        room_limit: Option<RateLimit>,
+        last_check: impl Future<Output = Result<(), Error>>,
+    ) -> Result<Response, Error> {
+        let too_fast =
+            |kind| Error::Provider(Failure::new(kind, "rate_limited", "calls come too fast"));
+        let permit = async {
+            if !self.take_turn(call, Urgency::Batch, Instant::now() + to_std(TURN_WAIT)).await? {
+                return Err(too_fast(FailureKind::RateLimited));
+            }
+            if let Some(limit) = &room_limit
+                && !self.try_turn(limit).await?
+            {
+                return Err(too_fast(FailureKind::RoomRateLimited));
+            }
+            last_check.await
+        };
+        self.app.shared.bounded(permit).await?;
+        self.transport.exchange(call, self.app.now()).await.map_err(Error::Provider)
+    }
+
     /// Makes the call. The caller has taken its turn.
-    pub async fn send(&self, call: &Call, weight: Weight) -> Result<Reply, Failure> {
+    pub(super) async fn send(&self, call: &Call, weight: Weight) -> Result<Reply, Failure> {
         let started = Instant::now();
         let result = self.transport.call(call, self.app.now()).await;
         let failure = result.as_ref().err();

@@ -22,7 +22,7 @@ use chrono::TimeDelta;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
-use self::link::Link;
+pub(crate) use self::link::Link;
 use crate::app::{App, Shared};
 use crate::plan::Urgency;
 use crate::store;

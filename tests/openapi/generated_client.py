@@ -1,4 +1,4 @@
-"""Bans, checks and lifts through a client generated from the OpenAPI document.
+"""Bans, checks, lifts and adopts through a client generated from the OpenAPI document.
 
 Usage: generated_client.py URL KEY, with the package `bangate_client` on the path.
 """
@@ -7,6 +7,7 @@ import sys
 
 from bangate_client import AuthenticatedClient, models
 from bangate_client.api.check import check
+from bangate_client.api.providers import adopt
 from bangate_client.api.rules import create_rule, lift_rule
 
 USER, ROOM = 589517928, "channel1"
@@ -43,7 +44,12 @@ def main(url: str, key: str) -> None:
     assert states(lifted) == ["released", "released"], lifted
     assert lifted.lifted.actor == "mod-17"
     assert may_join(client)
-    print("The generated client banned, checked and lifted.")
+
+    none = adopt.sync("agora", client=client, body=models.Adoption(ids=[]))
+    assert isinstance(none, models.Adopted) and none.data == [], none
+    without_body = adopt.sync("agora", client=client)
+    assert isinstance(without_body, models.Adopted), without_body
+    print("The generated client banned, checked, lifted and adopted.")
 
 
 if __name__ == "__main__":

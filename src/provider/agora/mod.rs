@@ -30,6 +30,8 @@ pub(super) const KIND: Kind = Kind {
 
 const TITLE: &str = "Agora";
 const PATH: &str = "/dev/v1/kicking-rule";
+/// Each query about channels has this limit, apart from that of the calls on rules.
+const QUERIES_PER_SECOND: u32 = 20;
 const CHANNEL_PUNCTUATION: &str = " !#$%&()+-:;<=.>?@[]^_{}|~,";
 
 struct Agora {
@@ -85,6 +87,20 @@ fn rule_id(id: &str) -> Value {
 }
 
 impl Agora {
+    fn uri(&self, call: &Call) -> String {
+        match call {
+            Call::List { .. } => format!("{PATH}?appid={}", super::url_encoded(&self.app_id)),
+            Call::Forward { name, path, parameters } => {
+                let segments = std::iter::once(&self.app_id).chain(path);
+                let path: String =
+                    segments.map(|it| format!("/{}", super::url_encoded(it))).collect();
+                let separator = if parameters.is_empty() { "" } else { "?" };
+                format!("/dev/v1/{name}{path}{separator}{}", super::query_string(parameters))
+            }
+            _ => PATH.to_owned(),
+        }
+    }
+
     fn rule_body(&self, target: &Target, privileges: Privileges) -> Value {
         let privileges: Vec<&str> = privileges.iter().map(privilege_name).collect();
         let mut body = json!({"appid": self.app_id, "privileges": privileges});
@@ -144,8 +160,13 @@ impl Adapter for Agora {
         }
     }
 
-    fn rate_limit(&self, _: &Call) -> RateLimit {
-        self.rate_limit.clone()
+    fn rate_limit(&self, call: &Call) -> RateLimit {
+        match call {
+            Call::Forward { name, .. } => {
+                RateLimit::per_second(format!("{}:{name}", self.rate_limit.key), QUERIES_PER_SECOND)
+            }
+            _ => self.rate_limit.clone(),
+        }
     }
 
     fn request(&self, call: &Call, _: Timestamp) -> Result<Request, Failure> {
@@ -169,16 +190,12 @@ impl Adapter for Agora {
             Call::Delete { id: Some(id), .. } => {
                 (Method::DELETE, Some(json!({"appid": self.app_id, "id": rule_id(id)})))
             }
-            Call::List { .. } => (Method::GET, None),
+            Call::List { .. } | Call::Forward { .. } => (Method::GET, None),
             _ => return Err(Failure::unsendable(call)),
-        };
-        let uri = match body {
-            Some(_) => PATH.to_owned(),
-            None => format!("{PATH}?{}", super::query_string(&[("appid", self.app_id.clone())])),
         };
         http::Request::builder()
             .method(method)
-            .uri(uri)
+            .uri(self.uri(call))
             .header(AUTHORIZATION, self.authorization.expose_secret())
             .header(CONTENT_TYPE, "application/json")
             .body(body.map(|body| body.to_string().into_bytes()).unwrap_or_default())

@@ -122,6 +122,7 @@ fn action(call: &Call) -> Option<(&'static str, Parameters)> {
         }
         Call::Kick { target: Target::Room(room) } => ("CloseRoom", vec![("RoomId", room.clone())]),
         Call::ListStreams { room } => ("DescribeSimpleStreamList", vec![("RoomId", room.clone())]),
+        Call::Forward { name, parameters, .. } => (*name, parameters.clone()),
         Call::Kick { .. } | Call::Renew { .. } => return None,
     })
 }
@@ -170,6 +171,9 @@ impl Adapter for Zego {
             "KickoutUser" => self.rates.kick,
             "CloseRoom" => self.rates.close_room,
             "DescribeSimpleStreamList" => self.rates.stream_list,
+            "DescribeUserList" => 200,
+            "SendBroadcastMessage" | "SendBarrageMessage" | "SendCustomCommand" => 100,
+            "DescribeUserNum" | "DescribeUsers" | "AddStream" | "DeleteStream" => 10,
             _ => self.rates.each_rule_action,
         };
         RateLimit::per_second(format!("zego:{}:{name}", self.app_id), calls)

@@ -90,3 +90,40 @@ async fn an_idle_connection_is_kept_for_keep_alive() {
     idle.read_to_string(&mut answers).await.unwrap();
     assert_eq!(answers.matches("200 OK").count(), 2, "{answers}");
 }
+
+#[tokio::test]
+async fn a_body_that_stalls_does_not_keep_its_connection() {
+    let app = TestApp::setup().set("callback_listen", "'127.0.0.1:0'").start().await;
+    let api = &app.url["http://".len()..];
+    let callbacks = &*app.replica().callback_address.unwrap().to_string();
+    let (little, too_much) = ("5\r\nab", &*format!("fffff\r\n{}", " ".repeat(70_000)));
+    let cases = [
+        (api, "POST /v1/rules", little, "401"),
+        (api, "GET /healthz", little, "200"),
+        (api, "HEAD /console", little, "200"),
+        (api, "GET /docs", little, "307"),
+        (api, "POST /dev/v1/kicking-rule", little, "404"),
+        (callbacks, "POST /", little, "404"),
+        (callbacks, "POST /callbacks/live/zego", too_much, "413"),
+    ];
+    let stalls = cases.map(async |(address, line, chunk, status)| {
+        let head = format!("{line} HTTP/1.1\r\nHost: test\r\nTransfer-Encoding: chunked\r\n\r\n");
+        let answer = until_closed(address, &(head + chunk)).await;
+        assert!(answer.starts_with(&format!("HTTP/1.1 {status}")), "{line}: {answer}");
+    });
+    futures_util::future::join_all(stalls).await;
+}
+
+#[tokio::test]
+async fn a_chunked_body_that_ends_is_read_and_leaves_its_connection_open() {
+    let app = alone().start().await;
+    let rule = rule_with(json!({})).to_string();
+    let requests = format!(
+        "POST /v1/rules HTTP/1.1\r\nHost: test\r\nAuthorization: Bearer {WRITE_KEY}\r\n\
+         Transfer-Encoding: chunked\r\n\r\n{:x}\r\n{rule}\r\n0\r\n\r\n\
+         GET /healthz HTTP/1.1\r\nHost: test\r\nConnection: close\r\n\r\n",
+        rule.len()
+    );
+    let answers = until_closed(&app.url["http://".len()..], &requests).await;
+    assert!(answers.starts_with("HTTP/1.1 201") && answers.contains("200 OK"), "{answers}");
+}

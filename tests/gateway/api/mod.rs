@@ -8,6 +8,8 @@ mod framework;
 mod idempotency;
 mod listing;
 mod log;
+#[cfg(target_os = "linux")]
+mod memory;
 mod outage;
 mod rules;
 

@@ -6,7 +6,7 @@ use super::*;
 
 const PATH: &str = "/dev/v1/kicking-rule";
 
-fn request_as(
+pub(super) fn request_as(
     api: &Api,
     (name, secret): (&str, &str),
     method: Method,
@@ -88,6 +88,7 @@ async fn what_callers_really_send_is_accepted() {
         (json!({"uid": 43.0}), json!({"user": "43"})),
         (json!({"uid": -1}), json!({"user": "4294967295"})),
         (json!({"uid": "007", "str_uid": true}), json!({"user": "007"})),
+        (json!({"cname": "", "uid": 0, "ip": "203.0.113.9"}), json!({"ip": "203.0.113.9"})),
         (json!({"ip": "::ffff:203.0.113.7", "uid": null}), json!({"ip": "203.0.113.7"})),
     ] {
         let rule = made_by(&app, &body).await;
@@ -147,6 +148,8 @@ async fn a_bad_request_says_why_in_agoras_shape_and_changes_nothing() {
     let app = setup().start().await;
     for (body, status, words) in [
         (json!({"cname": "a", "uid": 0}), 400, "must not be 0"),
+        (json!({"cname": "a", "uid": 0, "ip": "203.0.113.9"}), 400, "must not be 0"),
+        (json!({"cname": "", "uid": 0, "ip": ""}), 400, "must not be 0"),
         (json!({"cname": "a", "uid": "0"}), 400, "must not be 0"),
         (json!({"cname": "a", "uid": "00"}), 400, "invalid uid"),
         (json!({"cname": "a", "uid": "undefined"}), 400, "str_uid"),
@@ -212,4 +215,27 @@ async fn the_listing_has_every_native_rule_with_an_end_that_clients_can_parse() 
     assert_eq!(rules.len(), 2002);
     assert_eq!((&rules[0]["uid"], &rules[0]["str_uid"]), (&json!("alice"), &json!(true)));
     assert_eq!([&rules[0]["ts"], &rules[1]["ts"]], ["2038-01-19T03:14:07.000Z"; 2]);
+}
+
+#[tokio::test]
+async fn a_reason_is_listed_back_as_it_was_sent() {
+    let app = setup().start().await;
+    let kept = [json!(" spam\n<b>"), json!(""), json!(7), json!("7"), json!("x".repeat(600))];
+    for reason in kept.iter().chain([&Value::Null, &json!("x".repeat(5000))]) {
+        call(&app, Method::POST, json!({"uid": 1, "reason": reason})).await.expect(200);
+    }
+    let listed = listing(&app).await;
+    let reasons: Vec<_> = listed.iter().map(|rule| rule.get("reason")).collect();
+    assert_eq!(reasons, kept.iter().map(Some).chain([None, None]).collect::<Vec<_>>());
+    assert_eq!(active_rules(&app).await.pop().unwrap()["reason"], kept[0]);
+}
+
+#[tokio::test]
+async fn every_error_under_dev_has_a_message() {
+    for app in [setup().start().await, TestApp::start().await] {
+        for path in ["/dev/", "/dev/v1/projects", "/dev/v1/kicking-rule/7", "/dev/v1/channel/a"] {
+            let refusal = Answer::of(request(&app, Method::GET, path)).await.expect(404);
+            assert!(refusal["message"].as_str().unwrap().starts_with("no Route"), "{refusal}");
+        }
+    }
 }

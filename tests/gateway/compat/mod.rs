@@ -1,6 +1,7 @@
 //! The drop-in routes, called as the providers' own clients call them.
 
 mod agora;
+mod forward;
 mod zego;
 
 use crate::support::*;

@@ -12,7 +12,7 @@ const DESCRIBE_USERS: &str = "Action=DescribeForbidUserRules&RuleType=3";
 const SIGNATURE_WRONG: u32 = 100_000_005;
 
 /// The common parameters, with the signature last.
-fn signed_with(app_id: u32, secret: &str, age_seconds: i64) -> String {
+pub(super) fn signed_with(app_id: u32, secret: &str, age_seconds: i64) -> String {
     let nonce = format!("{:016x}", rand::random::<u64>());
     let timestamp = chrono::Utc::now().timestamp() - age_seconds;
     let signature = sign_request(app_id, &nonce, secret, timestamp);
@@ -22,11 +22,11 @@ fn signed_with(app_id: u32, secret: &str, age_seconds: i64) -> String {
     )
 }
 
-fn signed() -> String {
+pub(super) fn signed() -> String {
     signed_with(ZEGO_APP_ID, WRITE_KEY, 0)
 }
 
-async fn send(api: &Api, common: &str, query: &str) -> Value {
+pub(super) async fn send(api: &Api, common: &str, query: &str) -> Value {
     let answer = Answer::of(api.client.get(format!("{}/?{query}&{common}", api.url))).await;
     assert_eq!(answer.headers["content-type"], "application/json");
     assert_eq!(answer.status, if answer.text.contains("protected_target") { 422 } else { 200 });
@@ -35,7 +35,7 @@ async fn send(api: &Api, common: &str, query: &str) -> Value {
 }
 
 /// The `Data` of a call that must succeed.
-async fn call(api: &Api, query: &str) -> Value {
+pub(super) async fn call(api: &Api, query: &str) -> Value {
     let mut answer = send(api, &signed(), query).await;
     assert_eq!(answer["Code"], 0, "{query}: {answer}");
     answer["Data"].take()
@@ -175,6 +175,18 @@ async fn kickout_user_kicks_each_user_once() {
 }
 
 #[tokio::test]
+async fn close_room_is_a_kick_on_the_room() {
+    let app = setup().start().await;
+    app.zego.with(|it, now| it.join("r", "1", "203.0.113.7", now)).unwrap();
+    let close = "Action=CloseRoom&RoomId=r&CustomReason=over";
+    assert_eq!(send(&app, &signed_with(ZEGO_APP_ID, READ_KEY, 0), close).await["Code"], 9);
+    call(&app, close).await;
+    eventually("the room is empty", async || app.zego.with(|it, _| !it.is_in("r", "1"))).await;
+    assert_eq!(kicked_targets(&app).await, [json!({"room": "r"})]);
+    assert_eq!(active_rules(&app).await, [Value::Null; 0]);
+}
+
+#[tokio::test]
 async fn a_bad_call_gets_zegos_code_and_changes_nothing() {
     let app = setup().start().await;
     let (kick, long_user) = ("Action=KickoutUser&RoomId=r", format!("UserId={}", "1".repeat(65)));
@@ -190,9 +202,12 @@ async fn a_bad_call_gets_zegos_code_and_changes_nothing() {
         (BAN_USER_1.replace("[]=1", "[]=3"), 2, "DisabledPrivilege"),
         (BAN_USER_1.replace("=600", "=0"), 2, "EffectiveTime"),
         (BAN_USER_1.replace("=600", "=86401"), 2, "EffectiveTime"),
-        ("Action=CloseRoom&RoomId=r".into(), 2, "Action"),
+        ("Action=StartMix".into(), 100_000_007, "Action"),
+        ("Action=DescribeUserList&RoomId=r".into(), 100_000_007, "compat.forward"),
+        ("Action=CloseRoom".into(), 2, "RoomId"),
+        (format!("{BAN_USER_1}{}", "&a".repeat(200)), 2, "200 parameters"),
         (kick.into(), 2, "UserId"),
-        (format!("{kick}{}", "&UserId[]=1".repeat(6)), 2, "1 to 5"),
+        (format!("{kick}{}", "&UserId[]=1".repeat(6)), 50_011, "1 to 5"),
         (format!("{kick}&UserId[]=1&UserId[]=99"), 2, "protected_target"),
         (format!("{kick}&UserId=1&CustomReason={}", "a".repeat(257)), 3, "CustomReason"),
     ] {

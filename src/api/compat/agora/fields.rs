@@ -2,12 +2,12 @@
 
 use actix_web::HttpRequest;
 use actix_web::http::{Method, StatusCode};
-use actix_web::web::Payload;
 use chrono::TimeDelta;
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
+use crate::api::json::Json;
 use crate::api::{Problem, body};
-use crate::rule::{Privileges, Target, parse_ip, parse_name};
+use crate::rule::{Metadata, Privileges, Target, parse_ip, parse_name, parse_reason};
 use crate::time::millis;
 
 pub(super) const PRIVILEGES: [(&str, Privileges); 3] = [
@@ -21,37 +21,61 @@ pub(super) enum Time {
     Ban(TimeDelta),
 }
 
-pub(super) struct Fields(Map<String, Value>);
+const SCALARS: [&str; 8] =
+    ["appid", "id", "cname", "uid", "str_uid", "ip", "time", "time_in_seconds"];
+
+/// The fields that bangate reads. All others are ignored.
+#[derive(Default)]
+pub(super) struct Fields<'a> {
+    scalars: Map<String, Value>,
+    privileges: Option<Json<'a>>,
+    reason: Option<Json<'a>>,
+}
 
 /// It starts as Agora's own message does, and goes on to say why.
-fn invalid(name: &str, why: impl std::fmt::Display) -> Problem {
+pub(super) fn invalid(name: &str, why: impl std::fmt::Display) -> Problem {
     Problem::new(StatusCode::BAD_REQUEST, "invalid", format!("invalid {name}: {why}"))
 }
 
-impl Fields {
+impl<'a> Fields<'a> {
     /// The body, and from the query only what names the app and the rule: some HTTP clients cannot
     /// give a DELETE a body.
-    pub async fn read(request: &HttpRequest, payload: Payload) -> Result<Self, Problem> {
-        let bytes = body::bytes(request, payload, body::MAX_BYTES).await?;
-        let mut fields = Map::new();
-        if request.method() != Method::GET && !bytes.is_empty() {
-            let Value::Object(object) = body::parse(&bytes)? else {
-                return Err(invalid("body", "must be a JSON object"));
-            };
-            fields = object;
+    pub fn read(request: &HttpRequest, body: &'a [u8]) -> Result<Self, Problem> {
+        let mut fields = Self::default();
+        if request.method() != Method::GET && !body.is_empty() {
+            let members = body::parse(body)?.members();
+            for (name, value) in members.ok_or_else(|| invalid("body", "must be a JSON object"))? {
+                match &*name {
+                    "privileges" => fields.privileges = Some(value),
+                    "reason" => fields.reason = Some(value),
+                    known if SCALARS.contains(&known) => {
+                        fields.scalars.insert(name, value.shallow());
+                    }
+                    _ => {}
+                }
+            }
         }
         for (name, value) in form_urlencoded::parse(request.query_string().as_bytes()) {
             if name == "appid" || name == "id" {
-                fields.entry(name).or_insert(value.into());
+                fields.scalars.entry(name).or_insert(value.into());
             }
         }
-        Ok(Self(fields))
+        Ok(fields)
     }
 
-    pub fn check_app_id(&self, app_id: &str) -> Result<(), Problem> {
-        // Callers match on these words.
-        let wrong = || Problem::new(StatusCode::BAD_REQUEST, "invalid", "invalid appid");
-        self.get("appid").filter(|given| *given == app_id).map(drop).ok_or_else(wrong)
+    pub fn app_id(&self) -> Option<&str> {
+        self.get("appid")?.as_str()
+    }
+
+    /// The rule's reason, and its metadata. What cannot be a reason as it is, such as a number, goes
+    /// into the metadata, to be listed back as it was sent. No reason makes a ban fail.
+    pub fn reason(&self) -> (Option<String>, Metadata) {
+        let sent = self.reason.and_then(|reason| reason.value_within(Metadata::MAX_BYTES));
+        let Some(sent) = sent.filter(|sent| !sent.is_null()) else { return Default::default() };
+        match sent.as_str().map(parse_reason) {
+            Some(Ok(reason)) => (Some(reason), Metadata::default()),
+            _ => (None, Metadata::parse(&json!({"agora_reason": sent})).unwrap_or_default()),
+        }
     }
 
     pub fn id(&self) -> Result<i64, Problem> {
@@ -69,6 +93,11 @@ impl Fields {
     fn user(&self) -> Result<Option<String>, Problem> {
         let Some(uid) = self.get("uid") else { return Ok(None) };
         if uid == "0" || uid.as_f64() == Some(0.0) {
+            // Typed languages send an unset number as 0. Beside a channel, dropping it would widen
+            // the ban to everyone there.
+            if self.get("ip").is_some() && self.get("cname").is_none() {
+                return Ok(None);
+            }
             return Err(invalid("uid", "must not be 0: to ban a whole channel, leave uid out"));
         }
         if self.get("str_uid").is_some_and(|flag| flag == true || flag == "true") {
@@ -86,13 +115,17 @@ impl Fields {
     }
 
     pub fn privileges(&self) -> Result<Privileges, Problem> {
-        let names = match self.get("privileges") {
-            None => return Ok(Privileges::JOIN),
-            Some(Value::Array(names)) => names.as_slice(),
-            Some(name) => std::slice::from_ref(name),
+        let Some(given) = self.privileges.filter(|given| is_given(&given.shallow())) else {
+            return Ok(Privileges::JOIN);
         };
-        let privilege = |name: &Value| Some(PRIVILEGES.iter().find(|(known, _)| name == known)?.1);
-        let privileges: Option<Privileges> = names.iter().map(privilege).collect();
+        let privilege = |name: Json| {
+            let name = name.shallow();
+            Some(PRIVILEGES.iter().find(|(known, _)| name == *known)?.1)
+        };
+        let privileges: Option<Privileges> = match given.items() {
+            Some(names) => names.map(privilege).collect(),
+            None => privilege(given),
+        };
         privileges.filter(|privileges| !privileges.is_empty()).ok_or_else(|| {
             invalid("privileges", "must list join_channel, publish_audio or publish_video")
         })
@@ -110,9 +143,8 @@ impl Fields {
         Ok(Time::Ban(TimeDelta::hours(1)))
     }
 
-    /// Null and `""` are absent.
     fn get(&self, name: &str) -> Option<&Value> {
-        self.0.get(name).filter(|value| !value.is_null() && *value != "")
+        self.scalars.get(name).filter(|value| is_given(value))
     }
 
     fn text<T>(
@@ -127,6 +159,11 @@ impl Fields {
         });
         parsed.transpose().map_err(|why| invalid(name, why))
     }
+}
+
+/// Null and `""` are absent.
+fn is_given(value: &Value) -> bool {
+    !value.is_null() && value != ""
 }
 
 fn number(value: &Value) -> Option<f64> {

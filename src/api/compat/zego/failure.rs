@@ -7,6 +7,7 @@ use actix_web::http::StatusCode;
 
 use crate::api::Problem;
 use crate::app;
+use crate::provider::FailureKind;
 
 #[derive(Clone, Copy)]
 pub(super) enum Code {
@@ -14,9 +15,13 @@ pub(super) enum Code {
     Invalid = 2,
     TooLong = 3,
     NotEnabled = 9,
+    AppRateLimited = 206,
+    RoomRateLimited = 207,
+    TooManyUsers = 50_011,
     NoSuchRule = 50_124,
     SignatureExpired = 100_000_004,
     SignatureWrong = 100_000_005,
+    UnknownAction = 100_000_007,
     UnknownAppId = 100_000_010,
 }
 
@@ -43,6 +48,17 @@ impl Failure {
 
 impl From<app::Error> for Failure {
     fn from(error: app::Error) -> Self {
+        if let app::Error::Provider(failure) = &error {
+            let code = match failure.kind {
+                FailureKind::RateLimited => Some(Code::AppRateLimited),
+                FailureKind::RoomRateLimited => Some(Code::RoomRateLimited),
+                FailureKind::Refused => Some(Code::Invalid),
+                _ => None,
+            };
+            if let Some(code) = code {
+                return Self::new(code, format!("{}: {failure}", failure.code));
+            }
+        }
         let is_protected = matches!(error, app::Error::Protected);
         let problem = Problem::from(error);
         let (status, code) = match problem.status_code() {

@@ -7,13 +7,15 @@ use percent_encoding::percent_decode_str;
 use serde_json::json;
 use sha2::{Digest, Sha256};
 
-use super::failure::Failure;
+use super::failure::{Code, Failure};
 use crate::rule::{Privileges, Target, parse_ip, parse_name, parse_reason};
 use crate::time::seconds;
 
 /// The values of `DisabledPrivilege`.
 pub(super) const PRIVILEGES: [(u8, Privileges); 2] =
     [(1, Privileges::JOIN), (2, Privileges::PUBLISH)];
+const MAX_PARAMETERS: usize = 200;
+const MAX_ID_BYTES: usize = 256;
 const MAX_ROOM_BYTES: usize = 128;
 const MAX_USER_BYTES: usize = 64;
 const MAX_REASON_BYTES: usize = 256;
@@ -26,14 +28,18 @@ pub(super) struct Parameters {
 }
 
 impl Parameters {
-    pub fn of(query: &str) -> Self {
+    pub fn of(query: &str) -> Result<Self, Failure> {
+        let pairs = form_urlencoded::parse(query.as_bytes());
+        if pairs.clone().nth(MAX_PARAMETERS).is_some() {
+            return Err(Failure::invalid("query", format!("has over {MAX_PARAMETERS} parameters")));
+        }
         let mut values = BTreeMap::<_, Vec<_>>::new();
-        for (name, value) in form_urlencoded::parse(query.as_bytes()) {
+        for (name, value) in pairs {
             let bare = name.strip_suffix(']').and_then(|name| name.split_once('['));
             let bare = bare.map_or(&*name, |(bare, _)| bare);
             values.entry(bare.to_owned()).or_default().push(value.into_owned());
         }
-        Self { values, is_utf8: percent_decode_str(query).decode_utf8().is_ok() }
+        Ok(Self { values, is_utf8: percent_decode_str(query).decode_utf8().is_ok() })
     }
 
     /// The same for two queries that differ only in spelling or in the order of names.
@@ -46,7 +52,7 @@ impl Parameters {
         self.is_utf8.then_some(()).ok_or_else(refusal)
     }
 
-    fn all(&self, name: &str) -> &[String] {
+    pub fn all(&self, name: &str) -> &[String] {
         self.values.get(name).map_or(&[], Vec::as_slice)
     }
 
@@ -69,6 +75,17 @@ impl Parameters {
 
     fn name(&self, name: &str, max_bytes: usize) -> Result<String, Failure> {
         read_name(name, self.required(name)?, max_bytes)
+    }
+
+    /// The ID of a room or a stream, exactly as it is passed on.
+    pub fn identifier(&self, name: &str) -> Result<String, Failure> {
+        match self.required(name)? {
+            text if text.len() > MAX_ID_BYTES => Err(Failure::too_long(name, MAX_ID_BYTES)),
+            text if text.contains(char::is_control) => {
+                Err(Failure::invalid(name, "must not contain control characters"))
+            }
+            text => Ok(text.to_owned()),
+        }
     }
 
     pub fn rule_type(&self) -> Result<u8, Failure> {
@@ -107,16 +124,23 @@ impl Parameters {
         })
     }
 
-    pub fn users_in_room(&self) -> Result<BTreeSet<Target>, Failure> {
+    pub fn room(&self) -> Result<Target, Failure> {
+        self.name("RoomId", MAX_ROOM_BYTES).map(Target::Room)
+    }
+
+    /// Each user once, in a fixed order.
+    pub fn users_in_room(&self) -> Result<Vec<Target>, Failure> {
         let (room, users) = (self.name("RoomId", MAX_ROOM_BYTES)?, self.all("UserId"));
         if !(1..=MAX_USERS_PER_KICK).contains(&users.len()) {
-            return Err(Failure::invalid("UserId", format!("give 1 to {MAX_USERS_PER_KICK}")));
+            let code = if users.is_empty() { Code::Invalid } else { Code::TooManyUsers };
+            let why = format!("give 1 to {MAX_USERS_PER_KICK}");
+            return Err(Failure { code, ..Failure::invalid("UserId", why) });
         }
         let target = |user: &String| {
             let user = read_name("UserId", user, MAX_USER_BYTES)?;
             Ok(Target::RoomUser { room: room.clone(), user })
         };
-        users.iter().map(target).collect()
+        users.iter().map(target).collect::<Result<BTreeSet<_>, _>>().map(Vec::from_iter)
     }
 
     pub fn custom_reason(&self) -> Result<Option<String>, Failure> {

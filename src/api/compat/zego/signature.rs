@@ -12,7 +12,8 @@ use subtle::ConstantTimeEq;
 use super::failure::{Code, Failure};
 use super::parameters::Parameters;
 use crate::api::Context;
-use crate::api::auth::Key;
+use crate::api::keys::Key;
+use crate::config::Role;
 use crate::store::Idempotency;
 
 const MAX_SKEW_SECONDS: u64 = 600;
@@ -35,6 +36,11 @@ impl<'a> Signed<'a> {
             ));
         }
         Ok(Self { key, digest, request })
+    }
+
+    pub fn for_writing(&self) -> Result<&Self, Failure> {
+        let allowed = self.key.require(Role::Write);
+        allowed.map(|()| self).map_err(|problem| Failure::new(Code::NotEnabled, problem.detail))
     }
 
     /// Makes the request's `part`th change happen once. No header can hold the key's first

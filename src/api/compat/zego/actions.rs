@@ -1,0 +1,128 @@
+//! The actions that bangate carries out itself: user rules and kicks.
+
+use std::collections::BTreeMap;
+
+use actix_web::http::{Method, StatusCode};
+use actix_web::web::Data;
+use actix_web::{HttpRequest, HttpResponse, ResponseError};
+
+use super::envelope::{AnswerData, Described, Outcome, respond};
+use super::failure::{Code, Failure};
+use super::forward::forward;
+use super::parameters::{self, PRIVILEGES, Parameters, rule_type_of};
+use super::signature::Signed;
+use crate::api::compat::listing::{each_rule_in_force, shown_end};
+use crate::api::{Context, Problem};
+use crate::app::{self, App};
+use crate::rule::{Attribution, Draft, End, Metadata, Privileges, Target, Term};
+use crate::store::Recalled;
+
+pub(super) async fn serve(context: Data<Context>, request: HttpRequest) -> HttpResponse {
+    let no_route =
+        |detail| Problem::new(StatusCode::NOT_FOUND, "not_found", detail).error_response();
+    if request.query_string().is_empty() {
+        return no_route("there is no such route");
+    }
+    if context.apps.iter().all(|app| app.compat.zego_app_id.is_none()) {
+        return no_route("there is no such route, as no app sets compat.zego_app_id");
+    }
+    perform(&context, &request).await.unwrap_or_else(|failure| respond(Err(failure)))
+}
+
+async fn perform(context: &Context, request: &HttpRequest) -> Result<HttpResponse, Failure> {
+    let parameters = Parameters::of(request.query_string())?;
+    // First, so that even a request that is refused below uses its signature up.
+    let signed = Signed::verify(context, &parameters).await?;
+    if request.method() != Method::GET {
+        return Err(Failure::invalid("method", "must be GET"));
+    }
+    parameters.check_encoding()?;
+    let outcome = match parameters.required("Action")? {
+        "DescribeForbidUserRules" => describe(&signed.key.app, &parameters).await,
+        "SetForbidUserRule" => set(signed.for_writing()?, &parameters).await,
+        "DelForbidUserRule" => delete(signed.for_writing()?, &parameters).await,
+        "KickoutUser" => {
+            kick(signed.for_writing()?, parameters.users_in_room()?, &parameters).await
+        }
+        "CloseRoom" => kick(signed.for_writing()?, vec![parameters.room()?], &parameters).await,
+        other => return forward(context, &signed, other, &parameters).await,
+    };
+    Ok(respond(outcome))
+}
+
+async fn set(signed: &Signed<'_>, parameters: &Parameters) -> Outcome {
+    let (app, once) = (&signed.key.app, signed.idempotency(0));
+    let (target, privileges) = (parameters.target()?, parameters.privileges()?);
+    let span = parameters.effective_time()?;
+    parameters::check_lengths(&target)?;
+    app.admit(&target)?;
+    let (term, metadata) = (Term::For(span), Metadata::default());
+    let draft = Draft { target, privileges, term, reason: None, actor: None, metadata };
+    let work = async {
+        let mut change = app.begin().await?;
+        let mut memory = change.load_memory(&[Some(&once)]).await?;
+        let expire_time = match memory.recall(Some(&once))? {
+            Recalled::Different => return Err(app::Error::KeyReused),
+            Recalled::Same(first_answer) => first_answer,
+            Recalled::Nothing => {
+                change.set_rule(draft, &signed.key.name, &app.provider_configs()).await?;
+                let expire_time = (change.now + span).timestamp();
+                memory.remember(Some(&once), &expire_time)?;
+                expire_time
+            }
+        };
+        change.save_memory(memory).await?;
+        app.commit(change).await?;
+        Ok(expire_time)
+    };
+    Ok(Some(AnswerData::ExpireTime(app.shared.bounded(work).await?)))
+}
+
+/// One entry for each target, as ZEGO has one rule for each: the union, until the last end.
+async fn describe(app: &App, parameters: &Parameters) -> Outcome {
+    let rule_type = parameters.rule_type()?;
+    let mut in_force = BTreeMap::<Target, (Privileges, End)>::new();
+    each_rule_in_force(app, |rule| {
+        if rule_type_of(&rule.target) == rule_type {
+            let (denied, end) = in_force.entry(rule.target).or_insert((rule.privileges, rule.end));
+            (*denied, *end) = (*denied | rule.privileges, rule.end.max(*end));
+        }
+    })
+    .await?;
+    let now = app.now();
+    let entries = in_force.into_iter().map(|(target, (denied, end))| {
+        let disabled = PRIVILEGES.iter().filter(|(_, members)| denied.overlaps(*members));
+        Described {
+            rule_type,
+            ip: target.ip().map(|ip| ip.to_string()).unwrap_or_default(),
+            room_id: target.room().unwrap_or_default().into(),
+            user_id: target.user().unwrap_or_default().into(),
+            disabled_privilege_list: disabled.map(|(code, _)| *code).collect(),
+            expire_time: shown_end(end, now).timestamp(),
+        }
+    });
+    Ok(Some(AnswerData::RuleList(entries.collect())))
+}
+
+async fn delete(signed: &Signed<'_>, parameters: &Parameters) -> Outcome {
+    let (key, target, once) = (signed.key, parameters.target()?, signed.idempotency(0));
+    let by = Attribution::default();
+    if key.app.lift_target(&target, &by, &key.name, Some(&once)).await?.is_empty() {
+        return Err(Failure::new(Code::NoSuchRule, "no rule is in force on this target"));
+    }
+    Ok(None)
+}
+
+async fn kick(signed: &Signed<'_>, targets: Vec<Target>, parameters: &Parameters) -> Outcome {
+    let key = signed.key;
+    let by = Attribution { actor: None, reason: parameters.custom_reason()? };
+    // A call that is refused removes nobody.
+    for target in &targets {
+        parameters::check_lengths(target)?;
+        key.app.admit(target)?;
+    }
+    for (position, target) in targets.iter().enumerate() {
+        key.app.kick(target, &by, &key.name, Some(&signed.idempotency(position))).await?;
+    }
+    Ok(None)
+}

@@ -1,0 +1,54 @@
+//! Closes the connection when a request is answered before its chunked body has ended.
+//!
+//! Once a handler drops such a body, actix-web reads on to its end with no time limit, so a sender
+//! who stalls keeps the connection for ever. If the body is still held when the answer has been
+//! written, actix-web closes the connection instead.
+
+use std::cell::RefCell;
+use std::pin::Pin;
+use std::rc::Rc;
+use std::task::{Context, Poll};
+
+use actix_web::body::{BodySize, BoxBody, MessageBody};
+use actix_web::dev::{Payload, ServiceRequest, ServiceResponse};
+use actix_web::http::header;
+use actix_web::middleware::Next;
+use actix_web::web::Bytes;
+use actix_web::{Error, HttpMessage};
+use futures_util::{StreamExt, stream};
+
+pub(super) async fn close_connection(
+    mut request: ServiceRequest,
+    next: Next<impl MessageBody + 'static>,
+) -> Result<ServiceResponse, Error> {
+    if !request.headers().contains_key(header::TRANSFER_ENCODING) {
+        return Ok(next.call(request).await?.map_into_boxed_body());
+    }
+    let held = Rc::new(RefCell::new(request.take_payload()));
+    let shared = Rc::clone(&held);
+    let chunks = stream::poll_fn(move |context| shared.borrow_mut().poll_next_unpin(context));
+    request.set_payload(Payload::Stream { payload: Box::pin(chunks) });
+    let response = next.call(request).await?;
+    Ok(response.map_body(|_, body| Holding { body: body.boxed(), _request_body: held }.boxed()))
+}
+
+/// The body of an answer, which keeps the request's alive.
+struct Holding {
+    body: BoxBody,
+    _request_body: Rc<RefCell<Payload>>,
+}
+
+impl MessageBody for Holding {
+    type Error = <BoxBody as MessageBody>::Error;
+
+    fn size(&self) -> BodySize {
+        self.body.size()
+    }
+
+    fn poll_next(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+    ) -> Poll<Option<Result<Bytes, Self::Error>>> {
+        Pin::new(&mut self.body).poll_next(context)
+    }
+}
