@@ -12,5 +12,6 @@ mod live;
 mod operations;
 mod postgres;
 mod reconciliation;
+mod released;
 mod transfer;
 mod webhooks;
