@@ -9,7 +9,7 @@ const CROWD: usize = 60;
 
 /// Bans user 7 from joining, until ends that are a minute apart, from 11 minutes on.
 async fn crowd(app: &TestApp) -> Vec<Value> {
-    let ban = |place| user_ban(7, &["join"], &format!("{}m", 11 + place));
+    let ban = |rank| user_ban(7, &["join"], &format!("{}m", 11 + rank));
     let rules: Vec<Value> = (0..CROWD).map(ban).collect();
     let answer = app.waiting().post("/v1/rules/batch", json!({"rules": rules})).await.expect(200);
     answer["data"].as_array().unwrap().iter().map(|item| item["rule"].clone()).collect()
@@ -61,7 +61,7 @@ async fn union_in_a_crowd_has_the_privileges_of_a_single_rule_for_as_long_as_it_
 }
 
 #[tokio::test]
-async fn honest_states_are_recorded_for_every_rule_of_a_crowd_that_loses_and_regains_its_place() {
+async fn honest_states_are_recorded_for_every_rule_of_a_crowd_that_loses_and_regains_its_slot() {
     let app = TestApp::setup().without("agora").zego("max_rules", 1).start().await;
     crowd(&app).await;
     let listed = async |state| app.all(&format!("/v1/rules?user=7&state={state}")).await.len();

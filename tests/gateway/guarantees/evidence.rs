@@ -89,8 +89,7 @@ async fn absence_proves_nothing_so_an_empty_listing_makes_a_few_probes_and_no_du
     let counts = reconcile(&app, "agora").await;
     assert_eq!((&counts["listed"], &counts["missing"]), (&json!(0), &json!(60)));
     until_calls(&app.agora, "PUT", 1).await;
-    let has_work = "placements WHERE probe_at IS NOT NULL OR claimed_until IS NOT NULL";
-    eventually("the probes are done", async || app.database.count(has_work).await == 0).await;
+    app.until_no_work().await;
 
     assert!(calls(&app.agora, "PUT") <= 25);
     assert_eq!([calls(&app.agora, "POST"), calls(&app.agora, "DELETE")], [60, 0]);

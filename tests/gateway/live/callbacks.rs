@@ -37,7 +37,7 @@ async fn a_callback_that_is_not_the_providers_gets_401_and_has_no_effect() {
         post_callback(&app, provider, &callback).await.expect(401);
     }
     post_callback(&app, "nobody", &signed).await.expect(404);
-    assert_eq!(app.database.count("presence").await, 0);
+    assert_eq!(app.database.tables_naming("lobby").await, [""; 0]);
 
     assert!(post_callback(&app, "agora", &signed).await.expect(200).is_object());
     post_callback(&app, "zego", &zego_callback(login("1"), 500)).await.expect(200);
@@ -83,7 +83,7 @@ async fn unknown_events_and_impossible_names_get_200_and_are_not_kept() {
     for event in events {
         tell(&app, event).await;
     }
-    assert_eq!(app.database.count("presence").await, 0);
+    assert_eq!(app.database.tables_naming("lobby").await, [""; 0]);
 }
 
 #[tokio::test]
@@ -120,16 +120,21 @@ async fn presence_is_the_same_whatever_the_order_and_however_often_callbacks_com
 #[tokio::test]
 async fn old_presence_is_pruned() {
     let mut app = with_callbacks_by_hand(zego_only()).await;
-    for user in ["left", "stays", "lost"] {
+    join(&app.zego, "lobby", "lost-user");
+    deliver(&app).await;
+    app.restart_after("6 days").await;
+    app.zego.stop_callbacks();
+    for user in ["leaving-user", "staying-user"] {
         join(&app.zego, "lobby", user);
     }
-    app.zego.with(|it, now| it.leave("lobby", "left", now));
+    app.zego.with(|it, now| it.leave("lobby", "leaving-user", now));
     deliver(&app).await;
-    let age = "UPDATE presence SET updated_at = now() - interval '1 day' * CASE user_id WHEN 'lost' THEN 8 ELSE 2 END";
-    app.database.execute(age).await;
-    app.restart().await;
-    until_rows(&app, "presence WHERE user_id <> 'stays'", 0).await;
-    assert_eq!(app.database.count("presence").await, 1);
+
+    app.restart_after("2 days").await;
+    app.database.until_forgotten("lost-user").await;
+    app.database.until_forgotten("leaving-user").await;
+    let rule = app.ban(user_ban("staying-user", &["join"], "1h")).await;
+    assert_eq!(removal_of(&app, &rule).await["outcome"], "done");
 }
 
 #[tokio::test]
@@ -161,10 +166,10 @@ async fn a_replayed_login_removes_nobody_once_the_ban_is_lifted() {
     let rule = app.ban(user_ban("ann", &["join"], "1h")).await;
     app.lift(&rule).await;
     join(&app.zego, "lobby", "ann");
-    until_idle(&app).await;
+    app.until_no_work().await;
     tell(&app, login("ann")).await;
     tell(&app, login("ann")).await;
-    until_idle(&app).await;
+    app.until_no_work().await;
     assert_eq!(calls(&app.zego, "KickoutUser"), 0);
 }
 
@@ -173,7 +178,7 @@ async fn a_logout_that_is_told_in_advance_does_not_hide_the_login() {
     let app = with_callbacks_by_hand(zego_only()).await;
     join(&app.zego, "lobby", "ann");
     app.ban(user_ban("ann", &["join"], "1h")).await;
-    until_idle(&app).await;
+    app.until_no_work().await;
     for event in ["room_logout", "room_login"] {
         let mut visit = login("ann");
         (visit["event"], visit["login_time"]) = (event.into(), "1000".into());
@@ -188,7 +193,7 @@ async fn a_provider_that_is_being_drained_removes_nobody_on_sight() {
     app.ban(user_ban("ann", &["join"], "1h")).await;
     join(&app.zego, "lobby", "ann");
     deliver(&app).await;
-    until_idle(&app).await;
+    app.until_no_work().await;
     assert!(is_in(&app.zego, "lobby", "ann"));
 }
 

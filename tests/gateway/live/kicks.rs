@@ -39,7 +39,7 @@ async fn a_kick_removes_one_user_bans_nothing_and_keeps_its_reason_inside() {
 
     join_both(&app, "lobby", "1");
     assert_eq!(once.post("/v1/kicks", body).await.expect(202), made);
-    until_idle(&app).await;
+    app.until_no_work().await;
     assert_eq!(users_in(&app, "lobby"), [["1", "2"], ["1", "2"]]);
 
     let sent = [app.agora.with(|it, _| it.requests()), app.zego.with(|it, _| it.requests())];
@@ -101,7 +101,7 @@ async fn a_passing_failure_is_retried_and_a_refusal_is_not() {
     join(&app.zego, "lobby", "1");
     app.zego.fail_next("KickoutUser", 1, Fault::zego_code(9));
     assert_eq!(kick(&app, target.clone()).await["zego"]["outcome"], "failed");
-    until_idle(&app).await;
+    app.until_no_work().await;
     assert!(is_in(&app.zego, "lobby", "1"));
 
     app.zego.fail_next("KickoutUser", 2, Fault::zego_code(1));
@@ -119,12 +119,9 @@ async fn a_kick_that_is_a_minute_old_is_dropped_and_never_sent() {
     eventually("it has been tried", async || calls(&app.zego, "KickoutUser") > 0).await;
 
     app.stop().await;
-    app.database
-        .execute("UPDATE removals SET requested_at = requested_at - interval '1 minute'")
-        .await;
     app.zego.clear_faults();
-    app.restart().await;
-    until_idle(&app).await;
+    app.restart_after("1 minute").await;
+    app.until_no_work().await;
 
     let kick = app.get(&format!("/v1/kicks/{}", made["id"].as_str().unwrap())).await.expect(200);
     assert_eq!(kick["providers"]["zego"]["outcome"], "dropped", "{kick}");

@@ -61,19 +61,6 @@ async fn until_flow(app: &TestApp, room: &str, stream: &str, expected: Flow) {
     eventually(&what, async || flow(app, room, stream) == expected).await;
 }
 
-async fn until_rows(app: &TestApp, from: &str, count: i64) {
-    let what = format!("there are {count} of {from}");
-    eventually(&what, async || app.database.count(from).await == count).await;
-}
-
-/// Waits until no removal is open, and nothing is due for any target or stream.
-async fn until_idle(app: &TestApp) {
-    let work = "(SELECT FROM removals WHERE due_at IS NOT NULL UNION ALL
-                 SELECT FROM providers WHERE roll_call_from IS NOT NULL UNION ALL
-                 SELECT FROM placements WHERE least(urgent_at, batch_at, routine_at) <= now() OR attempts > 0) work";
-    until_rows(app, work, 0).await;
-}
-
 /// Waits until the rule's removal at ZEGO has an outcome, and returns the removal.
 async fn removal_of(app: &TestApp, rule: &Value) -> Value {
     let mut removal = Value::Null;
@@ -121,7 +108,7 @@ async fn tell(app: &TestApp, event: Value) {
     post_callback(app, "zego", &zego_callback(event, 0)).await.expect(200);
 }
 
-/// Bans these users in batches, which take free places but evict nobody.
+/// Bans these users in batches, which take free slots but evict nobody.
 async fn load_bans(app: &TestApp, users: &[String], privileges: &[&str]) {
     for users in users.chunks(250) {
         let rules: Vec<Value> = users.iter().map(|user| user_ban(user, privileges, "7d")).collect();

@@ -64,26 +64,26 @@ async fn a_removal_that_is_being_retried_ends_with_its_ban() {
     eventually("it has been tried", async || calls(&app.zego, "KickoutUser") > 0).await;
     app.lift(&rule).await;
     app.zego.clear_faults();
-    until_idle(&app).await;
+    app.until_no_work().await;
     assert!(is_in(&app.zego, "lobby", "ann"));
 }
 
 #[tokio::test]
-async fn a_lift_overtakes_a_removal_that_is_waiting_for_its_turn() {
+async fn a_lift_overtakes_a_removal_that_is_waiting_for_the_rate_limit() {
     let app = zego_only().start().await;
     join(&app.zego, "lobby", "ann");
-    // Whoever asks for a turn waits for this transaction, which inserts the limit's row first.
+    // Whoever asks for a permit waits for this transaction, which inserts the limit's row first.
     let mut blocker = app.database.connect().await;
     let block = "BEGIN; INSERT INTO budgets VALUES ('zego:12345:KickoutUser', now())";
     sqlx::raw_sql(block).execute(&mut blocker).await.unwrap();
     let rule = app.ban(ban_on(json!({"room": "lobby", "user": "ann"}), &["join"])).await;
     let waiting = "pg_stat_activity WHERE datname = current_database()
                    AND wait_event = 'transactionid' AND query LIKE 'INSERT INTO budgets%'";
-    until_rows(&app, waiting, 1).await;
+    app.database.until_count(waiting, 1).await;
 
     app.delete(&format!("/v1/rules/{}", rule["id"].as_str().unwrap())).await.expect(200);
     drop(blocker);
-    until_idle(&app).await;
+    app.until_no_work().await;
     assert_eq!(calls(&app.zego, "KickoutUser"), 0);
 }
 

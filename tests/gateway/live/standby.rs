@@ -23,10 +23,21 @@ fn held<S: Simulator>(provider: &Server<S>) -> BTreeSet<String> {
 }
 
 /// Waits until so many rules are enforced and so many on standby, and nothing is left to do.
-async fn until_seated(app: &TestApp, enforced: i64, standby: i64) {
-    until_rows(app, "enforcements WHERE state = 'standby'", standby).await;
-    until_rows(app, "enforcements WHERE state = 'enforced'", enforced).await;
-    until_idle(app).await;
+async fn until_settled(app: &TestApp, enforced: usize, standby: usize) {
+    eventually(&format!("{enforced} rules are enforced and {standby} on standby"), async || {
+        let provider = app.get("/v1/providers").await.expect(200)["data"][0].take();
+        let name = provider["name"].as_str().unwrap();
+        provider["standby"] == standby && app.count_in_state(name, "enforced").await == enforced
+    })
+    .await;
+    app.until_no_work().await;
+}
+
+/// Returns once the gateway knows that they are there.
+async fn fill_the_lobby(app: &TestApp, users: impl IntoIterator<Item = impl AsRef<str>>) {
+    app.zego.stop_callbacks();
+    users.into_iter().for_each(|user| join(&app.zego, "lobby", user.as_ref()));
+    deliver(app).await;
 }
 
 async fn user_pool(app: &TestApp) -> Value {
@@ -51,7 +62,7 @@ async fn of_5000_banned_users_each_is_kept_out_or_removed_on_sight_and_nobody_el
         publish(&app.zego, &room(index), user, user);
     }
     load_bans(&app, &banned, &["join"]).await;
-    until_seated(&app, 200, 4800).await;
+    until_settled(&app, 200, 4800).await;
     assert_eq!(held(&app.zego).len(), 200);
     assert!(writes(&app) <= 220, "{:?}", app.zego.with(|it, _| it.call_counts().clone()));
 
@@ -63,12 +74,12 @@ async fn of_5000_banned_users_each_is_kept_out_or_removed_on_sight_and_nobody_el
         }
     }
     assert!(got_in.len() > 80, "most of them are on standby");
-    eventually("all who got in are removed, and have a place", async || {
+    eventually("all who got in are removed, and have a slot", async || {
         let is_out = |(index, user): (usize, &&String)| !is_in(&app.zego, &room(index), user);
         chosen.iter().enumerate().all(is_out) && held(&app.zego).is_superset(&got_in)
     })
     .await;
-    until_seated(&app, 200, 4800).await;
+    until_settled(&app, 200, 4800).await;
 
     let removals = app.zego.with(|it, _| it.removals());
     assert_eq!(removals.into_iter().map(|it| it.user).collect::<BTreeSet<_>>(), got_in);
@@ -76,13 +87,13 @@ async fn of_5000_banned_users_each_is_kept_out_or_removed_on_sight_and_nobody_el
         assert_eq!(flow(&app, &room(index), user), Flow::BOTH);
     }
     assert!(held(&app.zego).iter().all(|user| banned.contains(user)));
-    // Each sighting costs a delete, a set and one or two kicks.
+    // Each join costs a delete, a set and one or two kicks.
     let spent = writes(&app);
     assert!(spent <= 620, "{:?}", app.zego.with(|it, _| it.call_counts().clone()));
 
     for _ in 0..2 {
         assert_eq!(reconcile(&app).await["matched"], 200);
-        until_idle(&app).await;
+        app.until_no_work().await;
     }
     assert_eq!(writes(&app), spent, "at rest only listings are sent");
     let provider = app.provider("zego").await;
@@ -90,7 +101,7 @@ async fn of_5000_banned_users_each_is_kept_out_or_removed_on_sight_and_nobody_el
 }
 
 #[tokio::test]
-async fn a_single_ban_takes_the_place_seen_least_recently_and_a_freed_place_is_refilled() {
+async fn a_single_ban_takes_the_slot_seen_least_recently_and_a_freed_slot_is_refilled() {
     let app = capped(zego_only(), 2, 2).await;
     let mut rules = Vec::new();
     for user in ["ann", "bob", "cat"] {
@@ -116,12 +127,9 @@ async fn a_standby_user_who_is_in_a_room_already_is_removed() {
     let app = capped(zego_only().callbacks(), 1, 1).await;
     app.ban(user_ban("ann", &["join"], "1h")).await;
     // The banned ones are on both sides of the edges between one transaction's share and the next.
-    for user in ["1", "500", "501", "1000", "1001", "1100", "9000"] {
-        join(&app.zego, "lobby", user);
-    }
-    until_rows(&app, "presence", 7).await;
+    fill_the_lobby(&app, ["1", "500", "501", "1000", "1001", "1100", "9000"]).await;
     load_bans(&app, &users(1..1101), &["join"]).await;
-    until_seated(&app, 1, 1100).await;
+    until_settled(&app, 1, 1100).await;
     assert_eq!(app.zego.with(|it, _| it.users_in("lobby")), ["9000"]);
     assert_eq!(calls(&app.zego, "KickoutUser"), 6);
 }
@@ -130,12 +138,9 @@ async fn a_standby_user_who_is_in_a_room_already_is_removed() {
 async fn a_user_in_a_room_is_removed_when_several_rules_at_once_put_them_on_standby() {
     let app = capped(zego_only().callbacks(), 1, 1).await;
     app.ban(user_ban("ann", &["join"], "1h")).await;
-    for user in users(1..22) {
-        join(&app.zego, "lobby", &user);
-    }
-    until_rows(&app, "presence", 21).await;
+    fill_the_lobby(&app, users(1..22)).await;
     load_bans(&app, &[users(1..21), users(1..21)].concat(), &["join"]).await;
-    until_seated(&app, 1, 40).await;
+    until_settled(&app, 1, 40).await;
     assert_eq!(app.zego.with(|it, _| it.users_in("lobby")), ["21"]);
 }
 
@@ -149,37 +154,37 @@ async fn a_batch_that_overflows_one_pool_still_fills_another_and_announces_each_
         .collect();
     rules.extend(["x", "y"].map(|room| ban_on(json!({"room": room}), &["join"])));
     app.post("/v1/rules/batch", json!({"rules": rules})).await.expect(200);
-    until_seated(&app, 8, 54).await;
+    until_settled(&app, 8, 54).await;
     assert_eq!(app.all("/v1/events?type=enforcement.changed").await.len(), 62);
 
-    let seated = held(&app.zego).pop_first().unwrap();
-    app.post("/v1/lifts", json!({"target": {"user": seated}})).await.expect(200);
-    until_seated(&app, 8, 52).await;
+    let holder = held(&app.zego).pop_first().unwrap();
+    app.post("/v1/lifts", json!({"target": {"user": holder}})).await.expect(200);
+    until_settled(&app, 8, 52).await;
 }
 
 #[tokio::test]
-async fn a_standby_user_who_is_seen_publishing_is_stopped_and_gets_a_place() {
+async fn a_standby_user_who_is_seen_publishing_is_stopped_and_gets_a_slot() {
     let app = capped(zego_only().callbacks(), 1, 1).await;
     app.ban(user_ban("ann", &["join"], "1h")).await;
     load_bans(&app, &users(1..2), &["publish_audio", "publish_video"]).await;
-    until_seated(&app, 1, 1).await;
+    until_settled(&app, 1, 1).await;
     publish(&app.zego, "lobby", "1", "camera");
     until_flow(&app, "lobby", "camera", Flow::NOTHING).await;
-    eventually("the user has the place", async || held(&app.zego).contains("1")).await;
+    eventually("the user has the slot", async || held(&app.zego).contains("1")).await;
 }
 
 #[tokio::test]
 async fn a_refusal_for_being_full_outranks_the_configured_cap() {
     let app = capped(zego_only(), 20, 5).await;
     load_bans(&app, &users(1..41), &["join"]).await;
-    until_seated(&app, 5, 35).await;
+    until_settled(&app, 5, 35).await;
     assert_eq!(held(&app.zego).len(), 5);
     assert_eq!(user_pool(&app).await["limit"], 5);
     let spent = writes(&app);
     assert!(spent <= 40, "{spent}");
 
     reconcile(&app).await;
-    until_idle(&app).await;
+    app.until_no_work().await;
     assert_eq!(writes(&app), spent);
     let rule = app.ban(user_ban("ann", &["join"], "1h")).await;
     assert_eq!(rule["enforcement"]["zego"]["state"], "enforced");
@@ -187,30 +192,29 @@ async fn a_refusal_for_being_full_outranks_the_configured_cap() {
 }
 
 #[tokio::test]
-async fn where_renewing_at_the_cap_is_refused_one_place_stays_empty_and_the_rest_never_lapse() {
-    let app = capped(zego_only(), 4, 4).await;
+async fn where_renewing_at_the_cap_is_refused_one_slot_stays_empty_and_the_rest_never_lapse() {
+    let app = capped(zego_only().zego("lease", "'30s'"), 4, 4).await;
     app.zego.with(|it, _| it.quirks.refuses_renewal_at_cap = true);
     load_bans(&app, &users(1..7), &["join"]).await;
-    until_seated(&app, 4, 2).await;
+    until_settled(&app, 4, 2).await;
     let (before, since) = (held(&app.zego), chrono::Utc::now());
 
-    let renew = "UPDATE placements
-                 SET routine_at = now(), remote = jsonb_set(remote, '{held,0,until}', to_jsonb(now() + interval '1 hour'))
-                 WHERE remote IS NOT NULL";
-    app.database.execute(renew).await;
-    until_seated(&app, 3, 3).await;
+    until_settled(&app, 3, 3).await;
+    let are_renewed =
+        || app.zego.with(|it, now| it.live_rules(now).iter().all(|it| it.updated_at > since));
+    eventually("the others are renewed", async || are_renewed()).await;
     app.zego.with(|it, now| {
         let rules = it.live_rules(now);
         assert_eq!(rules.len(), 3);
         for rule in rules {
-            assert!(rule.updated_at > since && before.contains(rule.target.user.as_ref().unwrap()));
+            assert!(before.contains(rule.target.user.as_ref().unwrap()));
             assert_eq!(it.first_gap(&rule.target, Denied::JOIN, since, now), None);
         }
     });
 }
 
 #[tokio::test]
-async fn foreign_rules_take_places_are_never_evicted_and_give_them_back() {
+async fn foreign_rules_take_slots_are_never_evicted_and_give_them_back() {
     let app = capped(zego_only(), 5, 5).await;
     let foreign = ["x", "y", "z"].map(|user| {
         app.zego.with(|it, now| {
@@ -218,17 +222,17 @@ async fn foreign_rules_take_places_are_never_evicted_and_give_them_back() {
         })
     });
     load_bans(&app, &users(1..11), &["join"]).await;
-    until_seated(&app, 2, 8).await;
+    until_settled(&app, 2, 8).await;
     reconcile(&app).await;
     app.ban(user_ban("ann", &["join"], "1h")).await;
-    until_seated(&app, 2, 9).await;
+    until_settled(&app, 2, 9).await;
     assert!(held(&app.zego).contains("ann"));
     assert_eq!(app.zego.with(|it, now| it.live_rules_from(Origin::Foreign, now).len()), 3);
     assert_eq!(user_pool(&app).await, json!({"pool": "user", "used": 2, "foreign": 3, "limit": 5}));
 
     app.zego.with(|it, now| it.delete_rule(foreign[0], now));
     reconcile(&app).await;
-    until_seated(&app, 3, 8).await;
+    until_settled(&app, 3, 8).await;
 }
 
 #[tokio::test]
@@ -236,17 +240,17 @@ async fn agoras_max_rules_works_the_same_way() {
     let app = TestApp::setup().without("zego").agora("max_rules", 3).callbacks().start().await;
     app.agora.with(|it, _| it.config.max_rules = Some(3));
     load_bans(&app, &users(1..11), &["join"]).await;
-    until_seated(&app, 3, 7).await;
+    until_settled(&app, 3, 7).await;
     assert_eq!(calls(&app.agora, "POST"), 3);
 
-    let seated = held(&app.agora);
-    let waiting = users(1..11).into_iter().find(|user| !seated.contains(user)).unwrap();
+    let holders = held(&app.agora);
+    let waiting = users(1..11).into_iter().find(|user| !holders.contains(user)).unwrap();
     join(&app.agora, "lobby", &waiting);
-    eventually("the user is removed, and has a place", async || {
+    eventually("the user is removed, and has a slot", async || {
         !is_in(&app.agora, "lobby", &waiting) && held(&app.agora).contains(&waiting)
     })
     .await;
-    until_seated(&app, 3, 7).await;
+    until_settled(&app, 3, 7).await;
     assert_eq!((held(&app.agora).len(), calls(&app.agora, "DELETE")), (3, 1));
 }
 
@@ -258,11 +262,12 @@ async fn without_callbacks_a_batch_that_does_not_fit_is_created_on_standby_and_l
     let state = |result: &Value| result["rule"]["enforcement"]["zego"]["state"].clone();
     let states: Vec<Value> = results["data"].as_array().unwrap().iter().map(state).collect();
     assert_eq!(states, ["pending", "pending", "standby", "standby", "standby"]);
-    until_seated(&app, 2, 3).await;
-    assert_eq!(app.database.count("placements WHERE seat = 'standby' AND fence = 0").await, 3);
+    until_settled(&app, 2, 3).await;
+    assert_eq!(app.database.count(tables::TARGETS_EVER_CLAIMED).await, 2);
+    assert_eq!(writes(&app), 2);
 
     app.lift(&results["data"][0]["rule"]).await;
-    until_seated(&app, 2, 2).await;
+    until_settled(&app, 2, 2).await;
     assert_eq!(user_pool(&app).await["used"], 2);
 }
 
@@ -274,46 +279,45 @@ async fn adopting_at_a_cap_that_was_learned_evicts_nobody() {
     reconcile(&app).await;
     let rules: Vec<Value> = (1..=3).map(|user| user_ban(user, &["join"], "7d")).collect();
     app.post("/v1/rules/batch", json!({"rules": rules})).await.expect(200);
-    until_seated(&app, 2, 1).await;
+    until_settled(&app, 2, 1).await;
 
     app.waiting().post("/v1/providers/zego/adopt", json!({})).await.expect(200);
-    until_seated(&app, 3, 1).await;
+    until_settled(&app, 3, 1).await;
     assert_eq!(calls(&app.zego, "DelForbidUserRule"), 0);
 }
 
 #[tokio::test]
-async fn a_raid_of_single_bans_queues_few_evictions_and_the_last_bans_get_the_places() {
+async fn a_raid_of_single_bans_queues_few_evictions_and_the_last_bans_get_the_slots() {
     let app = zego_only().zego("max_rules", 2).start().await;
     app.zego.go_down();
     let mut rules = Vec::new();
     for user in 1..=100 {
         rules.push(app.post("/v1/rules", user_ban(user, &["join"], "7d")).await.expect(201));
     }
-    assert!(app.database.count("placements WHERE seat <> 'standby'").await <= 2 + 32);
+    assert!(app.database.count(tables::TARGETS_NOT_ON_STANDBY).await <= 2 + 32);
 
     app.zego.come_back().unwrap();
     for rule in &rules[98..] {
         app.until_state(rule, "zego", "enforced").await;
     }
-    until_seated(&app, 2, 98).await;
+    until_settled(&app, 2, 98).await;
 }
 
 #[tokio::test]
 async fn a_bulk_load_that_expires_on_standby_is_released_without_a_claim_for_each_target() {
     let app = zego_only().zego("max_rules", 1).start().await;
-    app.ban(user_ban("seated", &["join"], "7d")).await;
+    app.ban(user_ban("holder", &["join"], "7d")).await;
     let short = (1..=600).map(|user| user_ban(user, &["join"], "3s"));
     let rules: Vec<Value> = short.chain([user_ban(1, &["join"], "7d")]).collect();
     app.post("/v1/rules/batch", json!({"rules": rules})).await.expect(200);
 
-    until_rows(&app, "enforcements WHERE state = 'released'", 600).await;
-    until_seated(&app, 1, 1).await;
-    assert_eq!(app.database.count("placements WHERE seat = 'standby'").await, 1);
-    assert_eq!(app.database.count("placements WHERE vacant_since IS NOT NULL").await, 599);
+    eventually("they are released", async || app.count_in_state("zego", "released").await == 600)
+        .await;
+    until_settled(&app, 1, 1).await;
+    assert_eq!(user_pool(&app).await["used"], 1);
     let events = app.all("/v1/events?type=enforcement.changed&limit=1000").await;
     assert_eq!(events.iter().filter(|it| it["data"]["state"] == "released").count(), 600);
-    // A claim sets the fence from the clock.
-    assert!(app.database.count("placements WHERE fence > 1000").await < 100);
+    assert!(app.database.count(tables::TARGETS_EVER_CLAIMED).await < 100);
     assert_eq!(writes(&app), 1);
 }
 
@@ -321,14 +325,13 @@ async fn a_bulk_load_that_expires_on_standby_is_released_without_a_claim_for_eac
 async fn a_provider_that_is_being_drained_removes_nobody_for_rules_that_were_on_standby() {
     let mut app = capped(zego_only().callbacks(), 1, 1).await;
     load_bans(&app, &users(1..3), &["join"]).await;
-    until_seated(&app, 1, 1).await;
-    app.stop().await;
-    // As if the gateway had stopped between the load and its roll call.
-    let sql = "UPDATE providers SET roll_call_from = 0;
-               INSERT INTO presence SELECT id, 'lobby', '2', '', 1, true, now() FROM providers";
-    app.database.execute(sql).await;
+    until_settled(&app, 1, 1).await;
     app.setup = app.setup.clone().zego("drain", true);
     app.restart().await;
-    until_seated(&app, 0, 2).await;
+    fill_the_lobby(&app, ["2"]).await;
+    app.stop().await;
+    app.database.execute(tables::RESTART_PRESENCE_SWEEP).await;
+    app.restart().await;
+    until_settled(&app, 0, 2).await;
     assert_eq!(calls(&app.zego, "KickoutUser"), 0);
 }

@@ -8,6 +8,10 @@ fn per_stream() -> Setup {
     zego_only().zego("audio_video", "'per_stream'")
 }
 
+fn renewing_soon() -> Setup {
+    zego_only().zego("lease", "'15s'")
+}
+
 fn stream_rules(app: &TestApp) -> usize {
     app.zego.with(|it, now| it.live_stream_rules(now).len())
 }
@@ -118,7 +122,7 @@ async fn per_stream_is_exact_on_running_and_new_streams_but_widens_an_ip() {
 
 #[tokio::test]
 async fn per_stream_says_failed_while_a_new_streams_rule_is_refused() {
-    let app = with_callbacks_by_hand(per_stream()).await;
+    let mut app = with_callbacks_by_hand(per_stream()).await;
     let rule = app.ban(user_ban("ann", &["publish_audio"], "1h")).await;
     assert_eq!(rule["enforcement"]["zego"]["state"], "enforced");
     app.zego.with(|it, _| it.config.stream_rules_enabled = false);
@@ -133,9 +137,9 @@ async fn per_stream_says_failed_while_a_new_streams_rule_is_refused() {
     assert!(error["message"].as_str().unwrap().contains("ask ZEGO support"), "{error}");
 
     app.zego.with(|it, _| it.config.stream_rules_enabled = true);
+    app.restart_after("30 minutes").await;
     eventually("the rule is enforced", async || {
         allow_a_stream_list(&app).await;
-        app.database.execute("UPDATE placements SET urgent_at = now() WHERE attempts > 0").await;
         app.reread(&rule).await["enforcement"]["zego"]["state"] == "enforced"
     })
     .await;
@@ -153,13 +157,6 @@ async fn pass_on_a_muted_stream_id(app: &TestApp) {
     allow_a_stream_list(app).await;
 }
 
-async fn renew_stream_rules(app: &TestApp) {
-    let sql = "UPDATE placements
-               SET routine_at = now(), remote = jsonb_set(remote, '{held,0,until}', to_jsonb(now() + interval '1 hour'))
-               WHERE stream_room IS NOT NULL AND remote IS NOT NULL";
-    app.database.execute(sql).await;
-}
-
 #[tokio::test]
 async fn a_stream_id_that_passes_to_another_user_is_freed_on_the_callback() {
     let app = with_callbacks_by_hand(zego_only()).await;
@@ -171,21 +168,19 @@ async fn a_stream_id_that_passes_to_another_user_is_freed_on_the_callback() {
 
 #[tokio::test]
 async fn without_callbacks_it_is_freed_at_the_next_renewal() {
-    let app = zego_only().start().await;
+    let app = renewing_soon().start().await;
     pass_on_a_muted_stream_id(&app).await;
-    renew_stream_rules(&app).await;
     until_flow(&app, "lobby", "camera", Flow::BOTH).await;
 }
 
 #[tokio::test]
 async fn the_rule_of_a_stream_whose_room_is_gone_is_not_renewed_for_ever() {
-    let app = zego_only().start().await;
+    let app = renewing_soon().start().await;
     publish(&app.zego, "lobby", "ann", "camera");
     let rule = app.ban(ban_on(in_lobby("ann"), PUBLISH)).await;
     assert_eq!(removal_of(&app, &rule).await["outcome"], "done");
     app.zego.with(|it, now| it.leave("lobby", "ann", now));
     allow_a_stream_list(&app).await;
-    renew_stream_rules(&app).await;
     eventually("no stream rule is left", async || stream_rules(&app) == 0).await;
 }
 
@@ -200,7 +195,7 @@ async fn a_new_ban_does_not_mute_a_stream_id_that_its_user_once_had() {
     publish(&app.zego, "lobby", "bob", "camera");
 
     app.ban(user_ban("ann", PUBLISH, "1h")).await;
-    until_idle(&app).await;
+    app.until_no_work().await;
     assert_eq!(flow(&app, "lobby", "camera"), Flow::BOTH);
 }
 
@@ -209,16 +204,16 @@ async fn a_callback_that_gives_a_banned_user_anothers_stream_mutes_nobody() {
     let app = with_callbacks_by_hand(zego_only()).await;
     publish(&app.zego, "lobby", "bob", "camera");
     app.ban(user_ban("ann", PUBLISH, "1h")).await;
-    until_idle(&app).await;
+    app.until_no_work().await;
 
     // The first claim is checked against a new list, and the second against the last one.
     tell(&app, stream_event("stream_create", "ann", "camera")).await;
-    until_idle(&app).await;
+    app.until_no_work().await;
     withhold_stream_lists(&app).await;
     tell(&app, stream_event("stream_create", "ann", "camera")).await;
-    until_rows(&app, "removals WHERE due_at IS NOT NULL AND attempts > 1", 1).await;
+    app.database.until_count(tables::POSTPONED_REMOVALS, 1).await;
     allow_a_stream_list(&app).await;
-    until_idle(&app).await;
+    app.until_no_work().await;
     assert_eq!(calls(&app.zego, "SetForbidStreamRule"), 0);
 }
 
@@ -232,7 +227,7 @@ async fn callbacks_that_close_a_muted_stream_or_give_it_away_do_not_unmute_it() 
 
     tell(&app, stream_event("stream_close", "ann", "camera")).await;
     tell(&app, stream_event("stream_create", "bob", "camera")).await;
-    until_idle(&app).await;
+    app.until_no_work().await;
     assert_eq!(calls(&app.zego, "DescribeSimpleStreamList"), 2);
     assert_eq!(calls(&app.zego, "DelForbidStreamRule"), 0);
     assert_eq!(flow(&app, "lobby", "camera"), Flow::VIDEO_ONLY);

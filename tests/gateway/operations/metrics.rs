@@ -172,24 +172,39 @@ async fn callers_cannot_add_label_values() {
 
 #[tokio::test]
 async fn the_kept_counts_of_states_follow_every_way_in_which_a_state_changes() {
-    // One statement, so that both sides are of the same moment.
-    const WRONG: &str = "(SELECT provider_id, state, count(*) FROM enforcements WHERE state <> 'released' GROUP BY 1, 2) real
-         FULL JOIN state_counts kept USING (provider_id, state) WHERE coalesce(real.count, 0) <> coalesce(kept.count, 0)";
     let mut app = TestApp::setup().without("agora").zego("max_rules", 3).start().await;
     let rules = kit::ban_all(&app, 1..=40).await;
-    assert_eq!(app.database.count(WRONG).await, 0);
+    until_counted(&app, "zego", 3, 37).await;
 
     app.lift(&rules[0]).await;
     app.change(&rules[20], json!({"duration": "1s"})).await;
     app.until_state(&rules[20], "zego", "released").await;
+    let without_agora = app.setup.clone();
     app.setup = app.setup.clone().agora("kind", "'agora'");
     app.restart().await;
-    app.until_state(&rules[39], "agora", "enforced").await;
-    assert_eq!(app.database.count(WRONG).await, 0);
-    eventually("the API shows them", async || app.provider("zego").await["standby"] == 35).await;
+    until_counted(&app, "agora", 38, 0).await;
+    until_counted(&app, "zego", 3, 35).await;
+    assert_eq!(app.provider("zego").await["standby"], 35);
 
-    app.database.execute("DELETE FROM enforcements WHERE rule_number % 2 = 0").await;
-    assert_eq!(app.database.count(WRONG).await, 0);
+    // A provider that has been away for a day is forgotten. By then these rules have expired.
+    kit::add_foreign(&app.agora, Target::user("1618033988"), Denied::JOIN);
+    kit::reconcile(&app, "agora").await;
+    let with_agora = std::mem::replace(&mut app.setup, without_agora);
+    app.restart_after("26 hours").await;
+    app.database.until_forgotten("1618033988").await;
+    app.setup = with_agora;
+    app.restart().await;
+    until_counted(&app, "agora", 0, 0).await;
+}
+
+/// Waits until the list of rules and the gauges both show these, and the gauges no others.
+async fn until_counted(app: &TestApp, provider: &str, enforced: u8, standby: u8) {
+    for (state, count) in [("enforced", enforced), ("standby", standby)] {
+        scrape_until(app, "rules", &format!("provider={provider} state={state}"), count.into())
+            .await;
+        assert_eq!(app.count_in_state(provider, state).await, usize::from(count));
+    }
+    scrape_until(app, "rules", &format!("provider={provider}"), (enforced + standby).into()).await;
 }
 
 #[tokio::test]

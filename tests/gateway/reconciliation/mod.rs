@@ -1,9 +1,9 @@
 //! Providers end up right after lost answers, drift, outages, crashes and changes of settings.
 
-mod doubts;
 mod drift;
 mod foreign;
 mod outages;
 mod processes;
 mod settings;
 mod silence;
+mod unconfirmed_writes;

@@ -130,33 +130,36 @@ async fn a_reconciliation_that_was_taken_over_stores_nothing_of_its_listing() {
     let mut blocker = app.database.connect().await;
     blocker.execute("BEGIN; LOCK TABLE foreign_rules").await.unwrap();
     let listings = calls(&app.agora, "GET");
-    app.database.execute("UPDATE providers SET reconcile_at = now()").await;
+    let api = app.replica().api.clone();
+    tokio::spawn(async move { api.post("/v1/providers/agora/reconcile", json!({})).await });
     until_calls(&app.agora, "GET", listings + 1).await;
     until_blocked_on(&app, "foreign_rules").await;
 
-    // What another replica's claim does. No later listing succeeds.
+    // No later listing succeeds.
     app.agora.fail_all("GET", Fault::Status(503));
-    blocker
-        .execute("UPDATE providers SET reconcile_fence = reconcile_fence + 1; COMMIT")
-        .await
-        .unwrap();
+    blocker.execute(tables::TAKE_OVER_RECONCILIATION).await.unwrap();
+    blocker.execute("COMMIT").await.unwrap();
     until_calls(&app.agora, "GET", listings + 2).await;
-    assert_eq!(app.database.count("foreign_rules").await, 0);
+    assert!(app.all("/v1/providers/agora/foreign?limit=1000").await.is_empty());
 }
 
 #[tokio::test]
 async fn sigterm_finishes_the_calls_in_flight_and_exits_0() {
-    let app = TestApp::setup().without("zego").prepare().await;
+    let mut app = TestApp::setup().without("zego").agora("timeout", "'2m'").prepare().await;
     app.agora.fail_next("POST", 1, Fault::Delay(Duration::from_secs(3)));
     let mut gateway = Process::serve(&app.setup.toml()).await;
-    submit(&gateway.api, join_ban(7)).await;
+    let rule = submit(&gateway.api, join_ban(7)).await;
     until_calls(&app.agora, "POST", 1).await;
 
     gateway.signal(Signal::SIGTERM);
     assert_eq!(gateway.exit_status().await.code(), Some(0), "{}", gateway.log());
     assert_eq!(app.live_rules(), [1, 0]);
-    assert_eq!(app.database.count("enforcements WHERE state = 'enforced'").await, 1);
-    assert_eq!(app.database.count("placements WHERE claimed_until IS NOT NULL").await, 0);
+
+    // Only the saved answer can tell the ID, and a claim that was left would last for the timeout.
+    app.agora.fail_all("GET", Fault::Status(503));
+    app.restart().await;
+    assert_eq!(states(&app.reread(&rule).await)[0], "enforced");
+    assert_eq!(states(&app.lift(&rule).await)[0], "released");
 }
 
 #[tokio::test]
@@ -165,10 +168,7 @@ async fn a_dead_background_task_ends_the_process() {
     let mut gateway = Process::serve(&app.setup.toml()).await;
     gateway.api.ban(join_ban(7)).await;
 
-    // No input can store this time. Sums with it overflow, which stands in for any bug.
-    let corrupt = r#"UPDATE placements SET urgent_at = now(),
-        remote = jsonb_set(remote, '{held,0,until}', '"-262143-01-01T00:00:00Z"')"#;
-    app.database.execute(corrupt).await;
+    app.database.execute(tables::CORRUPT_A_LEASE).await;
     assert_eq!(gateway.exit_status().await.code(), Some(1));
     assert!(gateway.log().contains("a background task died"), "{}", gateway.log());
 }

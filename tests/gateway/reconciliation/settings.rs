@@ -49,11 +49,14 @@ async fn a_removed_provider_is_left_alone_and_catches_up_if_it_returns() {
     let changed = app.ban(join_ban(2)).await;
     app.stop().await;
     let calls_before = app.agora.with(|it, _| it.total_calls());
-    app.database.execute("UPDATE providers SET served_at = now() - interval '1 hour'").await;
+    app.database.shift_times("-20 minutes").await;
 
-    restart_with(&mut app, |setup| setup.without("agora")).await;
-    let is_retired = async || app.database.count("providers WHERE retired").await == 1;
+    app.setup = app.setup.clone().without("agora");
+    let gateway = Process::serve_logging(&app.setup.toml(), "").await;
+    let is_retired = async || gateway.log().contains("no replica has this provider");
     eventually("no work is queued for it any more", is_retired).await;
+    drop(gateway);
+    app.restart().await;
     assert_eq!(states(&app.lift(&lifted).await), ["not set up", "released"]);
     app.change(&changed, json!({"privileges": ["publish_audio"]})).await;
     app.ban(join_ban(3)).await;

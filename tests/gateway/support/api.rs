@@ -133,6 +133,11 @@ impl Api {
         }
     }
 
+    /// How many rules are in this state at this provider.
+    pub async fn count_in_state(&self, provider: &str, state: &str) -> usize {
+        self.all(&format!("/v1/rules?provider={provider}&state={state}&limit=1000")).await.len()
+    }
+
     /// One provider's entry in `/v1/providers`.
     pub async fn provider(&self, name: &str) -> Value {
         let providers = self.get("/v1/providers").await.expect(200);

@@ -7,7 +7,7 @@ use std::ops::Deref;
 use bangate::simulator::{Agora, Denied, Server, Simulator, Target, Zego, agora, zego};
 use bangate::{Config, Gateway};
 
-use super::{Api, Database};
+use super::{Api, Database, tables};
 
 pub const ADMIN_KEY: &str = "admin-secret-for-tests";
 pub const WRITE_KEY: &str = "write-secret-for-tests";
@@ -187,6 +187,18 @@ impl TestApp {
             self.zego.deliver_callbacks_to(&format!("{callbacks}/callbacks/live/zego")).unwrap();
         }
         self.replica = Some(replica);
+    }
+
+    /// Restarts as if the gateway had been off for this long. Only the database's rows age.
+    pub async fn restart_after(&mut self, interval: &str) {
+        self.stop().await;
+        self.database.shift_times(&format!("-{interval}")).await;
+        self.restart().await;
+    }
+
+    /// Waits until the gateway has nothing left to do, so that a test can assert what it did not do.
+    pub async fn until_no_work(&self) {
+        self.database.until_count(tables::OPEN_WORK, 0).await;
     }
 
     pub fn replica(&self) -> &Replica {

@@ -8,6 +8,8 @@ use tempfile::TempDir;
 use tokio::process::Command;
 use tokio::sync::OnceCell;
 
+use super::eventually;
+
 static SERVER: OnceCell<PrivatePostgres> = OnceCell::const_new();
 
 pub struct Database {
@@ -103,6 +105,31 @@ impl Database {
              END $$"
         );
         self.execute(&sql).await;
+    }
+
+    pub async fn until_count(&self, from: &str, count: i64) {
+        let what = format!("there are {count} of {from}");
+        eventually(&what, async || self.count(from).await == count).await;
+    }
+
+    /// Asks the catalogue, so that a table added later is searched too.
+    pub async fn tables_naming(&self, text: &str) -> Vec<String> {
+        let mut connection = self.connect().await;
+        let tables = sqlx::query_scalar::<_, String>(
+            "SELECT tablename::text FROM pg_tables WHERE schemaname = 'public' ORDER BY 1",
+        );
+        let mut found = Vec::new();
+        for table in tables.fetch_all(&mut connection).await.unwrap() {
+            let sql = format!("SELECT FROM {table} t WHERE strpos(t::text, $1) > 0 LIMIT 1");
+            let row = sqlx::query(AssertSqlSafe(sql)).bind(text).fetch_optional(&mut connection);
+            found.extend(row.await.unwrap().map(|_| table));
+        }
+        found
+    }
+
+    pub async fn until_forgotten(&self, text: &str) {
+        let what = format!("no table names {text}");
+        eventually(&what, async || self.tables_naming(text).await.is_empty()).await;
     }
 
     pub async fn count(&self, from: &str) -> i64 {

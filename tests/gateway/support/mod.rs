@@ -5,6 +5,7 @@ mod app;
 mod database;
 mod process;
 mod proxy;
+pub mod tables;
 
 use std::time::{Duration, Instant};
 
@@ -18,13 +19,13 @@ pub use self::process::{Process, bangate};
 pub use self::proxy::Proxy;
 
 /// Generous, since it only bounds a failure: a condition that holds ends the wait at once.
-const PATIENCE: Duration = Duration::from_secs(60);
+const TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Waits until `condition` holds.
 pub async fn eventually(what: &str, mut condition: impl AsyncFnMut() -> bool) {
     let started = Instant::now();
     while !condition().await {
-        assert!(started.elapsed() < PATIENCE, "gave up waiting until {what}");
+        assert!(started.elapsed() < TIMEOUT, "gave up waiting until {what}");
         tokio::time::sleep(
             (started.elapsed() / 10).clamp(Duration::from_millis(10), Duration::from_millis(250)),
         )

@@ -9,9 +9,9 @@ use super::receiver::{Receiver, SECRET, status, user_of};
 use super::{ban_all, setup_with, until_backlog, until_drained};
 use crate::support::*;
 
-async fn skip_waits(app: &TestApp) {
-    app.database.execute("UPDATE deliveries SET due_at = now()").await;
-    app.database.execute("UPDATE webhooks SET paused_until = NULL").await;
+/// For tests that let so much time pass that their bans expire.
+fn creations_only(receiver: &Receiver) -> Setup {
+    setup_with(receiver).set("apps.live.webhooks.audit.types", "['rule.created']")
 }
 
 async fn until_down(api: &Api) -> Value {
@@ -21,7 +21,7 @@ async fn until_down(api: &Api) -> Value {
 #[tokio::test]
 async fn a_rejected_event_comes_again_after_five_seconds_while_the_rest_go_on() {
     let receiver = Receiver::start(|event| status(if user_of(event) == "1" { 500 } else { 200 }));
-    let app = setup_with(&receiver).start().await;
+    let mut app = creations_only(&receiver).start().await;
     ban_all(&app, 1..=50).await;
     receiver.until_accepted(2..=50).await;
 
@@ -35,8 +35,9 @@ async fn a_rejected_event_comes_again_after_five_seconds_while_the_rest_go_on() 
     assert_eq!(entry["oldest_pending_at"], tries[0].event["at"]);
     assert_eq!(entry["last_error"], "the endpoint answered 500 Internal Server Error");
 
-    app.database.execute("UPDATE deliveries SET attempts = 81").await;
-    skip_waits(&app).await;
+    app.stop().await;
+    app.database.execute(tables::LEAVE_ONE_DELIVERY_ATTEMPT).await;
+    app.restart_after("1 hour").await;
     assert_eq!(until_drained(&app).await["dropped"], 1);
 }
 
@@ -51,7 +52,7 @@ async fn a_long_run_of_rejected_events_does_not_hold_up_a_later_one() {
 #[tokio::test]
 async fn a_dead_endpoint_is_spared_and_its_backlog_outlives_a_restart_and_pruning() {
     let receiver = Receiver::start(|_| status(500));
-    let mut app = setup_with(&receiver).set("retention", "'1d'").start().await;
+    let mut app = creations_only(&receiver).set("retention", "'1d'").start().await;
     ban_all(&app, 1..=300).await;
     let entry = until_down(&app).await;
     assert_eq!(entry["pending"], 300);
@@ -59,11 +60,13 @@ async fn a_dead_endpoint_is_spared_and_its_backlog_outlives_a_restart_and_prunin
     // Three rounds of eight, and whatever probes a slow test run leaves time for.
     assert!((24..30).contains(&receiver.messages().len()));
 
-    app.database.execute("UPDATE events SET at = at - interval '2 days'").await;
-    app.restart().await;
-    eventually("the events are pruned", async || app.database.count("events").await == 0).await;
+    app.restart_after("2 days").await;
+    eventually("the events are pruned", async || {
+        app.all("/v1/events?type=rule.created&limit=1000").await.is_empty()
+    })
+    .await;
     receiver.recover();
-    skip_waits(&app).await;
+    app.restart_after("1 hour").await;
     receiver.until_accepted(1..=300).await;
     let entry = until_drained(&app).await;
     assert_eq!((&entry["dropped"], &entry["failing_since"]), (&json!(0), &Value::Null));
@@ -72,13 +75,12 @@ async fn a_dead_endpoint_is_spared_and_its_backlog_outlives_a_restart_and_prunin
 #[tokio::test]
 async fn after_three_days_down_only_events_of_that_age_are_dropped() {
     let receiver = Receiver::start(|_| status(500));
-    let app = setup_with(&receiver).start().await;
-    ban_all(&app, 1..=40).await;
+    let mut app = creations_only(&receiver).start().await;
+    ban_all(&app, 1..=30).await;
     until_down(&app).await;
-    let older = "now() - interval '73 hours'";
-    app.database.execute(&format!("UPDATE deliveries SET at = {older} WHERE event_id <= 30")).await;
-    app.database.execute(&format!("UPDATE webhooks SET failing_since = {older}")).await;
-    skip_waits(&app).await;
+    app.restart_after("71 hours").await;
+    ban_all(&app, 31..=40).await;
+    app.restart_after("2 hours").await;
     let entry = until_backlog(&app, "events are dropped", |entry| entry["dropped"] != 0).await;
     assert_eq!((&entry["dropped"], &entry["pending"]), (&json!(30), &json!(10)));
 }
@@ -130,12 +132,11 @@ async fn an_endpoint_that_left_the_settings_a_day_ago_is_forgotten_with_its_back
     let mut app = setup_with(&receiver).start().await;
     ban_all(&app, [1]).await;
     receiver.until_sent(1).await;
-    app.stop().await;
-    app.database.execute("UPDATE webhooks SET served_at = now() - interval '25 hours'").await;
+    assert_eq!(app.database.tables_naming("rule.created").await.len(), 2);
     app.setup = app.setup.clone().unset("apps.live.webhooks");
-    app.restart().await;
-    eventually("it is forgotten", async || app.database.count("webhooks").await == 0).await;
-    assert_eq!(app.database.count("deliveries").await, 0);
+    app.restart_after("25 hours").await;
+    app.database.until_forgotten("audit").await;
+    assert_eq!(app.database.tables_naming("rule.created").await, ["events"]);
 }
 
 #[tokio::test]
@@ -149,9 +150,7 @@ async fn a_request_cut_off_by_a_crash_is_sent_again_and_the_log_has_no_secret() 
     first.exit_status().await;
 
     receiver.recover();
-    app.database
-        .execute("UPDATE webhooks SET claimed_until = claimed_until - interval '22s'")
-        .await;
+    app.database.shift_times("-1 minute").await;
     let second = Process::serve(&app.setup.toml()).await;
     receiver.until_accepted([1]).await;
     let messages = receiver.messages();

@@ -53,7 +53,7 @@ async fn the_ban_comes_first_when_the_listing_fails_too() {
 }
 
 #[tokio::test]
-async fn not_ours_an_older_foreign_rule_is_not_taken_for_a_create_in_doubt() {
+async fn not_ours_an_older_foreign_rule_is_not_taken_for_an_unconfirmed_create() {
     let app = TestApp::setup().without("zego").start().await;
     reconcile(&app, "agora").await;
     // No listing has shown it yet, and only its age tells it from ours.
