@@ -63,6 +63,10 @@ fn demands(document: &Value) -> Vec<String> {
 fn released() -> Value {
     let mut document: Value = serde_json::from_str(include_str!("openapi.json")).unwrap();
     document.as_object_mut().unwrap().remove("info");
+    // A mistake in the document: it allows `null` as this body, which the release refused.
+    let adopt = &mut document["paths"]["/v1/providers/{name}/adopt"]["post"];
+    let body = &mut adopt["requestBody"]["content"]["application/json"]["schema"];
+    *body = body["oneOf"][0].take();
     document
 }
 
