@@ -14,6 +14,7 @@ pub mod simulator;
 
 mod api;
 mod app;
+mod banlist;
 mod clock;
 mod config;
 mod config_reader;
@@ -21,6 +22,8 @@ mod event;
 mod gateway;
 mod http_client;
 mod metrics;
+#[cfg(test)]
+mod mutation;
 mod plan;
 mod provider;
 mod rule;

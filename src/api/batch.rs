@@ -1,10 +1,10 @@
 //! `/v1/rules/batch`.
 
 use actix_web::http::StatusCode;
-use actix_web::web::Payload;
+use actix_web::web::{Bytes, Payload};
 use actix_web::{HttpRequest, HttpResponse, post};
 use serde::Serialize;
-use tokio::sync::Semaphore;
+use tokio::sync::{Semaphore, SemaphorePermit};
 use utoipa::ToSchema;
 
 use super::auth::WriteKey;
@@ -35,6 +35,16 @@ struct BatchResult {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     error: Option<Problem>,
+}
+
+/// Hold the permit for as long as the body, or what is made of it, is in memory.
+pub(super) async fn read_body(
+    request: &HttpRequest,
+    payload: Payload,
+) -> Result<(Bytes, SemaphorePermit<'static>), Problem> {
+    let size = body::declared_length(request).unwrap_or(MAX_BYTES).min(MAX_BYTES);
+    let in_memory = IN_MEMORY.try_acquire_many(size as u32).map_err(|_| app::Error::Overloaded)?;
+    Ok((body::bytes(request, payload, MAX_BYTES).await?, in_memory))
 }
 
 /// The draft of a rule that the app accepts, or else why not.
@@ -71,9 +81,7 @@ pub(super) async fn create_batch(
     payload: Payload,
 ) -> Answer {
     let (app, Prefer { wait }) = (&key.app, Prefer::read(&request)?);
-    let size = body::declared_length(&request).unwrap_or(MAX_BYTES).min(MAX_BYTES);
-    let in_memory = IN_MEMORY.try_acquire_many(size as u32).map_err(|_| app::Error::Overloaded)?;
-    let bytes = body::bytes(&request, payload, MAX_BYTES).await?;
+    let (bytes, in_memory) = read_body(&request, payload).await?;
     let body = body::parse(&bytes)?;
     let items = NewRules::parse(body)?;
     let (drafts, refusals): (Vec<_>, Vec<_>) =

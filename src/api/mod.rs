@@ -20,6 +20,7 @@ mod metrics;
 mod observe;
 mod openapi;
 mod page;
+mod previews;
 mod probes;
 mod problem;
 mod providers;

@@ -13,7 +13,7 @@ use utoipa_swagger_ui::{Config, SwaggerUi};
 
 use super::{
     Context, Problem, auth, batch, callbacks, check, compat, console, events, kicks, metrics,
-    observe, openapi, probes, providers, rules, unread_body, webhooks,
+    observe, openapi, previews, probes, providers, rules, unread_body, webhooks,
 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -32,6 +32,7 @@ fn documented(routes: &mut utoipa_actix_web::service_config::ServiceConfig) {
         .service(rules::amend)
         .service(rules::lift)
         .service(rules::lift_target);
+    routes.service(previews::preview_rules);
     routes.service(kicks::kick).service(kicks::read_kick);
     routes.service(events::list_events).service(webhooks::list_webhooks);
     routes.service(providers::list_providers).service(providers::reconcile);

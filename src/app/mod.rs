@@ -179,6 +179,14 @@ impl App {
         }
     }
 
+    /// Why each provider that cannot express the target cannot, by the provider's name.
+    pub fn objections(&self, target: &Target) -> std::collections::BTreeMap<String, String> {
+        let configs = self.providers.iter().map(|provider| &provider.config);
+        configs
+            .filter_map(|it| Some((it.name.clone(), it.adapter.check_target(target).err()?)))
+            .collect()
+    }
+
     fn refuse_protected(&self, target: &Target) -> Result<(), Error> {
         if self.protected.covers(target) { Err(Error::Protected) } else { Ok(()) }
     }

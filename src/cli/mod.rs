@@ -1,16 +1,19 @@
 //! The `bangate` command line.
 
+mod client;
 mod demo;
 mod doctor;
 mod health;
 mod logging;
+mod moderate;
 mod serve;
+mod terminal;
 mod transfer;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 
 use crate::config::Config;
 
@@ -32,12 +35,24 @@ enum Command {
     Migrate(ConfigFile),
     /// Tries the database and every provider account for real
     Doctor(doctor::Options),
-    /// Creates rules from a CSV or JSON Lines file, through the API
+    /// Bans a user, a room, a user in a room, or an IP
+    Ban(moderate::ban::Options),
+    /// Lifts the active rules on a target, or one rule by its ID
+    Lift(moderate::lift::Options),
+    /// Removes someone now, without a ban
+    Kick(moderate::kick::Options),
+    /// Says what someone may do. Exits 0 if all is allowed, 1 if not, and 2 on an error
+    Check(moderate::check::Options),
+    /// Lists rules, newest first
+    List(moderate::list::Options),
+    /// Creates rules from a CSV, JSON or .xlsx file, or takes them back, through the API
     Import(transfer::ImportOptions),
     /// Writes the active rules as CSV or JSON Lines, through the API
     Export(transfer::ExportOptions),
     /// Exits 0 if the gateway on this machine is ready, as a container's health check
     Health(ConfigFile),
+    /// Prints the script that completes commands and flags in a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Args)]
@@ -56,12 +71,14 @@ impl ConfigFile {
 
 pub fn main() -> ExitCode {
     let command = Cli::parse().command;
+    // For `check`, 1 is an answer.
+    let failure = ExitCode::from(if matches!(command, Command::Check(_)) { 2 } else { 1 });
     let outcome = tokio::runtime::Runtime::new()
         .map_err(Into::into)
         .and_then(|runtime| runtime.block_on(run(command)));
     outcome.unwrap_or_else(|error| {
         eprintln!("error: {}", describe(&error));
-        ExitCode::FAILURE
+        failure
     })
 }
 
@@ -71,11 +88,24 @@ async fn run(command: Command) -> anyhow::Result<ExitCode> {
         Command::Serve(file) => serve::serve(file.load()?).await?,
         Command::Migrate(file) => serve::migrate(file.load()?).await?,
         Command::Doctor(options) => return doctor::run(options).await,
+        Command::Ban(options) => moderate::ban::run(options).await?,
+        Command::Lift(options) => moderate::lift::run(options).await?,
+        Command::Kick(options) => moderate::kick::run(options).await?,
+        Command::Check(options) => return moderate::check::run(options).await,
+        Command::List(options) => moderate::list::run(options).await?,
+        Command::Completions { shell } => print_completions(shell)?,
         Command::Import(options) => transfer::import(options).await?,
         Command::Export(options) => transfer::export(options).await?,
         Command::Health(file) => health::run(&file.load()?).await?,
     }
     Ok(ExitCode::SUCCESS)
+}
+
+fn print_completions(shell: clap_complete::Shell) -> anyhow::Result<()> {
+    // Through a buffer, since the generator panics if it cannot write.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "bangate", &mut script);
+    terminal::print(&String::from_utf8(script)?)
 }
 
 /// The error and its causes, leaving out a cause that the error before it has quoted.

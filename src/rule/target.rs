@@ -160,12 +160,15 @@ pub(crate) fn parse_name(name: &str) -> Result<String, String> {
     }
 }
 
-/// Reads one address, in canonical form.
+/// Reads one address, in canonical form. A range of one, `/32` or `/128`, is that address.
 pub(crate) fn parse_ip(text: &str) -> Result<IpAddr, String> {
-    match text.parse::<IpAddr>() {
-        Ok(ip) => Ok(ip.to_canonical()),
-        Err(_) if text.contains('/') => Err("must be one address, not a CIDR range".into()),
-        Err(_) => Err("must be an IPv4 or IPv6 address".into()),
+    let (address, prefix) = text.split_once('/').map_or((text, None), |(a, b)| (a, Some(b)));
+    match (address.parse::<IpAddr>(), prefix) {
+        (Ok(ip), None)
+        | (Ok(ip @ IpAddr::V4(_)), Some("32"))
+        | (Ok(ip @ IpAddr::V6(_)), Some("128")) => Ok(ip.to_canonical()),
+        (_, Some(_)) => Err("must be one address, not a CIDR range".into()),
+        (Err(_), None) => Err("must be an IPv4 or IPv6 address".into()),
     }
 }
 
@@ -179,6 +182,15 @@ mod tests {
         targets.push(Target::Ip(parse_ip("2001:DB8::1").unwrap()));
         for target in targets {
             assert_eq!(Target::from_key(&target.key()), Some(target));
+        }
+    }
+
+    #[test]
+    fn only_a_range_of_one_is_an_address() {
+        assert_eq!(parse_ip("203.0.113.7/32"), parse_ip("203.0.113.7"));
+        assert_eq!(parse_ip("2001:db8::1/128"), parse_ip("2001:db8::1"));
+        for range in ["2001:db8::/32", "203.0.113.7/128", "203.0.113.0/24", "203.0.113.7/"] {
+            assert!(parse_ip(range).is_err(), "{range}");
         }
     }
 

@@ -4,13 +4,12 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail, ensure};
-use serde::Serialize;
-use serde_json::value::RawValue;
 
-use super::client::{Client, Connection, StoredRule};
-use super::escape::escape;
-use super::{Format, columns, progress};
-use crate::rule::{Privilege, Privileges, Status, TargetParts};
+use super::progress::progress;
+use crate::banlist::{self, Exported, Format};
+use crate::cli::client::{Client, Connection, StoredRule};
+use crate::cli::terminal::forgive_closed_pipe;
+use crate::rule::Status;
 use crate::time;
 
 #[derive(clap::Args)]
@@ -32,30 +31,12 @@ pub(in crate::cli) struct Options {
     connection: Connection,
 }
 
-/// A line of JSON Lines.
-#[derive(Serialize)]
-struct Exported<'a> {
-    #[serde(flatten)]
-    target: &'a TargetParts,
-    privileges: Privileges,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    expires_at: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    permanent: Option<bool>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    reason: Option<&'a str>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    actor: Option<&'a str>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    metadata: Option<&'a RawValue>,
-}
-
 pub(in crate::cli) async fn run(options: Options) -> anyhow::Result<()> {
-    let mut client = options.connection.client()?;
+    let client = options.connection.client()?;
     let path = options.output.as_deref().filter(|path| *path != "-");
     let format = options.format.or_else(|| Format::named_by(path?)).unwrap_or(Format::Csv);
     ensure!(format == Format::Csv || !options.bom, "--bom is for CSV only");
-    let mut write = async |to: &mut dyn Write| write(&mut client, format, options.bom, to).await;
+    let write = async |to: &mut dyn Write| write(&client, format, options.bom, to).await;
     let count = match path {
         _ if options.dry_run => write(&mut io::sink()).await,
         None => write(&mut io::stdout()).await,
@@ -65,14 +46,6 @@ pub(in crate::cli) async fn run(options: Options) -> anyhow::Result<()> {
     };
     let verb = if options.dry_run { "to export" } else { "exported" };
     count.map(|count| eprintln!("Active rules {verb}: {count}.")).or_else(forgive_closed_pipe)
-}
-
-/// As when the output goes to `head`.
-pub(super) fn forgive_closed_pipe(error: anyhow::Error) -> anyhow::Result<()> {
-    match error.downcast_ref::<io::Error>().map(io::Error::kind) {
-        Some(io::ErrorKind::BrokenPipe) => Ok(()),
-        _ => Err(error),
-    }
 }
 
 /// An export that fails must not take the place of the one before it.
@@ -100,7 +73,7 @@ async fn replace(
 }
 
 async fn write(
-    client: &mut Client,
+    client: &Client,
     format: Format,
     bom: bool,
     output: &mut dyn Write,
@@ -108,17 +81,10 @@ async fn write(
     let (mut output, bar) = (BufWriter::new(output), progress("Exporting", None));
     let mark = if bom { "\u{feff}" } else { "" };
     // Held back until the gateway has answered, so that a failure does not look like an empty list.
-    let mut header = match format {
-        Format::Csv => format!("{mark}{}\n", columns::NAMES.join(",")),
-        Format::Jsonl => String::new(),
-    };
+    let mut header = format!("{mark}{}", banlist::header(format));
     let visit = |rule: StoredRule| {
-        let rule = Exported::from(&rule);
         output.write_all(std::mem::take(&mut header).as_bytes())?;
-        match format {
-            Format::Csv => output.write_all(&rule.csv()?)?,
-            Format::Jsonl => writeln!(output, "{}", serde_json::to_string(&rule)?)?,
-        }
+        output.write_all(&Exported::from(&rule).line(format)?)?;
         bar.inc(1);
         Ok(())
     };
@@ -139,27 +105,5 @@ impl<'a> From<&'a StoredRule> for Exported<'a> {
             actor: rule.actor.as_deref(),
             metadata: Some(&*rule.metadata).filter(|metadata| metadata.get() != "{}"),
         }
-    }
-}
-
-impl Exported<'_> {
-    fn csv(&self) -> anyhow::Result<Vec<u8>> {
-        let privileges: Vec<&str> = self.privileges.iter().map(Privilege::name).collect();
-        let privileges = privileges.join(" ");
-        let cells: [Option<&str>; columns::NAMES.len()] = [
-            self.target.user.as_deref(),
-            self.target.room.as_deref(),
-            self.target.ip.as_deref(),
-            Some(&privileges),
-            None,
-            self.expires_at.as_deref(),
-            self.permanent.map(|_| "true"),
-            self.reason,
-            self.actor,
-            self.metadata.map(RawValue::get),
-        ];
-        let mut row = csv::Writer::from_writer(Vec::new());
-        row.write_record(cells.map(|cell| cell.map(escape).unwrap_or_default().into_owned()))?;
-        Ok(row.into_inner()?)
     }
 }

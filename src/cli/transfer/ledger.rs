@@ -9,45 +9,13 @@ use std::collections::HashMap;
 
 use anyhow::anyhow;
 use serde::Deserialize;
-use serde_json::{Value, json};
-use sha2::{Digest, Sha256};
+use uuid::Uuid;
 
-use super::client::{Change, Client, StoredRule};
+use super::fingerprint::{Fingerprint, fingerprint};
+use super::progress::progress;
+use crate::cli::client::{Change, Client, StoredRule};
 use crate::rule::{Draft, Metadata, Privileges, Status, Target, Term};
 use crate::time::Timestamp;
-
-pub(super) type Fingerprint = u128;
-
-pub(super) fn fingerprint(draft: &Draft) -> Fingerprint {
-    let end = match draft.term {
-        // To the nearest second, since a stored rule's two times may differ in precision.
-        Term::For(span) => format!("for {}", (span.num_milliseconds() + 500) / 1000),
-        // Spreadsheets drop fractions of a second.
-        Term::Until(at) => format!("until {}", at.timestamp()),
-        Term::Permanent => "permanent".into(),
-    };
-    // Saving a file again can change the line ends and spaces inside a cell.
-    let words = |text: &Option<String>| {
-        text.as_deref().unwrap_or_default().split_whitespace().collect::<Vec<_>>().join(" ")
-    };
-    let (reason, actor) = (words(&draft.reason), words(&draft.actor));
-    let mut meaning = json!([draft.target, draft.privileges, end, reason, actor, draft.metadata]);
-    round_fractions(&mut meaning);
-    let digest = Sha256::digest(meaning.to_string());
-    digest.iter().take(16).fold(0, |number, &byte| number << 8 | Fingerprint::from(byte))
-}
-
-/// The last digit of a fraction can move each time that JSON is parsed.
-fn round_fractions(value: &mut Value) {
-    match value {
-        Value::Number(number) if number.is_f64() => {
-            *value = format!("{:.12e}", number.as_f64().unwrap_or_default()).into();
-        }
-        Value::Array(items) => items.iter_mut().for_each(round_fractions),
-        Value::Object(fields) => fields.values_mut().for_each(round_fractions),
-        _ => {}
-    }
-}
 
 /// The parts of a rule that can be changed.
 #[derive(Deserialize)]
@@ -61,12 +29,14 @@ struct Version {
 #[derive(Default)]
 pub(super) struct Ledger {
     statuses: HashMap<Fingerprint, Status>,
+    /// The active rules as they are now, where [`Ledger::load`] was asked for them.
+    active: HashMap<Fingerprint, Vec<Uuid>>,
     pub ended_rules: u64,
 }
 
 impl Ledger {
-    pub async fn load(client: &mut Client) -> anyhow::Result<Self> {
-        let (mut ledger, bar) = (Self::default(), super::progress("Reading the app's rules", None));
+    pub async fn load(client: &Client, keeps_ids: bool) -> anyhow::Result<Self> {
+        let (mut ledger, bar) = (Self::default(), progress("Reading the app's rules", None));
         let mut earlier = HashMap::<_, Vec<Version>>::new();
         let remember = |Change { rule_id, previous, after: mut fields }| {
             fields.extend(previous);
@@ -83,8 +53,15 @@ impl Ledger {
                 reason: rule.reason.clone(),
                 metadata: serde_json::from_str(rule.metadata.get())?,
             };
-            let earlier = earlier.remove(&rule.id).into_iter().flatten();
-            earlier.chain([present]).try_for_each(|version| ledger.add(&rule, version))
+            for version in earlier.remove(&rule.id).into_iter().flatten() {
+                ledger.add(&fingerprints(&rule, version)?, rule.status);
+            }
+            let present = fingerprints(&rule, present)?;
+            ledger.add(&present, rule.status);
+            if keeps_ids && rule.status == Status::Active {
+                present.iter().for_each(|&it| ledger.active.entry(it).or_default().push(rule.id));
+            }
+            Ok(())
         };
         client.each_rule(None, visit).await?;
         Ok(ledger)
@@ -95,27 +72,33 @@ impl Ledger {
         self.statuses.get(&row).copied()
     }
 
-    fn add(&mut self, rule: &StoredRule, version: Version) -> anyhow::Result<()> {
-        let mut draft = Draft {
-            target: Target::try_from(&rule.target).map_err(|it| anyhow!("a rule's target {it}"))?,
-            privileges: version.privileges,
-            term: Term::Permanent,
-            reason: version.reason,
-            actor: rule.actor.clone(),
-            metadata: version.metadata,
-        };
-        // A rule does not say in which way its end was given.
-        let terms = match version.expires_at {
-            Some(at) => vec![Term::Until(at), Term::For(at - rule.created_at)],
-            None => vec![Term::Permanent],
-        };
-        for term in terms {
-            draft.term = term;
-            let status = self.statuses.entry(fingerprint(&draft)).or_insert(rule.status);
-            if rule.status == Status::Active {
-                *status = Status::Active;
+    pub fn active_rules(&self, row: Fingerprint) -> &[Uuid] {
+        self.active.get(&row).map_or(&[], Vec::as_slice)
+    }
+
+    fn add(&mut self, fingerprints: &[Fingerprint], status: Status) {
+        for &fingerprint in fingerprints {
+            let known = self.statuses.entry(fingerprint).or_insert(status);
+            if status == Status::Active {
+                *known = Status::Active;
             }
         }
-        Ok(())
     }
+}
+
+/// A rule does not say in which way its end was given, so it has one for each way.
+fn fingerprints(rule: &StoredRule, version: Version) -> anyhow::Result<Vec<Fingerprint>> {
+    let draft = Draft {
+        target: Target::try_from(&rule.target).map_err(|it| anyhow!("a rule's target {it}"))?,
+        privileges: version.privileges,
+        term: Term::Permanent,
+        reason: version.reason,
+        actor: rule.actor.clone(),
+        metadata: version.metadata,
+    };
+    let terms = match version.expires_at {
+        Some(at) => vec![Term::Until(at), Term::For(at - rule.created_at)],
+        None => vec![Term::Permanent],
+    };
+    Ok(terms.into_iter().map(|term| fingerprint(&Draft { term, ..draft.clone() })).collect())
 }

@@ -21,7 +21,8 @@ async fn routes_with_a_key(api: &Api) -> Vec<String> {
 async fn each_route_needs_a_key_of_its_role() {
     let app = alone().start().await;
     for route in routes_with_a_key(&app).await {
-        let least = match (route.starts_with("GET"), route.contains("/providers/")) {
+        let only_reads = route.starts_with("GET") || route == "POST /v1/previews";
+        let least = match (only_reads, route.contains("/providers/")) {
             (true, _) => 0,
             (false, false) => 1,
             (false, true) => 2,

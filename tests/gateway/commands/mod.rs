@@ -1,7 +1,8 @@
-//! `demo`, `serve`, `migrate` and `health`, as real processes.
+//! The commands, as real processes. `doctor`, `import` and `export` have modules of their own.
 
 #[cfg(target_os = "linux")]
 mod demo;
+mod moderate;
 mod serve;
 
 use tokio::process::Command;

@@ -5,6 +5,7 @@ mod app;
 mod database;
 mod process;
 mod proxy;
+mod run;
 pub mod tables;
 
 use std::time::{Duration, Instant};
@@ -17,6 +18,7 @@ pub use self::app::{ADMIN_KEY, READ_KEY, Setup, TestApp, WRITE_KEY};
 pub use self::database::Database;
 pub use self::process::{Process, bangate};
 pub use self::proxy::Proxy;
+pub use self::run::{Run, command};
 
 /// Generous, since it only bounds a failure: a condition that holds ends the wait at once.
 const TIMEOUT: Duration = Duration::from_secs(60);

@@ -27,19 +27,34 @@ async fn an_encoding_that_the_bytes_settle_needs_no_flag() {
 }
 
 #[tokio::test]
-async fn an_encoding_that_the_bytes_leave_open_is_asked_for() {
+async fn a_code_page_is_detected_and_named() {
     for (encoding, reason) in [
-        (WINDOWS_1252, "Müller"),
-        (GBK, "王"),
+        (WINDOWS_1252, "Beleidigung über Chat"),
         (WINDOWS_1251, "спам и брань"),
-        (WINDOWS_1251, "Спам"),
         (SHIFT_JIS, "迷惑メール"),
         (EUC_KR, "스팸 메시지"),
     ] {
-        let bytes = encoding.encode(&list(reason)).0.into_owned();
+        let run = read(encoding.encode(&list(reason)).0, FOR_GOOD).await;
+        assert!(
+            run.err.contains(&format!("Reading the file as {}.", encoding.name())),
+            "{}",
+            run.err
+        );
+        assert_eq!(run.rules()[0]["reason"], reason);
+    }
+}
+
+#[tokio::test]
+async fn a_name_is_asked_about_only_if_it_has_another_likely_reading() {
+    for (encoding, name) in
+        [(WINDOWS_1252, "Müller"), (WINDOWS_1252, "José"), (GBK, "发送垃圾信息的用户")]
+    {
+        assert_eq!(targets(encoding.encode(&format!("user\n{name}\n")).0, &[]).await, [name]);
+    }
+    for (encoding, name) in [(GBK, "王"), (WINDOWS_1252, "Muñoz"), (WINDOWS_1251, "Ян")] {
+        let bytes = encoding.encode(&format!("user\n{name}\n")).0.into_owned();
         read(&bytes, FOR_GOOD).await.fails_with(&["line 2", "--encoding"]);
-        let flags = [FOR_GOOD, &["--encoding", encoding.name()]].concat();
-        assert_eq!(read(&bytes, &flags).await.rules()[0]["reason"], reason);
+        assert_eq!(targets(&bytes, &["--encoding", encoding.name()]).await, [name]);
     }
 }
 

@@ -153,3 +153,25 @@ async fn the_key_is_in_no_help_and_no_error() {
         assert!(!said.contains(secret) && !said.contains(READ_KEY), "{said}");
     }
 }
+
+#[tokio::test]
+async fn protected_rows_and_those_that_a_provider_cannot_express_are_counted() {
+    let app = TestApp::setup().set("apps.live.protected.users", "['9']").start().await;
+    let list = "user\n7\nann\n9\nbo\n";
+    let counts = "\nRows with a protected target: 1, from line 4.\n\
+                  Rows that agora cannot express: 2, from line 3 (an Agora uid is a number";
+
+    let flags = [FOR_GOOD, &["--dry-run"]].concat();
+    let planned = with_file(command("import", &app.url, READ_KEY), list, &flags).await;
+    assert!(
+        planned.err.contains(&format!("4 rows: 3 to create, 1 refused.{counts}")),
+        "{}",
+        planned.err
+    );
+    assert_eq!(planned.rules().len(), 3);
+    assert_eq!(app.database.count("rules").await, 0);
+
+    let run = import(&app, list, FOR_GOOD).await;
+    assert_eq!(run.out, "4 rows: 3 created, 1 refused.\n");
+    assert!(run.err.contains(counts) && !run.err.contains("zego"), "{}", run.err);
+}

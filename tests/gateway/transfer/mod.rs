@@ -1,58 +1,19 @@
 //! `bangate import` and `bangate export`, as the real program.
 
+mod comments;
 mod encodings;
 mod gateway;
+mod headers;
+mod json;
 mod reading;
 mod repeats;
 mod round_trip;
-
-use std::process::Output;
+mod undo;
+mod workbooks;
 
 use tokio::process::Command;
 
 use crate::support::*;
-
-struct Run {
-    is_ok: bool,
-    out: String,
-    err: String,
-}
-
-impl Run {
-    async fn of(command: &mut Command) -> Self {
-        let Output { status, stdout, stderr } = command.output().await.unwrap();
-        let (out, err) = (String::from_utf8(stdout).unwrap(), String::from_utf8(stderr).unwrap());
-        assert!(!err.contains("panicked"), "{err}");
-        Self { is_ok: status.success(), out, err }
-    }
-
-    /// The standard output of a run that must have succeeded.
-    #[track_caller]
-    fn ok(self) -> String {
-        assert!(self.is_ok, "{}{}", self.out, self.err);
-        self.out
-    }
-
-    /// The rules that a dry run printed.
-    #[track_caller]
-    fn rules(self) -> Vec<Value> {
-        self.ok().lines().map(|line| serde_json::from_str(line).unwrap()).collect()
-    }
-
-    #[track_caller]
-    fn fails_with(&self, words: &[&str]) {
-        assert!(!self.is_ok, "it should fail with {words:?}: {}", self.out);
-        for word in words {
-            assert!(self.err.contains(word), "{word:?} is not in: {}", self.err);
-        }
-    }
-}
-
-fn command(name: &str, url: &str, key: &str) -> Command {
-    let mut command = bangate();
-    command.arg(name).env("BANGATE_URL", url).env("BANGATE_KEY", key);
-    command
-}
 
 async fn with_file(mut command: Command, content: impl AsRef<[u8]>, flags: &[&str]) -> Run {
     let file = tempfile::NamedTempFile::new().unwrap();
@@ -84,4 +45,18 @@ const FOR_GOOD: &[&str] = &["--privileges", "join", "--permanent"];
 
 fn utf16(text: &str, bytes_of: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(bytes_of).collect()
+}
+
+/// Each target that a dry run gives, as `user`, `user@room`, `@room` or `[ip]`.
+async fn targets(content: impl AsRef<[u8]>, flags: &[&str]) -> Vec<String> {
+    let describe = |rule: &Value| {
+        let part = |name| rule["target"][name].as_str();
+        let room = part("room").map(|room| format!("@{room}")).unwrap_or_default();
+        part("ip").map_or(format!("{}{room}", part("user").unwrap_or("")), |ip| format!("[{ip}]"))
+    };
+    read_for_good(content, flags).await.rules().iter().map(describe).collect()
+}
+
+async fn read_for_good(content: impl AsRef<[u8]>, flags: &[&str]) -> Run {
+    read(content, &[FOR_GOOD, flags].concat()).await
 }

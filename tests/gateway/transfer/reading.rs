@@ -147,7 +147,6 @@ async fn a_file_whose_shape_is_doubtful_is_refused() {
         (r#"{"user": "", "room": "lobby"}"#, "line 1: user \"\" must not be empty"),
         (r#"{"user": 5.9e8}"#, "must be a string or a whole number"),
         (r#"{"user": "1", "target": {"user": "2"}}"#, "second user column"),
-        (r#"[{"user": "1"}]"#, "line 1: starts a JSON array"),
         ("", "line 1: the file is empty"),
         ("{\"user\": \"1\"}\n{\"user\": \"2", "line 2: is not valid JSON"),
     ] {
@@ -157,4 +156,68 @@ async fn a_file_whose_shape_is_doubtful_is_refused() {
     }
     read("user\n1\n", &["--permanent"]).await.fails_with(&["line 2", "--privileges"]);
     read("user\n1\n", &["--privileges", "join"]).await.fails_with(&["line 2", "--duration"]);
+}
+
+#[tokio::test]
+async fn a_negative_uid_is_its_unsigned_value_and_a_negative_user_is_itself() {
+    assert_eq!(
+        targets("uid\n-1294967294\n-2147483649\n", &[]).await,
+        ["3000000002", "-2147483649"]
+    );
+    assert_eq!(targets(r#"{"uid": -1294967294}"#, &[]).await, ["3000000002"]);
+    assert_eq!(targets("user\n-1294967294\n", &[]).await, ["-1294967294"]);
+}
+
+#[tokio::test]
+async fn an_address_of_no_client_is_skipped_and_reported() {
+    let run = read_for_good("127.0.0.1\n203.0.113.20\n0.0.0.0\n::1\n", &[]).await;
+    assert!(
+        run.err.contains("line 1: skipped, as 127.0.0.1 is no client's address"),
+        "{}",
+        run.err
+    );
+    assert!(run.err.contains("4 rows: 1 to create, 3 skipped."), "{}", run.err);
+    assert_eq!(run.rules()[0]["target"], json!({"ip": "203.0.113.20"}));
+}
+
+#[tokio::test]
+async fn a_range_of_one_is_its_address_and_a_wider_one_is_refused_as_a_range() {
+    assert_eq!(
+        targets("203.0.113.20/32\n2001:db8::1/128\n", &[]).await,
+        ["[203.0.113.20]", "[2001:db8::1]"]
+    );
+    read_for_good("203.0.113.0/24 ; SBL1\n", &[]).await.fails_with(&["line 1", "CIDR range"]);
+}
+
+#[tokio::test]
+async fn crowdsec_decisions_are_read() {
+    let content = "id,source,ip,reason,expiration\n\
+                   1,crowdsec,Ip:203.0.113.10,ssh-bf,3h59m50.9s\n\
+                   2,crowdsec,Ip:203.0.113.11,ssh-bf,-1h2m3.456789s\n";
+    let run = read_for_good(content, &["--ignore-column", "id,source"]).await;
+    assert!(run.err.contains("1 with an end in the past"), "{}", run.err);
+    assert_eq!(
+        run.rules(),
+        [
+            json!({"target": {"ip": "203.0.113.10"}, "privileges": ["join"], "duration": "14391s", "reason": "ssh-bf"})
+        ]
+    );
+}
+
+#[tokio::test]
+async fn forever_is_an_end_under_any_heading() {
+    for heading in ["duration", "expires", "end", "ExpireTime", "time_in_seconds", "permanent"] {
+        let rules = read(format!("user,{heading}\n1,Forever\n"), &["--privileges", "join"]).await;
+        assert_eq!(rules.rules(), [user_ban(1, &["join"], "permanent")], "{heading}");
+    }
+}
+
+#[tokio::test]
+async fn between_tabs_a_cell_may_start_with_a_quotation() {
+    let content = "user\treason\n1\t\"go away\" and then left\n2\t\"a\tb \"\"c\"\"\"\n";
+    let rules = read_for_good(content, &[]).await.rules();
+    assert_eq!(
+        [&rules[0]["reason"], &rules[1]["reason"]],
+        ["\"go away\" and then left", "a\tb \"c\""]
+    );
 }

@@ -84,3 +84,13 @@ async fn a_failed_export_leaves_the_last_one_in_place() {
     assert_eq!(std::fs::read_to_string(&path).unwrap(), expected);
     assert_eq!(folder.path().read_dir().unwrap().count(), 1);
 }
+
+/// The expected rules are what release 0.1.0 itself read from these files.
+#[tokio::test]
+async fn an_export_of_the_first_release_reads_as_it_did() {
+    let expected = include_str!("fixtures/export-0.1.0.rules.jsonl");
+    let csv = include_str!("fixtures/export-0.1.0.csv");
+    for export in [csv, &format!("\u{feff}{csv}"), include_str!("fixtures/export-0.1.0.jsonl")] {
+        assert_eq!(read(export, &[]).await.ok(), expected);
+    }
+}

@@ -1,27 +1,30 @@
-//! A file or standard input as numbered lines of text, in bounded memory.
+//! Bytes as numbered lines of text, in bounded memory.
 
-use std::fs::File;
-use std::io::{self, Read, Seek};
-use std::path::Path;
+use std::io::{self, Read};
 
-use anyhow::ensure;
 use encoding_rs::{Decoder, DecoderResult, Encoding};
-use indicatif::{ProgressBar, ProgressBarIter};
 
-use super::{Fault, encoding};
+use super::fault::Fault;
 
 pub(super) const MAX_ROW_BYTES: usize = 256 << 10;
-const MAX_FILE_BYTES: u64 = 1 << 30;
 const CHUNK_BYTES: usize = 16 << 10;
 
+#[derive(Clone)]
 pub(super) struct Line {
     pub number: u64,
     /// With its line end, which may be LF, CRLF or CR.
     pub text: String,
 }
 
-pub(super) struct Lines {
-    file: ProgressBarIter<File>,
+impl Line {
+    pub fn is_too_long(&self) -> bool {
+        self.text.len() > MAX_ROW_BYTES
+    }
+}
+
+/// A line that is too long comes in parts with the same number, since JSON may have no line ends.
+pub(super) struct Lines<R> {
+    file: R,
     decoder: Decoder,
     decoded: String,
     /// How much of `decoded` has been handed out.
@@ -29,7 +32,7 @@ pub(super) struct Lines {
     /// Set once nothing will follow `decoded`.
     ending: Option<Ending>,
     number: u64,
-    put_back: Option<Line>,
+    is_inside_line: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -38,68 +41,32 @@ enum Ending {
     Malformed,
 }
 
-impl Lines {
-    /// `-` is standard input.
-    pub fn open(
-        path: &Path,
-        given: Option<&'static Encoding>,
-        bar: &ProgressBar,
-    ) -> anyhow::Result<Self> {
-        let mut file = if path == "-" { spool(io::stdin())? } else { File::open(path)? };
-        if !file.metadata()?.is_file() {
-            file = spool(file)?;
-        }
-        let size = file.metadata()?.len();
-        ensure!(size <= MAX_FILE_BYTES, "the file is over 1 GiB: split it");
-        bar.set_length(size);
-        let encoding = encoding::detect(&file, given)?;
-        file.rewind()?;
-        Ok(Self {
-            file: bar.wrap_read(file),
+impl<R: Read> Lines<R> {
+    pub fn new(file: R, encoding: &'static Encoding) -> Self {
+        Self {
+            file,
             decoder: encoding.new_decoder_with_bom_removal(),
             decoded: String::new(),
             used: 0,
             ending: None,
             number: 0,
-            put_back: None,
-        })
-    }
-
-    pub fn encoding(&self) -> &'static Encoding {
-        self.decoder.encoding()
-    }
-
-    pub fn put_back(&mut self, line: Line) {
-        self.put_back = Some(line);
-    }
-
-    pub fn next_filled(&mut self) -> Result<Option<Line>, Fault> {
-        loop {
-            match self.next()? {
-                Some(line) if super::cells::trim(&line.text).is_empty() => {}
-                other => return Ok(other),
-            }
+            is_inside_line: false,
         }
     }
 
-    pub fn next(&mut self) -> Result<Option<Line>, Fault> {
-        if let Some(line) = self.put_back.take() {
-            return Ok(Some(line));
-        }
-        self.number += 1;
+    fn next_line(&mut self) -> Result<Option<Line>, Fault> {
+        self.number += u64::from(!self.is_inside_line);
         let number = self.number;
         loop {
             let rest = &self.decoded[self.used..];
             let length = match (rest.find(['\r', '\n']), self.ending) {
                 (Some(at), _) if rest[at..].starts_with("\r\n") => at + 2,
                 (Some(at), ending) if &rest[at..] != "\r" || ending.is_some() => at + 1,
-                _ if rest.len() > MAX_ROW_BYTES => {
-                    return Err(Fault::new(number, "is longer than 256 KiB"));
-                }
+                (None, _) if rest.len() > MAX_ROW_BYTES + CHUNK_BYTES => rest.len(),
                 (_, Some(Ending::Clean)) if rest.is_empty() => return Ok(None),
                 (_, Some(Ending::Clean)) => rest.len(),
                 (_, Some(Ending::Malformed)) => {
-                    let name = self.encoding().name();
+                    let name = self.decoder.encoding().name();
                     return Err(Fault::new(number, format!("is not valid {name}")));
                 }
                 (_, None) => {
@@ -107,13 +74,16 @@ impl Lines {
                     continue;
                 }
             };
+            let text = &rest[..length];
             // Files that were joined keep a byte-order mark at the start of each part.
-            let text = rest[..length].trim_start_matches('\u{feff}').to_owned();
-            self.used += length;
+            let text =
+                text.strip_prefix('\u{feff}').filter(|_| !self.is_inside_line).unwrap_or(text);
             if text.contains('\0') {
                 return Err(Fault::new(number, "holds a NUL byte: save the file as UTF-8 text"));
             }
-            return Ok(Some(Line { number, text }));
+            self.used += length;
+            self.is_inside_line = !text.ends_with(['\r', '\n']);
+            return Ok(Some(Line { number, text: text.into() }));
         }
     }
 
@@ -134,10 +104,10 @@ impl Lines {
     }
 }
 
-/// A pipe can be read only once, and the encoding has to be known before the first row is read.
-fn spool(source: impl Read) -> io::Result<File> {
-    let mut file = tempfile::tempfile()?;
-    io::copy(&mut source.take(MAX_FILE_BYTES + 1), &mut file)?;
-    file.rewind()?;
-    Ok(file)
+impl<R: Read> Iterator for Lines<R> {
+    type Item = Result<Line, Fault>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.next_line().transpose()
+    }
 }

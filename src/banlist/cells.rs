@@ -1,8 +1,10 @@
 //! Reads single values as people type them. What a rule may hold is decided in `crate::rule`.
 
+use std::net::IpAddr;
+
 use super::columns::simplify;
-use super::quote;
-use crate::rule::{Privileges, Term, parse_name};
+use super::fault::quote;
+use crate::rule::{Privileges, Term, parse_ip, parse_name};
 
 pub(super) enum Cell {
     /// From a spreadsheet or a keyboard, and trimmed.
@@ -80,6 +82,32 @@ pub(super) fn name(cell: &Cell) -> Result<String, String> {
     }
 }
 
+/// Java and C# show a uid from 2^31 up as a negative number.
+pub(super) fn uid(cell: &Cell) -> Result<String, String> {
+    match cell.text().parse::<i32>() {
+        Ok(uid @ ..0) => Ok(uid.cast_unsigned().to_string()),
+        _ if cell.text() == "0" => {
+            Err("is no user: leave it empty to ban the whole room or address".into())
+        }
+        _ => name(cell),
+    }
+}
+
+/// CrowdSec writes `Ip:203.0.113.10` and `Range:203.0.113.0/24`.
+fn without_scope(text: &str) -> &str {
+    let is_scope = |word: &str| ["ip", "range"].iter().any(|it| word.eq_ignore_ascii_case(it));
+    trim(text.split_once(':').filter(|(word, _)| is_scope(word)).map_or(text, |(_, rest)| rest))
+}
+
+pub(super) fn ip(text: &str) -> Result<IpAddr, String> {
+    parse_ip(without_scope(text))
+}
+
+/// Whether this is meant as an address or a range, even one that no rule can name.
+pub(super) fn is_address(text: &str) -> bool {
+    without_scope(text).split(['/', '-']).next().is_some_and(|it| it.parse::<IpAddr>().is_ok())
+}
+
 /// Names in any letter case, with anything but letters and digits between them.
 pub(super) fn privileges(text: &str) -> Result<Privileges, String> {
     let names = [
@@ -122,9 +150,17 @@ pub(super) fn flag(text: &str) -> Result<bool, String> {
     }
 }
 
-/// The API's forms, and also `7D`, `7 d` and `7 days`.
+pub(super) fn is_endless(text: &str) -> bool {
+    let words = ["permanent", "forever", "never", "indefinite", "infinity", "永久"];
+    words.iter().any(|word| trim(text).eq_ignore_ascii_case(word))
+}
+
+/// The API's forms, and also `7D`, `7 days`, `forever` and Go's `3h59m50.9s`.
 pub(super) fn duration(text: &str) -> Result<Term, String> {
     let text = trim(text);
+    if is_endless(text) {
+        return Ok(Term::Permanent);
+    }
     if text.starts_with(['P', 'p']) {
         return Term::parse_duration(&text.to_uppercase());
     }
@@ -133,7 +169,8 @@ pub(super) fn duration(text: &str) -> Result<Term, String> {
         let (count, after) = rest.split_at(rest.find(char::is_alphabetic).unwrap_or(rest.len()));
         let length = after.find(|it: char| !it.is_alphabetic()).unwrap_or(after.len());
         let (unit, after) = after.split_at(length);
-        short.push_str(count.trim());
+        let rounded = (unit == "s").then(|| rounded_up(count)).flatten();
+        short.push_str(rounded.as_deref().unwrap_or(count.trim()));
         short.push_str(match unit.to_lowercase().as_str() {
             _ if unit == "M" => return Err("could be months or minutes: write m, or days".into()),
             "" => "",
@@ -147,4 +184,12 @@ pub(super) fn duration(text: &str) -> Result<Term, String> {
         rest = after;
     }
     Term::parse_duration(&short)
+}
+
+/// `1.000` is left alone, since it is a thousand to some people.
+fn rounded_up(seconds: &str) -> Option<String> {
+    let (whole, fraction) = seconds.split_once('.').filter(|(_, it)| is_digits(it))?;
+    let is_above = fraction.contains(|digit| digit != '0');
+    let whole = whole.parse::<u8>().ok().filter(|_| is_above || fraction.len() != 3)?;
+    Some((u16::from(whole) + u16::from(is_above)).to_string())
 }

@@ -1,0 +1,63 @@
+//! `/v1/previews`.
+
+use std::collections::BTreeMap;
+
+use actix_web::web::Payload;
+use actix_web::{HttpRequest, HttpResponse, post};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::auth::ReadKey;
+use super::json::Json;
+use super::query::NoQuery;
+use super::requests::{NewRule, NewRules};
+use super::{Answer, Problem, batch, body};
+use crate::app::App;
+
+#[derive(Serialize, ToSchema)]
+struct Previews {
+    data: Vec<Preview>,
+}
+
+/// What creating one rule would come to.
+#[derive(Serialize, ToSchema)]
+struct Preview {
+    /// Why it would be refused. Absent if it would be created.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    error: Option<Problem>,
+    /// The providers that cannot express the target, each with the reason.
+    unsupported: BTreeMap<String, String>,
+}
+
+/// Try up to 1000 rules without creating them
+///
+/// It takes the body of a batch, and has one result for each rule, in order. Nothing is stored and
+/// no provider is called, so the `read` role is enough.
+#[utoipa::path(
+    tag = "rules",
+    request_body = NewRules,
+    responses((status = OK, description = "A result for each rule", body = Previews)),
+)]
+#[post("/v1/previews")]
+pub(super) async fn preview_rules(
+    key: ReadKey,
+    _query: NoQuery,
+    request: HttpRequest,
+    payload: Payload,
+) -> Answer {
+    let (bytes, _in_memory) = batch::read_body(&request, payload).await?;
+    let rules = NewRules::parse(body::parse(&bytes)?)?.into_iter().enumerate();
+    let data = rules.map(|(index, rule)| preview(&key.app, index, rule)).collect();
+    Ok(HttpResponse::Ok().json(Previews { data }))
+}
+
+fn preview(app: &App, index: usize, rule: Json) -> Preview {
+    let (error, unsupported) = match NewRule::parse(rule, app.now()) {
+        Ok(draft) => {
+            (app.admit(&draft.target).err().map(Problem::from), app.objections(&draft.target))
+        }
+        Err(problem) => (Some(problem), BTreeMap::new()),
+    };
+    Preview { error: error.map(|it| it.under(&format!("/rules/{index}"))), unsupported }
+}

@@ -1,0 +1,221 @@
+//! What each column or JSON field holds, by its heading and the flags.
+//!
+//! To add a column, give it a [`Column`] with its headings here, read it in `record` and write it
+//! in `write`.
+
+use super::fault::quote;
+
+/// The columns' own names. An export's header starts with these, in this order.
+pub(super) const NAMES: [&str; 10] = [
+    "user",
+    "room",
+    "ip",
+    "privileges",
+    "duration",
+    "expires_at",
+    "permanent",
+    "reason",
+    "actor",
+    "metadata",
+];
+
+/// In `--columns`, a column to leave out.
+const LEFT_OUT: &str = "-";
+
+/// Headings that surely name no user, so leaving them out widens no ban.
+const ASIDES: [&str; 10] = [
+    "note",
+    "notes",
+    "comment",
+    "comments",
+    "description",
+    "date",
+    "created",
+    "createdat",
+    "ticket",
+    "备注",
+];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Column {
+    User,
+    /// A user as Agora numbers them: never 0, and negative where Java or C# wrote it.
+    Uid,
+    Room,
+    Ip,
+    Privileges,
+    /// Privileges by ZEGO's numbers.
+    PrivilegeCodes,
+    Duration,
+    Seconds,
+    ExpiresAt,
+    UnixTime,
+    Permanent,
+    Reason,
+    Actor,
+    Metadata,
+}
+
+impl Column {
+    pub fn named(name: &str) -> Option<Self> {
+        Some(match simplify(name).as_str() {
+            "user" | "userid" | "username" | "useraccount" | "account" | "accountid"
+            | "memberid" | "identity" | "用户" | "用户id" | "用户名" => Self::User,
+            "uid" => Self::Uid,
+            "room" | "roomid" | "roomname" | "cname" | "channel" | "channelid" | "channelname"
+            | "房间" | "房间id" | "房间号" | "频道" => Self::Room,
+            "ip" | "ipaddress" | "ipaddr" | "clientip" | "sourceip" | "cidr" | "ip地址" => {
+                Self::Ip
+            }
+            "privileges" | "privilege" => Self::Privileges,
+            "disabledprivilege" | "disabledprivilegelist" => Self::PrivilegeCodes,
+            "duration" | "时长" => Self::Duration,
+            "timeinseconds" | "effectivetime" => Self::Seconds,
+            "expiresat" | "expires" | "expiry" | "expiration" | "end" | "until" | "banneduntil"
+            | "ts" | "到期时间" => Self::ExpiresAt,
+            "expiretime" => Self::UnixTime,
+            "permanent" => Self::Permanent,
+            "reason" | "banreason" | "原因" => Self::Reason,
+            "actor" | "moderator" | "bannedby" | "操作人" => Self::Actor,
+            "metadata" => Self::Metadata,
+            _ => return None,
+        })
+    }
+
+    /// The column of [`NAMES`] that this one stands for.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::User | Self::Uid => "user",
+            Self::Room => "room",
+            Self::Ip => "ip",
+            Self::Privileges | Self::PrivilegeCodes => "privileges",
+            Self::Duration | Self::Seconds => "duration",
+            Self::ExpiresAt | Self::UnixTime => "expires_at",
+            Self::Permanent => "permanent",
+            Self::Reason => "reason",
+            Self::Actor => "actor",
+            Self::Metadata => "metadata",
+        }
+    }
+
+    pub fn is_user(self) -> bool {
+        matches!(self, Self::User | Self::Uid)
+    }
+
+    pub fn is_target(self) -> bool {
+        matches!(self, Self::User | Self::Uid | Self::Room | Self::Ip)
+    }
+
+    pub fn is_free_text(self) -> bool {
+        matches!(self, Self::Reason | Self::Actor | Self::Metadata)
+    }
+}
+
+/// What is done with the cells under one heading.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Role {
+    Read(Column),
+    /// `may_hold` is the part of a target that would be lost with it.
+    Ignored {
+        may_hold: Option<Column>,
+    },
+    /// It has no heading, so its cells must be empty.
+    Unnamed,
+}
+
+impl Role {
+    pub fn column(self) -> Option<Column> {
+        if let Self::Read(column) = self { Some(column) } else { None }
+    }
+}
+
+/// What the user says about the columns.
+#[derive(clap::Args)]
+pub(super) struct Headings {
+    /// Names the columns of a file without a header, like user,reason. A - leaves one out
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = listed_name, allow_hyphen_values = true)]
+    pub columns: Vec<String>,
+    /// Says what a column or field holds, like Player=user. It can be given more than once
+    #[arg(long, value_name = "HEADING=COLUMN", value_parser = mapping)]
+    map: Vec<(String, Column)>,
+    /// Leaves out columns or fields, with commas between. It can be given more than once
+    #[arg(long, value_name = "LIST")]
+    ignore_column: Vec<String>,
+}
+
+fn known(name: &str) -> Result<Column, String> {
+    Column::named(name).ok_or_else(|| format!("a column is one of {}", NAMES.join(", ")))
+}
+
+fn listed_name(name: &str) -> Result<String, String> {
+    match name.trim() {
+        "" | LEFT_OUT => Ok(LEFT_OUT.into()),
+        name => known(name).map(|_| name.into()),
+    }
+}
+
+fn mapping(text: &str) -> Result<(String, Column), String> {
+    let (heading, name) = text.rsplit_once('=').ok_or("write it like Player=user")?;
+    Ok((simplify(heading), known(name)?))
+}
+
+impl Headings {
+    /// What a heading stands for, even if it is to be left out.
+    pub fn meaning(&self, heading: &str) -> Option<Column> {
+        let mapped = self.map.iter().find(|(mapped, _)| *mapped == simplify(heading));
+        mapped.map(|&(_, column)| column).or_else(|| Column::named(heading))
+    }
+
+    pub fn is_ignored(&self, heading: &str) -> bool {
+        let given = self.ignore_column.iter().map(String::as_str);
+        let mut names = given.flat_map(|list| list.split(',').chain([list]));
+        (heading == LEFT_OUT && !self.columns.is_empty())
+            || names.any(|name| simplify(name) == simplify(heading))
+    }
+
+    /// A heading that is not known is refused, since a misspelt `user` would turn a user's ban
+    /// into a room's.
+    pub fn roles(&self, headings: &[impl AsRef<str>]) -> Result<Vec<Role>, String> {
+        let headings = || headings.iter().map(AsRef::as_ref);
+        let has_no_user = || !headings().filter_map(|it| self.meaning(it)).any(Column::is_user);
+        let (mut roles, mut unknown) = (Vec::<Role>::new(), Vec::new());
+        for heading in headings() {
+            let is_taken =
+                |name| roles.iter().any(|it| it.column().map(Column::name) == Some(name));
+            roles.push(match self.meaning(heading) {
+                _ if heading.is_empty() => Role::Unnamed,
+                meaning if self.is_ignored(heading) => {
+                    let may_be_user = !ASIDES.contains(&&*simplify(heading)) && has_no_user();
+                    Role::Ignored { may_hold: meaning.or(may_be_user.then_some(Column::User)) }
+                }
+                Some(column) if is_taken(column.name()) => {
+                    return Err(format!(
+                        "{} is a second {} column: leave one out with --ignore-column",
+                        quote(heading),
+                        column.name()
+                    ));
+                }
+                Some(column) => Role::Read(column),
+                None => {
+                    unknown.push(heading);
+                    continue;
+                }
+            });
+        }
+        if unknown.is_empty() {
+            return Ok(roles);
+        }
+        let unknown: Vec<String> = unknown.into_iter().take(20).map(quote).collect();
+        Err(format!(
+            "unknown column {}: say what it holds with --map HEADING=COLUMN, where COLUMN is one \
+             of {}. If it is no part of a ban, leave it out with --ignore-column",
+            unknown.join(", "),
+            NAMES.join(", ")
+        ))
+    }
+}
+
+/// A name without its letter case, spaces and punctuation.
+pub(super) fn simplify(name: &str) -> String {
+    name.chars().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}

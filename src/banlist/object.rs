@@ -1,0 +1,86 @@
+//! Reads the values in one JSON object, and the JSON in a `metadata` cell.
+
+use serde_json::Value;
+use serde_json::value::RawValue;
+
+use super::cells::Cell;
+use super::columns::{Column, simplify};
+use super::fault::quote;
+use crate::rule::Metadata;
+
+/// The API reads 32 levels, and a batch takes three of them.
+const MAX_METADATA_DEPTH: usize = 29;
+
+/// In the order written, and with any name that is given twice.
+pub(super) type Fields = Vec<(String, Value)>;
+
+/// Parses each value, and puts the parts of a nested `target` beside the other fields.
+pub(super) fn fields(written: Vec<(String, Box<RawValue>)>) -> Result<Fields, String> {
+    let mut fields = Vec::new();
+    for (name, value) in written {
+        match parse(value.get()).map_err(|cause| format!("{} {cause}", quote(&name)))? {
+            Value::Object(parts) if simplify(&name) == "target" => fields.extend(parts),
+            value => fields.push((name, value)),
+        }
+    }
+    Ok(fields)
+}
+
+/// `None` if the field says nothing.
+pub(super) fn cell(column: Column, value: Value) -> Result<Option<Cell>, String> {
+    let text = match (column, value) {
+        (_, Value::Null) => return Ok(None),
+        (_, Value::String(text)) => text,
+        (Column::Metadata | Column::Privileges | Column::PrivilegeCodes, value) => {
+            value.to_string()
+        }
+        (Column::Permanent, Value::Bool(flag)) => flag.to_string(),
+        (_, Value::Number(number)) if !number.is_f64() => number.to_string(),
+        (_, value) => {
+            let (name, value) = (column.name(), quote(&value.to_string()));
+            return Err(format!("{name} {value} must be a string or a whole number of 64 bits"));
+        }
+    };
+    // An empty user or room is refused further on, as the API refuses it.
+    let may_be_empty =
+        column.is_user() || matches!(column, Column::Room | Column::Reason | Column::Actor);
+    Ok((may_be_empty || !text.is_empty()).then_some(Cell::Exact(text)))
+}
+
+pub(super) fn metadata(text: &str) -> Result<Metadata, String> {
+    let value = parse(text)?;
+    if depth(&value) > MAX_METADATA_DEPTH {
+        return Err(format!("must be nested at most {MAX_METADATA_DEPTH} deep"));
+    }
+    Metadata::parse(&value)
+}
+
+/// Refuses a name that is given twice, of which parsing would quietly keep the last.
+fn parse(text: &str) -> Result<Value, String> {
+    let value: Value = serde_json::from_str(text).map_err(|error| {
+        let cause = error.to_string().replace("at line 1 column", "at character");
+        format!("is not valid JSON: {cause}")
+    })?;
+    if !value.is_object() && !value.is_array() {
+        return Ok(value);
+    }
+    let unescaped = text.replace("\\\\", "").replace("\\\"", "");
+    let outside_strings: String = unescaped.split('"').step_by(2).collect();
+    let names_written = outside_strings.matches(':').count();
+    if names_written == count_names(&value) { Ok(value) } else { Err("gives a field twice".into()) }
+}
+
+fn children(value: &Value) -> impl Iterator<Item = &Value> {
+    let fields = value.as_object().into_iter().flat_map(|fields| fields.values());
+    fields.chain(value.as_array().into_iter().flatten())
+}
+
+fn count_names(value: &Value) -> usize {
+    let own = value.as_object().map_or(0, |fields| fields.len());
+    own + children(value).map(count_names).sum::<usize>()
+}
+
+fn depth(value: &Value) -> usize {
+    let own = usize::from(value.is_object() || value.is_array());
+    own + children(value).map(depth).max().unwrap_or(0)
+}

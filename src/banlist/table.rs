@@ -1,0 +1,250 @@
+//! Reads a table: the header, then the cells of each row.
+
+use super::cells::{self, Cell};
+use super::columns::{Column, NAMES, Role};
+use super::comments::{self, Comments, Likelihood};
+use super::entry::Entry;
+use super::fault::{Fault, quote};
+use super::layout::{self, Header, Layout};
+use super::options::Options;
+use super::record::{Record, Sink};
+use super::text::{Line, MAX_ROW_BYTES};
+use super::{delimited, escape};
+
+/// How much of a file's start is searched for its header.
+const START_BYTES: usize = MAX_ROW_BYTES;
+
+struct Table<'a> {
+    options: &'a Options,
+    delimiter: char,
+    header: Vec<String>,
+    roles: Vec<Role>,
+    has_export_header: bool,
+    rows_read: u64,
+}
+
+pub(super) fn read(
+    lines: impl Iterator<Item = Result<Line, Fault>>,
+    sink: &mut Sink,
+) -> Result<(), Fault> {
+    let mut lines = lines.map(|line| match line {
+        Ok(line) if line.is_too_long() => Err(Fault::new(line.number, "is longer than 256 KiB")),
+        other => other,
+    });
+    let (mut start, mut bytes) = (Vec::new(), 0);
+    while bytes < START_BYTES
+        && let Some(line) = lines.next().transpose()?
+    {
+        bytes += line.text.len() + size_of::<Line>();
+        start.push(line);
+    }
+    let filled: Vec<Line> = start.iter().filter(|it| !layout::is_blank(it)).cloned().collect();
+    if filled.is_empty() {
+        return Err(Fault::new(1, "the file is empty"));
+    }
+    let layout = layout::find(&filled, sink.options)?;
+    let mut lines = start.into_iter().map(Ok).chain(lines);
+    let mut table = Table::open(layout, &mut lines, sink)?;
+    while let Some(line) = lines.next().transpose()? {
+        if !layout::is_blank(&line) {
+            table.read_row(line, &mut lines, sink)?;
+        }
+    }
+    Ok(())
+}
+
+impl<'a> Table<'a> {
+    /// Reads up to the end of the header.
+    fn open(
+        Layout { delimiter, header }: Layout,
+        lines: &mut impl Iterator<Item = Result<Line, Fault>>,
+        sink: &mut Sink<'a>,
+    ) -> Result<Self, Fault> {
+        let options = sink.options;
+        let (number, header) = match header {
+            Header::Absent(columns) => (1, columns),
+            Header::AtLine(number) => loop {
+                let line = lines.next().ok_or_else(|| Fault::new(number, "is missing"))??;
+                if line.number == number {
+                    let header = delimited::split(line, delimiter, lines)?;
+                    break (number, header.iter().map(|it| cells::trim(it).to_owned()).collect());
+                } else if layout::is_blank(&line) {
+                    continue;
+                }
+                sink.emit(match layout::is_comment(&line, options) {
+                    true => Entry::Comment,
+                    false => Entry::Note(format!(
+                        "line {}: skipped, as it is above the header",
+                        line.number
+                    )),
+                });
+            },
+        };
+        let roles = options.headings.roles(&header).map_err(|cause| Fault::new(number, cause))?;
+        let has_export_header = roles
+            .iter()
+            .take(NAMES.len())
+            .map(|it| it.column().map(Column::name))
+            .eq(NAMES.map(Some));
+        Ok(Self { options, delimiter, header, roles, has_export_header, rows_read: 0 })
+    }
+
+    fn read_row(
+        &mut self,
+        line: Line,
+        lines: &mut impl Iterator<Item = Result<Line, Fault>>,
+        sink: &mut Sink,
+    ) -> Result<(), Fault> {
+        let (number, marked) = (line.number, self.marked(&line.text));
+        let may_be_exported = self.has_export_header
+            && ["join", "publish_"].iter().any(|privilege| line.text.contains(privilege));
+        // A comment is not split, since its quotes need not be paired.
+        if marked == Likelihood::Sure && !may_be_exported {
+            sink.emit(Entry::Comment);
+            return Ok(());
+        }
+        let mut row = delimited::split(line, self.delimiter, lines)?;
+        if row.iter().all(|cell| cells::trim(cell).is_empty()) || self.is_header(&row) {
+            return Ok(());
+        }
+        let first = row.iter().map(|cell| cells::trim(cell)).find(|cell| !cell.is_empty());
+        let first = first.unwrap_or_default().to_owned();
+        let is_exported = may_be_exported && self.options.comments.is_none() && is_exported(&row);
+        let likelihood = match (marked, self.marked(&row[0])) {
+            (Likelihood::No, Likelihood::No) => comments::total(&row, self.rows_read),
+            (Likelihood::No, quoted) => quoted,
+            (marked, _) => marked,
+        };
+        let record = match likelihood.decided_by(self.options.comments) {
+            Likelihood::No if is_exported => self.record(&row),
+            _ if is_exported => {
+                sink.emit(Entry::Note(format!(
+                    "line {number}: {} is read as a name, as in any export. If it is a comment, \
+                     give --comments all",
+                    quote(&first)
+                )));
+                self.record(&row)
+            }
+            Likelihood::Sure => {
+                sink.emit(Entry::Comment);
+                return Ok(());
+            }
+            Likelihood::Maybe => Err(undecided(&first)),
+            Likelihood::No => self.cut_comment(&mut row, sink).and_then(|()| self.record(&row)),
+        };
+        self.rows_read += 1;
+        sink.record(number, record);
+        Ok(())
+    }
+
+    /// Whether a line, or its first cell, starts as a comment does.
+    fn marked(&self, text: &str) -> Likelihood {
+        let text = cells::trim(text);
+        let likelihood = match (text.strip_prefix(self.delimiter), comments::whole(text)) {
+            // Between semicolons, `; lobby` is also a row whose first cell is empty.
+            (Some(rest), Likelihood::Sure) if rest.starts_with(' ') && !rest.contains(';') => {
+                Likelihood::Maybe
+            }
+            (Some(_), _) => Likelihood::No,
+            // Such as #N/A, which is a spreadsheet's error.
+            (_, Likelihood::Maybe)
+                if text.split(self.delimiter).next().and_then(cells::damage).is_some() =>
+            {
+                Likelihood::No
+            }
+            (_, Likelihood::Maybe) if self.roles.first() == Some(&Role::Read(Column::Ip)) => {
+                Likelihood::Sure
+            }
+            (_, likelihood) => likelihood,
+        };
+        likelihood.decided_by(self.options.comments)
+    }
+
+    /// A header comes again where files were joined, and may be there in spite of `--columns`.
+    fn is_header(&self, row: &[String]) -> bool {
+        let names = self.header.iter().map(String::as_str).filter(|name| !name.is_empty());
+        let filled = || row.iter().map(|cell| cells::trim(cell)).filter(|cell| !cell.is_empty());
+        let is_given = self.rows_read == 0 && !self.options.headings.columns.is_empty();
+        let names_its_column = |(role, cell): (&Role, &String)| {
+            role.column().is_none_or(|it| Column::named(cell).map(Column::name) == Some(it.name()))
+        };
+        filled().eq(names) || (is_given && self.roles.iter().zip(row).all(names_its_column))
+    }
+
+    /// Removes a comment that follows a value. Free text is taken as it is.
+    fn cut_comment(&self, row: &mut Vec<String>, sink: &mut Sink) -> Result<(), String> {
+        if self.options.comments == Some(Comments::None) {
+            return Ok(());
+        }
+        let found = self.roles.iter().zip(row.iter()).enumerate().find_map(|(at, (role, cell))| {
+            let column = role
+                .column()
+                .filter(|it| !it.is_free_text() && escape::unescape(cell).is_none())?;
+            Some((at, comments::trailing(cells::trim(cell), column)?))
+        });
+        let Some((at, (value, likelihood))) = found else { return Ok(()) };
+        let mut later = self.roles.iter().zip(row.iter()).skip(at + 1);
+        let takes_cells = later.any(|(role, cell)| role.column().is_some() && !cell.is_empty());
+        let likelihood = if takes_cells { Likelihood::Maybe } else { likelihood };
+        if likelihood.decided_by(self.options.comments) != Likelihood::Sure {
+            return Err(undecided(cells::trim(&row[at])));
+        }
+        row[at] = value.to_owned();
+        if takes_cells {
+            row.truncate(at + 1);
+        } else {
+            row[at + 1..].fill(String::new());
+        }
+        sink.emit(Entry::Comment);
+        Ok(())
+    }
+
+    fn record(&self, row: &[String]) -> Result<Record, String> {
+        // Spreadsheets drop empty cells from a row's end, but a target that is cut short is wider.
+        let mut missing = self.roles.iter().skip(row.len()).filter_map(|it| it.column()).peekable();
+        if (missing.peek().is_some() && row.len() == 1) || missing.any(Column::is_target) {
+            return Err(format!("has only {} of the {} cells", row.len(), self.header.len()));
+        }
+        let mut record = Record::default();
+        for (index, raw) in row.iter().enumerate() {
+            let text = cells::trim(raw);
+            match self.roles.get(index).unwrap_or(&Role::Unnamed) {
+                _ if text.is_empty() => {}
+                &Role::Read(column) => record.cells.push(match escape::unescape(raw) {
+                    Some(exact) => (column, Cell::Exact(exact.into())),
+                    None => (column, Cell::Typed(text.into())),
+                }),
+                Role::Ignored { may_hold } => {
+                    record.left_out.extend(may_hold.map(|it| (it, self.header[index].clone())));
+                }
+                Role::Unnamed => {
+                    return Err(format!(
+                        "{} is in column {}, which has no name: name it, or quote the cell that \
+                         holds a {:?}",
+                        quote(text),
+                        index + 1,
+                        self.delimiter
+                    ));
+                }
+            }
+        }
+        Ok(record)
+    }
+}
+
+/// Whether a row is filled in as export does it. Export marks no name that looks like a comment.
+fn is_exported(row: &[String]) -> bool {
+    let is_filled =
+        |name| NAMES.iter().zip(row).any(|(it, cell)| *it == name && !cells::trim(cell).is_empty());
+    is_filled("privileges")
+        && !is_filled("duration")
+        && is_filled("expires_at") != is_filled("permanent")
+}
+
+fn undecided(text: &str) -> String {
+    format!(
+        "{} may be a name, or may be or hold a comment or a total: give --comments all to skip \
+         such text, or --comments none to read it",
+        quote(text)
+    )
+}

@@ -1,0 +1,9 @@
+//! The commands' client of the API.
+
+mod answers;
+mod calls;
+mod connection;
+
+pub(super) use self::answers::{Change, Kick, Page, Preview, Problem, StoredRule, Verdict};
+pub(super) use self::calls::{Json, new_rule};
+pub(super) use self::connection::{Client, Connection};

@@ -1,0 +1,73 @@
+//! The flags that these commands share.
+
+use std::net::IpAddr;
+
+use anyhow::anyhow;
+
+use crate::cli::client::Json;
+use crate::cli::terminal::{print, printable_json};
+use crate::rule::{
+    Attribution, Target, TargetParts, parse_actor, parse_ip, parse_name, parse_reason,
+};
+
+#[derive(clap::Args)]
+#[group(id = "target", multiple = true)]
+pub(super) struct Who {
+    /// A user's ID
+    #[arg(long, value_parser = parse_name, allow_negative_numbers = true)]
+    user: Option<String>,
+    /// A room's name
+    #[arg(long, value_parser = parse_name, allow_negative_numbers = true)]
+    room: Option<String>,
+    /// An IPv4 or IPv6 address
+    #[arg(long, value_parser = parse_ip)]
+    ip: Option<IpAddr>,
+}
+
+impl Who {
+    pub fn target(&self) -> anyhow::Result<Target> {
+        Target::new(self.user.clone(), self.room.clone(), self.ip)
+            .map_err(|_| anyhow!("give --user, --room, both of them, or --ip alone"))
+    }
+
+    pub fn parts(&self) -> TargetParts {
+        let ip = self.ip.map(|ip| ip.to_string());
+        TargetParts { user: self.user.clone(), room: self.room.clone(), ip }
+    }
+}
+
+#[derive(clap::Args)]
+pub(super) struct Why {
+    /// Why, for the audit trail
+    #[arg(long, value_name = "TEXT", value_parser = parse_reason)]
+    reason: Option<String>,
+    /// Who does it, for the audit trail
+    #[arg(long, value_name = "NAME", value_parser = parse_actor)]
+    actor: Option<String>,
+}
+
+impl From<Why> for Attribution {
+    fn from(Why { reason, actor }: Why) -> Self {
+        Self { actor, reason }
+    }
+}
+
+#[derive(clap::Args)]
+pub(super) struct Wait {
+    /// How long to wait for the providers, 0 to 30
+    #[arg(long = "wait", value_name = "SECONDS", default_value_t = 10, value_parser = clap::value_parser!(u8).range(..=30))]
+    pub seconds: u8,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Output {
+    /// Prints the API's answer, for scripts
+    #[arg(long)]
+    pub json: bool,
+}
+
+impl Output {
+    pub fn print(&self, answer: &Json, readable: impl FnOnce() -> String) -> anyhow::Result<()> {
+        print(&if self.json { printable_json(answer.get()) + "\n" } else { readable() })
+    }
+}

@@ -1,0 +1,57 @@
+//! `bangate import --undo`: lifts the active rules that match a list's rows.
+//!
+//! Rules are lifted by their IDs, so other bans on the same targets stay in force.
+
+use std::io::Write;
+
+use futures_util::future::try_join_all;
+use futures_util::{StreamExt, TryStreamExt, stream};
+use indicatif::ProgressBar;
+
+use super::ledger::Ledger;
+use super::progress::progress;
+use super::spool::Rows;
+use super::summary::Summary;
+use crate::cli::client::Client;
+use crate::cli::terminal::printable_json;
+use crate::rule::{Attribution, Status};
+
+/// An app's changes are stored one at a time, so more would only queue ahead of other callers.
+const LIFTS_AT_ONCE: usize = 4;
+const REASON: &str = "import undone";
+
+pub(super) async fn undo(
+    rows: Rows,
+    ledger: &Ledger,
+    client: &Client,
+    actor: Option<String>,
+    dry_run: bool,
+    summary: &mut Summary,
+) -> anyhow::Result<()> {
+    let bar =
+        if dry_run { ProgressBar::hidden() } else { progress("Lifting", Some(rows.distinct)) };
+    let by = &Attribution { actor, reason: Some(REASON.into()) };
+    let lifts = stream::iter(bar.wrap_iter(rows.read())).map(|row| async move {
+        let row = row?;
+        let ids = ledger.active_rules(row.fingerprint);
+        if !dry_run {
+            try_join_all(ids.iter().map(|&id| client.lift(id, by, 0))).await?;
+        }
+        anyhow::Ok((row, !ids.is_empty()))
+    });
+    let mut lifts = std::pin::pin!(lifts.buffered(LIFTS_AT_ONCE));
+    while let Some((row, is_matched)) = lifts.try_next().await? {
+        if is_matched {
+            summary.done += 1;
+            if dry_run {
+                writeln!(std::io::stdout(), "{}", printable_json(row.request.get()))?;
+            }
+        } else if ledger.status(row.fingerprint) == Some(Status::Active) {
+            summary.changed += 1;
+            eprintln!("line {}: its rule has been changed since, so it stays in force", row.line);
+        } else {
+            summary.unmatched += 1;
+        }
+    }
+    Ok(())
+}
