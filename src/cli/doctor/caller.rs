@@ -9,6 +9,8 @@ use crate::provider::{
 };
 use crate::rule::{Privileges, Target};
 
+/// The longest that a test rule lasts.
+pub(super) const LEASE_SECONDS: u32 = 180;
 const TRIES: usize = 3;
 const RATE_WINDOW: Duration = Duration::from_secs(1);
 
@@ -18,7 +20,9 @@ pub(super) struct Caller<'a> {
     transport: Transport,
     /// The one room that is ever banned. Nobody is in it, since its name is random.
     pub room: String,
-    /// The rules that may be in force, by ID where rules have one.
+    /// The room, or one user in it.
+    pub target: Target,
+    /// The rules on the target that may be in force, by ID where rules have one.
     pub made: Vec<Option<String>>,
     /// A create got no verdict, so there may be a rule that `made` does not know.
     pub is_unsure: bool,
@@ -28,19 +32,25 @@ pub(super) struct Caller<'a> {
 
 impl<'a> Caller<'a> {
     pub fn new(config: &'a ProviderConfig, clock: &'a Clock) -> reqwest::Result<Self> {
+        let room = format!("bangate-doctor-{:016x}", rand::random::<u64>());
         Ok(Self {
             config,
             clock,
             transport: Transport::new(config)?,
-            room: format!("bangate-doctor-{:016x}", rand::random::<u64>()),
+            target: Target::Room(room.clone()),
+            room,
             made: Vec::new(),
             is_unsure: false,
             answer: None,
         })
     }
 
-    pub fn target(&self) -> Target {
-        Target::Room(self.room.clone())
+    /// A user of the kind that the account is set up for: a name where it takes names, or else a
+    /// number. The target includes the room, so it covers no real user.
+    pub fn user_in_room(&self) -> Target {
+        let in_room = |user: &str| Target::RoomUser { room: self.room.clone(), user: user.into() };
+        let named = in_room("bangate-doctor");
+        if self.config.adapter.check_target(&named).is_ok() { named } else { in_room("4000000001") }
     }
 
     /// Returns the rule's ID, where rules have one.
@@ -49,7 +59,7 @@ impl<'a> Caller<'a> {
         privileges: Privileges,
         lease_seconds: u32,
     ) -> Result<Option<String>, Failure> {
-        let subject = Subject::Target(self.target());
+        let subject = Subject::Target(self.target.clone());
         let reply = self.call(&Call::Create { subject, privileges, lease_seconds }).await;
         self.is_unsure |= reply.as_ref().is_err_and(|it| it.kind == FailureKind::OutcomeUnknown);
         let id = if let Reply::Created { id } = reply? { Some(id) } else { None };
@@ -64,7 +74,7 @@ impl<'a> Caller<'a> {
     }
 
     pub async fn delete(&mut self, id: Option<String>) -> Result<(), Failure> {
-        let subject = Subject::Target(self.target());
+        let subject = Subject::Target(self.target.clone());
         let reply = self.call(&Call::Delete { subject, id: id.clone() }).await;
         if reply.as_ref().err().is_none_or(|failure| failure.kind == FailureKind::Gone) {
             self.made.retain(|made| *made != id);
@@ -81,7 +91,7 @@ impl<'a> Caller<'a> {
 
     /// The rules on the room that are listed as in force.
     pub async fn own_rules(&mut self) -> Result<Vec<Listed>, Failure> {
-        let pool = (self.config.adapter.capabilities().pool_of)(&self.target());
+        let pool = (self.config.adapter.capabilities().pool_of)(&self.target);
         let Listing { mut rules, provider_time } = self.list(pool).await?;
         let now = provider_time.unwrap_or_else(|| self.clock.now());
         rules.retain(|it| it.target.room.as_ref() == Some(&self.room) && it.expires_at > now);

@@ -5,9 +5,8 @@
 
 use serde_json::Value;
 
-use super::caller::Caller;
+use super::caller::{Caller, LEASE_SECONDS};
 use super::report::{Report, Verdict};
-use super::trial::LEASE_SECONDS;
 use crate::provider::{Call, Failure, FailureKind, Response};
 use crate::rule::Privileges;
 

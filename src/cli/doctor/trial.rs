@@ -1,11 +1,11 @@
-//! Takes one short rule through its life at a provider, and removes it whatever happens.
+//! Tries short rules on a room and on a user at a provider, and removes them whatever happens.
 //!
 //! An interruption takes effect between steps. Dropping a create in flight would lose its ID.
 
 use chrono::TimeDelta;
 use tokio_util::sync::CancellationToken;
 
-use super::caller::Caller;
+use super::caller::{Caller, LEASE_SECONDS};
 use super::habits;
 use super::report::{Report, Verdict};
 use crate::clock::Clock;
@@ -14,7 +14,6 @@ use crate::rule::{Privileges, TargetParts};
 use crate::time::{Timestamp, seconds};
 
 const FIRST_LEASE_SECONDS: u32 = 120;
-pub(super) const LEASE_SECONDS: u32 = 180;
 const TOLERATED_SKEW: TimeDelta = seconds(30);
 const TRIES: usize = 3;
 
@@ -52,19 +51,37 @@ impl Trial<'_> {
         let message = format!("banned the room {} for {FIRST_LEASE_SECONDS} s", self.caller.room);
         self.pass("create", message)?;
 
-        let listed = self.list().await?;
+        let listed = self.list("list").await?;
+        if listed.is_some() {
+            habits::of_a_listed_rule(&self.caller, self.report);
+        }
         self.renew(id.clone(), listed).await?;
         habits::of_a_second_write(&mut self.caller, self.report, id.as_ref()).await;
         self.go_on()?;
-        self.delete(id.clone()).await?;
+        self.delete("delete", id.clone()).await?;
         habits::of_a_deleted_rule(&mut self.caller, self.report, id).await;
-        Ok(())
+        self.go_on()?;
+        // The clean-up looks after one target, so the room has to be clear first.
+        self.clean_up().await;
+        self.user_steps().await
+    }
+
+    /// An account can take rules on rooms and still refuse or misread the IDs of its users.
+    async fn user_steps(&mut self) -> Result<(), Stopped> {
+        self.go_on()?;
+        self.caller.target = self.caller.user_in_room();
+        let created = self.caller.create(Privileges::JOIN, FIRST_LEASE_SECONDS).await;
+        let id = self.require("user-create", created)?;
+        let user = self.caller.target.user().unwrap_or_default();
+        self.pass("user-create", format!("banned the user {user} from that room"))?;
+        self.list("user-list").await?;
+        self.delete("user-delete", id).await
     }
 
     /// Only reads, so wrong credentials are found before anything is written.
     async fn account(&mut self) -> Result<(), Stopped> {
         let adapter = &self.caller.config.adapter;
-        let (mut places, mut is_full, mut has_expired, mut empty) = (vec![], false, false, None);
+        let (mut slots, mut is_full, mut has_expired, mut empty) = (vec![], false, false, None);
         for (index, pool) in adapter.capabilities().pools.iter().enumerate() {
             let asked_at = self.caller.clock.now();
             let listing = self.caller.list(index).await;
@@ -74,17 +91,17 @@ impl Trial<'_> {
             let listing = self.require("account", listing)?;
             let now = listing.provider_time.unwrap_or(asked_at);
             let live = listing.rules.iter().filter(|rule| rule.expires_at > now).count();
-            places.push(format!("{} {live}/{}", pool.name, pool.max_rules));
+            slots.push(format!("{} {live}/{}", pool.name, pool.max_rules));
             is_full |= live >= pool.max_rules as usize;
             has_expired |= live < listing.rules.len();
             if listing.rules.is_empty() {
                 empty = self.caller.answer.take();
             }
         }
-        let (title, places) = (adapter.title(), places.join(", "));
-        self.pass("account", format!("{title} accepts the credentials; places used: {places}"))?;
+        let (title, slots) = (adapter.title(), slots.join(", "));
+        self.pass("account", format!("{title} accepts the credentials; slots used: {slots}"))?;
         if is_full {
-            let message = "one kind of rule has no place left, so new bans of it go on standby";
+            let message = "one kind of rule has no slot left, so new bans of it go on standby";
             self.report.add(Verdict::Warning, "capacity", message);
         }
         if has_expired {
@@ -115,22 +132,27 @@ impl Trial<'_> {
         self.report.add(Verdict::Warning, "clock", message);
     }
 
-    async fn list(&mut self) -> Result<Option<Listed>, Stopped> {
-        let Some(rule) = self.look_for("list", |_| true).await? else {
+    async fn list(&mut self, step: &'static str) -> Result<Option<Listed>, Stopped> {
+        let Some(rule) = self.look_for(step, |_| true).await? else {
             let message = format!(
                 "the rule is missing from {TRIES} listings: bans work, but a create whose answer \
                  is lost may leave a rule until its lease ends"
             );
-            self.report.add(Verdict::Warning, "list", message);
+            self.report.add(Verdict::Warning, step, message);
             return Ok(None);
         };
-        if rule.privileges != Privileges::JOIN
-            || rule.target != TargetParts::from(self.caller.target())
-        {
-            return self.fail("list", "the rule is listed with another target or other privileges");
+        if rule.target.user.as_deref() != self.caller.target.user() {
+            let message = "the rule is listed with another user, so bans on users cannot be relied \
+                           on: check the kind of user ID in the settings, then ask the provider";
+            self.report.add(Verdict::Failed, step, message);
+            return Err(Stopped);
         }
-        self.pass("list", "the rule is listed as it was made")?;
-        habits::of_a_listed_rule(&self.caller, self.report);
+        if rule.privileges != Privileges::JOIN
+            || rule.target != TargetParts::from(self.caller.target.clone())
+        {
+            return self.fail(step, "the rule is listed with another target or other privileges");
+        }
+        self.pass(step, "the rule is listed as it was made")?;
         Ok(Some(rule))
     }
 
@@ -155,25 +177,25 @@ impl Trial<'_> {
         }
     }
 
-    async fn delete(&mut self, id: Option<String>) -> Result<(), Stopped> {
+    async fn delete(&mut self, step: &'static str, id: Option<String>) -> Result<(), Stopped> {
         // The rules that only served an observation go first.
         for other in self.caller.made.clone().into_iter().filter(|other| *other != id) {
             let deleted = self.caller.delete(other).await;
-            self.require("delete", deleted)?;
+            self.require(step, deleted)?;
         }
         let deleted = self.caller.delete(id).await;
-        self.require("delete", deleted)?;
+        self.require(step, deleted)?;
         let mut left = Vec::new();
         for _ in 0..TRIES {
             let listed = self.caller.own_rules().await;
-            left = self.require("delete", listed)?;
+            left = self.require(step, listed)?;
             // What a create without a verdict has left is for the clean-up.
             if left.is_empty() || self.caller.is_unsure {
-                return self.pass("delete", "the rule is gone");
+                return self.pass(step, "the rule is gone");
             }
         }
         left.into_iter().for_each(|rule| self.caller.remember(rule.id));
-        self.fail("delete", "accepted, but the rule is still listed")
+        self.fail(step, "accepted, but the rule is still listed")
     }
 
     /// A listing may trail or leave rules out. Without a `wanted` rule, gives the last one seen.
@@ -217,6 +239,7 @@ impl Trial<'_> {
                 }
             }
             if caller.made.is_empty() && (has_deleted || !caller.is_unsure) {
+                caller.is_unsure = false;
                 return self.report.add(Verdict::Ok, "clean-up", "the test rule is removed");
             }
         }
@@ -226,6 +249,7 @@ impl Trial<'_> {
             None => (Verdict::Warning, format!("no rule was found; one that lands late {ending}")),
         };
         self.report.add(verdict, "clean-up", message);
+        (caller.made, caller.is_unsure) = (Vec::new(), false);
     }
 
     fn require<T>(&mut self, step: &'static str, got: Result<T, Failure>) -> Result<T, Stopped> {

@@ -14,7 +14,17 @@ async fn working_accounts_pass_inside_the_rate_limit_and_are_left_as_they_were()
     let (is_ok, printed) = Doctor::start(&app.setup, &[]).output().await;
     assert!(is_ok && printed.ends_with("No failures or warnings.\n"), "{printed}");
     for subject in ["live/agora", "live/zego"] {
-        for step in ["clock", "account", "create", "list", "renew", "delete"] {
+        for step in [
+            "clock",
+            "account",
+            "create",
+            "list",
+            "renew",
+            "delete",
+            "user-create",
+            "user-list",
+            "user-delete",
+        ] {
             let starts = |line: &str| line.split_whitespace().take(3).eq(["ok", subject, step]);
             assert!(printed.lines().any(starts), "{subject} {step}: {printed}");
         }
@@ -112,5 +122,37 @@ async fn a_listing_that_leaves_the_rule_out_is_only_a_warning() {
     let found = examine(&app.setup).await;
     found.expect("live/agora", "list", "warning", "missing");
     assert!(found.is_ok);
+    assert_eq!(app.live_rules(), [0, 0]);
+}
+
+#[tokio::test]
+async fn a_ban_on_a_user_is_tried_with_the_kind_of_id_that_the_account_uses() {
+    let app = TestApp::setup().without("zego").prepare().await;
+    examine(&app.setup).await.expect("live/agora", "user-create", "ok", "user 4000000001");
+
+    let with_names = app.setup.clone().agora("string_uids", true);
+    examine(&with_names).await.expect("live/agora", "user-list", "ok", "as it was made");
+    app.agora.inject(|call| {
+        (call.json()["str_uid"] == true)
+            .then(|| Fault::Json(400, json!({"message": "invalid uid"})))
+    });
+    examine(&with_names).await.expect("live/agora", "user-create", "failed", "invalid uid");
+    assert_eq!(app.live_rules(), [0, 0]);
+}
+
+#[tokio::test]
+async fn an_account_that_lists_a_name_as_another_user_fails() {
+    let app = TestApp::setup().without("zego").agora("string_uids", true).prepare().await;
+    let mut misread = None;
+    app.agora.inject(move |call| {
+        let sent = call.json();
+        if sent["str_uid"] == true {
+            let end = chrono::Utc::now() + TimeDelta::minutes(2);
+            let rule = json!({"id": 1, "cname": sent["cname"], "uid": 0, "privileges": ["join_channel"], "ts": end});
+            misread = Some(Fault::Json(200, json!({"status": "success", "rules": [rule]})));
+        }
+        misread.clone().filter(|_| call.action == "GET")
+    });
+    examine(&app.setup).await.expect("live/agora", "user-list", "failed", "another user");
     assert_eq!(app.live_rules(), [0, 0]);
 }
