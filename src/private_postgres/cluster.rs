@@ -15,8 +15,8 @@ use std::time::Duration;
 
 use super::account::Account;
 use super::binaries::parse_major;
+use super::blocking::poll;
 use super::error::{Error, cannot};
-use super::poll;
 use super::scratch::Scratch;
 
 pub(super) const DATA: &str = "data";

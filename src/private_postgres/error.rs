@@ -3,6 +3,10 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+const INSTALL: &str = "install your system's Postgres (`apt install postgresql`, `dnf install \
+    postgresql-server`, `pacman -S postgresql`, `brew install postgresql@17`) or give bangate a \
+    database URL";
+
 /// Each message is complete: it includes its cause.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -26,12 +30,10 @@ pub enum Error {
          folder on PATH, or convert the data with pg_upgrade"
     )]
     OtherVersion { path: PathBuf, major: u32 },
-    #[error(
-        "found no usable Postgres 13 or newer, and could not fetch one ({0}): install it \
-         (`apt install postgresql`, `dnf install postgresql-server`, `brew install postgresql@17`) \
-         or give bangate a database URL"
-    )]
+    #[error("found no usable Postgres 13 or newer, and could not fetch one ({0}): {INSTALL}")]
     NotInstalled(String),
+    #[error("the Postgres that was downloaded to {path} does not run here ({cause}): {INSTALL}")]
+    DoesNotRun { path: PathBuf, cause: String },
     #[error(
         "Postgres runs as user {uid} because it refuses to run as root, and that user cannot \
          reach {path}: choose a data directory elsewhere, or run bangate as an ordinary user"

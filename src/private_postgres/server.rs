@@ -8,10 +8,11 @@ use std::time::Duration;
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 
 use super::binaries::Binaries;
+use super::blocking::poll;
 use super::cluster::{self, Cluster, removed};
 use super::error::{Error, cannot};
+use super::scratch;
 use super::supervisor::{Script, shell};
-use super::{Options, poll, scratch};
 
 const SUPERUSER: &str = "postgres";
 /// Only names the socket file: nothing listens on TCP.
@@ -20,6 +21,25 @@ const UNFINISHED_DATA: &str = "data.new";
 const PID_FILE: &str = "postmaster.pid";
 /// Long enough for recovery after a crash on a slow disk.
 const START_LIMIT: Duration = Duration::from_secs(300);
+
+/// How the server is tuned.
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    /// Without it, data survives a crash of Postgres but not one of the machine.
+    pub fsync: bool,
+    pub max_connections: u32,
+}
+
+impl Options {
+    /// For many tests that share one server.
+    pub const FOR_TESTS: Self = Self { fsync: false, max_connections: 300 };
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { fsync: true, max_connections: 100 }
+    }
+}
 
 #[derive(Debug)]
 pub(super) struct Server {

@@ -11,8 +11,8 @@ use std::process::{Child, Command, ExitStatus};
 use std::time::Duration;
 
 use super::account::Account;
+use super::blocking::poll;
 use super::error::{Error, cannot};
-use super::poll;
 
 const SHELL: &str = "/bin/sh";
 /// Longer than `supervisor.sh` waits for a clean shutdown.

@@ -3,17 +3,19 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::time::Duration;
 
 use nix::sys::signal::{Signal, killpg};
 use nix::unistd::Pid;
 use sqlx::postgres::PgConnectOptions;
 use sqlx::{Connection, PgConnection};
 
+use super::blocking::poll;
 use super::*;
 
-const PATIENCE: Duration = Duration::from_secs(120);
+const TIMEOUT: Duration = Duration::from_secs(120);
 /// Makes the test binary act as the owner of a server, and names the file for the server's URL.
 const OWNER_URL_FILE: &str = "BANGATE_TEST_OWNER_URL_FILE";
 
@@ -152,7 +154,7 @@ async fn nothing_outlives_its_owner() {
             .stdout(Stdio::null())
             .spawn()
             .unwrap();
-        let url = poll(PATIENCE, || {
+        let url = poll(TIMEOUT, || {
             assert_eq!(owner.try_wait().unwrap(), None, "the owner ended early");
             Some(fs::read_to_string(&url_file).ok()?.strip_suffix('\n')?.to_owned())
         })
@@ -167,7 +169,7 @@ async fn nothing_outlives_its_owner() {
         }
         owner.wait().unwrap();
         let dir = socket_dir(&url);
-        let gone = poll(PATIENCE, || (!dir.exists() && !has_processes(&dir)).then_some(()));
+        let gone = poll(TIMEOUT, || (!dir.exists() && !has_processes(&dir)).then_some(()));
         assert!(gone.is_some(), "something is left after {signal:?}");
     }
 }
