@@ -1,6 +1,7 @@
 //! Moments and spans of time, and how people write them.
 
 use chrono::{DateTime, SecondsFormat, SubsecRound, TimeDelta, Utc};
+use jiff::{Span, SpanRelativeTo};
 
 pub(crate) type Timestamp = DateTime<Utc>;
 
@@ -31,57 +32,81 @@ pub(crate) fn parse_timestamp(text: &str) -> Result<Timestamp, String> {
     }
 }
 
-const MINUTE: i64 = 60;
-const HOUR: i64 = 60 * MINUTE;
-const DAY: i64 = 24 * HOUR;
-const WEEK: i64 = 7 * DAY;
 const DURATION_FORMS: &str = "must be whole numbers with units, like 90s, 15m, 1h30m, 7d or PT15M";
 
-/// Reads `90s`, `1h30m`, `7d` or the ISO 8601 forms of the same.
+/// Reads `90s`, `1h30m`, `7 days` or the ISO 8601 forms of the same, to the millisecond.
 ///
-/// Months and years are refused because they have no fixed length, and a capital `M` outside the
-/// ISO form because it is months to some people and minutes to others.
+/// Months and years are refused because they have no fixed length.
 pub(crate) fn parse_duration(text: &str) -> Result<TimeDelta, String> {
     let text = text.trim();
     if !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit()) {
         return Err("needs a unit: write 90s, 15m, 12h or 7d, not a bare number".into());
     }
-    let total = match text.strip_prefix('P') {
-        Some(iso) => {
-            let (date, time) = iso.split_once('T').unwrap_or((iso, ""));
-            if date.contains(['Y', 'M']) {
-                return Err("months and years have no fixed length: give days".into());
-            }
-            if iso.is_empty() || iso.ends_with('T') {
-                return Err(DURATION_FORMS.into());
-            }
-            let days = sum_units(date, &[('W', WEEK), ('D', DAY)])?;
-            days.saturating_add(sum_units(time, &[('H', HOUR), ('M', MINUTE), ('S', 1)])?)
-        }
-        None if text.is_empty() => return Err(DURATION_FORMS.into()),
-        None => sum_units(text, &[('w', WEEK), ('d', DAY), ('h', HOUR), ('m', MINUTE), ('s', 1)])?,
-    };
-    TimeDelta::try_seconds(total).ok_or_else(|| "is too long".into())
+    // `1,500s`, `1.500s` and `1:30:00` mean different things to different people.
+    if text.contains([',', '.', ':']) {
+        return Err(DURATION_FORMS.into());
+    }
+    let parts = text.split_inclusive(|letter: char| letter.is_ascii_alphabetic());
+    let span = parts.map(without_padding).collect::<String>().parse::<Span>().map_err(|_| {
+        let mut numbers = text.split(|letter: char| !letter.is_ascii_digit());
+        let is_huge = numbers.any(|digits| digits.trim_start_matches('0').len() > 6);
+        if is_huge { "is too long" } else { DURATION_FORMS }
+    })?;
+    if span.get_years() != 0 || span.get_months() != 0 {
+        return Err("months and years have no fixed length: give days".into());
+    }
+    let total = span.to_duration(SpanRelativeTo::days_are_24_hours()).map_err(|_| "is too long")?;
+    if total.is_negative() {
+        return Err(DURATION_FORMS.into());
+    }
+    // `5ms` is more likely a slip for `5m` than meant.
+    if total.as_secs() == 0 && !total.is_zero() {
+        return Err("must be at least one second".into());
+    }
+    let millis = i64::try_from(total.as_millis()).ok();
+    millis.and_then(TimeDelta::try_milliseconds).ok_or_else(|| "is too long".into())
 }
 
-/// Adds up `<number><unit>` pairs, each unit at most once and in the order given.
-fn sum_units(mut text: &str, units: &[(char, i64)]) -> Result<i64, String> {
-    let mut total = 0_i64;
-    for &(unit, unit_seconds) in units {
-        let Some((digits, rest)) = text.split_once(unit) else { continue };
-        if digits.is_empty() || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
-            return Err(DURATION_FORMS.into());
-        }
-        let count = digits.parse().unwrap_or(i64::MAX);
-        total = total.saturating_add(count.saturating_mul(unit_seconds));
-        text = rest.trim_start();
+/// A number may follow any white space and any count of zeros, which is more than jiff takes.
+fn without_padding(part: &str) -> &str {
+    let mut part = part.trim_start();
+    while let [b'0', b'0'..=b'9', ..] = part.as_bytes() {
+        part = &part[1..];
     }
-    if text.is_empty() { Ok(total) } else { Err(DURATION_FORMS.into()) }
+    part
 }
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
     use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 2000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+        /// Everything that version 0.1 accepted, up to the 100 years that a rule or a setting may have.
+        #[test]
+        fn whole_units_add_up_however_they_are_spaced_and_padded(
+            parts in prop::array::uniform5(prop::option::of((0..=3_155_760_000_i64, 0..25_usize, "[ \t\u{a0}]{0,2}"))),
+            is_iso: bool,
+        ) {
+            prop_assume!(parts.iter().any(Option::is_some));
+            let units = [('w', 604_800), ('d', 86_400), ('h', 3600), ('m', 60), ('s', 1)];
+            let (mut text, mut total) = (String::from(if is_iso { "P" } else { "" }), 0);
+            for (part, (unit, length)) in parts.into_iter().zip(units) {
+                let Some((span, width, space)) = part else { continue };
+                if is_iso && length < 86_400 && !text.contains('T') {
+                    text.push('T');
+                }
+                let unit = if is_iso { unit.to_ascii_uppercase() } else { unit };
+                text += &format!("{:0width$}{unit}{space}", span / length);
+                total += span / length * length;
+            }
+            prop_assert_eq!(parse_duration(&text), Ok(seconds(total)), "{}", text);
+        }
+    }
 
     #[test]
     fn durations_are_read_in_both_notations() {
@@ -90,6 +115,7 @@ mod tests {
             ("15m", 900),
             ("1h30m", 5400),
             ("1h 30m", 5400),
+            ("2 days", 172_800),
             ("7d", 604_800),
             ("2w", 1_209_600),
             ("PT15M", 900),
@@ -112,6 +138,11 @@ mod tests {
             "PT",
             "-5m",
             "1.5h",
+            "1,500s",
+            "1:30:00",
+            "5m ago",
+            "1mo",
+            "1 2h",
             "1h30",
             "5m1h",
             "5ms",

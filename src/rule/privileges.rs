@@ -3,10 +3,13 @@
 use std::fmt;
 use std::ops::{BitAnd, BitOr, Sub};
 
+use enumset::{EnumSet, EnumSetType, enum_set};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+// The order gives the bits that the database holds.
+#[derive(Debug, EnumSetType, Serialize, Deserialize, ToSchema)]
+#[enumset(repr = "u8", no_ops)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Privilege {
     Join,
@@ -36,38 +39,38 @@ impl Privilege {
 /// A set of privileges. In JSON it is a list of their names.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(into = "Vec<Privilege>", from = "Vec<Privilege>")]
-pub(crate) struct Privileges(u8);
+pub(crate) struct Privileges(EnumSet<Privilege>);
 
 impl Privileges {
-    pub const NONE: Self = Self(0);
-    pub const JOIN: Self = Self(1);
-    pub const AUDIO: Self = Self(2);
-    pub const VIDEO: Self = Self(4);
-    pub const PUBLISH: Self = Self(6);
-    pub const ALL: Self = Self(7);
+    pub const NONE: Self = Self(EnumSet::empty());
+    pub const JOIN: Self = Self(enum_set!(Privilege::Join));
+    pub const AUDIO: Self = Self(enum_set!(Privilege::PublishAudio));
+    pub const VIDEO: Self = Self(enum_set!(Privilege::PublishVideo));
+    pub const PUBLISH: Self = Self(enum_set!(Privilege::PublishAudio | Privilege::PublishVideo));
+    pub const ALL: Self = Self(EnumSet::all());
 
     pub fn from_bits(bits: i16) -> Self {
-        Self((bits & 7) as u8)
+        Self(EnumSet::from_repr_truncated(bits as u8))
     }
 
     pub fn bits(self) -> i16 {
-        self.0.into()
+        self.0.as_repr().into()
     }
 
     pub fn is_empty(self) -> bool {
-        self == Self::NONE
+        self.0.is_empty()
     }
 
     pub fn contains(self, other: Self) -> bool {
-        self & other == other
+        self.0.is_superset(other.0)
     }
 
     pub fn overlaps(self, other: Self) -> bool {
-        !(self & other).is_empty()
+        !self.0.is_disjoint(other.0)
     }
 
     pub fn iter(self) -> impl Iterator<Item = Privilege> {
-        Privilege::ALL.into_iter().filter(move |&privilege| self.contains(privilege.into()))
+        self.0.iter()
     }
 
     /// Each member as a set of its own.
@@ -78,7 +81,7 @@ impl Privileges {
 
 impl From<Privilege> for Privileges {
     fn from(privilege: Privilege) -> Self {
-        Self(1 << privilege as u8)
+        Self(privilege.into())
     }
 }
 
@@ -117,12 +120,24 @@ impl BitAnd for Privileges {
 impl Sub for Privileges {
     type Output = Self;
     fn sub(self, other: Self) -> Self {
-        Self(self.0 & !other.0)
+        Self(self.0 - other.0)
     }
 }
 
 impl fmt::Debug for Privileges {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.debug_set().entries(self.iter()).finish()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_stored_bits_stay_as_they_are() {
+        let sets = [Privileges::JOIN, Privileges::AUDIO, Privileges::VIDEO, Privileges::ALL];
+        assert_eq!(sets.map(Privileges::bits), [1, 2, 4, 7]);
+        assert_eq!([1, 2, 4, 7].map(Privileges::from_bits), sets);
     }
 }

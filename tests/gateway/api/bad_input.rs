@@ -174,3 +174,14 @@ async fn values_at_the_limits_come_back_unchanged() {
     }
     problem(send(&app, "POST /v1/rules", padded((64 << 10) + 1)).await, 413, "too_large");
 }
+
+#[tokio::test]
+async fn a_duration_means_the_same_in_each_notation() {
+    let app = alone().start().await;
+    for duration in ["90m", "1h 30m", "PT1H30M", "5400 seconds"] {
+        let rule = app.ban(rule_with(json!({"duration": duration}))).await;
+        let time = |name: &str| chrono::DateTime::parse_from_rfc3339(rule[name].as_str().unwrap());
+        let length = time("expires_at").unwrap() - time("created_at").unwrap();
+        assert_eq!(length.num_seconds(), 5400, "{duration}");
+    }
+}
