@@ -17,6 +17,7 @@ RUN mkdir -p src benches/gateway \
 
 COPY build.rs ./
 COPY .sqlx .sqlx
+COPY console/src console/src
 COPY migrations migrations
 COPY src src
 # Without the private Postgres, so that a missing database URL is an error and not a database

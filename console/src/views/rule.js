@@ -54,7 +54,7 @@ function terms(rule) {
 
 /** @param {Rule} rule */
 function providers(rule) {
-  const all = Object.entries(rule.enforcement).map(([name, it]) => standing(name, it));
+  const all = Object.entries(rule.enforcement).map(([name, it]) => providerStatus(name, it));
   const none = emptyState("No providers", "Only the check route enforces this rule.");
   return card("Providers", null, all.length > 0 ? all : none);
 }
@@ -63,11 +63,11 @@ function providers(rule) {
  * @param {string} provider
  * @param {Enforcement} enforcement
  */
-function standing(provider, enforcement) {
+function providerStatus(provider, enforcement) {
   const { state, until, remote_ids, widened, per_stream, attempts, error, removal } = enforcement;
   return h(
     "section",
-    { class: "standing", "data-key": provider, "aria-label": provider },
+    { class: "provider-status", "data-key": provider, "aria-label": provider },
     h("h3", {}, `${provider} `, badge(STATES[state])),
     aside(STATES[state].meaning),
     facts({

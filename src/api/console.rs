@@ -1,4 +1,4 @@
-//! The console: static files that are built into the binary and use only the public API.
+//! Serves the console: the files of `console/src`, which are built into the binary.
 //!
 //! They hold no rule data, so they need no key. The page is at `/console` and not below it, and
 //! every address in it is relative, so it keeps working behind a proxy that adds a prefix.
@@ -16,7 +16,7 @@ const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; script-src 'self'; st
 /// Each file's route and its text.
 macro_rules! files {
     ($($path:literal),* $(,)?) => {
-        &[$((concat!("/console/", $path), include_str!($path))),*]
+        &[$((concat!("/console/", $path), include_str!(concat!("../../console/src/", $path)))),*]
     };
 }
 
@@ -46,7 +46,7 @@ const SCRIPTS: &[(&str, &str)] = files![
 ];
 const STYLES: &[(&str, &str)] = files!["styles/base.css", "styles/forms.css", "styles/pages.css"];
 const IMAGES: &[(&str, &str)] = files!["icon.svg"];
-const PAGES: &[(&str, &str)] = &[("/console", include_str!("index.html"))];
+const PAGES: &[(&str, &str)] = &[("/console", include_str!("../../console/src/index.html"))];
 
 pub(super) fn routes(routes: &mut ServiceConfig) {
     for (files, content_type) in [

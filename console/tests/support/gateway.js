@@ -11,7 +11,7 @@ import { fileURLToPath } from "node:url";
 
 export const ROOT = fileURLToPath(new URL("../../..", import.meta.url));
 export const DEMO_KEY = "bangate-demo-key";
-export const PATIENCE_MS = 60_000;
+export const TIMEOUT_MS = 60_000;
 
 const BINARY = resolve(ROOT, process.env.CARGO_TARGET_DIR ?? "target", "debug/bangate");
 
@@ -22,7 +22,7 @@ const BINARY = resolve(ROOT, process.env.CARGO_TARGET_DIR ?? "target", "debug/ba
  * @param {() => boolean} [isHopeless]
  */
 export async function eventually(attempt, isHopeless = () => false) {
-  const deadline = Date.now() + PATIENCE_MS;
+  const deadline = Date.now() + TIMEOUT_MS;
   for (;;) {
     try {
       return await attempt();

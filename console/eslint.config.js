@@ -1,5 +1,3 @@
-// Paths are from the root of the repository, where `npm run lint` runs ESLint.
-
 import js from "@eslint/js";
 import globals from "globals";
 
@@ -9,7 +7,7 @@ export default [
   js.configs.recommended,
   { rules: { eqeqeq: "error", "no-var": "error", "prefer-const": "error" } },
   {
-    files: ["src/api/console/**/*.js"],
+    files: ["src/**/*.js"],
     languageOptions: { globals: globals.browser },
     rules: {
       "no-restricted-properties": [
@@ -19,7 +17,7 @@ export default [
     },
   },
   {
-    files: ["tests/console/**/*.js"],
+    files: ["tests/**/*.js", "tools/**/*.js"],
     // Some functions are sent to the page to run there.
     languageOptions: { globals: { ...globals.node, ...globals.browser } },
   },

@@ -6,7 +6,7 @@ import { delimiter, join, resolve } from "node:path";
 import { after, before, test } from "node:test";
 import { chromium } from "playwright-core";
 
-import { DEMO_KEY, PATIENCE_MS, ROOT, eventually, startDemo } from "./gateway.js";
+import { DEMO_KEY, TIMEOUT_MS, ROOT, eventually, startDemo } from "./gateway.js";
 
 /** @import { Browser, BrowserContextOptions, Locator, Page } from "playwright-core" */
 
@@ -34,7 +34,7 @@ export function launch() {
  */
 export async function newPage(browser, options) {
   const page = await browser.newPage({ locale: "en-GB", timezoneId: "UTC", ...options });
-  page.setDefaultTimeout(PATIENCE_MS);
+  page.setDefaultTimeout(TIMEOUT_MS);
   if (process.env.CONSOLE_FROM_DISK) {
     await page.route("**/console/**/*.*", fromDisk);
     await page.route("**/console/*.*", fromDisk);
@@ -44,7 +44,8 @@ export async function newPage(browser, options) {
 
 /** @param {import("playwright-core").Route} route */
 function fromDisk(route) {
-  return route.fulfill({ path: join(ROOT, "src/api", new URL(route.request().url()).pathname) });
+  const file = new URL(route.request().url()).pathname.replace("/console/", "");
+  return route.fulfill({ path: join(ROOT, "console/src", file) });
 }
 
 /**

@@ -1,9 +1,9 @@
-// Takes the picture in docs/: node screenshot.js
+// Takes the picture in docs/: npm run screenshot
 
 import { join } from "node:path";
 
-import { launch, newPage, shows, signIn } from "./support/browser.js";
-import { ROOT, startDemo } from "./support/gateway.js";
+import { launch, newPage, shows, signIn } from "../tests/support/browser.js";
+import { ROOT, startDemo } from "../tests/support/gateway.js";
 
 const [demo, browser] = await Promise.all([startDemo(), launch()]);
 try {
