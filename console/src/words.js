@@ -8,7 +8,7 @@
 export const STATES = {
   enforced: { label: "Enforced", tone: "good", meaning: "The provider has confirmed the ban." },
   pending: { label: "Pending", tone: "warn", meaning: "The provider has not confirmed it yet." },
-  standby: { label: "Standby", tone: "warn", meaning: "The provider has no place for it now." },
+  standby: { label: "Standby", tone: "warn", meaning: "The provider has no slot for it now." },
   failed: { label: "Failed", tone: "bad", meaning: "The provider refused. This needs a person." },
   unsupported: { label: "Unsupported", tone: "plain", meaning: "It cannot ban this target." },
   releasing: { label: "Releasing", tone: "warn", meaning: "The provider is being told to end it." },

@@ -9,7 +9,7 @@ import { startGateway } from "./support/gateway.js";
 const { demo, flow } = suite();
 const PROVIDERS = "#view=providers";
 
-flow("each provider shows its health, backlog and places", async (page) => {
+flow("each provider shows its health, backlog and slots", async (page) => {
   await signIn(page, demo.url, { at: PROVIDERS });
   const [agora, zego] = ["agora", "zego"].map((name) => page.getByRole("region", { name }));
   await shows(zego, "Healthy", "Nothing waiting", "IP addresses 1 of 100", "Users 1 of 200");

@@ -123,7 +123,7 @@ tests:
             exp_annotations:
               summary: live/agora refuses some rules
 
-  - name: foreign rules take places too
+  - name: foreign rules take slots too
     interval: 1m
     input_series:
       - { series: 'bangate_places_used{app="live", provider="zego", pool="user"}', values: 150x20 }
@@ -139,7 +139,7 @@ tests:
         exp_alerts:
           - exp_labels: { severity: info, app: live, provider: zego, pool: user }
             exp_annotations:
-              summary: Over 90% of the user places at live/zego are taken
+              summary: Over 90% of the user slots at live/zego are taken
 
   - name: one good listing starts the wait again
     interval: 1m

@@ -68,7 +68,7 @@ groups:
         for: 15m
         labels: { severity: info }
         annotations:
-          summary: "Over 90% of the {{ $labels.pool }} places at {{ $labels.app }}/{{ $labels.provider }} are taken"
+          summary: "Over 90% of the {{ $labels.pool }} slots at {{ $labels.app }}/{{ $labels.provider }} are taken"
 
       - alert: BangateReconciliationFailing
         expr: max by (app, provider) (bangate_reconciliation_ok) == 0

@@ -66,7 +66,7 @@ pub(super) fn explain(refusal: Option<Problem>) -> Problem {
 /// Create up to 1000 rules
 ///
 /// There is one result for each, in order, and a bad one does not stop the rest. At the providers,
-/// single requests go first, and a batch takes only places that are free.
+/// single requests go first, and a batch takes only slots that are free.
 #[utoipa::path(
     tag = "rules",
     params(Prefer, IdempotencyKey),

@@ -51,9 +51,9 @@ const BACKLOG_AGE: Meaning = ("backlog_oldest_age_seconds", "How long the oldest
 const LEASE_END: Meaning =
     ("nearest_lease_end_seconds", "Time left on the first lease that has to be renewed");
 const RULES: Meaning = ("rules", "Rules that the provider has not released, by state");
-const PLACES_USED: Meaning = ("places_used", "Places at the provider that bangate uses");
-const PLACES_FOREIGN: Meaning = ("places_foreign", "Places that foreign rules use");
-const PLACES_LIMIT: Meaning = ("places_limit", "Places in all");
+const PLACES_USED: Meaning = ("places_used", "Slots at the provider that bangate uses");
+const PLACES_FOREIGN: Meaning = ("places_foreign", "Slots that foreign rules use");
+const PLACES_LIMIT: Meaning = ("places_limit", "Slots in all");
 const RECONCILED: Meaning = ("reconciliation_ok", "1 if the last reconciliation got a listing");
 const WEBHOOK_BACKLOG: Meaning = ("webhook_backlog", "Events that the endpoint has not accepted");
 const WEBHOOK_AGE: Meaning = ("webhook_backlog_oldest_age_seconds", "The age of the oldest");

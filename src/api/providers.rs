@@ -56,7 +56,7 @@ struct Adopted {
 
 /// List the app's providers
 ///
-/// For each: its health, its backlog, the places in use and the last reconciliation.
+/// For each: its health, its backlog, the slots in use and the last reconciliation.
 #[utoipa::path(tag = "providers", responses((status = OK, description = "The providers", body = ProviderList)))]
 #[get("/v1/providers")]
 pub(super) async fn list_providers(key: ReadKey, _query: NoQuery) -> Answer {

@@ -1,4 +1,4 @@
-// Each provider's health, backlog and places, for whoever is on call.
+// Each provider's health, backlog and slots, for whoever is on call.
 
 import { listProviders, reconcile } from "../api.js";
 import { h } from "../dom.js";
@@ -13,7 +13,7 @@ import { foreignRules, loadForeign } from "./foreign.js";
 
 /** @import { Capacity, Counts, Provider } from "../types.js" */
 
-/** The share of places in use from which a gauge warns. */
+/** The share of slots in use from which a gauge warns. */
 const NEARLY_FULL = 0.8;
 
 /** @type {Record<string, string>} */
@@ -80,7 +80,7 @@ function providerCard(provider) {
           ]
         : "Not yet",
     }),
-    h("div", { class: "gauges" }, h("h3", {}, "Places used"), provider.capacity.map(gauge)),
+    h("div", { class: "gauges" }, h("h3", {}, "Slots used"), provider.capacity.map(gauge)),
   );
 }
 
@@ -108,7 +108,7 @@ function gauge({ pool, used, foreign, limit }) {
   const tone = taken >= limit ? "bad" : taken >= limit * NEARLY_FULL ? "warn" : "roomy";
   const ofLimit = `${taken.toLocaleString("en")} of ${limit.toLocaleString("en")}`;
   const text = foreign > 0 ? `${ofLimit} (${foreign.toLocaleString("en")} foreign)` : ofLimit;
-  // A sliver, so that a few places among very many do not look like none.
+  // A sliver, so that a few slots among very many do not look like none.
   const percent = taken === 0 ? 0 : Math.min(100, Math.max(1, (100 * taken) / limit));
   const meter = {
     role: "meter",

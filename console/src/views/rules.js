@@ -20,7 +20,7 @@ const FILTERS = [
   ACTIVE,
   { name: "Pending", query: { state: "pending" }, none: "No ban is waiting for a provider." },
   { name: "Failed", query: { state: "failed" }, none: "No provider is refusing a ban." },
-  { name: "Standby", query: { state: "standby" }, none: "No ban is waiting for a free place." },
+  { name: "Standby", query: { state: "standby" }, none: "No ban is waiting for a free slot." },
   { name: "Lifted", query: { status: "lifted" }, none: "Bans that are ended early appear here." },
   { name: "Expired", query: { status: "expired" }, none: "Bans that run out appear here." },
 ];

@@ -11,15 +11,14 @@ use crate::config::Config;
 use crate::gateway::unconfigured_app_warnings;
 use crate::store::{Store, connect_options};
 
-const PATIENCE: Duration = Duration::from_secs(15);
+const TIMEOUT: Duration = Duration::from_secs(15);
 
 /// Returns the clock that the gateway would go by: the database's, if it can be read.
 pub(super) async fn check(config: &Config, report: &mut Report) -> Clock {
     let clock = Clock::new();
     match &config.database.url {
         Some(url) => {
-            let outcome =
-                tokio::time::timeout(PATIENCE, inspect(config, url, &clock, report)).await;
+            let outcome = tokio::time::timeout(TIMEOUT, inspect(config, url, &clock, report)).await;
             if let Err(error) = outcome.unwrap_or(Err(sqlx::Error::PoolTimedOut)) {
                 report.add(Verdict::Failed, "connect", explain(&error));
             }
