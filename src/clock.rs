@@ -3,9 +3,10 @@
 //! Replicas must agree on when a ban ends, and their own clocks need not.
 
 use std::sync::atomic::{AtomicI64, Ordering};
-use std::time::Instant;
 
-use crate::store::{self, Store};
+use tokio::time::Instant;
+
+use crate::store::{self, Storage};
 use crate::time::Timestamp;
 
 pub(crate) struct Clock {
@@ -25,7 +26,7 @@ impl Clock {
     }
 
     /// Moves only as far as the reading proves necessary, so a slow answer cannot make it worse.
-    pub async fn adjust(&self, store: &Store) -> store::Result<()> {
+    pub async fn adjust(&self, store: &impl Storage) -> store::Result<()> {
         let asked = self.elapsed_micros();
         let reading = store.now().await?.timestamp_micros();
         let (earliest, latest) = (reading - self.elapsed_micros(), reading - asked);

@@ -10,13 +10,13 @@ use anyhow::{Context as _, anyhow};
 use tokio::task::JoinSet;
 
 use crate::api::{self, Keyring, Routes};
-use crate::app::{App, Shared};
+use crate::app::{App, Shared, follow_other_replicas};
 use crate::config::Config;
 use crate::store::{self, Store};
+use crate::sync::{self, Runner};
 use crate::time::to_std;
-use crate::{sync, webhook};
 
-/// What a shutdown allows beyond the longest call, for its turn and for saving its result.
+/// What a shutdown allows beyond the longest call, for its permit and for saving its result.
 const SHUTDOWN_MARGIN: Duration = Duration::from_secs(5);
 
 /// One running replica. Dropping it stops it abruptly; [`Gateway::run_until`] stops it in order.
@@ -63,17 +63,26 @@ impl Gateway {
         };
 
         let (mut apps, mut keys) = (Vec::new(), Keyring::default());
+        let mut runner = Runner::new(Arc::clone(&shared.replica));
         for mut app in config.apps {
             let app_keys = std::mem::take(&mut app.keys);
             let (app, writer) =
                 App::register(app, Arc::clone(&shared)).await.context("cannot register an app")?;
             app_keys.into_iter().for_each(|key| keys.add(&app, key));
             gateway.front.spawn(writer.run());
-            webhook::spawn(&mut gateway.workers, &app).await?;
+            app.engine.start().await.context("cannot register an app")?;
+            sync::add_workers(&mut runner, &app.engine);
+            let tending = sync::add_webhooks(&mut runner, &app.engine, &app.name, &app.webhooks);
+            gateway.run_until_shutdown(tending.await?);
             apps.push(app);
         }
-        sync::spawn(&mut gateway.workers, &shared, &apps, config.retention)
-            .context("cannot set up an HTTP client")?;
+        let replica = || Arc::clone(&shared.replica);
+        let engines: Vec<_> = apps.iter().map(|app| Arc::clone(&app.engine)).collect();
+        gateway.workers.spawn(runner.run());
+        gateway.run_until_shutdown(follow_other_replicas(Arc::clone(&shared), apps.clone()));
+        gateway.run_until_shutdown(sync::send_heartbeats(replica(), engines.clone()));
+        gateway.run_until_shutdown(sync::refresh_statistics(replica()));
+        gateway.run_until_shutdown(sync::prune(replica(), engines, config.retention));
 
         let forwarding = api::Forwarding::new(&apps).context("cannot set up an HTTP client")?;
         let context = Data::new(api::Context { shared, apps, keys, forwarding });
@@ -92,6 +101,13 @@ impl Gateway {
         }
         tracing::info!(address = %gateway.address, "listening");
         Ok(gateway)
+    }
+
+    fn run_until_shutdown(&mut self, work: impl Future<Output = ()> + Send + 'static) {
+        let working = self.shared.shutdown.clone().run_until_cancelled_owned(work);
+        self.workers.spawn(async {
+            working.await;
+        });
     }
 
     /// Where the API is served.

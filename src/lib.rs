@@ -30,7 +30,6 @@ mod rule;
 mod store;
 mod sync;
 mod time;
-mod webhook;
 
 pub use crate::config::Config;
 pub use crate::config_reader::ConfigError;

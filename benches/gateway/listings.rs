@@ -78,9 +78,10 @@ async fn pretend_enforced(rig: &Rig, count: u64) {
     });
     let save = sqlx::query(
         "UPDATE placements
-         SET remote = jsonb_build_object('held', jsonb_build_array($2 || jsonb_build_object('id', id))),
-             urgent_at = NULL, batch_at = NULL, attempts = 0
+         SET remote = jsonb_build_object('rules', jsonb_build_array($2 || jsonb_build_object('id', id))),
+             changed_at = now(), attempts = 0
          FROM unnest($1::text[]) WITH ORDINALITY AS saved (id, user_id) WHERE subject = 'u' || user_id",
     );
     save.bind(ids).bind(held).execute(&mut rig.app.database.connect().await).await.unwrap();
+    rig.app.database.execute("DELETE FROM jobs WHERE kind = 'subject'").await;
 }

@@ -70,14 +70,14 @@ pub async fn bulk() {
     rig.load(1..RULES + 1).await;
     let stored = started.elapsed();
     until_none(&rig, "pending").await;
-    while rig.app.database.count("providers WHERE roll_call_from IS NOT NULL").await > 0 {
+    while rig.app.database.count("jobs WHERE kind = 'recheck' AND due_at IS NOT NULL").await > 0 {
         tokio::time::sleep(Duration::from_millis(100)).await;
     }
     let figure = format!("stored in {stored:.1?}, all settled in {:.1?}", started.elapsed());
     line(format!("{RULES} rules with callbacks on"), figure);
 
     rig.tidy().await;
-    let end = "WITH copied AS (UPDATE enforcements SET expires_at = now()) UPDATE rules SET expires_at = now()";
+    let end = "UPDATE rules SET expires_at = now(); UPDATE jobs SET batch_at = now() WHERE kind = 'expiry'";
     rig.app.database.execute(end).await;
     let started = Instant::now();
     for state in ["standby", "enforced", "releasing"] {

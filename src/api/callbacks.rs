@@ -6,7 +6,7 @@ use actix_web::{HttpRequest, HttpResponse, post};
 
 use super::{Answer, Context, Problem, body};
 use crate::app;
-use crate::metrics::{ProviderLabels, RefusalLabels};
+use crate::metrics::RefusalLabels;
 use crate::provider::CallbackError;
 
 #[post("/callbacks/{app}/{provider}")]
@@ -24,9 +24,7 @@ pub(super) async fn receive(
     let provider = app.provider(path.query("provider"))?;
 
     let count_refusal = |cause: CallbackError| {
-        let provider =
-            ProviderLabels { app: app.name.clone(), provider: provider.config.name.clone() };
-        let labels = RefusalLabels { cause: cause.name(), provider };
+        let labels = RefusalLabels { cause: cause.name(), provider: provider.labels.clone() };
         context.shared.metrics.callbacks_refused.get_or_create(&labels).inc();
     };
 
@@ -48,7 +46,7 @@ pub(super) async fn receive(
         }
     })?;
     for event in events {
-        context.shared.bounded(app.sighted(provider, event)).await?;
+        context.shared.bounded_callback(app.engine.observe(provider.id, event)).await?;
     }
     Ok(HttpResponse::Ok().json(serde_json::json!({"status": "ok"})))
 }

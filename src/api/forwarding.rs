@@ -6,12 +6,11 @@ use actix_web::HttpResponse;
 use actix_web::http::{StatusCode, header};
 use serde::de::IgnoredAny;
 
-use crate::app::{self, App, Provider};
+use crate::app::{self, App, Forwarder, Provider};
 use crate::provider::{Failure, FailureKind, Response};
-use crate::sync::Link;
 
 /// A client for each provider that gets forwarded calls: at most one of each kind for an app.
-pub(crate) struct Forwarding(Vec<Link>);
+pub(crate) struct Forwarding(Vec<Forwarder>);
 
 impl Forwarding {
     pub fn new(apps: &[Arc<App>]) -> reqwest::Result<Self> {
@@ -20,7 +19,7 @@ impl Forwarding {
             let zego_app_id = app.compat.zego_app_id.map(|id| id.to_string());
             for (kind, id) in [("agora", &app.compat.agora_app_id), ("zego", &zego_app_id)] {
                 if let Some(provider) = id.as_ref().and_then(|id| destination(app, kind, id)) {
-                    clients.push(Link::new(Arc::clone(app), Arc::clone(provider))?);
+                    clients.push(Forwarder::new(Arc::clone(app), Arc::clone(provider))?);
                 }
             }
         }
@@ -28,7 +27,7 @@ impl Forwarding {
     }
 
     /// The client for this app's provider of this kind, or why there is none.
-    pub(super) fn client(&self, app: &App, kind: &str) -> Result<&Link, String> {
+    pub(super) fn client(&self, app: &App, kind: &str) -> Result<&Forwarder, String> {
         let found = self.0.iter().find(|it| it.app.id == app.id && it.provider.config.kind == kind);
         found.ok_or_else(|| match app.compat.forward {
             false => "set compat.forward to have bangate pass this call on".into(),
@@ -45,9 +44,7 @@ fn destination<'a>(app: &'a App, kind: &str, id: &str) -> Option<&'a Arc<Provide
     let of_kind: Vec<_> = app.providers.iter().filter(|it| it.config.kind == kind).collect();
     match of_kind[..] {
         [only] => Some(only),
-        _ => {
-            of_kind.into_iter().find(|it| it.config.adapter.project().split(' ').next() == Some(id))
-        }
+        _ => of_kind.into_iter().find(|it| it.config.adapter.project() == id),
     }
 }
 

@@ -9,7 +9,7 @@ use utoipa::IntoParams;
 
 use super::json::Json;
 use super::problem::{FieldError, Problem};
-use crate::store::Idempotency;
+use crate::plan::Idempotency;
 
 const MAX_WAIT_SECONDS: u64 = 30;
 const MAX_KEY_BYTES: usize = 255;

@@ -15,10 +15,10 @@ use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::registry::Registry;
 
 use super::Context;
-use crate::app::{App, Provider};
+use crate::app::{App, Provider, ProviderView};
 use crate::metrics::{ProviderLabels, RefusalLabels};
-use crate::plan::State;
 use crate::provider::CallbackError;
+use crate::rule::State;
 use crate::store;
 use crate::time::Timestamp;
 
@@ -91,8 +91,9 @@ fn own_gauges(context: &Context) -> String {
             for status in ["ok", "degraded", "down"] {
                 gauges.set(HEALTH, &[of_app, of_provider, ("status", status)], status == present);
             }
-            let lease = provider.config.adapter.capabilities().lease;
-            gauges.set(LEASE, &[of_app, of_provider], lease.as_seconds_f64());
+            if let Some(support) = provider.config.rules() {
+                gauges.set(LEASE, &[of_app, of_provider], support.lease.as_seconds_f64());
+            }
             // A counter that first appears at 1 shows no increase, so it has to exist at 0.
             let labels =
                 ProviderLabels { app: app.name.clone(), provider: provider.config.name.clone() };
@@ -126,23 +127,39 @@ async fn read_database(context: &Context) -> store::Result<Gauges> {
     for (name, is_unconfigured) in context.shared.store.unconfigured_apps(&configured).await? {
         gauges.set(UNCONFIGURED, &[("app", &name)], is_unconfigured);
     }
+    let (store, now) = (&context.shared.store, context.shared.clock.now());
+    let app_ids: Vec<i32> = context.apps.iter().map(|app| app.id).collect();
+    let providers = context.apps.iter().flat_map(|app| &app.providers);
+    let mut statuses =
+        store.provider_statuses(&providers.map(|it| it.id).collect::<Vec<_>>()).await?;
+    let webhooks = store.webhook_backlogs(&app_ids).await?;
     for app in &context.apps {
         for provider in &app.providers {
-            read_provider(&mut gauges, app, provider).await?;
+            let status = statuses.remove(&provider.id).unwrap_or_default();
+            set_provider(
+                &mut gauges,
+                labels(app, provider),
+                ProviderView::new(provider, status),
+                now,
+            );
         }
-        for webhook in app.store().webhook_backlogs(app.id).await? {
+        for webhook in webhooks.iter().filter(|webhook| webhook.app_id == app.id) {
             let labels = [("app", &*app.name), ("webhook", &*webhook.name)];
             gauges.set(WEBHOOK_BACKLOG, &labels, webhook.pending as f64);
-            gauges.set(WEBHOOK_AGE, &labels, age_seconds(webhook.oldest_pending_at, app.now()));
+            gauges.set(WEBHOOK_AGE, &labels, age_seconds(webhook.oldest_pending_at, now));
             gauges.set(WEBHOOK_DROPPED, &labels, webhook.dropped as f64);
         }
     }
     Ok(gauges)
 }
 
-async fn read_provider(gauges: &mut Gauges, app: &App, provider: &Provider) -> store::Result<()> {
-    let labels @ [of_app, of_provider] = labels(app, provider);
-    let (view, now) = (app.provider_view(provider).await?, app.now());
+fn set_provider(
+    gauges: &mut Gauges,
+    labels: [(&'static str, &str); 2],
+    view: ProviderView,
+    now: Timestamp,
+) {
+    let [of_app, of_provider] = labels;
     gauges.set(BACKLOG, &labels, view.backlog.count as f64);
     gauges.set(BACKLOG_AGE, &labels, age_seconds(view.backlog.oldest, now));
     if let Some(end) = view.backlog.nearest_lease_end {
@@ -161,7 +178,6 @@ async fn read_provider(gauges: &mut Gauges, app: &App, provider: &Provider) -> s
         let count = view.states.get(&state).copied().unwrap_or(0);
         gauges.set(RULES, &[of_app, of_provider, ("state", name)], count as f64);
     }
-    Ok(())
 }
 
 fn age_seconds(oldest: Option<Timestamp>, now: Timestamp) -> f64 {

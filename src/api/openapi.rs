@@ -7,7 +7,7 @@ use utoipa::{OpenApi, openapi};
 
 use super::problem::{self, Problem};
 use crate::event::EventType;
-use crate::plan::State;
+use crate::rule::State;
 use crate::rule::Status;
 
 #[derive(OpenApi)]

@@ -12,7 +12,7 @@ use super::query::{NoQuery, Query};
 use super::requests::Adoption;
 use super::{Answer, body};
 use crate::app::{ProviderView, RuleView, Skipped};
-use crate::plan::drift::Counts;
+use crate::provider::Counts;
 use crate::rule::{Privilege, Privileges, TargetParts};
 use crate::time::Timestamp;
 
@@ -61,9 +61,7 @@ struct Adopted {
 #[get("/v1/providers")]
 pub(super) async fn list_providers(key: ReadKey, _query: NoQuery) -> Answer {
     let app = &key.app;
-    let views = futures_util::future::try_join_all(
-        app.providers.iter().map(|provider| app.provider_view(provider)),
-    );
+    let views = app.provider_views();
     Ok(HttpResponse::Ok().json(ProviderList { data: app.shared.bounded(views).await?, next: None }))
 }
 
@@ -105,7 +103,7 @@ pub(super) async fn list_foreign(key: ReadKey, request: HttpRequest) -> Answer {
         )
     })?;
     let mut rules =
-        app.shared.bounded(app.store().foreign_rules(provider.id, &after, limit + 1)).await?;
+        app.shared.bounded(app.store().foreign_rules(provider.id, &after, None, limit + 1)).await?;
     let has_more = rules.len() as i64 > limit;
     rules.truncate(limit as usize);
     let next = rules.last().filter(|_| has_more).map(|rule| cursors.at(&rule.id));

@@ -16,8 +16,8 @@ use super::query::{NoQuery, Query};
 use super::requests::{NewRule, RuleChange, TargetAction};
 use super::{Answer, body};
 use crate::app::{self, App, RuleView, Submission};
-use crate::plan::{State, Urgency};
-use crate::rule::{Attribution, Status, parse_actor, parse_ip, parse_name, parse_reason};
+use crate::plan::Urgency;
+use crate::rule::{Attribution, State, Status, parse_actor, parse_ip, parse_name, parse_reason};
 use crate::store::RuleFilter;
 use crate::time::parse_timestamp;
 

@@ -14,7 +14,7 @@ use parking_lot::RwLock;
 use self::bans::Bans;
 pub(crate) use self::bans::Verdict;
 use crate::event::Position;
-use crate::store::{self, Committed, Store};
+use crate::store::{self, Committed, Store, unless_stalled};
 use crate::time::Timestamp;
 
 const PAGE: i64 = 10_000;
@@ -22,8 +22,6 @@ const PAGE: i64 = 10_000;
 const MAX_BEHIND: i64 = 200_000;
 /// Checks promise to show other replicas' changes within this long, or to say that they are stale.
 const FRESH_FOR: Duration = Duration::from_secs(1);
-/// How long one query may take before its connection is taken for dead. A whole load has no limit.
-const STALL: Duration = Duration::from_secs(15);
 
 #[derive(Default)]
 pub(crate) struct Index {
@@ -121,6 +119,13 @@ impl Index {
         }
     }
 
+    /// Whether it has been loaded, but has not come as far as this event.
+    pub fn is_behind(&self, event: Position) -> bool {
+        self.position().is_some_and(|position| {
+            position.id < event.id || position.id == event.id && position != event
+        })
+    }
+
     fn position(&self) -> Option<Position> {
         self.state.read().as_ref().map(|state| state.position)
     }
@@ -148,8 +153,4 @@ impl Index {
         let _replaced = self.state.write().replace(loaded);
         Ok(())
     }
-}
-
-async fn unless_stalled<T>(query: impl Future<Output = store::Result<T>>) -> store::Result<T> {
-    tokio::time::timeout(STALL, query).await.unwrap_or(Err(store::Error::PoolTimedOut))
 }

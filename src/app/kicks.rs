@@ -7,9 +7,11 @@ use serde::Serialize;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use super::{App, Error};
-use crate::rule::{Attribution, Target, TargetParts};
-use crate::store::{Idempotency, Kick, Outcome, Recalled, Removal};
+use super::application::{App, Done};
+use super::error::Error;
+use crate::plan::{Command, Idempotency, Scope, Snapshot};
+use crate::rule::{Attribution, Outcome, Removal, Target, TargetParts};
+use crate::store::Storage;
 use crate::time::Timestamp;
 
 #[derive(Serialize, ToSchema)]
@@ -30,7 +32,7 @@ pub(crate) struct KickView {
 }
 
 impl KickView {
-    pub fn is_finished(&self) -> bool {
+    fn is_finished(&self) -> bool {
         self.providers.values().all(|removal| removal.outcome != Outcome::Pending)
     }
 }
@@ -47,32 +49,18 @@ impl App {
         if self.providers.is_empty() {
             return Err(Error::Unsupported("the app has no providers".into()));
         }
-        let work = async {
-            let mut change = self.begin().await?;
-            let mut memory = change.load_memory(&[idempotency]).await?;
-            let id = match memory.recall(idempotency)? {
-                Recalled::Different => return Err(Error::KeyReused),
-                Recalled::Same(id) => id,
-                Recalled::Nothing => {
-                    let provider_ids: Vec<i32> =
-                        self.providers.iter().map(|provider| provider.id).collect();
-                    let id = change.create_kick(target, by, key_name, &provider_ids).await?;
-                    memory.remember(idempotency, &id)?;
-                    id
-                }
-            };
-            let kick = change.kick(id).await?.ok_or(Error::NotFound("kick"))?;
-            change.save_memory(memory).await?;
-            self.commit(change).await?;
-            self.providers.iter().for_each(|provider| provider.wake_removals());
-            Ok(self.view_of_kick(kick))
-        };
-        self.shared.bounded(work).await
+        let command = Command::Kick { target: target.clone(), by: by.clone() };
+        let Done { result: id, snapshot } =
+            self.request(command, key_name, idempotency.cloned()).await?;
+        match snapshot {
+            Some(snapshot) => self.view_of_kick(&snapshot, id),
+            None => self.find_kick(id).await,
+        }
     }
 
     pub async fn find_kick(&self, id: Uuid) -> Result<KickView, Error> {
-        let kick = self.shared.bounded(self.store().kick(self.id, id)).await?;
-        Ok(self.view_of_kick(kick.ok_or(Error::NotFound("kick"))?))
+        let scope = Scope { kicks: [id].into(), ..Scope::default() };
+        self.view_of_kick(&self.shared.bounded(self.store().read(self.id, &scope)).await?, id)
     }
 
     /// The kick once no provider is `pending`, or as it is after `wait`.
@@ -83,18 +71,19 @@ impl App {
         .await
     }
 
-    pub fn view_of_kick(&self, mut kick: Kick) -> KickView {
+    fn view_of_kick(&self, snapshot: &Snapshot, id: Uuid) -> Result<KickView, Error> {
+        let mut kick = snapshot.kicks.get(&id).cloned().ok_or(Error::NotFound("kick"))?;
         let providers = self
             .providers
             .iter()
             .filter_map(|it| Some((it.config.name.clone(), kick.removals.remove(&it.id)?)));
-        KickView {
+        Ok(KickView {
             providers: providers.collect(),
             id: kick.id,
             target: kick.target,
             actor: kick.by.actor,
             reason: kick.by.reason,
             created_at: kick.created_at,
-        }
+        })
     }
 }

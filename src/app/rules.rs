@@ -1,18 +1,28 @@
 //! Creating, reading, changing and lifting rules.
 
+use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::oneshot;
 use uuid::Uuid;
 
-use super::writer::{Created, Queued};
-use super::{App, Error, RuleView, Submission};
-use crate::plan::State;
-use crate::rule::{Amendment, Attribution, Status, Target};
-use crate::store::{Idempotency, Recalled, RuleFilter};
+use super::application::{App, Done, Provider};
+use super::error::Error;
+use super::view::RuleView;
+use crate::plan::{Command, Idempotency, Snapshot, Urgency};
+use crate::rule::{Amendment, Attribution, Draft, State, Target};
+use crate::store::RuleFilter;
 
 /// A page of rules, and the number to continue below.
 pub(crate) type Page = (Vec<RuleView>, Option<i64>);
+
+/// One request to create rules.
+pub(crate) struct Submission {
+    /// `None` stands for an item that was refused. Each draft has passed [`App::admit`].
+    pub drafts: Vec<Option<Draft>>,
+    pub key_name: String,
+    pub urgency: Urgency,
+    pub idempotency: Option<Idempotency>,
+}
 
 impl App {
     /// One result for each draft, in order.
@@ -20,29 +30,23 @@ impl App {
         &self,
         submission: Submission,
     ) -> Result<Vec<Option<RuleView>>, Error> {
-        let work = async {
-            let (answer, answered) = oneshot::channel();
-            self.submissions
-                .try_send(Queued { submission, answer })
-                .map_err(|_| Error::Overloaded)?;
-            Ok::<_, Error>(match answered.await.map_err(|_| Error::Database)?? {
-                Created::Now(rules) => {
-                    rules.into_iter().map(|rule| Some(self.view_of_new(rule?))).collect()
-                }
-                Created::Before(numbers) => {
-                    let mut views = self
-                        .load_views(&numbers.iter().flatten().copied().collect::<Vec<_>>())
-                        .await?
-                        .into_iter()
-                        .peekable();
-                    numbers
-                        .iter()
-                        .map(|&number| views.next_if(|view| Some(view.number) == number))
-                        .collect()
-                }
-            })
-        };
-        self.shared.bounded(work).await
+        let Submission { drafts, key_name, urgency, idempotency } = submission;
+        let Done::<Vec<Option<i64>>> { result, snapshot } =
+            self.request(Command::Create { drafts, urgency }, &key_name, idempotency).await?;
+        let numbers: Vec<i64> = result.iter().flatten().copied().collect();
+        let mut views = self.views_after(snapshot, &numbers).await?.into_iter().peekable();
+        Ok(result.into_iter().map(|number| views.next_if(|it| Some(it.number) == number)).collect())
+    }
+
+    /// Gives the draft's privileges and end to the active rule that an earlier call of this kind
+    /// made on its target, or else makes one. Returns the end in Unix seconds.
+    pub async fn set_rule(
+        &self,
+        draft: Draft,
+        key_name: &str,
+        idempotency: Idempotency,
+    ) -> Result<i64, Error> {
+        Ok(self.request(Command::Set(draft), key_name, Some(idempotency)).await?.result)
     }
 
     pub async fn rule_number(&self, id: Uuid) -> Result<i64, Error> {
@@ -77,7 +81,7 @@ impl App {
         }
         // What is shown can run ahead of what is recorded.
         filter.states = match state {
-            Some(State::Failed) if providers.iter().any(|it| it.is_refusing()) => {
+            Some(State::Failed) if providers.iter().any(|it| is_refusing(it)) => {
                 vec![State::Failed, State::Pending]
             }
             Some(State::Released) => vec![State::Released, State::Releasing],
@@ -101,21 +105,8 @@ impl App {
         amendment: Amendment,
         key_name: &str,
     ) -> Result<RuleView, Error> {
-        let work = async {
-            let _turn = self.turns.acquire().await;
-            let mut change = self.begin().await?;
-            let rule = only(change.rules(&[number]).await?)?;
-            if rule.status(change.now) != Status::Active {
-                return Err(Error::Ended);
-            }
-            if amendment.term.is_some() || amendment.privileges.is_some() {
-                self.refuse_protected(&rule.target)?;
-            }
-            change.amend_rule(rule, amendment, key_name).await?;
-            self.commit(change).await?;
-            only(self.load_views(&[number]).await?)
-        };
-        self.shared.bounded(work).await
+        let protected = Arc::clone(&self.protected);
+        self.change_rule(Command::Amend { number, amendment, protected }, key_name).await
     }
 
     /// A rule that has ended already is returned as it is.
@@ -125,15 +116,12 @@ impl App {
         by: &Attribution,
         key_name: &str,
     ) -> Result<RuleView, Error> {
-        let work = async {
-            let _turn = self.turns.acquire().await;
-            let mut change = self.begin().await?;
-            let rules = change.rules(&[number]).await?;
-            change.lift_rules(rules, by, key_name).await?;
-            self.commit(change).await?;
-            only(self.load_views(&[number]).await?)
-        };
-        self.shared.bounded(work).await
+        self.change_rule(Command::Lift { number, by: by.clone() }, key_name).await
+    }
+
+    async fn change_rule(&self, command: Command, key_name: &str) -> Result<RuleView, Error> {
+        let Done { result, snapshot } = self.request(command, key_name, None).await?;
+        only(self.views_after(snapshot, &[result]).await?)
     }
 
     /// Lifts every active rule on exactly this target.
@@ -144,26 +132,22 @@ impl App {
         key_name: &str,
         idempotency: Option<&Idempotency>,
     ) -> Result<Vec<RuleView>, Error> {
-        let work = async {
-            let _turn = self.turns.acquire().await;
-            let mut change = self.begin().await?;
-            let mut memory = change.load_memory(&[idempotency]).await?;
-            let numbers = match memory.recall::<Vec<i64>>(idempotency)? {
-                Recalled::Different => return Err(Error::KeyReused),
-                Recalled::Same(numbers) => numbers,
-                Recalled::Nothing => {
-                    let rules = change.active_rules_on(target).await?;
-                    let numbers: Vec<i64> = rules.iter().map(|rule| rule.number).collect();
-                    memory.remember(idempotency, &numbers)?;
-                    change.lift_rules(rules, by, key_name).await?;
-                    numbers
-                }
-            };
-            change.save_memory(memory).await?;
-            self.commit(change).await?;
-            Ok(self.load_views(&numbers).await?)
-        };
-        self.shared.bounded(work).await
+        let command = Command::LiftTarget { target: target.clone(), by: by.clone() };
+        let Done::<Vec<i64>> { result, snapshot } =
+            self.request(command, key_name, idempotency.cloned()).await?;
+        self.views_after(snapshot, &result).await
+    }
+
+    /// The rules as a request has left them. Only a repeat needs to read them.
+    async fn views_after(
+        &self,
+        snapshot: Option<Arc<Snapshot>>,
+        numbers: &[i64],
+    ) -> Result<Vec<RuleView>, Error> {
+        match snapshot {
+            Some(snapshot) => Ok(self.views(&snapshot, numbers)),
+            None => self.shared.bounded(self.load_views(numbers)).await,
+        }
     }
 
     /// The rules once no provider is `pending` or `releasing`, or as they are after `wait`.
@@ -176,4 +160,8 @@ impl App {
 
 fn only<T>(rules: Vec<T>) -> Result<T, Error> {
     rules.into_iter().next().ok_or(Error::NotFound("rule"))
+}
+
+fn is_refusing(provider: &Provider) -> bool {
+    provider.health().is_some_and(|health| health.failure.needs_a_person())
 }

@@ -6,12 +6,13 @@ use serde::Serialize;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use super::{App, Provider};
-use crate::plan::seating::Seat;
-use crate::plan::{Ban, Context, Placement, State};
-use crate::provider::{Failure, Subject};
-use crate::rule::{Lift, Metadata, Privilege, Privileges, Rule, Status, Target, TargetParts};
-use crate::store::{self, Newborn, Outcome, Removal, Standing};
+use super::application::{App, Provider};
+use crate::plan::{Progress, Scope, Snapshot, progress};
+use crate::provider::Failure;
+use crate::rule::{
+    Lift, Metadata, Privilege, Privileges, Removal, Rule, State, Status, Target, TargetParts,
+};
+use crate::store::{self, Storage};
 use crate::time::Timestamp;
 
 /// One decision to ban.
@@ -111,116 +112,46 @@ impl RuleView {
 impl App {
     /// In the order given.
     pub(super) async fn load_views(&self, numbers: &[i64]) -> store::Result<Vec<RuleView>> {
-        let provider_ids: Vec<i32> = self.providers.iter().map(|provider| provider.id).collect();
-        let rules = self.store().rules(self.id, numbers, &provider_ids).await?;
-        Ok(rules.into_iter().map(|(rule, standings)| self.view(rule, standings)).collect())
+        let rule_numbers = numbers.iter().copied().collect();
+        let scope = Scope { rule_numbers, is_shallow: true, ..Scope::default() };
+        Ok(self.views(&self.store().read(self.id, &scope).await?, numbers))
     }
 
-    /// Needs no reading, since no provider has heard of the rule yet.
-    pub(super) fn view_of_new(&self, Newborn { rule, standby_at, .. }: Newborn) -> RuleView {
-        let on_standby = |provider_id| Standing {
-            provider_id,
-            recorded: State::Standby,
-            remote: Default::default(),
-            seat: Seat::Standby,
-            attempts: 0,
-            failure: None,
-            removal: None,
+    pub(super) fn views(&self, snapshot: &Snapshot, numbers: &[i64]) -> Vec<RuleView> {
+        let view = |rule: &Rule| {
+            let at = |it: &Provider| (it.config.name.clone(), enforcement(snapshot, rule, it));
+            RuleView {
+                enforcement: self.providers.iter().map(|provider| at(provider)).collect(),
+                status: rule.status(snapshot.now),
+                id: rule.id,
+                number: rule.number,
+                target: rule.target.clone(),
+                privileges: rule.privileges,
+                created_at: rule.created_at,
+                expires_at: rule.end.time(),
+                reason: rule.reason.clone(),
+                actor: rule.actor.clone(),
+                metadata: rule.metadata.clone(),
+                lifted: rule.lifted.clone(),
+            }
         };
-        self.view(rule, standby_at.into_iter().map(on_standby).collect())
-    }
-
-    fn view(&self, rule: Rule, mut standings: Vec<Standing>) -> RuleView {
-        let now = self.now();
-        let enforcement = self.providers.iter().map(|provider| {
-            let standing = standings.extract_if(.., |it| it.provider_id == provider.id).next();
-            (provider.config.name.clone(), enforcement(&rule, provider, standing, now))
-        });
-        RuleView {
-            enforcement: enforcement.collect(),
-            status: rule.status(now),
-            id: rule.id,
-            number: rule.number,
-            target: rule.target,
-            privileges: rule.privileges,
-            created_at: rule.created_at,
-            expires_at: rule.end.time(),
-            reason: rule.reason,
-            actor: rule.actor,
-            metadata: rule.metadata,
-            lifted: rule.lifted,
-        }
+        numbers.iter().filter_map(|number| snapshot.rules.get(number)).map(view).collect()
     }
 }
 
-fn enforcement(
-    rule: &Rule,
-    provider: &Provider,
-    standing: Option<Standing>,
-    now: Timestamp,
-) -> Enforcement {
-    let mut placement = Placement::new(Subject::Target(rule.target.clone()));
-    let unheard_of =
-        if rule.status(now) == Status::Active { State::Pending } else { State::Released };
-    let (recorded, removal) = standing.map_or((unheard_of, None), |standing| {
-        (placement.remote, placement.seat) = (standing.remote, standing.seat);
-        (placement.attempts, placement.failure) = (standing.attempts, standing.failure);
-        (standing.recorded, standing.removal)
-    });
-    // While the whole account is failing, that is why this rule has not been tried.
-    if matches!(recorded, State::Pending | State::Releasing) && placement.seat != Seat::Standby {
-        placement.failure = placement
-            .failure
-            .or_else(|| provider.health().filter(|it| it.is_paused).map(|it| it.failure));
-    }
-    let ban = Ban {
-        number: rule.number,
-        privileges: rule.privileges,
-        end: rule.end,
-        lifted: rule.lifted.is_some(),
-        recorded,
-    };
-    let context = Context { provider: &provider.config, bans: &[], now };
-    let adapter = &provider.config.adapter;
-    let carried = adapter.capabilities().rule_privileges(&rule.target, rule.privileges);
-
-    let mut state = placement.shown_state(&ban, context);
-    let needs_removal =
-        state == State::Standby || state == State::Enforced && !adapter.capabilities().acts_at_once;
-    let coverage =
-        placement.coverage(&ban, context).filter(|_| state == State::Enforced).unwrap_or_default();
-    // Without a rule on the target, the rules on its streams are all that the provider confirms.
-    if state == State::Enforced && carried.is_empty() {
-        state = match removal.as_ref().map(|removal| removal.outcome) {
-            Some(Outcome::Pending) => State::Pending,
-            Some(Outcome::Failed | Outcome::Dropped) => State::Failed,
-            _ => state,
-        };
-    }
-    let error = match (state, adapter.check_target(&rule.target)) {
-        (State::Unsupported, Err(message)) => {
-            Some(ErrorView { code: "unsupported_target".into(), message, request_id: None })
-        }
-        (State::Released | State::Standby, _) => None,
-        (State::Failed, _) if placement.failure.is_none() => {
-            let message = removal.as_ref().and_then(|removal| removal.detail.clone());
-            message.map(|message| ErrorView {
-                code: "streams_not_stopped".into(),
-                message,
-                request_id: None,
-            })
-        }
-        _ => placement.failure.map(Into::into),
-    };
+fn enforcement(snapshot: &Snapshot, rule: &Rule, provider: &Provider) -> Enforcement {
+    let pause = provider.health().filter(|health| health.is_paused).map(|health| health.failure);
+    let Progress { state, remote_ids, until, carried, attempts, failure, removal } =
+        progress(snapshot, rule, (provider.id, &provider.config), pause.as_ref());
     let is_expressed = !matches!(state, State::Unsupported | State::Released);
     Enforcement {
         state,
-        remote_ids: coverage.remote_ids,
-        until: coverage.until.map(|until| chrono::SubsecRound::trunc_subsecs(until, 3)),
+        remote_ids,
+        until: until.map(|until| chrono::SubsecRound::trunc_subsecs(until, 3)),
         widened: is_expressed && !rule.privileges.contains(carried),
         per_stream: is_expressed && !carried.contains(rule.privileges),
-        attempts: error.as_ref().filter(|_| is_expressed).map(|_| placement.attempts),
-        error,
-        removal: removal.filter(|_| needs_removal),
+        attempts: failure.as_ref().filter(|_| is_expressed).map(|_| attempts),
+        error: failure.map(Into::into),
+        removal,
     }
 }

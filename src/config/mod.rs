@@ -100,7 +100,9 @@ impl Config {
                 let key = format!("apps.{}.keys.{}.secret", app.name, key.name);
                 return Err(root.error(&key, "is also the secret of another key"));
             }
-            if let Some(provider) = app.providers.iter().find(|p| !accounts.insert(p.account())) {
+            if let Some(provider) =
+                app.providers.iter().find(|p| !accounts.insert((p.account(), p.adapter.naming())))
+            {
                 let key = format!("apps.{}.providers.{}.app_id", app.name, provider.name);
                 return Err(root.error(&key, "is also the account of another provider"));
             }

@@ -1,129 +1,142 @@
-//! How far a provider has carried out a rule.
+//! One rule at one provider: the subjects that it needs there, and how far each has come.
+
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
-use super::seating::Seat;
-use super::{Ban, Context, Placement};
-use crate::provider::Failure;
-use crate::rule::{End, Privileges};
+use super::placement::Ban;
+use crate::provider::{ProviderConfig, Subject};
+use crate::rule::{End, Outcome, Removal, Rule, State, Target};
 use crate::time::Timestamp;
 
-/// - `pending`: not confirmed yet, or its lease has lapsed
-/// - `enforced`: the provider confirmed it, and that lease is running
-/// - `standby`: the provider is full
-/// - `failed`: refused; it needs a person, and is still retried slowly
-/// - `unsupported`: this provider cannot express the target
-/// - `releasing`, `released`: the rule has ended, and the provider is being told or has been
-#[derive(
-    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema, sqlx::Type,
-)]
-#[serde(rename_all = "snake_case")]
-#[sqlx(type_name = "enforcement_state", rename_all = "snake_case")]
-pub(crate) enum State {
-    Pending,
-    Enforced,
-    Standby,
-    Failed,
-    Unsupported,
-    Releasing,
-    Released,
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Enforcement {
+    /// It sums up the subjects, and is what the last event said.
+    pub state: State,
+    /// It still counts toward the time to enforced.
+    pub is_new: bool,
+    /// A subject stays until it is released.
+    pub subjects: BTreeMap<Subject, SubjectStatus>,
 }
 
-/// What a plan says about a placement as a whole.
-#[derive(Clone, Copy)]
-pub(super) struct Progress {
-    /// The provider has been told of the latest changes, or cannot be told for now.
-    pub caught_up: bool,
-    pub excess: Privileges,
-}
-
-/// The remote rules that carry a ban.
-#[derive(Debug, Default)]
-pub(crate) struct Coverage {
-    pub remote_ids: Vec<String>,
-    /// `None` where the ban needs no rule on its target.
+/// This is a stored format.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct SubjectStatus {
+    pub state: State,
+    /// What came of removing whoever was there already. `None` if that has not been asked for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub removal: Option<Removal>,
+    /// When the rule stops needing this subject, if that is before its own end.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub until: Option<Timestamp>,
 }
 
-impl Placement {
-    /// The state to show between steps. Time alone can take `enforced` away, so a recorded state is
-    /// never passed on unchecked.
-    pub fn shown_state(&self, ban: &Ban, context: Context) -> State {
-        let excess =
-            match (self.remote.is_empty(), context.provider.adapter.capabilities().acts_at_once) {
-                (false, _) => Privileges::ALL,
-                // Rules on its streams may be left.
-                (true, false) => Privileges::PUBLISH,
-                (true, true) => Privileges::NONE,
-            };
-        self.state_of(ban, Progress { caught_up: false, excess }, context)
+impl SubjectStatus {
+    fn new(state: State) -> Self {
+        Self { state, removal: None, until: None }
     }
 
-    pub(super) fn state_of(&self, ban: &Ban, progress: Progress, context: Context) -> State {
-        let Some(target) = self.subject.target() else { return ban.recorded };
-        let adapter = &context.provider.adapter;
-        if !ban.is_active(context.now) {
-            let carried =
-                adapter.capabilities().rule_privileges(target, ban.privileges) | ban.privileges;
-            let lingers = ban.recorded != State::Released && progress.excess.overlaps(carried);
-            return if lingers { State::Releasing } else { State::Released };
-        }
-        // A ban that needs no rule on its target rests on stream rules, which draining deletes.
-        let coverage = self.coverage(ban, context);
-        let until = coverage.as_ref().and_then(|coverage| coverage.until);
-        let is_covered = coverage.is_some() && (until.is_some() || !context.provider.drain);
-        // While calls fail, a new ban cannot count on an old lease that is due for renewal.
-        let renewal_due = End::At(context.now + adapter.capabilities().lease / 3);
-        let can_count_on_it =
-            self.failure.is_none() || End::from(until) >= ban.end.min(renewal_due);
-        let may_promise = !context.provider.drain && self.seat != Seat::Leaving && can_count_on_it;
-        if adapter.check_target(target).is_err() {
-            State::Unsupported
-        } else if is_covered
-            && (ban.recorded == State::Enforced || progress.caught_up && may_promise)
-        {
-            State::Enforced
-        } else if context.provider.drain {
-            if self.remote.held.is_empty() { State::Standby } else { State::Releasing }
-        } else if matches!(self.seat, Seat::Standby | Seat::Leaving)
-            && (progress.caught_up || ban.recorded != State::Pending)
-        {
-            State::Standby
-        } else if self.failure.as_ref().is_some_and(Failure::needs_a_person) {
-            State::Failed
-        } else {
-            State::Pending
+    pub(super) fn ban(&self, rule: &Rule) -> Ban {
+        let until = End::from(self.until);
+        Ban {
+            number: rule.number,
+            privileges: rule.privileges,
+            end: rule.end.min(until),
+            ends_early: until < rule.end,
+            lifted: rule.lifted.is_some() || rule.is_expiry_recorded,
+            recorded: self.state,
         }
     }
 
-    /// Whether a ban that is recorded as enforced has lost its lease.
-    pub fn has_gap(&self, context: Context) -> bool {
-        let mut enforced = context
-            .bans
-            .iter()
-            .filter(|ban| ban.recorded == State::Enforced && ban.is_active(context.now));
-        enforced.any(|ban| self.coverage(ban, context).is_none())
+    pub(super) fn is_needed(&self, now: Timestamp) -> bool {
+        self.until.is_none_or(|until| until > now)
     }
 
-    /// `None` unless running leases deny all that the ban asks of a rule on its target.
-    pub fn coverage(&self, ban: &Ban, context: Context) -> Option<Coverage> {
-        let capabilities = context.provider.adapter.capabilities();
-        let mut coverage = Coverage::default();
-        for privilege in
-            capabilities.rule_privileges(self.subject.target()?, ban.privileges).singles()
-        {
-            let carriers = self
-                .remote
-                .held
-                .iter()
-                .filter(|held| held.surely_denies(context.now).contains(privilege));
-            let longest = carriers.max_by_key(|held| held.until)?;
-            coverage.until =
-                Some(coverage.until.map_or(longest.until, |until| until.min(longest.until)));
-            coverage.remote_ids.extend(longest.id.clone());
+    /// Someone may get in whenever a ban is not in force, so a removal counts only until then.
+    pub(super) fn move_to(&mut self, state: State) {
+        if state != self.state && (self.state, state) != (State::Pending, State::Enforced) {
+            self.removal = None;
         }
-        coverage.remote_ids.dedup();
-        Some(coverage)
+        self.state = state;
     }
+}
+
+impl Enforcement {
+    /// The usual one, whose only subject is the rule's target.
+    pub fn plain(target: &Target, state: State, is_new: bool) -> Self {
+        let only = (Subject::Target(target.clone()), SubjectStatus::new(state));
+        let subjects = Some(only).filter(|_| state != State::Released).into_iter().collect();
+        Self { state, is_new, subjects }
+    }
+
+    /// Says until when the rule needs a subject, or with `None`, that it needs it no longer.
+    pub(super) fn need(&mut self, subject: &Subject, until: Option<End>, now: Timestamp) {
+        match (self.subjects.get_mut(subject), until) {
+            (None, None) => {}
+            (None, Some(until)) => {
+                let status =
+                    SubjectStatus { until: until.time(), ..SubjectStatus::new(State::Pending) };
+                self.subjects.insert(subject.clone(), status);
+            }
+            (Some(status), None) => {
+                status.move_to(State::Releasing);
+                status.until = Some(status.until.map_or(now, |until| until.min(now)));
+            }
+            (Some(status), Some(until)) => {
+                if !status.is_needed(now) {
+                    status.move_to(State::Pending);
+                }
+                status.until = until.time();
+            }
+        }
+    }
+
+    /// The subjects that the rule needs, without streams.
+    pub(super) fn targets(
+        &self,
+        now: Timestamp,
+    ) -> impl Iterator<Item = (&Subject, &SubjectStatus)> {
+        let subjects = self.subjects.iter();
+        subjects
+            .filter(move |(subject, status)| subject.target().is_some() && status.is_needed(now))
+    }
+
+    /// Until when it covers this user in this room.
+    pub(super) fn covers(&self, room: &str, user: &str, now: Timestamp) -> Option<End> {
+        let covering = Target::covering(room, user).map(Subject::Target);
+        let statuses = covering.iter().filter_map(|subject| self.subjects.get(subject));
+        statuses.filter(|status| status.is_needed(now)).map(|status| status.until.into()).max()
+    }
+
+    /// The rule's state: that of the subject which has come least far. Streams come and go, so
+    /// they count only in holding a release back.
+    pub(super) fn sum_up(&self, rule: &Rule, provider: &ProviderConfig, now: Timestamp) -> State {
+        use State::{Enforced, Failed, Pending, Released, Releasing, Standby, Unsupported};
+        if !rule.is_active(now) {
+            return if self.subjects.is_empty() { Released } else { Releasing };
+        }
+        let states = self.targets(now).map(|(subject, status)| {
+            if provider.rule_privileges(subject, rule.privileges).is_empty() {
+                without_a_rule(status.state, status.removal.as_ref())
+            } else {
+                status.state
+            }
+        });
+        let order = [Failed, Pending, Releasing, Standby, Enforced, Unsupported, Released];
+        states.min_by_key(|state| order.iter().position(|it| it == state)).unwrap_or(Standby)
+    }
+}
+
+/// Where the provider holds no rule for a ban, the removal is all that it confirms.
+pub(super) fn without_a_rule(state: State, removal: Option<&Removal>) -> State {
+    match (state, removal.map(|removal| removal.outcome)) {
+        (State::Enforced, Some(Outcome::Pending)) => State::Pending,
+        (State::Enforced, Some(Outcome::Failed | Outcome::Dropped)) => State::Failed,
+        _ => state,
+    }
+}
+
+/// The subjects other than streams that a ban on `target` needs, each with until when.
+pub(super) fn needed_subjects(target: &Target) -> BTreeMap<Subject, End> {
+    [(Subject::Target(target.clone()), End::Never)].into()
 }

@@ -16,21 +16,25 @@ pub(super) const LATEST_LANDING: TimeDelta = TimeDelta::minutes(10);
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Remote {
-    pub held: Vec<Held>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub doubts: Vec<Doubt>,
+    pub rules: Vec<RemoteRule>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub unconfirmed: Vec<UnconfirmedWrite>,
     /// Rules that a listing may show when they are no longer held: those that the provider called
-    /// gone, and those that a write in doubt may prolong.
+    /// gone, and those that an unconfirmed write may prolong.
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub departed: Vec<Held>,
+    pub tombstones: Vec<RemoteRule>,
     /// What was found changed from outside, until it is put right.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub drift: Option<Drift>,
+    /// How these rules name users, where the provider has several ways.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub naming: String,
 }
 
 /// A remote rule that bangate made or adopted.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Held {
+pub(crate) struct RemoteRule {
     pub id: Option<String>,
     pub denies: Privileges,
     pub until: Timestamp,
@@ -60,7 +64,7 @@ pub(crate) enum Condition {
 
 /// Creates that may have made rules that bangate was not told of.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Doubt {
+pub(crate) struct UnconfirmedWrite {
     pub privileges: Privileges,
     /// How many such rules there can be.
     pub count: u32,
@@ -70,6 +74,9 @@ pub(crate) struct Doubt {
     pub expires_by: Timestamp,
     /// Until then, wait for a listing instead of creating again.
     pub look_until: Option<Timestamp>,
+    /// It named its user in a way that is no longer used, so its rule is to be deleted if found.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_outdated: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -82,7 +89,7 @@ pub(crate) enum Drift {
     Widened,
 }
 
-impl Held {
+impl RemoteRule {
     pub fn new(
         id: Option<String>,
         privileges: Privileges,
@@ -111,12 +118,16 @@ impl Held {
         }
     }
 
+    pub(super) fn condemn(&mut self) {
+        (self.denies, self.condition) = (Privileges::NONE, Condition::Condemned);
+    }
+
     pub fn surely_denies(&self, now: Timestamp) -> Privileges {
         if self.until > now { self.denies } else { Privileges::NONE }
     }
 }
 
-impl Doubt {
+impl UnconfirmedWrite {
     /// When there is no more reason to keep it.
     pub(super) fn ends_at(&self, subject: &Subject) -> Timestamp {
         match subject {
@@ -128,19 +139,19 @@ impl Doubt {
 
 impl Remote {
     pub fn is_empty(&self) -> bool {
-        self.held.is_empty() && self.doubts.is_empty() && self.departed.is_empty()
+        self.rules.is_empty() && self.unconfirmed.is_empty() && self.tombstones.is_empty()
     }
 
     /// Takes over a foreign rule as it is listed. False if it is held already.
-    pub fn adopt(
+    pub(super) fn adopt(
         &mut self,
         id: Option<String>,
         privileges: Privileges,
         expires_at: Timestamp,
     ) -> bool {
-        let is_new = self.held.iter().all(|held| held.id != id);
+        let is_new = self.rules.iter().all(|rule| rule.id != id);
         if is_new {
-            self.held.push(Held::new(
+            self.rules.push(RemoteRule::new(
                 id,
                 privileges,
                 expires_at,
@@ -150,45 +161,60 @@ impl Remote {
         is_new
     }
 
+    /// A rule on Agora's uid 7 is no rule on the account "7". So when the settings change how users
+    /// are named, every rule is made anew, and the old ones are then deleted by their IDs.
+    pub(super) fn follow_naming(&mut self, naming: &str) {
+        if self.naming != naming {
+            self.rules.iter_mut().for_each(RemoteRule::condemn);
+            self.unconfirmed.iter_mut().for_each(|write| write.is_outdated = true);
+            self.naming = naming.to_owned();
+        }
+    }
+
     /// Forgets what has run out by itself.
     pub(super) fn age(&mut self, subject: &Subject, now: Timestamp) {
-        self.held.retain(|held| held.gone_by > now);
-        self.departed.retain(|held| held.gone_by > now);
-        for doubt in self.doubts.extract_if(.., |doubt| doubt.ends_at(subject) <= now) {
+        self.rules.retain(|rule| rule.gone_by > now);
+        self.tombstones.retain(|rule| rule.gone_by > now);
+        for write in self.unconfirmed.extract_if(.., |write| write.ends_at(subject) <= now) {
             // No listing shows a stream's rule, so once no write can land any more, set it right blindly.
-            if doubt.expires_by > now {
-                match self.held.first_mut() {
-                    Some(held) if held.condition == Condition::Condemned => {}
-                    Some(held) => held.condition = Condition::Unsure,
-                    None => self.held.push(Held::possible(doubt.privileges, now, doubt.expires_by)),
+            if write.expires_by > now {
+                match self.rules.first_mut() {
+                    Some(rule) if rule.condition == Condition::Condemned => {}
+                    Some(rule) => rule.condition = Condition::Unsure,
+                    None => self.rules.push(RemoteRule::possible(
+                        write.privileges,
+                        now,
+                        write.expires_by,
+                    )),
                 }
             }
         }
     }
 
     /// Keeps a rule's ID for as long as the rule could be in force.
-    pub(super) fn remember(&mut self, held: Held) {
-        match self.departed.iter_mut().find(|known| known.id == held.id) {
-            Some(known) => known.gone_by = known.gone_by.max(held.gone_by),
-            None => self.departed.push(held),
+    pub(super) fn remember(&mut self, rule: RemoteRule) {
+        match self.tombstones.iter_mut().find(|known| known.id == rule.id) {
+            Some(known) => known.gone_by = known.gone_by.max(rule.gone_by),
+            None => self.tombstones.push(rule),
         }
     }
 
-    /// Doubts close in time are kept as one, so that an outage cannot pile them up.
-    pub(super) fn add_doubt(&mut self, new: Doubt) {
-        let is_close = |old: &&mut Doubt| {
+    /// Writes close in time are kept as one, so that an outage cannot pile them up.
+    pub(super) fn add_unconfirmed(&mut self, new: UnconfirmedWrite) {
+        let is_close = |old: &&mut UnconfirmedWrite| {
             old.privileges == new.privileges
                 && new.first_sent - old.first_sent < LATEST_LANDING
                 && (new.expires_from - old.expires_from).abs() < LATEST_LANDING
         };
-        match self.doubts.iter_mut().find(is_close) {
+        match self.unconfirmed.iter_mut().find(is_close) {
             Some(old) => {
                 old.count += new.count;
                 old.expires_from = old.expires_from.min(new.expires_from);
                 old.expires_by = old.expires_by.max(new.expires_by);
                 old.look_until = new.look_until;
+                old.is_outdated |= new.is_outdated;
             }
-            None => self.doubts.push(new),
+            None => self.unconfirmed.push(new),
         }
     }
 }

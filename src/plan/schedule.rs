@@ -1,4 +1,6 @@
-//! When a placement next needs attention, and how badly.
+//! When a job next needs attention, and how badly.
+
+use serde::{Deserialize, Serialize};
 
 use crate::time::Timestamp;
 
@@ -12,37 +14,56 @@ pub(crate) enum Urgency {
     Routine,
     /// Confirming what a listing left out.
     Probe,
+    /// A state may have changed. That needs no call, so it waits for no rate limit.
+    Review,
 }
 
 impl Urgency {
-    pub const ALL: [Self; 4] = [Self::Urgent, Self::Batch, Self::Routine, Self::Probe];
+    pub const ALL: [Self; 5] =
+        [Self::Urgent, Self::Batch, Self::Routine, Self::Probe, Self::Review];
 }
 
 /// A time for each urgency, so that work that is kept waiting rises by itself.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Schedule([Option<Timestamp>; 4]);
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Schedule([Option<Timestamp>; 5]);
 
 impl Schedule {
-    /// Takes the times in the order of [`Urgency::ALL`].
-    pub fn new(times: [Option<Timestamp>; 4]) -> Self {
-        Self(times)
+    pub fn once(urgency: Urgency, at: Timestamp) -> Self {
+        let mut schedule = Self::default();
+        schedule.wake(urgency, at);
+        schedule
     }
 
     pub fn at(&self, urgency: Urgency) -> Option<Timestamp> {
         self.0[urgency as usize]
     }
 
+    pub fn times(self) -> impl Iterator<Item = (Urgency, Timestamp)> {
+        Urgency::ALL.into_iter().filter_map(move |urgency| Some((urgency, self.at(urgency)?)))
+    }
+
+    pub fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
+
     pub fn wake(&mut self, urgency: Urgency, at: Timestamp) {
-        let slot = &mut self.0[urgency as usize];
-        *slot = Some(slot.map_or(at, |earlier| earlier.min(at)));
+        let time = &mut self.0[urgency as usize];
+        *time = Some(time.map_or(at, |earlier| earlier.min(at)));
+    }
+
+    pub fn merge(&mut self, other: Self) {
+        other.times().for_each(|(urgency, at)| self.wake(urgency, at));
     }
 
     /// The highest urgency whose time has come.
     pub fn due(&self, now: Timestamp) -> Option<Urgency> {
-        Urgency::ALL.into_iter().find(|&urgency| self.at(urgency).is_some_and(|at| at <= now))
+        self.times().find(|&(_, at)| at <= now).map(|(urgency, _)| urgency)
     }
 
-    pub(super) fn not_before(self, earliest: Timestamp) -> Self {
-        Self(self.0.map(|at| at.map(|at| at.max(earliest))))
+    /// Puts off everything that would make a call.
+    pub(super) fn put_off(&mut self, earliest: Timestamp) {
+        for time in self.0[..Urgency::Review as usize].iter_mut().flatten() {
+            *time = earliest.max(*time);
+        }
     }
 }

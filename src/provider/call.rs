@@ -1,10 +1,17 @@
 //! What bangate can ask of a provider, and what comes back.
 
+use serde::{Deserialize, Serialize};
+
 use crate::rule::{Privileges, Target, TargetParts};
 use crate::time::Timestamp;
 
-/// What a remote rule is on.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+/// Its URI is a path and a query, to be put behind an endpoint. It holds credentials: never log it.
+pub(crate) type Request = http::Request<Vec<u8>>;
+pub(crate) type Response = http::Response<Vec<u8>>;
+
+/// What a remote rule is on. In JSON it is its key.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
 pub(crate) enum Subject {
     Target(Target),
     /// One stream, for providers whose rules on a target leave running streams alone.
@@ -37,11 +44,40 @@ impl Subject {
             Self::Stream { .. } => None,
         }
     }
+
+    /// The subjects whose bans apply to everyone whom this target covers.
+    pub fn covering(target: &Target) -> impl Iterator<Item = Self> + use<> {
+        let targets = match target {
+            Target::RoomUser { room, user } => Target::covering(room, user).into(),
+            _ => vec![target.clone()],
+        };
+        targets.into_iter().map(Self::Target)
+    }
+}
+
+impl From<Subject> for String {
+    fn from(subject: Subject) -> Self {
+        subject.key()
+    }
+}
+
+impl TryFrom<String> for Subject {
+    type Error = &'static str;
+
+    fn try_from(key: String) -> Result<Self, Self::Error> {
+        Self::from_key(&key).ok_or("a stored subject is malformed")
+    }
 }
 
 /// One HTTP request's worth of work.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Call {
+    Rule(RuleCall),
+    Room(RoomCall),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum RuleCall {
     /// Makes a rule. Where rules have no IDs it overwrites the subject's rule, so it also renews.
     Create {
         subject: Subject,
@@ -61,9 +97,15 @@ pub(crate) enum Call {
     List {
         pool: usize,
     },
-    /// Removes whoever the target covers, and bans nothing.
-    Kick {
-        target: Target,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum RoomCall {
+    /// Removes whoever a room, a user or an IP covers, and bans nothing.
+    Remove(Target),
+    RemoveUsers {
+        room: String,
+        users: Vec<String>,
     },
     ListStreams {
         room: String,
@@ -82,13 +124,13 @@ pub(crate) enum Call {
 impl Call {
     pub fn name(&self) -> &'static str {
         match self {
-            Self::Create { .. } => "create",
-            Self::Renew { .. } => "renew",
-            Self::Delete { .. } => "delete",
-            Self::List { .. } => "list",
-            Self::Kick { .. } => "kick",
-            Self::ListStreams { .. } => "list_streams",
-            Self::Forward { .. } => "forward",
+            Self::Rule(RuleCall::Create { .. }) => "create",
+            Self::Rule(RuleCall::Renew { .. }) => "renew",
+            Self::Rule(RuleCall::Delete { .. }) => "delete",
+            Self::Rule(RuleCall::List { .. }) => "list",
+            Self::Room(RoomCall::Remove(_) | RoomCall::RemoveUsers { .. }) => "kick",
+            Self::Room(RoomCall::ListStreams { .. }) => "list_streams",
+            Self::Room(RoomCall::Forward { .. }) => "forward",
         }
     }
 }
@@ -119,7 +161,7 @@ pub(crate) struct Listed {
     pub created_at: Option<Timestamp>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 pub(crate) struct Stream {
     pub id: String,
     pub user: String,

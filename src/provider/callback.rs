@@ -2,8 +2,11 @@
 
 use subtle::ConstantTimeEq;
 
+use super::call::Subject;
+use crate::rule::Target;
+
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Sighting {
+pub(crate) struct PresenceEvent {
     pub room: String,
     pub user: String,
     /// The stream that started or stopped. `None` is about being in the room.
@@ -12,6 +15,15 @@ pub(crate) struct Sighting {
     /// Larger for a later event. A start and its stop may share one, and then the stop is the later.
     /// Callbacks repeat and arrive in any order.
     pub order: i64,
+}
+
+impl PresenceEvent {
+    /// The subjects whose bans may concern it.
+    pub fn subjects(&self) -> impl Iterator<Item = Subject> + use<> {
+        let stream =
+            self.stream.clone().map(|stream| Subject::Stream { room: self.room.clone(), stream });
+        Target::covering(&self.room, &self.user).map(Subject::Target).into_iter().chain(stream)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Call, Response};
+use super::call::Response;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 #[error("{message}")]
@@ -76,13 +76,13 @@ impl Failure {
         Self::new(FailureKind::RateLimited, "rate_limited", message)
     }
 
-    pub(super) fn unreadable(title: &str) -> Self {
+    pub fn unreadable(title: &str) -> Self {
         let message = format!("{title}'s answer could not be read; bangate will try again");
         Self::new(FailureKind::OutcomeUnknown, "unreadable_answer", message)
     }
 
-    pub(super) fn unsendable(call: &Call) -> Self {
-        let message = format!("the {} call cannot be expressed for this provider", call.name());
+    pub(super) fn unsendable() -> Self {
+        let message = "the call cannot be expressed for this provider";
         Self::new(FailureKind::Refused, "invalid_request", message)
     }
 }

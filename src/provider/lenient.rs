@@ -6,7 +6,7 @@ use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::Value;
 use serde_json::value::RawValue;
 
-use super::Response;
+use super::call::Response;
 use crate::time::Timestamp;
 
 /// A string or a number as text. Null, `""` and other types are absent.

@@ -11,7 +11,10 @@ use std::time::Duration;
 use tokio::time::{Instant, timeout_at};
 use url::Url;
 
-use super::{Adapter, Call, Failure, FailureKind, ProviderConfig, Reply, Response};
+use super::adapter::Adapter;
+use super::call::{Call, Reply, Response, RuleCall};
+use super::config::ProviderConfig;
+use super::failure::{Failure, FailureKind};
 use crate::time::{Timestamp, to_std};
 
 const MAX_ANSWER_BYTES: usize = 1 << 20;
@@ -46,7 +49,7 @@ impl Transport {
         if response.body().len() <= MAX_ANSWER_BYTES {
             return self.adapter.reply(call, &response);
         }
-        // Reading a long listing here would make other calls miss their turns.
+        // Reading a long listing here would make other calls miss their permits.
         let (adapter, call) = (Arc::clone(&self.adapter), call.clone());
         let reading = tokio::task::spawn_blocking(move || adapter.reply(&call, &response));
         reading.await.unwrap_or_else(|_| Err(Failure::unreadable(self.adapter.title())))
@@ -58,16 +61,16 @@ impl Transport {
         let mut position = self.position.load(Ordering::Relaxed);
         let mut untried = self.endpoints.len();
         loop {
-            let turn = position / FAILURES_PER_ENDPOINT;
-            let endpoint = &self.endpoints[turn % self.endpoints.len()];
+            let index = position / FAILURES_PER_ENDPOINT;
+            let endpoint = &self.endpoints[index % self.endpoints.len()];
             let result = timeout_at(deadline, self.send(endpoint, call, now))
                 .await
                 .unwrap_or_else(|_| Err(self.timed_out()));
             // A request that never left can go to the next endpoint at no cost.
             let never_left = matches!(&result, Err(failure) if failure.kind == FailureKind::Retry);
             let next = match &result {
-                Ok(answer) if !answer.status().is_server_error() => turn * FAILURES_PER_ENDPOINT,
-                _ if never_left => (turn + 1) * FAILURES_PER_ENDPOINT,
+                Ok(answer) if !answer.status().is_server_error() => index * FAILURES_PER_ENDPOINT,
+                _ if never_left => (index + 1) * FAILURES_PER_ENDPOINT,
                 _ => position + 1,
             };
             // If a concurrent call has moved on already, its choice stands.
@@ -94,8 +97,11 @@ impl Transport {
         }
         let mut answer = request.send().await.map_err(|error| self.broken(endpoint, error))?;
 
-        let limit =
-            if matches!(call, Call::List { .. }) { MAX_LISTING_BYTES } else { MAX_ANSWER_BYTES };
+        let limit = if matches!(call, Call::Rule(RuleCall::List { .. })) {
+            MAX_LISTING_BYTES
+        } else {
+            MAX_ANSWER_BYTES
+        };
         let mut response = Response::default();
         *response.status_mut() = answer.status();
         *response.headers_mut() = answer.headers().clone();

@@ -2,9 +2,12 @@
 
 use serde_json::{Value, json};
 
+use super::adapter::Adapter;
 use super::*;
 use crate::config::Config;
+use crate::rule::Target;
 use crate::rule::{Privileges, parse_ip};
+use crate::time::Timestamp;
 use crate::time::{parse_timestamp, seconds};
 
 const AGORA: &str = "kind = 'agora'\napp_id = 'app'\ncustomer_id = 'id'\ncustomer_secret = 'pw'";
@@ -24,7 +27,11 @@ fn member(room: &str, user: &str) -> Target {
 }
 
 fn create(target: Target, privileges: Privileges) -> Call {
-    Call::Create { subject: Subject::Target(target), privileges, lease_seconds: 3600 }
+    Call::Rule(RuleCall::Create {
+        subject: Subject::Target(target),
+        privileges,
+        lease_seconds: 3600,
+    })
 }
 
 fn every_call() -> Vec<Call> {
@@ -35,14 +42,24 @@ fn every_call() -> Vec<Call> {
         create(Target::User("4294967295".into()), Privileges::PUBLISH),
         create(Target::Room("a&b=c+d#e%f g".into()), Privileges::VIDEO),
         create(Target::Ip(parse_ip("2001:db8::1").unwrap()), Privileges::ALL),
-        Call::Renew { id: "8589934592".into(), lease_seconds: 86400 },
-        Call::Delete { subject: Subject::Target(example.clone()), id: Some("1953".into()) },
-        Call::List { pool: 0 },
-        Call::Kick { target: example },
-        Call::Kick { target: Target::Room("r".into()) },
-        Call::ListStreams { room: "r".into() },
-        Call::Create { subject: stream.clone(), privileges: Privileges::AUDIO, lease_seconds: 60 },
-        Call::Delete { subject: stream, id: None },
+        Call::Rule(RuleCall::Renew { id: "8589934592".into(), lease_seconds: 86400 }),
+        Call::Rule(RuleCall::Delete {
+            subject: Subject::Target(example.clone()),
+            id: Some("1953".into()),
+        }),
+        Call::Rule(RuleCall::List { pool: 0 }),
+        Call::Room(RoomCall::RemoveUsers {
+            room: example.room().unwrap().into(),
+            users: vec![example.user().unwrap().into()],
+        }),
+        Call::Room(RoomCall::Remove(Target::Room("r".into()))),
+        Call::Room(RoomCall::ListStreams { room: "r".into() }),
+        Call::Rule(RuleCall::Create {
+            subject: stream.clone(),
+            privileges: Privileges::AUDIO,
+            lease_seconds: 60,
+        }),
+        Call::Rule(RuleCall::Delete { subject: stream, id: None }),
     ]
 }
 
@@ -52,7 +69,7 @@ fn answer(status: u16, body: impl ToString) -> Response {
 }
 
 fn listing(adapter: &dyn Adapter, body: Value) -> Vec<Listed> {
-    match adapter.reply(&Call::List { pool: 0 }, &answer(200, body)) {
+    match adapter.reply(&Call::Rule(RuleCall::List { pool: 0 }), &answer(200, body)) {
         Ok(Reply::Listing(listing)) => listing.rules,
         other => panic!("{other:?}"),
     }
@@ -248,7 +265,7 @@ fn zego_callback_signature_matches_the_published_vector() {
     })
     .to_string();
     let read = |body: &str, at| adapter(ZEGO).callback(&http::Request::new(body.into()), at);
-    let login = Sighting {
+    let login = PresenceEvent {
         room: "50%".into(),
         user: "u".into(),
         stream: None,
@@ -259,7 +276,7 @@ fn zego_callback_signature_matches_the_published_vector() {
     let encoded: String = form_urlencoded::byte_serialize(body.as_bytes()).collect();
     assert_eq!(read(&encoded, now()), Ok(vec![login]));
     let readings = read(&body.replace("50%", "a%26b"), now()).unwrap();
-    assert!(readings.iter().map(|sighting| &sighting.room).eq(["a%26b", "a&b"]));
+    assert!(readings.iter().map(|event| &event.room).eq(["a%26b", "a&b"]));
     assert_eq!(read(&body.replace("123412", "123413"), now()), Err(CallbackError::BadSignature));
     assert_eq!(read(&body, now() + seconds(601)), Err(CallbackError::Stale));
     assert_eq!(read(&body.replace("12345", "9"), now()), Err(CallbackError::WrongProject));

@@ -1,89 +1,19 @@
 //! What a ban is. This module knows nothing of HTTP, SQL or any provider.
 
+mod ban;
 mod details;
 mod end;
+mod kick;
 mod privileges;
 mod protected;
+mod state;
 mod target;
 
-use serde::Serialize;
-use utoipa::ToSchema;
-use uuid::Uuid;
-
+pub(crate) use self::ban::{Amendment, Attribution, Draft, Lift, Rule, Status};
 pub(crate) use self::details::{Metadata, parse_actor, parse_reason};
 pub(crate) use self::end::{End, Term};
+pub(crate) use self::kick::{Kick, Outcome, Removal};
 pub(crate) use self::privileges::{Privilege, Privileges};
 pub(crate) use self::protected::Protected;
+pub(crate) use self::state::State;
 pub(crate) use self::target::{Target, TargetParts, parse_ip, parse_name};
-use crate::time::Timestamp;
-
-/// A rule that someone asks for.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Draft {
-    pub target: Target,
-    pub privileges: Privileges,
-    pub term: Term,
-    pub reason: Option<String>,
-    pub actor: Option<String>,
-    pub metadata: Metadata,
-}
-
-/// One decision to ban. It is never deleted by a call, only lifted.
-#[derive(Clone, Debug)]
-pub(crate) struct Rule {
-    pub id: Uuid,
-    /// Unique within the app, and larger for a newer rule.
-    pub number: i64,
-    pub target: Target,
-    pub privileges: Privileges,
-    pub created_at: Timestamp,
-    pub end: End,
-    pub reason: Option<String>,
-    pub actor: Option<String>,
-    pub metadata: Metadata,
-    pub lifted: Option<Lift>,
-}
-
-impl Rule {
-    pub fn status(&self, now: Timestamp) -> Status {
-        match self.lifted {
-            Some(_) => Status::Lifted,
-            None if self.end <= End::At(now) => Status::Expired,
-            None => Status::Active,
-        }
-    }
-}
-
-/// Who ended a rule early, when and why.
-#[derive(Clone, Debug, Serialize, ToSchema)]
-pub(crate) struct Lift {
-    #[schema(value_type = String, format = DateTime)]
-    pub at: Timestamp,
-    pub actor: Option<String>,
-    pub reason: Option<String>,
-}
-
-/// Who does something, and why.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Attribution {
-    pub actor: Option<String>,
-    pub reason: Option<String>,
-}
-
-/// A change to an active rule. `None` leaves that part as it is.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Amendment {
-    pub term: Option<Term>,
-    pub privileges: Option<Privileges>,
-    pub reason: Option<String>,
-    pub metadata: Option<Metadata>,
-    pub actor: Option<String>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, serde::Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub(crate) enum Status {
-    Active,
-    Expired,
-    Lifted,
-}

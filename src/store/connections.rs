@@ -7,9 +7,8 @@ use parking_lot::Mutex;
 use secrecy::{ExposeSecret, SecretString};
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions, PgSslMode};
 use sqlx::{ConnectOptions, Connection, Executor, PgConnection, PgPool, Row};
-use tokio::time::timeout;
 
-use super::{Error, Result};
+use super::error::{Error, Result, STALL, within};
 
 /// Prepared statements go by key, and planning one anew can cost more than running it. Such a plan
 /// has to guess how many rows it reads. A high guess would have Postgres compile it on each run, or
@@ -18,9 +17,6 @@ use super::{Error, Result};
 /// The timeouts end a query on the server once its caller has given up on it.
 const SETTINGS: &str = "SET plan_cache_mode = force_generic_plan; SET jit = off; \
     SET max_parallel_workers_per_gather = 0; SET lock_timeout = '4s'; SET statement_timeout = '15s'";
-/// Longer than `statement_timeout`, so a query counts against the pool's size for as long as it runs.
-/// A connection that is silent for longer has lost its server.
-const DRAIN_WITHIN: Duration = Duration::from_secs(16);
 const CONNECT_WITHIN: Duration = Duration::from_secs(10);
 const ACQUIRE_WITHIN: Duration = Duration::from_secs(3);
 const CHECK_WITHIN: Duration = Duration::from_secs(1);
@@ -78,7 +74,8 @@ pub(super) async fn open_pool(options: PgConnectOptions, max_connections: u32) -
         .after_release(|connection, _| {
             Box::pin(async move {
                 // This takes no round trip unless a query or a transaction was abandoned.
-                within(DRAIN_WITHIN, connection.flush()).await?;
+                // Such a query counts against the pool's size for as long as it runs.
+                within(STALL, connection.flush()).await?;
                 // Or it would keep room for the longest statement that it has ever carried.
                 connection.shrink_buffers();
                 Ok(true)
@@ -129,8 +126,4 @@ async fn ensure_writable(connection: &mut PgConnection) -> Result<()> {
 
 fn is_recent(at: Option<Instant>, span: Duration) -> bool {
     at.is_some_and(|at| at.elapsed() < span)
-}
-
-async fn within<T>(limit: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
-    timeout(limit, work).await.unwrap_or_else(|elapsed| Err(Error::Io(elapsed.into())))
 }

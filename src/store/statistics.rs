@@ -5,14 +5,15 @@
 
 use sqlx::AssertSqlSafe;
 
-use super::{Result, Store};
+use super::database::Store;
+use super::error::Result;
 
 impl Store {
     /// Analyses the small tables that have doubled. Large ones change slowly enough for autovacuum.
     pub async fn refresh_statistics(&self) -> Result<()> {
         let grown = sqlx::query_scalar!(
             r#"SELECT oid::regclass::text AS "name!" FROM pg_class
-               WHERE oid = ANY('{rules, events, enforcements, placements, removals, presence, idempotency_keys}'::regclass[])
+               WHERE oid = ANY('{rules, events, enforcements, placements, jobs, presence, idempotency_keys}'::regclass[])
                  AND relpages < 2048 AND pg_relation_size(oid) / 8192 > 2 * relpages + 1"#,
         );
         for table in grown.fetch_all(&self.pool).await? {

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use crate::clock::Clock;
 use crate::provider::{
-    Call, Failure, FailureKind, Listed, Listing, ProviderConfig, Reply, Response, Subject,
-    Transport,
+    Call, Failure, FailureKind, Listed, Listing, ProviderConfig, Reply, Response, RuleCall,
+    RuleSupport, Subject, Transport,
 };
 use crate::rule::{Privileges, Target};
 
@@ -16,6 +16,7 @@ const RATE_WINDOW: Duration = Duration::from_secs(1);
 
 pub(super) struct Caller<'a> {
     pub config: &'a ProviderConfig,
+    pub support: &'a RuleSupport,
     pub clock: &'a Clock,
     transport: Transport,
     /// The one room that is ever banned. Nobody is in it, since its name is random.
@@ -31,10 +32,15 @@ pub(super) struct Caller<'a> {
 }
 
 impl<'a> Caller<'a> {
-    pub fn new(config: &'a ProviderConfig, clock: &'a Clock) -> reqwest::Result<Self> {
+    pub fn new(
+        config: &'a ProviderConfig,
+        support: &'a RuleSupport,
+        clock: &'a Clock,
+    ) -> reqwest::Result<Self> {
         let room = format!("bangate-doctor-{:016x}", rand::random::<u64>());
         Ok(Self {
             config,
+            support,
             clock,
             transport: Transport::new(config)?,
             target: Target::Room(room.clone()),
@@ -60,7 +66,7 @@ impl<'a> Caller<'a> {
         lease_seconds: u32,
     ) -> Result<Option<String>, Failure> {
         let subject = Subject::Target(self.target.clone());
-        let reply = self.call(&Call::Create { subject, privileges, lease_seconds }).await;
+        let reply = self.call(&RuleCall::Create { subject, privileges, lease_seconds }).await;
         self.is_unsure |= reply.as_ref().is_err_and(|it| it.kind == FailureKind::OutcomeUnknown);
         let id = if let Reply::Created { id } = reply? { Some(id) } else { None };
         self.remember(id.clone());
@@ -75,7 +81,7 @@ impl<'a> Caller<'a> {
 
     pub async fn delete(&mut self, id: Option<String>) -> Result<(), Failure> {
         let subject = Subject::Target(self.target.clone());
-        let reply = self.call(&Call::Delete { subject, id: id.clone() }).await;
+        let reply = self.call(&RuleCall::Delete { subject, id: id.clone() }).await;
         if reply.as_ref().err().is_none_or(|failure| failure.kind == FailureKind::Gone) {
             self.made.retain(|made| *made != id);
         }
@@ -83,7 +89,7 @@ impl<'a> Caller<'a> {
     }
 
     pub async fn list(&mut self, pool: usize) -> Result<Listing, Failure> {
-        Ok(match self.call(&Call::List { pool }).await? {
+        Ok(match self.call(&RuleCall::List { pool }).await? {
             Reply::Listing(listing) => listing,
             _ => Listing::default(),
         })
@@ -91,7 +97,7 @@ impl<'a> Caller<'a> {
 
     /// The rules on the room that are listed as in force.
     pub async fn own_rules(&mut self) -> Result<Vec<Listed>, Failure> {
-        let pool = (self.config.adapter.capabilities().pool_of)(&self.target);
+        let pool = (self.support.pool_of)(&self.target);
         let Listing { mut rules, provider_time } = self.list(pool).await?;
         let now = provider_time.unwrap_or_else(|| self.clock.now());
         rules.retain(|it| it.target.room.as_ref() == Some(&self.room) && it.expires_at > now);
@@ -100,8 +106,8 @@ impl<'a> Caller<'a> {
 
     /// A gateway may be using the same account, so this takes half of the rate limit at most, and
     /// waits out a refusal for rate.
-    pub async fn call(&mut self, call: &Call) -> Result<Reply, Failure> {
-        let adapter = &self.config.adapter;
+    pub async fn call(&mut self, call: &RuleCall) -> Result<Reply, Failure> {
+        let (adapter, call) = (&self.config.adapter, &Call::Rule(call.clone()));
         let mut tries = 1;
         loop {
             tokio::time::sleep(adapter.rate_limit(call).interval * 2).await;

@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::caller::{Caller, LEASE_SECONDS};
 use super::report::{Report, Verdict};
-use crate::provider::{Call, Failure, FailureKind, Response};
+use crate::provider::{Failure, FailureKind, Response, RuleCall};
 use crate::rule::Privileges;
 
 pub(super) fn of_an_empty_listing(answer: Option<&Response>, report: &mut Report) {
@@ -80,7 +80,7 @@ pub(super) async fn of_a_deleted_rule(
         Err(failure) => Err(failure),
     };
     if let Some(id) = id.clone() {
-        let renewal = Call::Renew { id: id.clone(), lease_seconds: LEASE_SECONDS };
+        let renewal = RuleCall::Renew { id: id.clone(), lease_seconds: LEASE_SECONDS };
         let renewed = caller.call(&renewal).await.map(drop);
         // It might have brought the rule back.
         caller.remember(Some(id));

@@ -9,7 +9,7 @@ use super::caller::{Caller, LEASE_SECONDS};
 use super::habits;
 use super::report::{Report, Verdict};
 use crate::clock::Clock;
-use crate::provider::{Addressing, Call, Failure, FailureKind, Listed, ProviderConfig};
+use crate::provider::{Addressing, Failure, FailureKind, Listed, ProviderConfig, RuleCall};
 use crate::rule::{Privileges, TargetParts};
 use crate::time::{Timestamp, seconds};
 
@@ -32,7 +32,8 @@ pub(super) async fn run(
     report: &mut Report,
     stop: &CancellationToken,
 ) {
-    match Caller::new(config, clock) {
+    let Some(support) = config.rules() else { return };
+    match Caller::new(config, support, clock) {
         Ok(caller) => {
             let mut trial = Trial { caller, report, stop };
             let _ = trial.steps().await;
@@ -82,7 +83,7 @@ impl Trial<'_> {
     async fn account(&mut self) -> Result<(), Stopped> {
         let adapter = &self.caller.config.adapter;
         let (mut slots, mut is_full, mut has_expired, mut empty) = (vec![], false, false, None);
-        for (index, pool) in adapter.capabilities().pools.iter().enumerate() {
+        for (index, pool) in self.caller.support.pools.iter().enumerate() {
             let asked_at = self.caller.clock.now();
             let listing = self.caller.list(index).await;
             if index == 0 {
@@ -159,7 +160,7 @@ impl Trial<'_> {
     async fn renew(&mut self, id: Option<String>, before: Option<Listed>) -> Result<(), Stopped> {
         let lease_seconds = LEASE_SECONDS;
         let renewed = match id {
-            Some(id) => self.caller.call(&Call::Renew { id, lease_seconds }).await.map(drop),
+            Some(id) => self.caller.call(&RuleCall::Renew { id, lease_seconds }).await.map(drop),
             None => self.caller.create(Privileges::JOIN, lease_seconds).await.map(drop),
         };
         self.require("renew", renewed)?;
@@ -221,7 +222,7 @@ impl Trial<'_> {
         if caller.made.is_empty() && !caller.is_unsure {
             return;
         }
-        let addressing = caller.config.adapter.capabilities().addressing;
+        let addressing = caller.support.addressing;
         let (mut has_deleted, mut cause) = (false, None);
         for _ in 0..TRIES {
             if caller.is_unsure && addressing == Addressing::BySubject {

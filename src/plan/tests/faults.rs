@@ -18,27 +18,34 @@ impl World {
     pub(super) fn unsettled(provider: usize, privileges: Privileges) -> Self {
         let mut world = Self::new(provider);
         let recorded = State::Pending;
-        world.bans.push(Ban { number: 0, privileges, end: End::Never, lifted: false, recorded });
-        world.placement.seat = Seat::Seated;
+        world.bans.push(Ban {
+            number: 0,
+            privileges,
+            end: End::Never,
+            ends_early: false,
+            lifted: false,
+            recorded,
+        });
+        world.placement.slot = Slot::Held;
         world
     }
 
-    pub(super) fn next_step(&mut self) -> Option<Step> {
+    pub(super) fn next_action(&mut self) -> Option<Action> {
         let context = Context { provider: &self.provider, bans: &self.bans, now: self.now };
         self.placement.review(context);
-        self.placement.next_step(context)
+        self.placement.clone().conclude(context, Schedule::default()).action
     }
 
     fn conclude(&mut self) -> Conclusion {
         let context = Context { provider: &self.provider, bans: &self.bans, now: self.now };
-        self.placement.conclude(context, None)
+        self.placement.conclude(context, Schedule::default())
     }
 
     pub(super) fn lose_an_answer(&mut self) {
-        let step = self.next_step().unwrap();
-        let attempt = Attempt { step, sent_at: self.now, ended_at: self.now };
+        let action = self.next_action().unwrap();
+        let attempt = Attempt { action, sent_at: self.now, ended_at: self.now };
         let lost = Failure::new(FailureKind::OutcomeUnknown, "timeout", "");
-        self.placement.record(&attempt, Err(lost), self.provider.adapter.capabilities());
+        self.placement.record(&attempt, Err(lost), self.provider.rules().unwrap());
     }
 }
 
@@ -48,7 +55,7 @@ fn a_narrowed_rule_asks_for_listings_until_one_shows_it() {
     world.bans[0].privileges = Privileges::JOIN;
     world.settle();
     world.now += seconds(10);
-    assert!(world.placement.schedule.due(world.now).is_some());
+    assert!(world.schedule.due(world.now).is_some());
     assert!(world.conclude().wants_listing);
 }
 
@@ -57,7 +64,7 @@ fn an_unlisted_rule_without_an_id_is_written_again_and_never_deleted() {
     let mut world = World::banning(BY_SUBJECT, Privileges::JOIN);
     for _ in 0..5 {
         reconcile(&mut world, Vec::new());
-        assert!(matches!(world.next_step(), Some(Step::Write { .. })));
+        assert!(matches!(world.next_action(), Some(Action::Write { .. })));
         world.settle();
     }
 }
@@ -78,7 +85,7 @@ fn a_rule_that_may_have_been_renewed_stays_until_it_is_replaced() {
     world.now += seconds(20);
     for attempts in 0..2 {
         world.placement.attempts = attempts;
-        assert!(matches!(world.next_step(), Some(Step::Write { held: None, .. })));
+        assert!(matches!(world.next_action(), Some(Action::Write { rule: None, .. })));
     }
 }
 
@@ -90,11 +97,11 @@ fn a_renewal_that_lands_after_a_shorter_one_is_found_when_the_ban_has_ended() {
     world.bans[0].end = End::At(world.now + seconds(60));
     world.settle();
     world.now += seconds(120);
-    assert_eq!(world.next_step(), None);
+    assert_eq!(world.next_action(), None);
 
     let revived = entry(&world, Some("1"), Privileges::JOIN, 3500);
     assert_eq!(reconcile(&mut world, vec![revived]).foreign, 0);
-    assert_eq!(world.next_step(), Some(Step::Delete { held: 0 }));
+    assert_eq!(world.next_action(), Some(Action::Delete { rule: 0 }));
 }
 
 #[test]
@@ -103,18 +110,18 @@ fn a_create_that_prolongs_the_rule_it_replaces_is_found_when_the_ban_has_ended()
     world.bans[0].end = End::At(world.now + seconds(600));
     world.settle();
     let prolonged = entry(&world, Some("1"), Privileges::JOIN, 900);
-    world.placement.remote.held[0].condition = remote::Condition::Condemned;
+    world.placement.remote.rules[0].condition = Condition::Condemned;
     world.now += seconds(100);
     world.lose_an_answer();
     world.now += seconds(600);
-    assert_eq!(world.next_step(), None);
+    assert_eq!(world.next_action(), None);
 
     assert_eq!(reconcile(&mut world, vec![prolonged]).foreign, 0);
-    assert_eq!(world.next_step(), Some(Step::Delete { held: 0 }));
+    assert_eq!(world.next_action(), Some(Action::Delete { rule: 0 }));
 }
 
 #[test]
-fn a_rule_made_by_one_create_in_doubt_and_prolonged_by_another_is_adopted() {
+fn a_rule_made_by_one_create_unconfirmed_and_prolonged_by_another_is_adopted() {
     let mut world = World::unsettled(BY_ID, Privileges::JOIN);
     let prolonged = entry(&world, Some("9"), Privileges::JOIN, 5400);
     world.lose_an_answer();
@@ -127,10 +134,10 @@ fn a_rule_made_by_one_create_in_doubt_and_prolonged_by_another_is_adopted() {
 fn a_lease_that_runs_out_during_its_renewal_is_no_drift() {
     let mut world = World::banning(BY_ID, Privileges::JOIN);
     world.now += seconds(3599);
-    let step = world.next_step().unwrap();
-    let attempt = Attempt { step, sent_at: world.now, ended_at: world.now + seconds(2) };
+    let action = world.next_action().unwrap();
+    let attempt = Attempt { action, sent_at: world.now, ended_at: world.now + seconds(2) };
     let gone = Failure::new(FailureKind::Gone, "gone", "");
-    world.placement.record(&attempt, Err(gone), world.provider.adapter.capabilities());
+    world.placement.record(&attempt, Err(gone), world.provider.rules().unwrap());
     assert_eq!(world.placement.remote.drift, None);
 }
 
@@ -140,8 +147,8 @@ fn a_new_ban_stays_pending_on_a_lease_that_is_running_out_and_could_not_be_renew
     world.now += seconds(3590);
     world.bans.push(Ban { number: 1, recorded: State::Pending, ..world.bans[0] });
     let attempt =
-        Attempt { step: world.next_step().unwrap(), sent_at: world.now, ended_at: world.now };
+        Attempt { action: world.next_action().unwrap(), sent_at: world.now, ended_at: world.now };
     let unreachable = Failure::new(FailureKind::Retry, "unreachable", "");
-    world.placement.record(&attempt, Err(unreachable), world.provider.adapter.capabilities());
+    world.placement.record(&attempt, Err(unreachable), world.provider.rules().unwrap());
     assert_eq!(world.conclude().changes, []);
 }

@@ -4,8 +4,8 @@ use std::collections::HashSet;
 
 use super::faults::{BY_ID, BY_SUBJECT};
 use super::*;
-use crate::plan::drift::{Counts, Findings, Saved, Survey};
-use crate::provider::{Listed, Listing};
+use crate::plan::drift::{Findings, Listings, Saved};
+use crate::provider::{Counts, Listed, Listing};
 
 const JOIN: Privileges = Privileges::JOIN;
 
@@ -26,9 +26,9 @@ fn saved(world: &World) -> Saved {
 }
 
 fn compare(saved: &[Saved], rules: Vec<Listed>, now: Timestamp, skew: i64) -> Findings {
-    let mut survey = Survey::default();
-    survey.add(Listing { rules, provider_time: Some(now + seconds(skew)) }, now, now);
-    drift::compare(saved, survey, &HashSet::new(), now)
+    let mut listings = Listings::default();
+    listings.add(Listing { rules, provider_time: Some(now + seconds(skew)) }, now, now);
+    drift::compare(saved, listings, &HashSet::new(), now)
 }
 
 pub(super) fn reconcile(world: &mut World, rules: Vec<Listed>) -> Counts {
@@ -62,7 +62,7 @@ fn a_rule_changed_from_outside_is_named_and_written_again() {
         let listed = entry(&world, None, privileges, left);
         reconcile(&mut world, vec![listed]);
         assert_eq!(world.placement.remote.drift, Some(drift));
-        assert!(matches!(world.next_step(), Some(Step::Write { .. })));
+        assert!(matches!(world.next_action(), Some(Action::Write { .. })));
     }
 }
 
@@ -78,7 +78,9 @@ fn a_missing_rule_is_renewed_twice_before_it_is_made_anew() {
     let mut world = World::banning(BY_ID, JOIN);
     for expected in [Some(0), Some(0), None] {
         assert_eq!(reconcile(&mut world, Vec::new()).missing, 1);
-        assert!(matches!(world.next_step(), Some(Step::Write { held, .. }) if held == expected));
+        assert!(
+            matches!(world.next_action(), Some(Action::Write { rule, .. }) if rule == expected)
+        );
         world.settle();
     }
     assert_eq!(world.rules.len(), 1);
@@ -93,7 +95,7 @@ fn an_empty_listing_has_only_a_few_rules_followed_up() {
 }
 
 #[test]
-fn a_create_in_doubt_adopts_its_rule_and_not_an_older_one_like_it() {
+fn a_create_unconfirmed_adopts_its_rule_and_not_an_older_one_like_it() {
     let mut world = World::unsettled(BY_ID, JOIN);
     world.lose_an_answer();
     let created_at = Some(world.now - seconds(60));
@@ -101,8 +103,8 @@ fn a_create_in_doubt_adopts_its_rule_and_not_an_older_one_like_it() {
     let ours = entry(&world, Some("9"), JOIN, 3600);
     let counts = reconcile(&mut world, vec![older, ours]);
     assert_eq!(counts, Counts { listed: 2, adopted: 1, foreign: 1, ..Counts::default() });
-    assert_eq!(world.placement.remote.held[0].id.as_deref(), Some("9"));
-    assert_eq!(world.next_step(), None);
+    assert_eq!(world.placement.remote.rules[0].id.as_deref(), Some("9"));
+    assert_eq!(world.next_action(), None);
 }
 
 #[test]
@@ -113,7 +115,7 @@ fn an_expired_entry_is_neither_listed_nor_foreign() {
 }
 
 #[test]
-fn a_foreign_rule_that_is_mistaken_for_a_create_in_doubt_does_not_orphan_the_real_one() {
+fn a_foreign_rule_that_is_mistaken_for_a_create_unconfirmed_does_not_orphan_the_real_one() {
     let mut world = World::unsettled(BY_ID, JOIN);
     world.lose_an_answer();
     let (longer, ours) =

@@ -2,16 +2,21 @@
 
 mod faults;
 mod listings;
-mod places;
+mod slots;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
+use super::conclusion::Conclusion;
+use super::placement::{Ban, Context};
+use super::planner::Action;
+use super::remote::{Condition, Drift};
+use super::slots::Slot;
 use super::*;
 use crate::config::Config;
-use crate::provider::{Addressing, Call, Reply};
-use crate::rule::Target;
-use crate::time::{millis, seconds};
+use crate::provider::{Addressing, Failure, ProviderConfig, Reply, RuleCall, Subject};
+use crate::rule::{End, Privileges, State, Target};
+use crate::time::{Timestamp, millis, seconds};
 
 const PROVIDERS: &str = "
 [apps.a.providers]
@@ -39,6 +44,7 @@ fn moves() -> impl Strategy<Value = Vec<Move>> {
 struct World {
     provider: ProviderConfig,
     placement: Placement,
+    schedule: Schedule,
     bans: Vec<Ban>,
     now: Timestamp,
     /// What the provider really holds: ID, privileges, expiry.
@@ -56,6 +62,7 @@ impl World {
                 .providers
                 .remove(provider),
             placement: Placement::new(Subject::Target(Target::User("7".into()))),
+            schedule: Schedule::default(),
             bans: Vec::new(),
             now: Timestamp::from_timestamp(1_800_000_000, 0).unwrap(),
             rules: Vec::new(),
@@ -74,26 +81,25 @@ impl World {
             .filter(|ban| ban.is_active(self.now))
             .map(|ban| ban.privileges)
             .collect();
-        self.provider.adapter.capabilities().rule_privileges(&Target::User("7".into()), union)
+        self.provider.rule_privileges(&self.placement.subject, union)
     }
 
-    fn apply(&mut self, call: Call) -> Reply {
+    fn apply(&mut self, call: RuleCall) -> Reply {
         self.calls += 1;
-        let capabilities = self.provider.adapter.capabilities();
-        let expiry = |lease: u32| self.now + seconds(lease.into()).max(capabilities.shortest_lease);
+        let support = self.provider.rules().unwrap();
+        let expiry = |lease: u32| self.now + seconds(lease.into()).max(support.shortest_lease);
         match call {
-            Call::Create { privileges, lease_seconds, .. } => {
-                let id =
-                    (capabilities.addressing == Addressing::ById).then(|| self.calls.to_string());
+            RuleCall::Create { privileges, lease_seconds, .. } => {
+                let id = (support.addressing == Addressing::ById).then(|| self.calls.to_string());
                 self.rules.retain(|rule| rule.0 != id);
                 self.rules.push((id.clone(), privileges, expiry(lease_seconds)));
                 return id.map_or(Reply::Done, |id| Reply::Created { id });
             }
-            Call::Renew { id, lease_seconds } => {
+            RuleCall::Renew { id, lease_seconds } => {
                 self.rules.iter_mut().find(|rule| rule.0.as_ref() == Some(&id)).unwrap().2 =
                     expiry(lease_seconds);
             }
-            Call::Delete { id, .. } => self.rules.retain(|rule| rule.0 != id),
+            RuleCall::Delete { id, .. } => self.rules.retain(|rule| rule.0 != id),
             other => panic!("the planner asked for {other:?}"),
         }
         Reply::Done
@@ -102,34 +108,37 @@ impl World {
     /// Steps until the plan is empty, and checks the guarantees on the way.
     fn settle(&mut self) {
         let provider = self.provider.clone();
-        let (capabilities, bans, now) =
-            (provider.adapter.capabilities(), self.bans.clone(), self.now);
+        let (support, bans, now) = (provider.rules().unwrap(), self.bans.clone(), self.now);
         let context = Context { provider: &provider, bans: &bans, now };
         for steps in 0.. {
             assert!(steps < 8, "the plan does not come to an end");
             self.placement.review(context);
-            if self.placement.seat == Seat::Standby {
-                self.placement.seat = Seat::Seated;
+            if self.placement.slot == Slot::Standby {
+                self.placement.slot = Slot::Held;
             }
-            let Some(step) = self.placement.next_step(context) else { break };
+            let Some(action) = self.placement.clone().conclude(context, Schedule::default()).action
+            else {
+                break;
+            };
             let kept = self.denied() & self.wanted();
-            let reply = self.apply(step.call(&self.placement, capabilities, now));
+            let reply = self.apply(action.call(&self.placement, support, now));
             self.placement.record(
-                &Attempt { step, sent_at: now, ended_at: now },
+                &Attempt { action, sent_at: now, ended_at: now },
                 Ok(reply),
-                capabilities,
+                support,
             );
-            assert!(self.denied().contains(kept), "a step opened a gap");
+            assert!(self.denied().contains(kept), "a action opened a gap");
         }
-        let conclusion = self.placement.conclude(context, None);
+        let conclusion = self.placement.conclude(context, Schedule::default());
+        self.schedule = conclusion.schedule;
         for (number, state) in conclusion.changes {
             self.bans[number as usize].recorded = state;
         }
 
         assert_eq!(self.denied(), self.wanted(), "not the union");
-        assert_eq!(self.placement.schedule.due(now), None, "planning again would find work");
+        assert_eq!(self.schedule.due(now), None, "planning again would find work");
         let last_end = bans.iter().filter(|ban| ban.is_active(now)).map(|ban| ban.end).max();
-        let allowed = last_end.max(Some(End::At(now + capabilities.shortest_lease)));
+        let allowed = last_end.max(Some(End::At(now + support.shortest_lease)));
         assert!(
             self.rules.iter().all(|rule| Some(End::At(rule.2 - seconds(2))) <= allowed),
             "a lease outlives the bans"
@@ -145,9 +154,11 @@ impl World {
     /// Lets time pass, waking only when the schedule says so.
     fn pass(&mut self, until: Timestamp) {
         while self.now < until {
-            let wake_ups =
-                Urgency::ALL.into_iter().filter_map(|urgency| self.placement.schedule.at(urgency));
-            let next = wake_ups.chain([until]).min().unwrap();
+            let wake_ups = Urgency::ALL.into_iter().filter_map(|urgency| self.schedule.at(urgency));
+            // The app's expiry job comes by at each end.
+            let ends =
+                self.bans.iter().filter_map(|ban| ban.end.time()).filter(|&end| end > self.now);
+            let next = wake_ups.chain(ends).chain([until]).min().unwrap();
             self.now = next - millis(1);
             assert_eq!(self.denied(), self.wanted(), "it went wrong between two wake-ups");
             self.now = next;
@@ -168,7 +179,7 @@ proptest! {
                     number: world.bans.len() as i64,
                     privileges: Privileges::from_bits(privileges),
                     end: span.map(|span| world.now + seconds(span)).into(),
-                    lifted: false,
+                    ends_early: false, lifted: false,
                     recorded: State::Pending,
                 }),
                 Move::Lift(index) => world.bans.iter_mut().skip(index).take(1).for_each(|ban| ban.lifted = true),
@@ -190,13 +201,13 @@ fn a_permanent_ban_is_renewed_with_a_third_to_a_half_of_its_lease_left() {
             number: 0,
             privileges,
             end: End::Never,
+            ends_early: false,
             lifted: false,
             recorded: State::Pending,
         });
         world.settle();
         lefts.insert(
-            (world.rules[0].2 - world.placement.schedule.at(Urgency::Routine).unwrap())
-                .num_seconds(),
+            (world.rules[0].2 - world.schedule.at(Urgency::Routine).unwrap()).num_seconds(),
         );
     }
     assert!(lefts.iter().all(|left| (1200..=1800).contains(left)), "{lefts:?}");

@@ -4,11 +4,21 @@ use serde::Deserialize;
 use serde_json::Value;
 use serde_json::value::RawValue;
 
-use super::{TITLE, privilege_name};
-use crate::provider::failure::quotable;
-use crate::provider::{Call, Failure, FailureKind, Listed, Listing, Reply, Response, lenient};
+use crate::provider::call::{Listed, Listing, Reply, Response, RuleCall};
+use crate::provider::failure::{Failure, FailureKind, quotable};
+use crate::provider::lenient;
 use crate::rule::{Privilege, TargetParts};
 use crate::time::{self, Timestamp};
+
+pub(super) const TITLE: &str = "Agora";
+
+pub(super) fn privilege_name(privilege: Privilege) -> &'static str {
+    match privilege {
+        Privilege::Join => "join_channel",
+        Privilege::PublishAudio => "publish_audio",
+        Privilege::PublishVideo => "publish_video",
+    }
+}
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -22,17 +32,19 @@ struct Answer<'a> {
     rules: Option<Vec<&'a RawValue>>,
 }
 
-pub(super) fn read(call: &Call, response: &Response) -> Result<Reply, Failure> {
+/// For a call on rules, or with `None`, a removal.
+pub(super) fn read(call: Option<&RuleCall>, response: &Response) -> Result<Reply, Failure> {
     let answer: Answer = serde_json::from_slice(response.body()).unwrap_or_default();
+    let request_id = response.headers().get("x-request-id").and_then(|id| id.to_str().ok());
     if !response.status().is_success() || answer.status != "success" {
-        return Err(failure(call, response, &answer));
+        return Err(failure(call, response, &answer).with_request_id(request_id));
     }
     match call {
-        Call::Create { .. } => match lenient::text(&answer.id).filter(|id| id != "0") {
+        Some(RuleCall::Create { .. }) => match lenient::text(&answer.id).filter(|id| id != "0") {
             Some(id) => Ok(Reply::Created { id }),
-            None => Err(Failure::unreadable(TITLE)),
+            None => Err(Failure::unreadable(TITLE).with_request_id(request_id)),
         },
-        Call::List { .. } => {
+        Some(RuleCall::List { .. }) => {
             let entries = answer.rules.unwrap_or_default();
             let mut rules = Vec::new();
             // No rule is written in fewer bytes, so a list of junk cannot make this large.
@@ -68,12 +80,12 @@ fn timestamp(value: &Value) -> Option<Timestamp> {
     time::parse_timestamp(value.as_str()?).ok()
 }
 
-fn failure(call: &Call, response: &Response, answer: &Answer) -> Failure {
+fn failure(call: Option<&RuleCall>, response: &Response, answer: &Answer) -> Failure {
     let words: Vec<String> =
         [&answer.message, &answer.reason].into_iter().filter_map(lenient::text).collect();
     let said = quotable(&words.join(": "));
     let mentions = |phrase: &str| said.to_lowercase().contains(phrase);
-    let names_a_rule = matches!(call, Call::Renew { .. } | Call::Delete { .. });
+    let names_a_rule = matches!(call, Some(RuleCall::Renew { .. } | RuleCall::Delete { .. }));
     let account = |code, message: &str| Failure::new(FailureKind::AccountRefused, code, message);
     match response.status().as_u16() {
         401 => account(

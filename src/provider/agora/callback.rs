@@ -7,8 +7,9 @@ use serde_json::value::RawValue;
 use sha1::Sha1;
 use sha2::Sha256;
 
-use crate::provider::callback::check_signature;
-use crate::provider::{Activity, CallbackError, Request, Sighting, lenient};
+use crate::provider::call::Request;
+use crate::provider::callback::{Activity, CallbackError, PresenceEvent, check_signature};
+use crate::provider::lenient;
 
 pub(super) fn verify(secret: &SecretString, callback: &Request) -> Result<(), CallbackError> {
     let header = |name| callback.headers().get(name).map(http::HeaderValue::as_bytes);
@@ -35,7 +36,7 @@ struct Envelope<'a> {
     payload: Option<&'a RawValue>,
 }
 
-pub(super) fn read(body: &[u8], string_uids: bool) -> Result<Vec<Sighting>, CallbackError> {
+pub(super) fn read(body: &[u8], string_uids: bool) -> Result<Vec<PresenceEvent>, CallbackError> {
     let event = lenient::scalars(body, &["eventType"]).ok_or(CallbackError::Unreadable)?;
     let activity = match lenient::integer(&event["eventType"]) {
         // Becoming a host (111), or ceasing to be one (112), also shows that the user is there.
@@ -43,10 +44,10 @@ pub(super) fn read(body: &[u8], string_uids: bool) -> Result<Vec<Sighting>, Call
         Some(104 | 106 | 108) => Activity::Stopped,
         _ => return Ok(Vec::new()),
     };
-    let sighting = || {
+    let presence_event = || {
         let payload = serde_json::from_slice::<Envelope>(body).ok()?.payload?.get().as_bytes();
         let payload = lenient::scalars(payload, &["channelName", "account", "uid", "clientSeq"])?;
-        Some(Sighting {
+        Some(PresenceEvent {
             room: lenient::text(&payload["channelName"])?,
             user: lenient::text(&payload[if string_uids { "account" } else { "uid" }])?,
             stream: None,
@@ -54,5 +55,5 @@ pub(super) fn read(body: &[u8], string_uids: bool) -> Result<Vec<Sighting>, Call
             order: lenient::integer(&payload["clientSeq"]).unwrap_or_default(),
         })
     };
-    Ok(sighting().into_iter().collect())
+    Ok(presence_event().into_iter().collect())
 }

@@ -2,35 +2,46 @@
 
 use serde_json::Value;
 
-use super::{PRIVILEGES, TITLE};
-use crate::provider::failure::quotable;
-use crate::provider::{
-    Call, Failure, FailureKind, Listed, Listing, Reply, Response, Stream, lenient,
-};
-use crate::rule::TargetParts;
+use crate::provider::call::{Listed, Listing, Response, Stream};
+use crate::provider::failure::{Failure, FailureKind, quotable};
+use crate::provider::lenient;
+use crate::rule::{Privileges, TargetParts};
 use crate::time::Timestamp;
 
-pub(super) fn read(call: &Call, response: &Response) -> Result<Reply, Failure> {
+pub(super) const TITLE: &str = "ZEGO";
+/// The values of `DisabledPrivilege`.
+pub(super) const PRIVILEGES: [(i64, Privileges); 2] =
+    [(1, Privileges::JOIN), (2, Privileges::PUBLISH)];
+
+/// The `Data` of an answer that reports success.
+pub(super) fn data(response: &Response, is_about_user_rules: bool) -> Result<Value, Failure> {
     let answer: Value = serde_json::from_slice(response.body()).unwrap_or_default();
-    let entries = |list: &str| match &answer["Data"][list] {
-        Value::Array(entries) => Ok(entries.iter()),
-        Value::Null => Ok([].iter()),
+    match lenient::integer(&answer["Code"]) {
+        Some(0) => Ok(answer["Data"].clone()),
+        Some(code) => {
+            let said = quotable(answer["Message"].as_str().unwrap_or_default());
+            let request_id = lenient::text(&answer["RequestId"]);
+            Err(failure(code, &said, is_about_user_rules).with_request_id(request_id.as_deref()))
+        }
+        None => Err(Failure::from_status(TITLE, response)),
+    }
+}
+
+pub(super) fn listing(response: &Response) -> Result<Listing, Failure> {
+    let rules = entries(&data(response, true)?["RuleList"], listed)?;
+    Ok(Listing { rules, provider_time: lenient::date_header(response) })
+}
+
+pub(super) fn streams(response: &Response) -> Result<Vec<Stream>, Failure> {
+    entries(&data(response, false)?["StreamList"], stream)
+}
+
+/// One odd entry does not spoil the others.
+fn entries<T>(list: &Value, read: impl Fn(&Value) -> Option<T>) -> Result<Vec<T>, Failure> {
+    match list {
+        Value::Array(entries) => Ok(entries.iter().filter_map(read).collect()),
+        Value::Null => Ok(Vec::new()),
         _ => Err(Failure::unreadable(TITLE)),
-    };
-    match (lenient::integer(&answer["Code"]), call) {
-        (Some(0), Call::List { .. }) => Ok(Reply::Listing(Listing {
-            rules: entries("RuleList")?.filter_map(listed).collect(),
-            provider_time: lenient::date_header(response),
-        })),
-        (Some(0), Call::ListStreams { .. }) => {
-            Ok(Reply::Streams(entries("StreamList")?.filter_map(stream).collect()))
-        }
-        (Some(0), _) => Ok(Reply::Done),
-        (Some(code), _) => {
-            Err(failure(call, code, &quotable(answer["Message"].as_str().unwrap_or_default()))
-                .with_request_id(lenient::text(&answer["RequestId"]).as_deref()))
-        }
-        (None, _) => Err(Failure::from_status(TITLE, response)),
     }
 }
 
@@ -55,11 +66,7 @@ fn stream(entry: &Value) -> Option<Stream> {
     Some(Stream { id: lenient::text(&entry["StreamId"])?, user: lenient::text(&entry["UserId"])? })
 }
 
-fn failure(call: &Call, code: i64, said: &str) -> Failure {
-    let is_about_user_rules = match call {
-        Call::Create { subject, .. } | Call::Delete { subject, .. } => subject.target().is_some(),
-        _ => matches!(call, Call::List { .. }),
-    };
+fn failure(code: i64, said: &str, is_about_user_rules: bool) -> Failure {
     use FailureKind::{AccountRefused, Full, Gone, OutcomeUnknown, Refused, RoomRateLimited};
     let (kind, name, message) = match code {
         // Nothing says that a call which failed inside ZEGO took no effect.

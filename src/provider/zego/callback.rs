@@ -8,8 +8,8 @@ use secrecy::{ExposeSecret, SecretString};
 use serde_json::Value;
 use sha1::{Digest, Sha1};
 
-use crate::provider::callback::check_signature;
-use crate::provider::{Activity, CallbackError, Sighting, lenient};
+use crate::provider::callback::{Activity, CallbackError, PresenceEvent, check_signature};
+use crate::provider::lenient;
 use crate::time::Timestamp;
 
 const MAX_SKEW_SECONDS: u64 = 600;
@@ -37,19 +37,19 @@ pub(super) fn read(
     app_id: u32,
     body: &[u8],
     now: Timestamp,
-) -> Result<Vec<Sighting>, CallbackError> {
+) -> Result<Vec<PresenceEvent>, CallbackError> {
     let event = fields(body);
     verify(secret, &event, now)?;
     if lenient::integer(&event["appid"]).is_some_and(|named| named != i64::from(app_id)) {
         return Err(CallbackError::WrongProject);
     }
-    let Some(plain) = sighting(&event, now) else { return Ok(Vec::new()) };
+    let Some(plain) = presence_event(&event, now) else { return Ok(Vec::new()) };
     // Nothing tells an encoded `a&b` from a room that is called `a%26b`, so both are taken as seen.
     // Either can only enforce a ban on exactly that name.
     let decode = |text: &String| {
         String::from_utf8(url_decode(text.as_bytes())).unwrap_or_else(|_| text.clone())
     };
-    let decoded = Sighting {
+    let decoded = PresenceEvent {
         room: decode(&plain.room),
         user: decode(&plain.user),
         stream: plain.stream.as_ref().map(decode),
@@ -93,7 +93,7 @@ fn verify(secret: &SecretString, event: &Value, now: Timestamp) -> Result<(), Ca
     }
 }
 
-fn sighting(event: &Value, now: Timestamp) -> Option<Sighting> {
+fn presence_event(event: &Value, now: Timestamp) -> Option<PresenceEvent> {
     let (activity, is_stream) = match event["event"].as_str()? {
         "room_login" => (Activity::Started, false),
         "room_logout" => (Activity::Stopped, false),
@@ -109,7 +109,7 @@ fn sighting(event: &Value, now: Timestamp) -> Option<Sighting> {
     // A stream that reconnects keeps its start time, so only `stream_seq` tells that it is back.
     let sequence = lenient::integer(&event["stream_seq"]).filter(|_| is_stream);
     let sequence = sequence.and_then(|number| u32::try_from(number).ok());
-    Some(Sighting {
+    Some(PresenceEvent {
         room: lenient::text(&event["room_id"])?,
         user: lenient::text(&event[user])?,
         stream: if is_stream { Some(lenient::text(&event["stream_id"])?) } else { None },

@@ -2,8 +2,10 @@
 
 use chrono::TimeDelta;
 
-use super::{CHUNK, any_is_full};
-use crate::store::{Result, Store, in_seconds};
+use super::chunk::{CHUNK, any_is_full};
+use crate::store::database::Store;
+use crate::store::encoding::in_seconds;
+use crate::store::error::Result;
 
 impl Store {
     /// Removes ended rules, events and kicks older than `retention`. Returns whether there may be more.
@@ -63,7 +65,6 @@ impl Store {
         .await
     }
 
-    /// A kick's removals go with it.
     async fn prune_kicks(&self, app_id: i32, age_seconds: f64) -> Result<i64> {
         sqlx::query_scalar!(
             r#"WITH old AS (

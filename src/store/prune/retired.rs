@@ -3,8 +3,9 @@
 //! No worker will ever empty its rows, which name users and addresses. They say nothing once its
 //! last lease has run out, and if it comes back it is handed every active rule again.
 
-use super::CHUNK;
-use crate::store::{Result, Store};
+use super::chunk::CHUNK;
+use crate::store::database::Store;
+use crate::store::error::Result;
 
 impl Store {
     /// Returns whether there may be more.
@@ -23,20 +24,21 @@ impl Store {
                        DELETE FROM placements WHERE ctid = ANY(ARRAY(
                            SELECT ctid FROM placements WHERE provider_id = $1
                            ORDER BY subject LIMIT $2 FOR UPDATE SKIP LOCKED))
-                       RETURNING pool, seat, places
+                       RETURNING pool, slot, slots
                    ), freed AS (
                        UPDATE pools SET used = used - taken
-                       FROM (SELECT pool, sum(places) AS taken FROM held WHERE seat IN ('seated', 'leaving') GROUP BY pool) seats
-                       WHERE provider_id = $1 AND pools.pool = seats.pool
+                       FROM (SELECT pool, sum(slots) AS taken FROM held WHERE slot IN ('held', 'evicting') GROUP BY pool) slots
+                       WHERE provider_id = $1 AND pools.pool = slots.pool
                    ), states AS (
                        DELETE FROM enforcements WHERE ctid = ANY(ARRAY(
                            SELECT ctid FROM enforcements WHERE provider_id = $1
                            ORDER BY rule_number LIMIT $2 FOR UPDATE SKIP LOCKED))
                        RETURNING 1
                    ), removed AS (
-                       DELETE FROM removals WHERE ctid = ANY(ARRAY(
-                           SELECT ctid FROM removals WHERE provider_id = $1 AND kick_id IS NULL
-                           ORDER BY target LIMIT $2 FOR UPDATE SKIP LOCKED))
+                       DELETE FROM jobs WHERE ctid = ANY(ARRAY(
+                           SELECT ctid FROM jobs
+                           WHERE kind IN ('subject', 'rule', 'backfill', 'removal', 'reconciliation') AND owner_id = $1
+                           LIMIT $2 FOR UPDATE SKIP LOCKED))
                        RETURNING 1
                    ), listed AS (
                        DELETE FROM foreign_rules WHERE ctid = ANY(ARRAY(

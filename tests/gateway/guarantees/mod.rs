@@ -5,5 +5,6 @@ mod crowds;
 mod evidence;
 pub mod kit;
 mod leases;
+mod storms;
 mod union;
 mod wire;

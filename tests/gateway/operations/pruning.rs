@@ -83,14 +83,13 @@ async fn working_state_goes_at_its_age_however_much_there_is() {
              SELECT 1, 'room', fate, '', 0, present, now() - age::interval
              FROM (VALUES ('kept 1', false, '23h'), ('gone 1', false, '25h'),
                           ('kept 2', true, '6d'), ('gone 2', true, '8d')) v (fate, present, age);
-             INSERT INTO stream_listings VALUES (1, 'kept 4', now()), (1, 'gone 4', now() - interval '2h')",
+             INSERT INTO stream_listings VALUES (1, 'kept 3', now()), (1, 'gone 3', now() - interval '2h')",
         )
         .await;
-    app.database.execute(tables::ADD_STREAM_AUDITS).await;
     app.restart().await;
 
     app.database.until_forgotten("gone ").await;
-    for number in 0..=4 {
+    for number in 0..=3 {
         assert_eq!(
             app.database.tables_naming(&format!("kept {number}")).await.len(),
             1,

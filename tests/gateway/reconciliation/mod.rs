@@ -4,6 +4,7 @@ mod drift;
 mod foreign;
 mod outages;
 mod processes;
+mod rolling;
 mod settings;
 mod silence;
 mod unconfirmed_writes;

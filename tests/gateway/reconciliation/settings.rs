@@ -113,3 +113,24 @@ async fn switching_string_uids_on_makes_each_rule_anew_for_the_account() {
     let creates = requests.iter().filter(|request| request.action == "POST");
     assert!(creates.map(|request| request.json()["uid"].clone()).eq([json!(7), json!("7")]));
 }
+
+/// Agora holds the rule that was made before the switch as well as the one made after it.
+async fn lift_after_switching_string_uids(to: bool) {
+    let mut app = TestApp::setup().without("zego").agora("string_uids", !to).start().await;
+    let rule = app.ban(user_ban(7, &["join"], "permanent")).await;
+
+    restart_with(&mut app, |setup| setup.agora("string_uids", to)).await;
+    until_calls(&app.agora, "POST", 2).await;
+    assert_eq!(states(&app.lift(&rule).await)[0], "released");
+    assert_eq!(rules_at(&app.agora), []);
+}
+
+#[tokio::test]
+async fn a_lift_after_string_uids_is_switched_on_leaves_nothing_at_agora() {
+    lift_after_switching_string_uids(true).await;
+}
+
+#[tokio::test]
+async fn a_lift_after_string_uids_is_switched_off_leaves_nothing_at_agora() {
+    lift_after_switching_string_uids(false).await;
+}

@@ -95,7 +95,7 @@ impl Database {
             "DO $$ DECLARE it record; BEGIN
                  FOR it IN SELECT table_name AS tab, column_name AS col
                               FROM information_schema.columns JOIN pg_class ON relname = table_name AND relpersistence = 'p'
-                              WHERE table_schema = 'public' AND udt_name = 'timestamptz' AND is_generated = 'NEVER'
+                              WHERE table_schema = 'public' AND udt_name = 'timestamptz' AND is_generated = 'NEVER' AND is_generated = 'NEVER'
                  LOOP
                      EXECUTE format('UPDATE %I SET %2$I = %2$I + interval %3$L', it.tab, it.col, '{interval}');
                  END LOOP;

@@ -2,19 +2,53 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use sqlx::postgres::PgConnectOptions;
-use tokio::io::copy_bidirectional;
-use tokio::net::{TcpListener, UnixStream};
+use tokio::io::{self, AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream, UnixStream};
 use tokio_util::sync::CancellationToken;
 
 use super::{Database, Setup};
 
 pub struct Proxy {
     url: String,
-    /// The server's socket, and what silences the connections made so far.
-    route: Arc<Mutex<(PathBuf, CancellationToken)>>,
+    route: Arc<Mutex<Route>>,
+}
+
+#[derive(Clone, Default)]
+struct Route {
+    socket: PathBuf,
+    /// Silences the connections made so far.
+    silence: CancellationToken,
+    latency: Duration,
+}
+
+/// Ends when either side closes.
+async fn relay(
+    client: &mut TcpStream,
+    server: &mut UnixStream,
+    route: &Mutex<Route>,
+) -> io::Result<()> {
+    let ((mut from_client, mut to_client), (mut from_server, mut to_server)) =
+        (client.split(), server.split());
+    let answering = async {
+        let mut answer = Vec::with_capacity(1 << 16);
+        while from_server.read_buf(&mut answer).await? > 0 {
+            let latency = route.lock().latency;
+            if !latency.is_zero() {
+                tokio::time::sleep(latency).await;
+            }
+            to_client.write_all(&answer).await?;
+            answer.clear();
+        }
+        Ok(())
+    };
+    tokio::select! {
+        asked = io::copy(&mut from_client, &mut to_server) => asked.map(drop),
+        answered = answering => answered,
+    }
 }
 
 fn socket_of(database: &Database) -> PathBuf {
@@ -26,15 +60,16 @@ impl Proxy {
     pub async fn to(database: &Database) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let address = listener.local_addr().unwrap();
-        let route = Arc::new(Mutex::new((socket_of(database), CancellationToken::new())));
+        let route = Arc::new(Mutex::new(Route { socket: socket_of(database), ..Route::default() }));
         let current = Arc::clone(&route);
         tokio::spawn(async move {
             while let Ok((mut client, _)) = listener.accept().await {
                 client.set_nodelay(true).unwrap();
-                let (socket, silence) = current.lock().clone();
+                let Route { socket, silence, .. } = current.lock().clone();
+                let route = Arc::clone(&current);
                 let Ok(mut server) = UnixStream::connect(socket).await else { continue };
                 tokio::spawn(async move {
-                    let relaying = copy_bidirectional(&mut client, &mut server);
+                    let relaying = relay(&mut client, &mut server, &route);
                     if silence.run_until_cancelled(relaying).await.is_none() {
                         drop(server);
                         std::future::pending::<()>().await;
@@ -52,11 +87,15 @@ impl Proxy {
 
     /// Open connections stay where they are.
     pub fn move_to(&self, database: &Database) {
-        self.route.lock().0 = socket_of(database);
+        self.route.lock().socket = socket_of(database);
+    }
+
+    pub fn delay_answers(&self, latency: Duration) {
+        self.route.lock().latency = latency;
     }
 
     /// The open connections carry nothing more, and are never closed.
     pub fn silence_connections(&self) {
-        std::mem::take(&mut self.route.lock().1).cancel();
+        std::mem::take(&mut self.route.lock().silence).cancel();
     }
 }

@@ -4,20 +4,19 @@
 
 /// Work of any kind that is due, under way or waiting for a retry. A provider's `backlog` leaves
 /// out removals and probes.
-pub const OPEN_WORK: &str = "(
-    SELECT FROM removals WHERE due_at IS NOT NULL UNION ALL
-    SELECT FROM providers WHERE roll_call_from IS NOT NULL UNION ALL
-    SELECT FROM placements
-    WHERE least(urgent_at, batch_at, routine_at, probe_at) <= now() OR attempts > 0 OR claimed_until IS NOT NULL
-) work";
+pub const OPEN_WORK: &str = "jobs WHERE kind NOT IN ('reconciliation', 'webhook')
+    AND (due_at <= now() OR fence IS NOT NULL OR kind IN ('removal', 'recheck') AND due_at IS NOT NULL
+         OR kind = 'subject' AND attempts > 0)";
 
-pub const POSTPONED_REMOVALS: &str = "removals WHERE due_at IS NOT NULL AND attempts > 1";
+pub const POSTPONED_REMOVALS: &str = "jobs WHERE kind = 'removal' AND attempts > 1";
 
-/// A claim sets the fence from the clock.
-pub const TARGETS_EVER_CLAIMED: &str = "placements WHERE fence > 1000";
+pub const TARGETS_WITH_A_JOB: &str = "jobs WHERE kind = 'subject'";
+
+/// The events of one commit share a nonce.
+pub const COMMITS_WITH_EVENTS: &str = "(SELECT DISTINCT nonce FROM events) commits";
 
 /// The rules' own states trail this while the provider is down.
-pub const TARGETS_NOT_ON_STANDBY: &str = "placements WHERE seat <> 'standby'";
+pub const TARGETS_NOT_ON_STANDBY: &str = "placements WHERE slot <> 'standby'";
 
 pub const TARGETS_OF_REMOVED_PROVIDERS: &str =
     "placements JOIN providers ON id = provider_id AND retired";
@@ -26,18 +25,17 @@ pub const TARGETS_OF_REMOVED_PROVIDERS: &str =
 pub const HISTORY: [&str; 3] = ["enforcements", "events", "rules"];
 
 /// As if the gateway had stopped before it looked for the users of its standby rules in the rooms.
-pub const RESTART_PRESENCE_SWEEP: &str = "UPDATE providers SET roll_call_from = 0";
+pub const RESTART_RECHECK: &str =
+    "UPDATE jobs SET cursor = 0, batch_at = now() WHERE kind = 'recheck'";
 
 /// What another replica's claim does.
 pub const TAKE_OVER_RECONCILIATION: &str =
-    "UPDATE providers SET reconcile_fence = reconcile_fence + 1";
+    "UPDATE jobs SET fence = fence # 1 WHERE kind = 'reconciliation'";
 
 /// No input can store this time. Sums with it overflow, which stands in for any bug.
-pub const CORRUPT_A_LEASE: &str = r#"UPDATE placements SET urgent_at = now(),
-    remote = jsonb_set(remote, '{held,0,until}', '"-262143-01-01T00:00:00Z"')"#;
-
-/// A finished check of the streams in the room `kept 3`, and one two hours ago in `gone 3`.
-pub const ADD_STREAM_AUDITS: &str = "INSERT INTO removals (provider_id, target, requested_at)
-    VALUES (1, '?kept 3', now()), (1, '?gone 3', now() - interval '2h')";
+pub const CORRUPT_A_LEASE: &str = r#"SELECT FROM apps FOR UPDATE;
+    INSERT INTO jobs (kind, owner_id, key, urgent_at) SELECT 'subject', provider_id, subject, now() FROM placements
+    ON CONFLICT (kind, owner_id, key) DO UPDATE SET urgent_at = now();
+    UPDATE placements SET remote = jsonb_set(remote, '{rules,0,until}', '"-262143-01-01T00:00:00Z"')"#;
 
 pub const LEAVE_ONE_DELIVERY_ATTEMPT: &str = "UPDATE deliveries SET attempts = 81";

@@ -3,6 +3,7 @@
 mod delivery;
 mod failures;
 pub mod receiver;
+mod slow;
 
 use self::receiver::Receiver;
 use crate::support::*;

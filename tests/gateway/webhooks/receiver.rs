@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::net::TcpListener;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use actix_web::dev::ServerHandle;
 use actix_web::http::header::HeaderMap;
@@ -43,6 +43,7 @@ pub fn user_of(event: &Value) -> &str {
 
 struct State {
     policy: Policy,
+    delay: Box<dyn Fn(&Value) -> Duration + Send>,
     messages: Vec<Message>,
 }
 
@@ -56,9 +57,11 @@ async fn receive(state: Data<Mutex<State>>, request: HttpRequest, body: Bytes) -
     let text = String::from_utf8(body.into()).unwrap();
     let event = serde_json::from_str(&text).unwrap_or_default();
     let answer = (state.lock().policy)(&event);
+    let delay = (state.lock().delay)(&event);
     let is_accepted = answer.as_ref().is_some_and(|answer| answer.status().is_success());
     let (headers, at) = (request.headers().clone(), Instant::now());
     state.lock().messages.push(Message { headers, text, event, at, is_accepted });
+    tokio::time::sleep(delay).await;
     match answer {
         Some(answer) => answer,
         None => std::future::pending().await,
@@ -73,7 +76,11 @@ impl Receiver {
     pub fn start(policy: impl Fn(&Value) -> Option<HttpResponse> + Send + 'static) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let url = format!("http://{}/hook?token=url-token", listener.local_addr().unwrap());
-        let state = Arc::new(Mutex::new(State { policy: Box::new(policy), messages: Vec::new() }));
+        let state = Arc::new(Mutex::new(State {
+            policy: Box::new(policy),
+            delay: Box::new(|_| Duration::ZERO),
+            messages: Vec::new(),
+        }));
         let data = Data::from(Arc::clone(&state));
         let app = move || App::new().app_data(data.clone()).default_service(web::to(receive));
         let server = HttpServer::new(app).workers(1).disable_signals().listen(listener);
@@ -89,6 +96,11 @@ impl Receiver {
 
     pub fn recover(&self) {
         self.state.lock().policy = Box::new(|_| status(200));
+    }
+
+    /// How long each answer takes.
+    pub fn delay(&self, delay: impl Fn(&Value) -> Duration + Send + 'static) {
+        self.state.lock().delay = Box::new(delay);
     }
 
     /// Adds this endpoint to the app's settings.

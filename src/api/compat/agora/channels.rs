@@ -10,7 +10,7 @@ use super::fields::invalid;
 use super::refusal::Refusal;
 use crate::api::Context;
 use crate::api::forwarding::relay;
-use crate::provider::Call;
+use crate::provider::RoomCall;
 use crate::rule::Target;
 
 const PARAMETERS: [&str; 3] = ["page_no", "page_size", "hosts_only"];
@@ -53,6 +53,6 @@ pub(super) async fn serve(
         given.clone().find(|(name, _)| name == known).map(|(_, value)| (known, value.into_owned()))
     });
     let path = rest.iter().map(ToString::to_string).collect();
-    let call = Call::Forward { name, path, parameters: parameters.collect() };
-    Ok(relay(client.forward(&call, None, async { Ok(()) }).await?)?)
+    let call = RoomCall::Forward { name, path, parameters: parameters.collect() };
+    Ok(relay(client.forward(call, None, async { Ok(()) }).await?)?)
 }

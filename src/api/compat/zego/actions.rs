@@ -13,9 +13,8 @@ use super::parameters::{self, PRIVILEGES, Parameters, rule_type_of};
 use super::signature::Signed;
 use crate::api::compat::listing::{each_rule_in_force, shown_end};
 use crate::api::{Context, Problem};
-use crate::app::{self, App};
+use crate::app::App;
 use crate::rule::{Attribution, Draft, End, Metadata, Privileges, Target, Term};
-use crate::store::Recalled;
 
 pub(super) async fn serve(context: Data<Context>, request: HttpRequest) -> HttpResponse {
     let no_route =
@@ -58,24 +57,7 @@ async fn set(signed: &Signed<'_>, parameters: &Parameters) -> Outcome {
     app.admit(&target)?;
     let (term, metadata) = (Term::For(span), Metadata::default());
     let draft = Draft { target, privileges, term, reason: None, actor: None, metadata };
-    let work = async {
-        let mut change = app.begin().await?;
-        let mut memory = change.load_memory(&[Some(&once)]).await?;
-        let expire_time = match memory.recall(Some(&once))? {
-            Recalled::Different => return Err(app::Error::KeyReused),
-            Recalled::Same(first_answer) => first_answer,
-            Recalled::Nothing => {
-                change.set_rule(draft, &signed.key.name, &app.provider_configs()).await?;
-                let expire_time = (change.now + span).timestamp();
-                memory.remember(Some(&once), &expire_time)?;
-                expire_time
-            }
-        };
-        change.save_memory(memory).await?;
-        app.commit(change).await?;
-        Ok(expire_time)
-    };
-    Ok(Some(AnswerData::ExpireTime(app.shared.bounded(work).await?)))
+    Ok(Some(AnswerData::ExpireTime(app.set_rule(draft, &signed.key.name, once).await?)))
 }
 
 /// One entry for each target, as ZEGO has one rule for each: the union, until the last end.

@@ -9,7 +9,7 @@ use super::signature::Signed;
 use crate::api::Context;
 use crate::api::forwarding::relay;
 use crate::app;
-use crate::provider::{self, Call, FailureKind, Response, Subject};
+use crate::provider::{self, FailureKind, Response, RoomCall, Subject};
 
 const MESSAGE: &[&str] = &["RoomId", "UserId", "UserName", "MessageCategory", "MessageContent"];
 
@@ -53,7 +53,8 @@ pub(super) async fn forward(
 
     let room_limit = match name {
         "DescribeSimpleStreamList" => {
-            client.provider.config.adapter.stream_list_limit(&given.identifier("RoomId")?)
+            let room = given.identifier("RoomId")?;
+            client.provider.config.adapter.rooms().and_then(|it| it.stream_list_limit(&room))
         }
         _ => None,
     };
@@ -75,8 +76,8 @@ pub(super) async fn forward(
         }
         Ok(())
     };
-    let call = Call::Forward { name, path: Vec::new(), parameters: pick(known, given)? };
-    let answer = client.forward(&call, room_limit, spare_bans).await?;
+    let call = RoomCall::Forward { name, path: Vec::new(), parameters: pick(known, given)? };
+    let answer = client.forward(call, room_limit, spare_bans).await?;
     Ok(relay(without_signature(answer))?)
 }
 

@@ -14,7 +14,7 @@ use super::parameters::Parameters;
 use crate::api::Context;
 use crate::api::keys::Key;
 use crate::config::Role;
-use crate::store::Idempotency;
+use crate::plan::Idempotency;
 
 const MAX_SKEW_SECONDS: u64 = 600;
 

@@ -1,0 +1,173 @@
+//! One app: its providers, what it admits, and the way by which every request changes it.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Context as _;
+use serde::de::DeserializeOwned;
+use tokio::sync::watch;
+use tokio::time::{Instant, sleep, sleep_until, timeout};
+
+use super::error::Error;
+use super::index::Index;
+use super::shared::Shared;
+use crate::config::{AppConfig, CompatConfig, WebhookConfig};
+use crate::plan::{Change, Command, Idempotency, Request, Snapshot};
+use crate::provider::Transport;
+use crate::rule::{Protected, Target};
+use crate::store::{self, Committed, Store};
+use crate::sync::{Client, Engine, Stepped, Writer};
+use crate::time::Timestamp;
+
+pub(crate) type Provider = Client<Store>;
+
+pub(crate) struct App {
+    pub id: i32,
+    pub name: String,
+    pub providers: Vec<Arc<Provider>>,
+    pub webhooks: Vec<WebhookConfig>,
+    pub compat: CompatConfig,
+    pub shared: Arc<Shared>,
+    pub engine: Arc<Engine<Store>>,
+    pub index: Index,
+    /// It fires after each commit that this replica hears of.
+    pub(super) commits: watch::Sender<()>,
+    pub(super) protected: Arc<Protected>,
+}
+
+/// What a request came to.
+pub(super) struct Done<T> {
+    pub result: T,
+    /// It holds what the request has changed. `None` if that was an earlier one with the same key.
+    pub snapshot: Option<Arc<Snapshot>>,
+}
+
+impl App {
+    /// Records the app and its providers in the database. Nothing changes until the writer runs.
+    pub async fn register(
+        config: AppConfig,
+        shared: Arc<Shared>,
+    ) -> anyhow::Result<(Arc<Self>, Writer<Store>)> {
+        let (id, provider_ids) = shared.store.register(&config.name, &config.providers).await?;
+        let mut providers = Vec::new();
+        for (id, provider) in provider_ids.into_iter().zip(config.providers) {
+            let network =
+                Box::new(Transport::new(&provider).context("cannot set up an HTTP client")?);
+            let replica = Arc::clone(&shared.replica);
+            providers.push(Arc::new(Client::new(id, &config.name, provider, network, replica)));
+        }
+        let engine = Arc::new(Engine::new(id, Arc::clone(&shared.replica), providers.clone()));
+        let app = Arc::new(Self {
+            id,
+            name: config.name,
+            providers,
+            webhooks: config.webhooks,
+            compat: config.compat,
+            shared,
+            engine: Arc::clone(&engine),
+            index: Index::default(),
+            commits: watch::Sender::new(()),
+            protected: Arc::new(config.protected),
+        });
+        Ok((Arc::clone(&app), Writer::new(engine, move |committed| app.committed(committed))))
+    }
+
+    fn committed(&self, committed: Committed) {
+        self.index.apply(committed);
+        self.commits.send_replace(());
+    }
+
+    pub fn store(&self) -> &Store {
+        &self.shared.store
+    }
+
+    pub fn now(&self) -> Timestamp {
+        self.shared.clock.now()
+    }
+
+    pub fn provider(&self, name: &str) -> Result<&Arc<Provider>, Error> {
+        self.providers
+            .iter()
+            .find(|provider| provider.config.name == name)
+            .ok_or(Error::NotFound("provider"))
+    }
+
+    /// Whether a rule may name this target. An app without providers serves checks alone.
+    pub fn admit(&self, target: &Target) -> Result<(), Error> {
+        self.refuse_protected(target)?;
+        let objections =
+            self.providers.iter().map(|it| it.config.adapter.check_target(target).err());
+        match objections.collect::<Option<Vec<String>>>() {
+            Some(objections) if !objections.is_empty() => {
+                Err(Error::Unsupported(objections.join("; ")))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Why each provider that cannot express the target cannot, by the provider's name.
+    pub fn objections(&self, target: &Target) -> BTreeMap<String, String> {
+        let configs = self.providers.iter().map(|provider| &provider.config);
+        configs
+            .filter_map(|it| Some((it.name.clone(), it.adapter.check_target(target).err()?)))
+            .collect()
+    }
+
+    pub(super) fn refuse_protected(&self, target: &Target) -> Result<(), Error> {
+        if self.protected.covers(target) { Err(Error::Protected) } else { Ok(()) }
+    }
+
+    /// Once it returns, the change is committed and this replica's checks show it.
+    pub(super) async fn request<T: DeserializeOwned>(
+        &self,
+        command: Command,
+        key_name: &str,
+        idempotency: Option<Idempotency>,
+    ) -> Result<Done<T>, Error> {
+        let request = Request { command, key_name: key_name.to_owned(), idempotency };
+        let Stepped { answer, snapshot, last_event } =
+            self.shared.bounded(self.engine.submit(Change::Request(request))).await?;
+        let answer = answer?;
+        if self.index.is_behind(last_event) {
+            // The change is stored whatever happens here, and checks say when they are behind.
+            let catching_up = self.index.catch_up(self.store(), self.id, last_event);
+            let _ = timeout(Duration::from_secs(1), catching_up).await;
+        }
+        let result =
+            T::deserialize(answer.result).map_err(|error| store::Error::Decode(error.into()))?;
+        Ok(Done { result, snapshot: Some(snapshot).filter(|_| !answer.is_repeat) })
+    }
+
+    /// Reads again after each commit until `is_settled`, for at most `wait`. A failed read ends
+    /// the wait with the last good value, since the change that is waited for has been stored.
+    pub(super) async fn wait_until<T>(
+        &self,
+        mut value: T,
+        wait: Duration,
+        is_settled: impl Fn(&T) -> bool,
+        read: impl AsyncFn(&T) -> Result<T, Error>,
+    ) -> T {
+        // Some progress makes no commit, such as a provider's health. Nor is one heard of that came
+        // between the caller's read and this wait.
+        const READ_EVERY: Duration = Duration::from_millis(200);
+        let (deadline, mut commits, mut reads) =
+            (Instant::now() + wait, self.commits.subscribe(), 0);
+        while !is_settled(&value) && Instant::now() < deadline {
+            tokio::select! {
+                _ = commits.changed() => {}
+                () = sleep_until(deadline.min(Instant::now() + READ_EVERY)) => {}
+                () = self.shared.shutdown.cancelled() => break,
+            }
+            commits.mark_unchanged();
+            let started = Instant::now();
+            let Ok(fresh) = read(&value).await else { break };
+            (value, reads) = (fresh, reads + 1);
+            if !is_settled(&value) && reads > self.providers.len() + 1 {
+                // On a busy app every commit wakes every waiter, so each rests as long as it worked.
+                sleep(started.elapsed()).await;
+            }
+        }
+        value
+    }
+}

@@ -1,0 +1,15 @@
+//! The one function that changes an app's state.
+//!
+//! It first takes in each change, which notes the subjects that the change touches. Then it plans
+//! all those subjects together, and sums up each rule whose subjects have moved.
+
+mod context;
+mod observations;
+mod pools;
+mod requests;
+mod rules;
+mod run;
+mod subjects;
+
+pub(crate) use self::context::{Input, Output, Permits};
+pub(crate) use self::run::step;

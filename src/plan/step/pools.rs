@@ -1,0 +1,77 @@
+//! Handing out the slots of the pools that a step has touched.
+
+use std::collections::BTreeMap;
+
+use super::context::Step;
+use crate::plan::job::JobId;
+use crate::plan::schedule::Urgency;
+use crate::plan::slots::{self, Candidate, Occupancy, Slot};
+
+impl Step<'_> {
+    /// Has the pool rebalanced and stored.
+    pub(super) fn occupancy(&mut self, provider_id: i32, pool: usize) -> &mut Occupancy {
+        self.pools.insert((provider_id, pool));
+        self.output.writes.pools.insert((provider_id, pool));
+        &mut self.snapshot.pools.entry((provider_id, pool)).or_default().occupancy
+    }
+
+    pub(super) fn rebalance_pools(&mut self) {
+        let mut touched: BTreeMap<(i32, usize), Vec<Candidate>> = BTreeMap::new();
+        let mut grown: BTreeMap<(i32, usize), i32> = BTreeMap::new();
+        for (id, touch) in &self.touched {
+            let Some(placement) = self.snapshot.subjects.get(id).map(|it| &it.placement) else {
+                continue;
+            };
+            let Some(pool) = placement.pool else { continue };
+            *grown.entry((id.0, pool)).or_default() +=
+                placement.slots_taken() - touch.before.slots_taken();
+            touched.entry((id.0, pool)).or_default().push(Candidate {
+                subject: id.1.clone(),
+                slot: placement.slot,
+                slots: placement.slots,
+                seen_at: placement.seen_at,
+                is_tried: !placement.remote.is_empty() || placement.attempts > 0,
+            });
+        }
+        for (key, by) in grown {
+            self.pools.insert(key);
+            if by != 0 || !self.snapshot.pools.contains_key(&key) {
+                self.occupancy(key.0, key.1).used += by;
+            }
+        }
+        for key in std::mem::take(&mut self.pools) {
+            self.rebalance(key, touched.remove(&key).unwrap_or_default());
+        }
+    }
+
+    fn rebalance(&mut self, key: (i32, usize), touched: Vec<Candidate>) -> Option<()> {
+        let provider_id = key.0;
+        let max_rules = self.current.get(&provider_id)?.rules()?.max_rules(key.1);
+        let pool = self.snapshot.pools.get_mut(&key)?;
+        let mut candidates = std::mem::take(&mut pool.candidates);
+        candidates.retain(|it| !self.touched.contains_key(&(provider_id, it.subject.clone())));
+        candidates.extend(touched);
+
+        for (candidate, slot) in slots::rebalance(&mut pool.occupancy, max_rules, &candidates) {
+            self.output.writes.pools.insert(key);
+            let id = (provider_id, candidate.subject.clone());
+            // Taking the slot of another is as urgent as the ban or the join that caused it.
+            let urgency = match (candidate.slot, slot) {
+                (Slot::Reserved, Slot::Held) => Urgency::Urgent,
+                (_, Slot::Evicting) if candidate.is_tried => Urgency::Urgent,
+                (_, Slot::Held) => Urgency::Batch,
+                _ => Urgency::Review,
+            };
+            let now = self.snapshot.now;
+            if self.touched.contains_key(&id) {
+                let (placement, touch) = self.touch(&id)?;
+                placement.slot = slot;
+                touch.schedule.wake(urgency, now);
+            } else {
+                self.wake(JobId::subject(provider_id, &id.1), urgency);
+                self.output.writes.slots.push((id, slot));
+            }
+        }
+        Some(())
+    }
+}

@@ -1,0 +1,206 @@
+//! What callers ask for. Each change to a rule writes its event and is handed to every provider.
+
+use serde_json::{Value, json};
+
+use super::context::Step;
+use super::rules::describe;
+use crate::event::EventType;
+use crate::plan::change::{Answer, Command, Rejection, Request};
+use crate::plan::job::{Job, JobId, JobKind, RemovalJob};
+use crate::plan::schedule::{Schedule, Urgency};
+use crate::plan::slots::Slot;
+use crate::plan::snapshot::IdempotencyRecord;
+use crate::provider::Subject;
+use crate::rule::{Amendment, Attribution, Draft, Kick, Lift, Outcome, Rule, Target};
+
+impl Step<'_> {
+    /// The key, the change and the result are stored together, so a repeat changes nothing.
+    pub(super) fn answer(&mut self, request: Request) -> Result<Answer, Rejection> {
+        let Request { command, key_name, idempotency } = request;
+        if let Some(request) = &idempotency
+            && let Some(record) = self.snapshot.records.get(&request.key)
+        {
+            let is_same = record.fingerprint == request.fingerprint;
+            let answer = Answer { result: record.result.clone(), is_repeat: true };
+            return is_same.then_some(answer).ok_or(Rejection::KeyReused);
+        }
+        // A request that makes nothing leaves its key free for the corrected one.
+        let is_empty = match &command {
+            Command::Create { drafts, .. } => drafts.iter().all(Option::is_none),
+            Command::Record(result) => result.is_null(),
+            _ => false,
+        };
+        let result = self.carry_out(command, &key_name)?;
+        if let Some(request) = idempotency.filter(|_| !is_empty) {
+            let (fingerprint, result) = (request.fingerprint, result.clone());
+            self.output.writes.records.insert(request.key.clone());
+            self.snapshot.records.insert(request.key, IdempotencyRecord { fingerprint, result });
+        }
+        Ok(Answer { result, is_repeat: false })
+    }
+
+    fn carry_out(&mut self, command: Command, key: &str) -> Result<Value, Rejection> {
+        let now = self.snapshot.now;
+        Ok(match command {
+            Command::Create { drafts, urgency } => {
+                let create = |draft: Option<_>| Some(self.create(draft?, false, urgency, key));
+                drafts.into_iter().map(create).collect()
+            }
+            Command::Set(draft) => {
+                let end = draft.term.end(self.snapshot.commit_time());
+                match self.active_on(&draft.target).into_iter().rfind(|rule| rule.is_replaceable) {
+                    Some(rule) => {
+                        let (term, privileges) = (Some(draft.term), Some(draft.privileges));
+                        self.amend(rule, Amendment { term, privileges, ..Default::default() }, key);
+                    }
+                    None => {
+                        self.create(draft, true, Urgency::Urgent, key);
+                    }
+                }
+                end.time().map(|at| at.timestamp()).into()
+            }
+            Command::Amend { number, amendment, protected } => {
+                let rule = self.snapshot.rules.get(&number).ok_or(Rejection::NoSuchRule)?;
+                let changes_terms = amendment.term.is_some() || amendment.privileges.is_some();
+                if !rule.is_active(now) {
+                    return Err(Rejection::Ended);
+                } else if changes_terms && protected.covers(&rule.target) {
+                    return Err(Rejection::Protected);
+                }
+                self.amend(rule.clone(), amendment, key);
+                number.into()
+            }
+            Command::Lift { number, by } => {
+                let rule = self.snapshot.rules.get(&number).ok_or(Rejection::NoSuchRule)?;
+                if rule.is_active(now) {
+                    self.lift(rule.clone(), &by, key);
+                }
+                number.into()
+            }
+            Command::LiftTarget { target, by } => {
+                self.active_on(&target).into_iter().map(|rule| self.lift(rule, &by, key)).collect()
+            }
+            Command::Kick { target, by } => self.kick(target, by, key),
+            Command::Adopt { provider_id, rules } => {
+                let (mut numbers, mut skipped) = (Vec::new(), Vec::new());
+                for (id, remote_id, draft) in rules {
+                    match self.take_over(provider_id, &id, remote_id, &draft) {
+                        Ok(()) => numbers.push(self.create(draft, false, Urgency::Batch, key)),
+                        Err(reason) => skipped.push(json!({"id": id, "reason": reason})),
+                    }
+                }
+                json!({"numbers": numbers, "skipped": skipped})
+            }
+            Command::Record(result) => result,
+        })
+    }
+
+    /// Oldest first.
+    fn active_on(&self, target: &Target) -> Vec<Rule> {
+        let rules = self.snapshot.rules.values();
+        rules
+            .filter(|it| it.target == *target && it.is_active(self.snapshot.now))
+            .cloned()
+            .collect()
+    }
+
+    /// The one way in which a rule is made. Returns its number, which is that of its first event.
+    fn create(&mut self, draft: Draft, is_replaceable: bool, urgency: Urgency, key: &str) -> i64 {
+        let Draft { target, privileges, term, reason, actor, metadata } = draft;
+        let (number, created_at) = (self.next_event_id(), self.snapshot.commit_time());
+        let rule = Rule {
+            id: (self.input.new_id)(),
+            number,
+            target,
+            privileges,
+            created_at,
+            end: term.end(created_at),
+            reason,
+            actor: actor.clone(),
+            metadata,
+            lifted: None,
+            is_expiry_recorded: false,
+            is_replaceable,
+        };
+        let data = describe(&rule);
+        self.save_rule(rule, EventType::RuleCreated, Some(key), actor, data);
+        self.hand_to_providers(number, None, Some(urgency));
+        number
+    }
+
+    fn amend(&mut self, before: Rule, amendment: Amendment, key: &str) {
+        let mut rule = before.clone();
+        rule.end = amendment.term.map_or(rule.end, |term| term.end(self.snapshot.commit_time()));
+        rule.privileges = amendment.privileges.unwrap_or(rule.privileges);
+        rule.reason = amendment.reason.or(rule.reason);
+        rule.metadata = amendment.metadata.unwrap_or(rule.metadata);
+        let (mut data, mut previous) = (describe(&rule), describe(&before));
+        let Some(fields) = previous.as_object_mut().filter(|_| rule != before) else { return };
+        fields.retain(|name, old| data[name] != *old);
+        data["previous"] = previous;
+        let (end, privileges) = (rule.end, rule.privileges);
+        self.save_rule(rule, EventType::RuleUpdated, Some(key), amendment.actor, data);
+        if (end, privileges) != (before.end, before.privileges) {
+            self.reopen(before.number, !before.privileges.contains(privileges));
+            self.hand_to_providers(before.number, None, Some(Urgency::Urgent));
+        }
+    }
+
+    fn lift(&mut self, mut rule: Rule, by: &Attribution, key: &str) -> i64 {
+        let (number, Attribution { actor, reason }) = (rule.number, by.clone());
+        rule.lifted = Some(Lift { at: self.snapshot.commit_time(), actor: actor.clone(), reason });
+        let mut data = describe(&rule);
+        data["lifted"] = json!(rule.lifted);
+        self.save_rule(rule, EventType::RuleLifted, Some(key), actor, data);
+        self.hand_to_providers(number, None, Some(Urgency::Urgent));
+        number
+    }
+
+    fn kick(&mut self, target: Target, by: Attribution, key: &str) -> Value {
+        let (id, providers) = ((self.input.new_id)(), self.input.providers);
+        let data = json!({"kick_id": id, "target": target, "reason": by.reason});
+        let event = self.add_event(EventType::KickRequested, None, data);
+        (event.key_name, event.actor) = (Some(key.into()), by.actor.clone());
+        let job = RemovalJob::Kick(id, target.clone());
+        providers.keys().for_each(|&it| self.wake(JobId::removal(it, &job), Urgency::Urgent));
+        let removals = providers.keys().map(|&it| (it, Outcome::Pending.into())).collect();
+        let created_at = self.snapshot.commit_time();
+        self.snapshot.kicks.insert(id, Kick { id, target, by, created_at, removals });
+        self.output.writes.kicks.insert(id);
+        json!(id)
+    }
+
+    /// Makes a foreign rule one of its target's own, with the slot that it has, or says why not.
+    fn take_over(
+        &mut self,
+        provider_id: i32,
+        foreign_id: &str,
+        remote_id: Option<String>,
+        draft: &Draft,
+    ) -> Result<(), &'static str> {
+        const BUSY: &str = "a call on this target is under way: try again";
+        let now = self.snapshot.now;
+        let provider = self.current.get(&provider_id).copied();
+        let provider = provider.ok_or("another replica has other settings for this provider")?;
+        let pool = provider.rules().map_or(0, |support| (support.pool_of)(&draft.target));
+        let id = (provider_id, Subject::Target(draft.target.clone()));
+        let (placement, _) =
+            self.touch(&id).filter(|it| it.0.changed_at <= Some(now)).ok_or(BUSY)?;
+        if draft.target.user().is_some() {
+            placement.remote.follow_naming(provider.adapter.naming());
+        }
+        let expires_at = draft.term.end(now).time().unwrap_or(now);
+        if !placement.remote.adopt(remote_id, draft.privileges, expires_at) {
+            return Err("bangate holds this rule already");
+        }
+        if !placement.slot.is_taken() {
+            (placement.pool, placement.slot, placement.slots) = (Some(pool), Slot::Held, 1);
+        }
+        self.occupancy(provider_id, pool).adopted();
+        self.output.writes.adopted.push((provider_id, foreign_id.into()));
+        // One that is under way would count the rule as foreign too, and evict others for it.
+        let afresh = Job { schedule: Schedule::once(Urgency::Urgent, now), ..Job::default() };
+        self.output.writes.replace(JobId::of(JobKind::Reconciliation, provider_id), afresh);
+        Ok(())
+    }
+}

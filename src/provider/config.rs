@@ -1,0 +1,122 @@
+//! A provider as the settings give it.
+
+use std::sync::Arc;
+
+use chrono::TimeDelta;
+use url::Url;
+
+use super::adapter::{Adapter, Kind, Shared};
+use super::call::Subject;
+use super::kinds::KINDS;
+use super::support::{AudioVideo, Pool, RoomSupport, RuleSupport};
+use crate::config_reader::{Section, Setting, outside_url, positive};
+use crate::rule::{Privileges, Target};
+use crate::time::seconds;
+
+#[derive(Clone)]
+pub(crate) struct ProviderConfig {
+    pub name: String,
+    pub kind: &'static str,
+    pub adapter: Arc<dyn Adapter>,
+    pub endpoints: Vec<Url>,
+    pub timeout: TimeDelta,
+    pub reconcile_every: TimeDelta,
+    pub has_callbacks: bool,
+    /// Hold nothing at this provider, because it is about to be removed.
+    pub drain: bool,
+}
+
+impl ProviderConfig {
+    pub fn read(name: &str, section: &mut Section) -> Setting<Self> {
+        let kind = section.required("kind", |name| {
+            let names: Vec<&str> = KINDS.iter().map(|kind| kind.name).collect();
+            let found = KINDS.iter().find(|kind| kind.name == name);
+            found.ok_or_else(|| format!("must be {}", names.join(" or ")))
+        })?;
+        let shared = Shared {
+            lease: section.duration("lease", "10s", "24h")?.unwrap_or(TimeDelta::hours(24)),
+            rate_limit: section.optional("rate_limit", positive)?.unwrap_or(10),
+            max_rules: section.optional("max_rules", positive::<i32>)?.map(i32::unsigned_abs),
+            callback_secret: section.optional_secret("callback_secret")?,
+        };
+        Ok(Self {
+            name: name.to_owned(),
+            kind: kind.name,
+            endpoints: read_endpoints(section, kind)?,
+            timeout: section.duration("timeout", "1s", "2m")?.unwrap_or(seconds(20)),
+            reconcile_every: section
+                .duration("reconcile_every", "1s", "24h")?
+                .unwrap_or(seconds(60)),
+            has_callbacks: shared.callback_secret.is_some(),
+            drain: section.flag("drain")?.unwrap_or(false),
+            adapter: (kind.read)(section, shared)?,
+        })
+    }
+
+    /// Saved state belongs to this, not to the name: an ID is never sent to another account.
+    pub fn account(&self) -> String {
+        format!("{}:{}", self.kind, self.adapter.project())
+    }
+
+    /// The settings that plans depend on, to notice when they change.
+    pub fn planning_settings(&self) -> String {
+        let rules = self.rules().map(|it| (it.audio_video, it.lease.num_seconds()));
+        let caps: Vec<u32> = self.pools().iter().map(|pool| pool.max_rules).collect();
+        let (Self { drain, has_callbacks, .. }, naming) = (self, self.adapter.naming());
+        format!("{rules:?} {caps:?} drain={drain} callbacks={has_callbacks} naming={naming}")
+    }
+
+    pub fn rules(&self) -> Option<&RuleSupport> {
+        self.adapter.rules().map(|rules| rules.support())
+    }
+
+    pub fn rooms(&self) -> Option<RoomSupport> {
+        self.adapter.rooms().map(|rooms| rooms.support())
+    }
+
+    pub fn pools(&self) -> &[Pool] {
+        self.rules().map_or(&[], |support| &support.pools)
+    }
+
+    /// Whether a rule also removes who is in the room, and stops what is running.
+    pub fn acts_at_once(&self) -> bool {
+        self.rules().is_some_and(|support| support.acts_at_once)
+    }
+
+    /// What a remote rule on `subject` has to deny for a ban on `asked`.
+    pub fn rule_privileges(&self, subject: &Subject, asked: Privileges) -> Privileges {
+        let is_half_muted =
+            asked.overlaps(Privileges::PUBLISH) && !asked.contains(Privileges::PUBLISH);
+        match (self.rules().map(|support| support.audio_video), subject) {
+            (None, _) => Privileges::NONE,
+            (_, Subject::Stream { .. }) => asked & Privileges::PUBLISH,
+            (Some(AudioVideo::Exact), _) => asked,
+            _ if !is_half_muted => asked,
+            (Some(AudioVideo::Widen), _) | (_, Subject::Target(Target::Ip(_))) => {
+                asked | Privileges::PUBLISH
+            }
+            (Some(AudioVideo::PerStream), _) => asked - Privileges::PUBLISH,
+        }
+    }
+
+    pub fn warning(&self) -> Option<&'static str> {
+        (self.timeout < seconds(5))
+            .then_some("a timeout below 5s gives up on creates that would have succeeded")
+    }
+}
+
+fn read_endpoints(section: &mut Section, kind: &Kind) -> Setting<Vec<Url>> {
+    let allow_http = section.flag("allow_http")?.unwrap_or(false);
+    let given = section.list("endpoints", |text| {
+        let url = outside_url(text, allow_http)?;
+        let is_plain = url.query().is_none()
+            && url.fragment().is_none()
+            && url.authority().find('@').is_none();
+        is_plain.then_some(url).ok_or_else(|| "must have no credentials, query or fragment".into())
+    })?;
+    match given {
+        Some(urls) if urls.is_empty() => Err(section.error("endpoints", "must not be empty")),
+        Some(urls) => Ok(urls),
+        None => Ok(kind.default_endpoints.iter().filter_map(|url| url.parse().ok()).collect()),
+    }
+}

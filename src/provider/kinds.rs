@@ -1,0 +1,6 @@
+//! Every provider that the settings can name.
+
+use super::adapter::Kind;
+use super::{agora, zego};
+
+pub(super) const KINDS: &[Kind] = &[agora::KIND, zego::KIND];

@@ -1,0 +1,63 @@
+//! ZEGO's rooms. No call finds a user's room, or who is behind an address.
+
+use std::time::Duration;
+
+use super::account::{Parameters, Zego};
+use super::{answer, callback};
+use crate::provider::adapter::ControlsRooms;
+use crate::provider::call::{Reply, Request, Response, RoomCall};
+use crate::provider::callback::{CallbackError, PresenceEvent};
+use crate::provider::failure::Failure;
+use crate::provider::support::{RateLimit, RoomSupport};
+use crate::rule::Target;
+use crate::time::Timestamp;
+
+impl ControlsRooms for Zego {
+    fn support(&self) -> RoomSupport {
+        RoomSupport { removes_anywhere: false, users_per_call: 5 }
+    }
+
+    fn rate_limit(&self, call: &RoomCall) -> RateLimit {
+        self.limit_of(action(call))
+    }
+
+    fn stream_list_limit(&self, room: &str) -> Option<RateLimit> {
+        let key = format!("zego:{}:streams:{room}", self.app_id);
+        Some(RateLimit { key, interval: Duration::from_secs(10) })
+    }
+
+    fn request(&self, call: &RoomCall, now: Timestamp) -> Result<Request, Failure> {
+        self.signed(action(call), now)
+    }
+
+    fn reply(&self, call: &RoomCall, response: &Response) -> Result<Reply, Failure> {
+        match call {
+            RoomCall::ListStreams { .. } => answer::streams(response).map(Reply::Streams),
+            _ => answer::data(response, false).map(|_| Reply::Done),
+        }
+    }
+
+    fn callback(
+        &self,
+        callback: &Request,
+        now: Timestamp,
+    ) -> Result<Vec<PresenceEvent>, CallbackError> {
+        let secret = self.callback_secret.as_ref().ok_or(CallbackError::NotConfigured)?;
+        callback::read(secret, self.app_id, callback.body(), now)
+    }
+}
+
+/// The action that carries out a call, with its own parameters.
+fn action(call: &RoomCall) -> Option<(&'static str, Parameters)> {
+    let in_room = |room: &String| vec![("RoomId", room.clone())];
+    Some(match call {
+        RoomCall::RemoveUsers { room, users } => {
+            let users = users.iter().map(|user| ("UserId[]", user.clone()));
+            ("KickoutUser", in_room(room).into_iter().chain(users).collect())
+        }
+        RoomCall::Remove(Target::Room(room)) => ("CloseRoom", in_room(room)),
+        RoomCall::Remove(_) => return None,
+        RoomCall::ListStreams { room } => ("DescribeSimpleStreamList", in_room(room)),
+        RoomCall::Forward { name, parameters, .. } => (*name, parameters.clone()),
+    })
+}

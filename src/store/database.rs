@@ -1,0 +1,61 @@
+//! The connection to Postgres, and its schema.
+
+use std::time::Duration;
+
+use secrecy::SecretString;
+use sqlx::postgres::{PgListener, PgPoolOptions};
+use sqlx::{PgPool, PgTransaction};
+
+use super::connections::{connect_options, open_pool};
+use super::error::Result;
+
+pub(super) const CHANGES_CHANNEL: &str = "bangate_changes";
+
+#[derive(Clone)]
+pub(crate) struct Store {
+    pub(super) pool: PgPool,
+}
+
+impl Store {
+    pub async fn connect(url: &SecretString, max_connections: u32) -> Result<Self> {
+        Ok(Self { pool: open_pool(connect_options(url)?, max_connections).await? })
+    }
+
+    pub async fn migrate(&self) -> Result<()> {
+        let mut migrator = sqlx::migrate!();
+        // During an upgrade, a replica of the older release may restart on the newer schema.
+        migrator.set_ignore_missing(true);
+        let begin = "BEGIN ISOLATION LEVEL READ COMMITTED; \
+            SET LOCAL lock_timeout = 0; SET LOCAL statement_timeout = 0";
+        let mut tx = self.pool.begin_with(begin).await?;
+        // The migrator's own lock belongs to a session, which a pooler may share between replicas.
+        sqlx::raw_sql("SELECT pg_advisory_xact_lock(hashtext('bangate migrations'))")
+            .execute(&mut *tx)
+            .await?;
+        migrator.set_locking(false).run_direct(None, &mut *tx, false).await?;
+        tx.commit().await
+    }
+
+    /// For a query that is not `persistent`. It is parsed and run in two round trips, between which
+    /// a pooler would otherwise be free to change the server connection. All that is read in it is of
+    /// one moment.
+    pub(super) async fn begin_unprepared(&self) -> Result<PgTransaction<'static>> {
+        let begin = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; \
+            SET LOCAL plan_cache_mode = force_custom_plan";
+        self.pool.begin_with(begin).await
+    }
+
+    /// Hears of commits, on a connection of its own. It is a hint: notifications can get lost.
+    pub async fn listen(&self) -> Result<PgListener> {
+        let own = PgPoolOptions::new().max_connections(1).max_lifetime(None).idle_timeout(None);
+        let own = own.connect_lazy_with(self.pool.connect_options().as_ref().clone());
+        let mut listener = PgListener::connect_with(&own).await?;
+        listener.listen(CHANGES_CHANNEL).await?;
+        Ok(listener)
+    }
+
+    pub async fn close(&self) {
+        // Closing a connection to a database that is away may never end.
+        let _ = tokio::time::timeout(Duration::from_secs(1), self.pool.close()).await;
+    }
+}

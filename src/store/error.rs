@@ -1,0 +1,18 @@
+//! Failures of the database, and how long it is waited for.
+
+use std::time::Duration;
+
+pub(crate) type Error = sqlx::Error;
+pub(crate) type Result<T> = std::result::Result<T, Error>;
+
+/// Longer than the server lets a statement run. A connection that is silent for so long is dead.
+pub(super) const STALL: Duration = Duration::from_secs(16);
+
+pub(super) async fn within<T>(limit: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
+    tokio::time::timeout(limit, work).await.unwrap_or_else(|elapsed| Err(Error::Io(elapsed.into())))
+}
+
+/// For database work alone, so that a slow provider or webhook is never blamed on the database.
+pub(crate) async fn unless_stalled<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    within(STALL, work).await
+}

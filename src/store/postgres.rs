@@ -1,0 +1,124 @@
+//! [`Storage`] in Postgres. Each operation has a time limit, since a connection can go silent.
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use sqlx::{AssertSqlSafe, PgTransaction};
+
+use super::database::Store;
+use super::error::{Result, unless_stalled, within};
+use super::storage::{Claimed, DueRules, Heartbeat, Queue, Storage, Transaction};
+use super::work::{apply, load};
+use crate::event::Position;
+use crate::plan::drift::Saved;
+use crate::plan::streams::KnownStreams;
+use crate::plan::{Claim, Release, Scope, Snapshot, Writes};
+use crate::provider::{Health, Listed, PresenceEvent};
+use crate::time::Timestamp;
+
+/// A little longer than the server's own limit on waiting for a lock.
+const BEGIN_WITHIN: Duration = Duration::from_millis(4500);
+/// With a million remote rules, reading them all takes longer than other statements may.
+const READ_ALL_WITHIN: Duration = Duration::from_secs(300);
+
+pub(crate) struct Locked {
+    tx: PgTransaction<'static>,
+    app_id: i32,
+}
+
+impl Storage for Store {
+    type Transaction = Locked;
+
+    async fn now(&self) -> Result<Timestamp> {
+        let now = sqlx::query_scalar!(r#"SELECT clock_timestamp() AS "now!""#);
+        unless_stalled(now.fetch_one(&self.pool)).await
+    }
+
+    async fn begin(&self, app_id: i32) -> Result<Locked> {
+        // The timeouts keep a stalled replica from holding the lock, or a queue from forming behind
+        // it. Only statements without parameters can share a round trip.
+        let statements = format!(
+            "BEGIN ISOLATION LEVEL READ COMMITTED;
+             SET LOCAL idle_in_transaction_session_timeout = '3s'; SET LOCAL lock_timeout = '4s';
+             SELECT FROM apps WHERE id = {app_id} FOR NO KEY UPDATE"
+        );
+        let tx = within(BEGIN_WITHIN, self.pool.begin_with(AssertSqlSafe(statements))).await?;
+        Ok(Locked { tx, app_id })
+    }
+
+    async fn read(&self, app_id: i32, scope: &Scope) -> Result<Snapshot> {
+        unless_stalled(async { load(&mut *self.pool.acquire().await?, app_id, scope).await }).await
+    }
+
+    async fn claim(&self, queues: &[Queue], fence: i64, now: Timestamp) -> Result<Claimed> {
+        unless_stalled(self.claim_jobs(queues, fence, now)).await
+    }
+
+    async fn extend(&self, claim: &Claim, until: Timestamp) -> Result<bool> {
+        unless_stalled(self.extend_claim(claim, until)).await
+    }
+
+    async fn release(&self, releases: &[Release]) -> Result<()> {
+        unless_stalled(self.release_jobs(releases)).await
+    }
+
+    async fn due_rules(&self, app_id: i32, claim: &Claim) -> Result<DueRules> {
+        unless_stalled(self.read_due_rules(app_id, claim)).await
+    }
+
+    async fn reserve(
+        &self,
+        key: &str,
+        interval: Duration,
+        horizon: Duration,
+    ) -> Result<Option<Timestamp>> {
+        unless_stalled(self.take_free_moment(key, interval, horizon)).await
+    }
+
+    async fn pause_limit(&self, key: &str, span: Duration) -> Result<()> {
+        unless_stalled(self.put_off_free_moment(key, span)).await
+    }
+
+    async fn record_presence(&self, provider_id: i32, event: &PresenceEvent) -> Result<()> {
+        unless_stalled(self.write_presence(provider_id, event)).await
+    }
+
+    async fn known_streams(&self, provider_id: i32, room: &str) -> Result<KnownStreams> {
+        unless_stalled(self.read_streams(provider_id, room)).await
+    }
+
+    async fn saved_rules(&self, provider_id: i32, since: Timestamp) -> Result<Vec<Saved>> {
+        within(READ_ALL_WITHIN, self.read_saved_rules(provider_id, since)).await
+    }
+
+    async fn foreign_ids(&self, provider_id: i32) -> Result<HashSet<String>> {
+        unless_stalled(self.read_foreign_ids(provider_id)).await
+    }
+
+    async fn replace_foreign_rules(&self, claim: &Claim, listed: &[Listed]) -> Result<()> {
+        unless_stalled(self.write_foreign_rules(claim, listed)).await
+    }
+
+    async fn heartbeat(&self, providers: &[(i32, String)]) -> Result<Vec<Heartbeat>> {
+        unless_stalled(self.write_heartbeat(providers)).await
+    }
+
+    async fn set_health(&self, provider_id: i32, health: Option<&Health>) -> Result<()> {
+        unless_stalled(self.write_health(provider_id, health)).await
+    }
+}
+
+impl Transaction for Locked {
+    async fn load(&mut self, scope: &Scope) -> Result<Snapshot> {
+        unless_stalled(load(&mut self.tx, self.app_id, scope)).await
+    }
+
+    async fn commit(
+        mut self,
+        snapshot: &Snapshot,
+        writes: &Writes,
+    ) -> Result<(Position, Position)> {
+        let positions = unless_stalled(apply(&mut self.tx, self.app_id, snapshot, writes)).await?;
+        unless_stalled(self.tx.commit()).await.map(|()| positions)
+    }
+}

@@ -1,0 +1,83 @@
+//! What is of use only for a while, whatever the `retention` setting says.
+
+use super::chunk::{CHUNK, any_is_full};
+use crate::store::database::Store;
+use crate::store::error::Result;
+
+impl Store {
+    /// Removes spent working state. Returns whether there may be more.
+    pub async fn prune_working_state(&self) -> Result<bool> {
+        self.prune_rate_limits().await?;
+        let removed = [
+            self.prune_idempotency_keys().await?,
+            self.prune_vacant_placements().await?,
+            self.prune_presence().await?,
+        ];
+        Ok(self.prune_retired_providers().await? || any_is_full(&removed))
+    }
+
+    /// These two tables hold little more than the last hour's rooms, so they need no index by age.
+    async fn prune_rate_limits(&self) -> Result<()> {
+        sqlx::query!(
+            "WITH listings AS (
+                 DELETE FROM stream_listings WHERE ctid = ANY(ARRAY(
+                     SELECT ctid FROM stream_listings WHERE listed_at < now() - interval '1 hour' FOR UPDATE SKIP LOCKED))
+             )
+             DELETE FROM budgets WHERE ctid = ANY(ARRAY(
+                 SELECT ctid FROM budgets WHERE next_at < now() - interval '1 hour' FOR UPDATE SKIP LOCKED))",
+        )
+        .execute(&self.pool)
+        .await?;
+        Ok(())
+    }
+
+    async fn prune_idempotency_keys(&self) -> Result<i64> {
+        sqlx::query_scalar!(
+            r#"WITH spent AS (
+                   DELETE FROM idempotency_keys WHERE ctid = ANY(ARRAY(
+                       SELECT ctid FROM idempotency_keys WHERE created_at < now() - interval '24 hours'
+                       ORDER BY created_at LIMIT $1 FOR UPDATE SKIP LOCKED))
+                   RETURNING 1
+               )
+               SELECT count(*) AS "count!" FROM spent"#,
+            CHUNK,
+        )
+        .fetch_one(&self.pool)
+        .await
+    }
+
+    /// A vacant placement stays a while, so that a listing under way does not take its deleted rules
+    /// for foreign ones.
+    async fn prune_vacant_placements(&self) -> Result<i64> {
+        sqlx::query_scalar!(
+            r#"WITH vacant AS (
+                   DELETE FROM placements WHERE ctid = ANY(ARRAY(
+                       SELECT ctid FROM placements
+                       WHERE remote IS NULL AND slot = 'none' AND changed_at < now() - interval '1 hour'
+                       ORDER BY changed_at LIMIT $1 FOR UPDATE SKIP LOCKED))
+                   RETURNING 1
+               )
+               SELECT count(*) AS "count!" FROM vacant"#,
+            CHUNK,
+        )
+        .fetch_one(&self.pool)
+        .await
+    }
+
+    /// Forgets a visit or a stream a day after its end, or a week after its start if no end was heard of.
+    async fn prune_presence(&self) -> Result<i64> {
+        sqlx::query_scalar!(
+            r#"WITH gone AS (
+                   DELETE FROM presence WHERE ctid = ANY(ARRAY(
+                       SELECT ctid FROM presence
+                       WHERE updated_at < now() - interval '1 day' AND (NOT present OR updated_at < now() - interval '7 days')
+                       ORDER BY updated_at LIMIT $1 FOR UPDATE SKIP LOCKED))
+                   RETURNING 1
+               )
+               SELECT count(*) AS "count!" FROM gone"#,
+            CHUNK,
+        )
+        .fetch_one(&self.pool)
+        .await
+    }
+}

@@ -1,0 +1,55 @@
+-- Claims the due jobs of many queues at once. The urgencies are numbered from 0 to 4.
+WITH first_due AS (
+    SELECT kind, owner_id FROM jobs WHERE due_at <= $1 ORDER BY due_at LIMIT 100
+), queue AS (
+    -- While little is due, only the queues that have some of it are looked at. So idle apps cost nothing.
+    SELECT position, kind::job_kind, owner_id, int4range(first, last, '[]') AS urgencies, is_newest_first, size,
+           $1 + make_interval(secs => hold_seconds) AS until
+    FROM unnest($3::text[], $4::integer[], $5::integer[], $6::integer[], $7::boolean[], $8::integer[], $9::float8[])
+         WITH ORDINALITY AS queue (kind, owner_id, first, last, is_newest_first, size, hold_seconds, position)
+    WHERE (SELECT count(*) = 100 FROM first_due) OR (kind::job_kind, owner_id) IN (TABLE first_due)
+), picked AS (
+    -- The branches are read in order, and only until the queue has enough.
+    SELECT DISTINCT ON (job.kind, job.owner_id, key) position, until, job.* FROM queue q, LATERAL (
+        SELECT * FROM (SELECT * FROM jobs WHERE urgencies @> 0 AND is_newest_first AND (kind, owner_id) = (q.kind, q.owner_id)
+                       AND urgent_at <= $1 AND coalesce(claimed_until <= $1, true)
+                       ORDER BY urgent_at DESC LIMIT size FOR UPDATE SKIP LOCKED) newest
+        UNION ALL
+        SELECT * FROM (SELECT * FROM jobs WHERE urgencies @> 0 AND NOT is_newest_first AND (kind, owner_id) = (q.kind, q.owner_id)
+                       AND urgent_at <= $1 AND coalesce(claimed_until <= $1, true)
+                       ORDER BY urgent_at LIMIT size FOR UPDATE SKIP LOCKED) oldest
+        UNION ALL
+        SELECT * FROM (SELECT * FROM jobs WHERE urgencies @> 1 AND (kind, owner_id) = (q.kind, q.owner_id)
+                       AND batch_at <= $1 AND coalesce(claimed_until <= $1, true)
+                       ORDER BY batch_at LIMIT size FOR UPDATE SKIP LOCKED) batch
+        UNION ALL
+        SELECT * FROM (SELECT * FROM jobs WHERE urgencies @> 2 AND (kind, owner_id) = (q.kind, q.owner_id)
+                       AND routine_at <= $1 AND coalesce(claimed_until <= $1, true)
+                       ORDER BY routine_at LIMIT size FOR UPDATE SKIP LOCKED) routine
+        UNION ALL
+        SELECT * FROM (SELECT * FROM jobs WHERE urgencies @> 3 AND (kind, owner_id) = (q.kind, q.owner_id)
+                       AND probe_at <= $1 AND coalesce(claimed_until <= $1, true)
+                       ORDER BY probe_at LIMIT size FOR UPDATE SKIP LOCKED) probe
+        UNION ALL
+        SELECT * FROM (SELECT * FROM jobs WHERE urgencies @> 4 AND (kind, owner_id) = (q.kind, q.owner_id)
+                       AND review_at <= $1 AND coalesce(claimed_until <= $1, true)
+                       ORDER BY review_at LIMIT size FOR UPDATE SKIP LOCKED) review
+        LIMIT size
+    ) job
+    ORDER BY job.kind, job.owner_id, key, position
+), claimed AS (
+    -- A claim does not wait for the disk. Whatever is written under it does, and comes after it.
+    INSERT INTO jobs AS old (kind, owner_id, key, claimed_until)
+    SELECT kind, owner_id, key, until FROM picked WHERE set_config('synchronous_commit', 'off', true) = 'off'
+    ON CONFLICT (kind, owner_id, key) DO UPDATE
+    SET (urgent_at, batch_at, routine_at, probe_at) = (NULL, NULL, NULL, NULL), attempts = old.attempts + 1,
+        (fence, claimed_until, review_at) = ($2::bigint, excluded.claimed_until, excluded.claimed_until)
+)
+SELECT array_to_json(ARRAY(
+           SELECT json_build_array(position - 1, json_build_object(
+               'kind', kind, 'owner_id', owner_id, 'key', key, 'fence', $2, 'claimed_at', $1,
+               'schedule', ARRAY[urgent_at, batch_at, routine_at, probe_at, review_at],
+               'attempts', attempts + 1, 'woken_at', woken_at, 'cursor', cursor, 'is_taken_over', fence IS NOT NULL))
+           FROM picked ORDER BY position, least(urgent_at, batch_at), key
+       ))::text AS "claims!",
+       (SELECT min(due_at) FROM jobs WHERE due_at > $1) AS next_due

@@ -1,0 +1,107 @@
+//! Rules at a provider that bangate did not make.
+
+use std::collections::HashSet;
+
+use sha2::{Digest, Sha256};
+use sqlx::types::Json;
+
+use crate::plan::Claim;
+use crate::provider::Listed;
+use crate::rule::{Privileges, TargetParts};
+use crate::store::database::Store;
+use crate::store::error::Result;
+use crate::time::Timestamp;
+
+pub(crate) struct ForeignRule {
+    /// The provider's ID, or where it has none, one made from the target.
+    pub id: String,
+    pub remote_id: Option<String>,
+    pub target: TargetParts,
+    pub privileges: Privileges,
+    pub expires_at: Timestamp,
+}
+
+fn id_of(entry: &Listed) -> String {
+    let TargetParts { user, room, ip } = &entry.target;
+    let made_up = || {
+        hex::encode(
+            &Sha256::digest(serde_json::json!([entry.id, user, room, ip]).to_string())[..10],
+        )
+    };
+    entry.id.clone().filter(|id| id.len() <= 64).unwrap_or_else(made_up)
+}
+
+impl Store {
+    /// Those with these IDs, or all.
+    pub async fn foreign_rules(
+        &self,
+        provider_id: i32,
+        after: &str,
+        ids: Option<&[String]>,
+        limit: i64,
+    ) -> Result<Vec<ForeignRule>> {
+        let rows = sqlx::query!(
+            r#"SELECT id, remote_id, target AS "target: Json<TargetParts>", privileges, expires_at FROM foreign_rules
+           WHERE provider_id = $1 AND id > $2 AND coalesce(id = ANY($3), true) AND expires_at > clock_timestamp()
+           ORDER BY id LIMIT $4"#,
+            provider_id,
+            after,
+            ids,
+            limit,
+        );
+        let rules = rows.fetch_all(&self.pool).await?.into_iter().map(|row| ForeignRule {
+            id: row.id,
+            remote_id: row.remote_id,
+            target: row.target.0,
+            privileges: Privileges::from_bits(row.privileges),
+            expires_at: row.expires_at,
+        });
+        Ok(rules.collect())
+    }
+
+    pub(in crate::store) async fn read_foreign_ids(
+        &self,
+        provider_id: i32,
+    ) -> Result<HashSet<String>> {
+        let ids =
+            sqlx::query_scalar!("SELECT id FROM foreign_rules WHERE provider_id = $1", provider_id);
+        Ok(ids.fetch_all(&self.pool).await?.into_iter().collect())
+    }
+
+    /// Writes only what differs.
+    pub(in crate::store) async fn write_foreign_rules(
+        &self,
+        claim: &Claim,
+        listed: &[Listed],
+    ) -> Result<()> {
+        sqlx::query!(
+            "WITH claim AS (
+                 SELECT FROM jobs WHERE (kind, owner_id, key, fence) = ('reconciliation', $1, '', $7::bigint)
+             ), listed AS (
+                 SELECT DISTINCT ON (id) *
+                 FROM unnest($2::text[], $3::text[], $4::jsonb[], $5::smallint[], $6::timestamptz[])
+                      AS listed (id, remote_id, target, privileges, expires_at)
+             ), unlisted AS (
+                 DELETE FROM foreign_rules WHERE provider_id = $1 AND EXISTS (TABLE claim) AND id IN (
+                     SELECT id FROM foreign_rules WHERE provider_id = $1 EXCEPT SELECT id FROM listed)
+             )
+             INSERT INTO foreign_rules (provider_id, id, remote_id, target, privileges, expires_at)
+             SELECT $1, * FROM (
+                 TABLE listed EXCEPT
+                 SELECT id, remote_id, target, privileges, expires_at FROM foreign_rules WHERE provider_id = $1
+             ) changed WHERE EXISTS (TABLE claim)
+             ON CONFLICT (provider_id, id) DO UPDATE
+             SET target = excluded.target, privileges = excluded.privileges, expires_at = excluded.expires_at",
+            claim.job.owner_id,
+            &listed.iter().map(id_of).collect::<Vec<_>>(),
+            listed.iter().map(|entry| entry.id.as_deref()).collect::<Vec<_>>() as _,
+            listed.iter().map(|entry| Json(&entry.target)).collect::<Vec<_>>() as _,
+            &listed.iter().map(|entry| entry.privileges.bits()).collect::<Vec<_>>(),
+            &listed.iter().map(|entry| entry.expires_at).collect::<Vec<_>>(),
+            claim.fence,
+        )
+        .execute(&self.pool)
+        .await?;
+        Ok(())
+    }
+}

@@ -1,0 +1,144 @@
+//! Reading a snapshot in one statement, and the remote rules that a listing is compared with.
+
+use std::collections::BTreeMap;
+
+use futures_util::TryStreamExt;
+use serde::Deserialize;
+use sqlx::PgConnection;
+use sqlx::types::Json;
+
+use super::rows::{EnforcementRow, KickRow, RecordRow, RuleRow};
+use crate::plan::drift::Saved;
+use crate::plan::{
+    CANDIDATES, Candidate, IdempotencyRecord, Job, JobId, JobKind, Occupancy, Placement, Pool,
+    Remote, Scope, Snapshot, SubjectEntry,
+};
+use crate::provider::Subject;
+use crate::rule::Target;
+use crate::store::database::Store;
+use crate::store::encoding::{from_json, label, target_of};
+use crate::store::error::{Error, Result};
+use crate::time::Timestamp;
+
+#[derive(Deserialize)]
+struct Loaded {
+    now: Timestamp,
+    last_event: i64,
+    settings: BTreeMap<i32, String>,
+    webhook_ids: Vec<i32>,
+    rules: Vec<RuleRow>,
+    enforcements: Vec<EnforcementRow>,
+    entries: Vec<EntryRow>,
+    jobs: Vec<(JobId, Job)>,
+    pools: Vec<PoolRow>,
+    kicks: Vec<KickRow>,
+    records: Vec<RecordRow>,
+}
+
+#[derive(Deserialize)]
+struct EntryRow {
+    provider_id: i32,
+    subject: Subject,
+    placement: Option<Placement>,
+    rooms: Option<Vec<String>>,
+}
+
+#[derive(Deserialize)]
+struct PoolRow {
+    provider_id: i32,
+    position: usize,
+    occupancy: Occupancy,
+    candidates: Vec<Candidate>,
+}
+
+pub(in crate::store) async fn load(
+    db: &mut PgConnection,
+    app_id: i32,
+    scope: &Scope,
+) -> Result<Snapshot> {
+    let text = sqlx::query_file_scalar!(
+        "src/store/work/load.sql",
+        app_id,
+        &scope.rule_numbers.iter().copied().collect::<Vec<_>>(),
+        &scope.rule_targets.iter().map(Target::key).collect::<Vec<_>>(),
+        &scope.subjects.iter().map(|(provider_id, _)| *provider_id).collect::<Vec<_>>(),
+        &scope.subjects.iter().map(|(_, subject)| subject.key()).collect::<Vec<_>>(),
+        &scope.pools.iter().copied().collect::<Vec<_>>(),
+        &scope.jobs.iter().map(|job| label(job.kind)).collect::<Vec<_>>(),
+        &scope.jobs.iter().map(|job| job.owner_id).collect::<Vec<_>>(),
+        &scope.jobs.iter().map(|job| job.key.clone()).collect::<Vec<_>>(),
+        &scope.kicks.iter().copied().collect::<Vec<_>>(),
+        &scope.idempotency_keys.iter().cloned().collect::<Vec<_>>(),
+        scope.is_shallow,
+        i64::from(CANDIDATES),
+    );
+    from_json::<Loaded>(&text.fetch_one(db).await?)?.into_snapshot()
+}
+
+impl Loaded {
+    fn into_snapshot(self) -> Result<Snapshot> {
+        let Self { now, last_event, settings, webhook_ids, .. } = self;
+        let mut snapshot =
+            Snapshot { now, last_event, settings, webhook_ids, ..Snapshot::default() };
+        for row in self.rules {
+            let rule = row.read()?;
+            snapshot.rules.insert(rule.number, rule);
+        }
+        for row in self.enforcements {
+            snapshot.enforcements.extend([row.read()?]);
+        }
+        for EntryRow { provider_id, subject, placement, rooms } in self.entries {
+            let placement = placement.unwrap_or_else(|| Placement::new(subject.clone()));
+            let entry = SubjectEntry::new(placement, rooms.unwrap_or_default());
+            snapshot.subjects.insert((provider_id, subject), entry);
+        }
+        for (id, job) in self.jobs {
+            let subject = id.to_subject().filter(|_| id.kind == JobKind::Subject);
+            match subject.and_then(|id| snapshot.subjects.get_mut(&id)) {
+                Some(entry) => entry.job = Some(job),
+                None => snapshot.jobs.extend([(id, job)]),
+            }
+        }
+        for PoolRow { provider_id, position, occupancy, candidates } in self.pools {
+            snapshot.pools.insert((provider_id, position), Pool { occupancy, candidates });
+        }
+        for row in self.kicks {
+            let kick = row.read()?;
+            snapshot.kicks.insert(kick.id, kick);
+        }
+        for RecordRow { key, fingerprint, result } in self.records {
+            let fingerprint =
+                hex::decode(fingerprint).map_err(|error| Error::Decode(error.into()))?;
+            snapshot
+                .records
+                .insert(key, IdempotencyRecord { fingerprint, result: from_json(&result)? });
+        }
+        Ok(snapshot.indexed())
+    }
+}
+
+impl Store {
+    pub(in crate::store) async fn read_saved_rules(
+        &self,
+        provider_id: i32,
+        since: Timestamp,
+    ) -> Result<Vec<Saved>> {
+        let mut tx = self.pool.begin_with("BEGIN; SET LOCAL statement_timeout = '5min'").await?;
+        let mut rows = sqlx::query!(
+            r#"SELECT subject, remote AS "remote: Json<Remote>", coalesce(changed_at >= $2, false) AS "is_busy!"
+               FROM placements
+               WHERE provider_id = $1 AND left(subject, 1) <> 's'
+                 AND (remote IS NOT NULL OR remote IS NULL AND changed_at >= $2)"#,
+            provider_id,
+            since,
+        )
+        .fetch(&mut *tx);
+        let mut saved = Vec::new();
+        while let Some(row) = rows.try_next().await? {
+            let mut remote = row.remote.unwrap_or_default().0;
+            remote.rules.shrink_to_fit();
+            saved.push(Saved { target: target_of(&row.subject)?, remote, is_busy: row.is_busy });
+        }
+        Ok(saved)
+    }
+}

@@ -1,0 +1,89 @@
+-- Reads what a `Scope` names, as one JSON object. Rows are looked up one key at a time, with LIMIT 1
+-- or OFFSET 0, so that the plan uses an index whatever the statistics say.
+WITH provider AS (
+    SELECT id, settings FROM providers WHERE app_id = $1 AND NOT retired
+), named_rule AS (
+    SELECT unnest($2::bigint[]) AS number
+    UNION
+    SELECT number FROM unnest($3::text[]) AS named (key),
+        LATERAL (SELECT number FROM rules WHERE app_id = $1 AND target = key AND status = 'active' OFFSET 0) rule
+), named_enforcement AS (
+    SELECT enforcement.* FROM named_rule, provider,
+        LATERAL (SELECT * FROM enforcements WHERE provider_id = provider.id AND rule_number = number LIMIT 1) enforcement
+), subject AS (
+    SELECT * FROM unnest($4::integer[], $5::text[]) AS named (provider_id, key)
+    UNION
+    SELECT provider_id, unnest(target || subjects) FROM named_enforcement
+), enforcement AS (
+    TABLE named_enforcement
+    UNION
+    SELECT open.* FROM subject, LATERAL (
+        SELECT * FROM enforcements WHERE provider_id = subject.provider_id AND target = key AND state <> 'released' OFFSET 0
+    ) open WHERE NOT $12
+    UNION
+    SELECT other.* FROM (SELECT * FROM enforcements WHERE subjects && ARRAY(SELECT key FROM subject) OFFSET 0) other
+    WHERE NOT $12 AND EXISTS (SELECT FROM subject WHERE provider_id = other.provider_id AND key = ANY(subjects))
+), rule AS (
+    SELECT rule.* FROM (TABLE named_rule UNION SELECT rule_number FROM enforcement) wanted,
+        LATERAL (SELECT * FROM rules WHERE app_id = $1 AND number = wanted.number LIMIT 1) rule
+), entry AS (
+    SELECT provider_id, key AS subject, (
+        SELECT to_json(placement) FROM (
+            SELECT p.subject, coalesce(remote, '{}') AS remote, changed_at, pool, slot, slots, seen_at,
+                   attempts, failure, retry_at, lapses_at, owner
+            FROM placements p WHERE p.provider_id = subject.provider_id AND p.subject = key
+        ) placement
+    ) AS placement,
+    -- More rooms than a real user is in, to bound the calls that one ban can cause.
+    CASE WHEN $12 THEN NULL WHEN left(key, 1) = 'u' THEN ARRAY(
+        SELECT room FROM presence WHERE provider_id = subject.provider_id AND user_id = substr(key, 2) AND present
+        GROUP BY room ORDER BY max(updated_at) DESC, room LIMIT 50
+    ) WHEN left(key, 1) = 'r' THEN ARRAY(
+        SELECT room FROM presence WHERE provider_id = subject.provider_id AND room = substr(key, 2) AND present LIMIT 1
+    ) WHEN left(key, 1) = 'm' THEN ARRAY(
+        SELECT room FROM presence
+        WHERE provider_id = subject.provider_id AND room = split_part(substr(key, 2), E'\x1f', 1)
+          AND user_id = split_part(key, E'\x1f', 2) AND present LIMIT 1
+    ) END AS rooms
+    FROM subject
+), job AS (
+    SELECT json_build_array(wanted, job) AS pair
+    FROM (SELECT kind::job_kind, owner_id, key FROM unnest($7::text[], $8::integer[], $9::text[]) AS named (kind, owner_id, key)
+          UNION ALL
+          SELECT 'subject', provider_id, key FROM subject WHERE NOT $12) wanted,
+        LATERAL (
+            SELECT ARRAY[urgent_at, batch_at, routine_at, probe_at, nullif(review_at, claimed_until)] AS schedule,
+                   fence, claimed_until, attempts, cursor
+            FROM jobs WHERE kind = wanted.kind AND owner_id = wanted.owner_id AND key = wanted.key LIMIT 1
+        ) job
+), pool AS (
+    SELECT provider_id, pool, to_json(pools) AS occupancy, ARRAY(
+        SELECT json_build_array(subject, slot, slots, seen_at, remote IS NOT NULL OR attempts > 0) FROM (
+            (SELECT * FROM placements WHERE (provider_id, pool, slot) = (pools.provider_id, pools.pool, 'standby')
+             ORDER BY seen_at DESC NULLS LAST LIMIT $13)
+            UNION ALL
+            (SELECT * FROM placements WHERE (provider_id, pool, slot) = (pools.provider_id, pools.pool, 'held')
+             ORDER BY seen_at NULLS FIRST LIMIT $13)
+            UNION ALL
+            SELECT * FROM placements
+            WHERE (provider_id, pool) = (pools.provider_id, pools.pool) AND slot IN ('reserved', 'evicting')
+        ) candidate
+    ) AS candidates
+    FROM pools WHERE provider_id = ANY($6::integer[])
+)
+SELECT json_build_object(
+    'last_event', (SELECT last_event FROM apps WHERE id = $1),
+    'settings', (SELECT coalesce(json_object_agg(id, settings), '{}') FROM provider),
+    'webhook_ids', ARRAY(SELECT id FROM webhooks WHERE app_id = $1 ORDER BY id),
+    'rules', ARRAY(SELECT rule FROM rule),
+    'enforcements', ARRAY(SELECT enforcement FROM enforcement),
+    'entries', ARRAY(SELECT json_build_array(provider_id, subject, placement, rooms) FROM entry),
+    'jobs', ARRAY(TABLE job),
+    'pools', ARRAY(SELECT pool FROM (TABLE pool) pool (provider_id, position)),
+    'kicks', ARRAY(SELECT kick FROM (SELECT * FROM kicks WHERE id = ANY($10::uuid[]) OFFSET 0) kick WHERE app_id = $1),
+    'records', ARRAY(
+        SELECT json_build_object('key', key, 'fingerprint', encode(fingerprint, 'hex'), 'result', result::text)
+        FROM idempotency_keys WHERE app_id = $1 AND key = ANY($11::text[]) AND created_at + interval '24 hours' > now()
+    ),
+    'now', clock_timestamp()
+)::text AS "snapshot!"

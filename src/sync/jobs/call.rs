@@ -1,0 +1,42 @@
+//! Makes a call that a step has planned, and hands its result to the next step.
+
+use std::sync::Arc;
+
+use crate::plan::{Attempt, Change, PERMIT_WAIT, PlannedCall};
+use crate::provider::{Call, Failure, Reply};
+use crate::store::Storage;
+use crate::sync::engine::Engine;
+use crate::sync::error_log::ErrorLog;
+use crate::sync::lanes::LanePermit;
+
+pub(in crate::sync) async fn make_call<S: Storage>(
+    engine: Arc<Engine<S>>,
+    call: PlannedCall,
+    permit: Option<LanePermit>,
+) {
+    let result = send(&engine, &call, permit).await;
+    let change = Change::CallEnded { call: Box::new(call), result };
+    engine.replica.save_result(|| engine.submit(change.clone())).await;
+}
+
+/// `None` if the breaker or the rate limit did not let it go in time.
+async fn send<S: Storage>(
+    engine: &Engine<S>,
+    planned: &PlannedCall,
+    permit: Option<LanePermit>,
+) -> Option<(Attempt, Result<Reply, Failure>)> {
+    let PlannedCall { claim, placement, action, urgency, .. } = planned;
+    let client = engine.clients.iter().find(|client| client.id == claim.job.owner_id)?;
+    let (support, clock) = (client.config.rules()?, &engine.replica.clock);
+    let call_at = |now| Call::Rule(action.call(placement, support, now));
+
+    let (call, deadline) = (call_at(clock.now()), claim.claimed_at + PERMIT_WAIT);
+    let mut log = ErrorLog::new("waiting for the rate limit");
+    if !client.admit() || !log.note(client.take_permit(&call, *urgency, deadline).await)? {
+        return None;
+    }
+    drop(permit);
+    let sent_at = clock.now();
+    let result = client.send(&call_at(sent_at), placement.attempts >= 2).await;
+    Some((Attempt { action: action.clone(), sent_at, ended_at: clock.now() }, result))
+}

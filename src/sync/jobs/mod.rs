@@ -1,0 +1,10 @@
+//! What each kind of job does once it is claimed.
+
+mod call;
+mod reconciliation;
+mod removal;
+mod rules;
+mod workers;
+
+pub(super) use self::call::make_call;
+pub(crate) use self::workers::add_workers;

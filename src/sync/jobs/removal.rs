@@ -1,0 +1,281 @@
+//! Takes people out of rooms and finds their streams: for a kick, or because a provider's rule does
+//! not do it by itself. Many removals are claimed together, so that they can share calls.
+
+use std::collections::BTreeMap;
+
+use chrono::TimeDelta;
+use futures_util::future::{join, join_all};
+use tokio::sync::Mutex;
+
+use crate::plan::removal::{Context, Report, Task};
+use crate::plan::streams::{self, StreamList};
+use crate::plan::{Change, Claim, PERMIT_WAIT, Release, RemovalJob, Scope, Snapshot, Urgency};
+use crate::provider::{Call, FailureKind, Reply, RoomCall};
+use crate::rule::{Outcome, Removal, Target, parse_name};
+use crate::store::{self, Storage};
+use crate::sync::client::Client;
+use crate::sync::engine::Engine;
+use crate::sync::error_log::ErrorLog;
+use crate::time::{Timestamp, millis, seconds};
+
+/// A run starts calls for this long. What is left goes back into the queue.
+pub(super) const SEND_FOR: TimeDelta = seconds(5);
+/// Where a limit is as low as ZEGO's for closing rooms, a queue of them must not keep the lane.
+const WAIT_FOR_RARE_PERMIT: TimeDelta = millis(400);
+
+struct Job<'a> {
+    claim: &'a Claim,
+    job: RemovalJob,
+}
+
+/// Something to act on, with the positions of the jobs that need it.
+type Part<T> = (T, Vec<usize>);
+/// Each for the job at this position.
+type Reports = Vec<(usize, Report)>;
+
+struct Run<'a, S> {
+    engine: &'a Engine<S>,
+    client: &'a Client<S>,
+    jobs: Vec<Job<'a>>,
+    /// No call starts after it. Calls take their permits in line, so a run never has more than one
+    /// place in a rate limit's queue.
+    last_start: Mutex<Timestamp>,
+}
+
+pub(super) async fn run<S: Storage>(
+    engine: &Engine<S>,
+    client: &Client<S>,
+    claims: &[Claim],
+) -> store::Result<Vec<Release>> {
+    let jobs = claims
+        .iter()
+        .filter_map(|claim| Some(Job { claim, job: RemovalJob::from_key(&claim.job.key)? }));
+    let last_start = Mutex::new(claims[0].claimed_at + SEND_FOR);
+    let run = Run { engine, client, jobs: jobs.collect(), last_start };
+    let snapshot = run.read(0..run.jobs.len()).await?;
+    client.set_current(snapshot.is_current(client.id, &client.config));
+    if !client.is_current() {
+        return Ok(claims.iter().map(|claim| claim.release(claim.schedule)).collect());
+    }
+
+    let mut reports = vec![Vec::new(); run.jobs.len()];
+    for (position, report) in run.carry_out(&snapshot).await {
+        reports[position].push(report);
+    }
+    let (mut ended, mut releases) = (Vec::new(), Vec::new());
+    for (position, reports) in reports.into_iter().enumerate() {
+        let context = run.context(position, &snapshot);
+        let (news, schedule) = context.conclude(reports);
+        ended.extend(news.map(|removal| (context.claim.clone(), removal)));
+        releases.push(context.claim.release(schedule));
+    }
+    if !ended.is_empty() {
+        engine.replica.save_result(|| engine.submit(Change::RemovalsEnded(ended.clone()))).await;
+    }
+    Ok(releases)
+}
+
+impl<S: Storage> Run<'_, S> {
+    fn now(&self) -> Timestamp {
+        self.engine.replica.clock.now()
+    }
+
+    async fn read(&self, positions: impl Iterator<Item = usize>) -> store::Result<Snapshot> {
+        let mut scope = Scope::default();
+        positions.for_each(|position| scope.add_removal(self.client.id, &self.jobs[position].job));
+        self.engine.replica.store.read(self.engine.app_id, &scope).await
+    }
+
+    fn context<'a>(&'a self, position: usize, snapshot: &'a Snapshot) -> Context<'a> {
+        let Job { claim, job } = &self.jobs[position];
+        Context { claim, job, snapshot, provider: &self.client.config, now: self.now() }
+    }
+
+    async fn carry_out(&self, snapshot: &Snapshot) -> Reports {
+        let mut reports = Reports::new();
+        let mut targets = BTreeMap::<Target, Vec<usize>>::new();
+        let mut rooms = BTreeMap::<String, Vec<usize>>::new();
+        for position in 0..self.jobs.len() {
+            match self.context(position, snapshot).task() {
+                Task::Finish(removal) => reports.push((position, Report::Finished(removal))),
+                Task::Remove(parts) => {
+                    parts.into_iter().for_each(|it| targets.entry(it).or_default().push(position));
+                }
+                Task::FindStreams(parts) => {
+                    parts.into_iter().for_each(|it| rooms.entry(it).or_default().push(position));
+                }
+            }
+        }
+        // In reverse, users come before whole rooms, and those in one room are next to each other.
+        let targets: Vec<Part<Target>> = targets.into_iter().rev().collect();
+        let per_call = self.client.config.rooms().map_or(1, |support| support.users_per_call);
+        let in_one_room = |one: &Part<Target>, next: &Part<Target>| {
+            next.0.user().is_some() && next.0.room().is_some() && one.0.room() == next.0.room()
+        };
+        let (mut finding, mut removing) = (Vec::new(), Vec::new());
+        for (room, positions) in &rooms {
+            finding.push(self.find_streams(room, positions));
+        }
+        for parts in targets.chunk_by(in_one_room).flat_map(|parts| parts.chunks(per_call)) {
+            removing.push(self.remove(parts));
+        }
+        let (found, removed) = join(join_all(finding), join_all(removing)).await;
+        reports.extend(found.into_iter().chain(removed).flatten());
+        reports
+    }
+
+    async fn remove(&self, parts: &[Part<Target>]) -> Reports {
+        let mut outcomes = vec![(parts, self.try_to_remove(parts).await)];
+        // That one of several users is not there says nothing of the others.
+        if parts.len() > 1 && matches!(outcomes[0].1, Ok(Outcome::Absent)) {
+            outcomes.clear();
+            for part in parts.chunks(1) {
+                outcomes.push((part, self.try_to_remove(part).await));
+            }
+        }
+        let mut reports = Reports::new();
+        for (parts, outcome) in outcomes {
+            let report = outcome.map_or_else(|report| report, |it| Report::Finished(it.into()));
+            reports.extend(positions(parts).into_iter().map(|position| (position, report.clone())));
+        }
+        reports
+    }
+
+    async fn try_to_remove(&self, parts: &[Part<Target>]) -> Result<Outcome, Report> {
+        let call = Call::Room(match &parts[0].0 {
+            Target::RoomUser { room, .. } => {
+                let users = parts.iter().filter_map(|(target, _)| target.user().map(Into::into));
+                RoomCall::RemoveUsers { room: room.clone(), users: users.collect() }
+            }
+            target => RoomCall::Remove(target.clone()),
+        });
+        self.take_permit(&call, &mut *self.last_start.lock().await).await?;
+        let positions = positions(parts);
+        let snapshot = self.read(positions.clone().into_iter()).await.map_err(database_failed)?;
+        if positions
+            .iter()
+            .any(|&it| !matches!(self.context(it, &snapshot).task(), Task::Remove(_)))
+        {
+            // What is left of the bans is for the next attempt to find.
+            return Err(self.deferred(TimeDelta::zero()));
+        }
+        let reply = self.send(&call, &positions).await?;
+        Ok(if reply.is_some() { Outcome::Done } else { Outcome::Absent })
+    }
+
+    /// A job is done with the room once its streams have been listed since the job was woken.
+    async fn find_streams(&self, room: &str, positions: &[usize]) -> Reports {
+        let (listed_at, unlisted) = match self.try_to_find_streams(room, positions).await {
+            Ok(found) => found,
+            Err(error) => (None, Some(database_failed(error))),
+        };
+        let report = |&position: &usize| {
+            let none_running = Removal::new(Outcome::Absent, "no stream was running");
+            let unlisted =
+                unlisted.clone().filter(|_| listed_at < Some(self.jobs[position].claim.woken_at));
+            (position, unlisted.unwrap_or(Report::Finished(none_running)))
+        };
+        positions.iter().map(report).collect()
+    }
+
+    /// Returns when the room was last listed before, and why it could not be now, if that was needed.
+    async fn try_to_find_streams(
+        &self,
+        room: &str,
+        positions: &[usize],
+    ) -> store::Result<(Option<Timestamp>, Option<Report>)> {
+        let claims: Vec<&Claim> =
+            positions.iter().map(|&position| self.jobs[position].claim).collect();
+        let mut last_start = self.last_start.lock().await;
+        let known = self.engine.replica.store.known_streams(self.client.id, room).await?;
+        let (listed_at, call) =
+            (known.listed_at, Call::Room(RoomCall::ListStreams { room: room.into() }));
+        let mut permit = None;
+        if claims.iter().any(|claim| listed_at < Some(claim.woken_at)) {
+            permit = Some(self.take_permit(&call, &mut last_start).await);
+        }
+        drop(last_start);
+        let (list, unlisted) = match permit {
+            Some(Ok(())) => self
+                .list_streams(room, &call, positions)
+                .await
+                .map_or_else(|it| (None, Some(it)), |it| (Some(it), None)),
+            other => (None, other.and_then(Result::err)),
+        };
+        // Going by the callbacks again would revive a stream that the provider has called gone.
+        if list.is_some() || claims.iter().any(|claim| claim.attempts == 1) {
+            let has_callbacks = self.client.config.has_callbacks;
+            let streams = streams::weigh(self.client.id, room, known, list, has_callbacks);
+            self.engine.submit(Change::Streams(streams)).await?;
+        }
+        Ok((listed_at, unlisted))
+    }
+
+    async fn list_streams(
+        &self,
+        room: &str,
+        call: &Call,
+        positions: &[usize],
+    ) -> Result<StreamList, Report> {
+        let limit = self.client.config.adapter.rooms().and_then(|it| it.stream_list_limit(room));
+        if let Some(limit) = &limit
+            && !self.client.try_permit(limit).await.map_err(database_failed)?
+        {
+            let cause = Some("waiting for a turn to list the room's streams".into());
+            return Err(Report::Deferred { wait: seconds(1), cause });
+        }
+        let asked_at = self.now();
+        let reply = self.send(call, positions).await;
+        // The provider counts from the call's arrival, which may have been well after the permit.
+        if let Some(limit) = &limit {
+            let store = &self.engine.replica.store;
+            store.pause_limit(&limit.key, limit.interval).await.map_err(database_failed)?;
+        }
+        let streams = reply?.map(|reply| {
+            let mut streams =
+                if let Reply::Streams(streams) = reply { streams } else { Vec::new() };
+            streams.retain(|it| parse_name(&it.id).is_ok() && parse_name(&it.user).is_ok());
+            streams
+        });
+        Ok(StreamList { asked_at, streams })
+    }
+
+    /// Once a call finds no permit, those behind it in line do not wait for one.
+    async fn take_permit(&self, call: &Call, last_start: &mut Timestamp) -> Result<(), Report> {
+        let now = self.now();
+        if now >= *last_start || !self.client.admit() {
+            let pause = self.client.paused_until().map(|until| (until - now).min(seconds(3)));
+            return Err(self.deferred(pause.unwrap_or_default()));
+        }
+        let is_rare = self.client.config.adapter.rate_limit(call).interval.as_secs() > 0;
+        let deadline = now + if is_rare { WAIT_FOR_RARE_PERMIT } else { PERMIT_WAIT };
+        let taken = self.client.take_permit(call, Urgency::Urgent, deadline).await;
+        if !matches!(taken, Ok(true)) {
+            *last_start = now;
+        }
+        taken.map_err(database_failed)?.then_some(()).ok_or_else(|| self.deferred(millis(250)))
+    }
+
+    fn deferred(&self, wait: TimeDelta) -> Report {
+        Report::Deferred { wait, cause: self.client.health().map(|health| health.failure.message) }
+    }
+
+    /// `None` if the user or the room is not there.
+    async fn send(&self, call: &Call, positions: &[usize]) -> Result<Option<Reply>, Report> {
+        let has_failed_before = positions.iter().any(|&it| self.jobs[it].claim.attempts > 2);
+        match self.client.send(call, has_failed_before).await {
+            Ok(reply) => Ok(Some(reply)),
+            Err(failure) if failure.kind == FailureKind::Gone => Ok(None),
+            Err(failure) => Err(Report::Failed(failure)),
+        }
+    }
+}
+
+fn positions(parts: &[Part<Target>]) -> Vec<usize> {
+    parts.iter().flat_map(|(_, positions)| positions).copied().collect()
+}
+
+fn database_failed(error: store::Error) -> Report {
+    ErrorLog::new("removing someone").note::<()>(Err(error));
+    Report::Deferred { wait: seconds(1), cause: None }
+}

@@ -1,0 +1,97 @@
+//! Which lanes an app and its providers have, and who serves them.
+
+use std::sync::Arc;
+
+use chrono::TimeDelta;
+use futures_util::future::BoxFuture;
+
+use super::{reconciliation, removal, rules};
+use crate::plan::{Change, Claim, JobKind, Release, Urgency, claim_span};
+use crate::store::{self, Storage};
+use crate::sync::client::Client;
+use crate::sync::engine::Engine;
+use crate::sync::lanes::{Lane, LanePermit, POLL};
+use crate::sync::runner::{Runner, Worker};
+use crate::time::{Timestamp, millis, seconds};
+
+/// For a job that makes no call.
+const ONE_STEP: TimeDelta = seconds(5);
+
+pub(crate) fn add_workers<S: Storage>(runner: &mut Runner<S>, engine: &Arc<Engine<S>>) {
+    use JobKind::{Backfill, Expiry, Recheck, Reconciliation, Removal, Rule, Subject};
+    for kind in [Expiry, Recheck] {
+        runner.serve(Lane::of(kind, engine.app_id, Urgency::Urgent), Arc::clone(engine) as _);
+    }
+    for client in &engine.clients {
+        let worker =
+            Arc::new(ProviderWorker { engine: Arc::clone(engine), client: Arc::clone(client) });
+        let subjects = [Urgency::Urgent, Urgency::Batch, Urgency::Review].map(|it| (Subject, it));
+        let others = [Rule, Backfill, Removal, Reconciliation].map(|kind| (kind, Urgency::Urgent));
+        for (kind, urgency) in subjects.into_iter().chain(others) {
+            runner.serve(Lane::of(kind, client.id, urgency), Arc::clone(&worker) as _);
+        }
+    }
+}
+
+impl<S: Storage> Worker for Engine<S> {
+    fn hold_for(&self, _: Lane) -> TimeDelta {
+        ONE_STEP
+    }
+
+    fn run<'a>(
+        &'a self,
+        claims: &'a [Claim],
+        permit: LanePermit,
+    ) -> BoxFuture<'a, store::Result<Vec<Release>>> {
+        Box::pin(async move {
+            let _permit = permit;
+            rules::review_due(self, &claims[0]).await
+        })
+    }
+}
+
+struct ProviderWorker<S> {
+    engine: Arc<Engine<S>>,
+    client: Arc<Client<S>>,
+}
+
+impl<S: Storage> Worker for ProviderWorker<S> {
+    fn hold_for(&self, lane: Lane) -> TimeDelta {
+        match lane.kind {
+            JobKind::Removal => removal::SEND_FOR + claim_span(&self.client.config),
+            JobKind::Reconciliation => claim_span(&self.client.config),
+            // The step that plans a subject's call takes a claim that is long enough for it.
+            _ => ONE_STEP,
+        }
+    }
+
+    fn closed_until(&self, lane: Lane) -> Option<Timestamp> {
+        if !self.client.is_current() {
+            return Some(self.engine.replica.clock.now() + POLL);
+        }
+        // The next probe goes to urgent work if there is any.
+        let delay = millis(if lane.urgency == Urgency::Urgent { 0 } else { 50 });
+        self.client.paused_until().filter(|_| lane.plans_calls()).map(|at| at + delay)
+    }
+
+    fn run<'a>(
+        &'a self,
+        claims: &'a [Claim],
+        permit: LanePermit,
+    ) -> BoxFuture<'a, store::Result<Vec<Release>>> {
+        let Self { engine, client } = self;
+        Box::pin(async move {
+            match permit.lane.kind {
+                JobKind::Subject => {
+                    // The step itself releases these.
+                    engine.submit_with(Change::Due(claims.to_vec()), Some(permit)).await?;
+                    Ok(Vec::new())
+                }
+                JobKind::Rule => rules::review_named(engine, claims).await,
+                JobKind::Removal => removal::run(engine, client, claims).await,
+                JobKind::Reconciliation => reconciliation::run(engine, client, &claims[0]).await,
+                _ => rules::review_due(engine, &claims[0]).await,
+            }
+        })
+    }
+}

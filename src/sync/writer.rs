@@ -1,0 +1,135 @@
+//! Runs an app's steps, one transaction each: lock, load, step, apply, and then start the calls.
+//!
+//! Changes that are submitted while one transaction is under way share the next, so they take the
+//! app's lock and wait for the disk once.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::engine::{Engine, Stepped, Submission};
+use super::error_log::ErrorLog;
+use super::jobs::make_call;
+use super::lanes::{Lane, LanePermit};
+use crate::plan::{self, Change, Input, JobKind, Output, Permits, Scope, Snapshot, Urgency};
+use crate::store::{self, Committed, Storage, Transaction};
+
+type FreePermits = BTreeMap<Lane, Vec<LanePermit>>;
+
+pub(crate) struct Writer<S> {
+    engine: Arc<Engine<S>>,
+    on_commit: Box<dyn Fn(Committed) + Send + Sync>,
+}
+
+fn call_lane(provider_id: i32, is_urgent: bool) -> Lane {
+    Lane::of(
+        JobKind::Subject,
+        provider_id,
+        if is_urgent { Urgency::Urgent } else { Urgency::Batch },
+    )
+}
+
+impl<S: Storage> Writer<S> {
+    /// `on_commit` hears of each commit before those who submitted its changes do.
+    pub fn new(
+        engine: Arc<Engine<S>>,
+        on_commit: impl Fn(Committed) + Send + Sync + 'static,
+    ) -> Self {
+        Self { engine, on_commit: Box::new(on_commit) }
+    }
+
+    pub async fn run(self) {
+        let mut log = ErrorLog::new("storing a change");
+        loop {
+            self.engine.until_submitted().await;
+            let begun = self.engine.replica.store.begin(self.engine.app_id).await;
+            // Taken only now, so that those who came during the wait for the lock are in it too.
+            // After a failure they are dropped, which is how they hear of it.
+            let submissions = self.engine.take_submissions();
+            log.note(async { self.commit(begun?, submissions).await }.await);
+        }
+    }
+
+    async fn commit(
+        &self,
+        mut tx: S::Transaction,
+        submissions: Vec<Submission>,
+    ) -> store::Result<()> {
+        let Engine { app_id, replica, providers, .. } = &*self.engine;
+        let parts = submissions.into_iter().map(|it| (it.change, it.permit, it.reply));
+        let (changes, brought, replies): (Vec<Change>, Vec<_>, Vec<_>) = parts.collect();
+
+        let scope = Scope::of(&changes, providers);
+        let mut snapshot = tx.load(&scope).await?;
+        if let Some(rest) = scope.rest(&snapshot, providers) {
+            snapshot = snapshot.merged(tx.load(&rest).await?);
+        }
+
+        let mut free = self.free_permits(brought.into_iter().flatten());
+        let count = |id, is_urgent| free.get(&call_lane(id, is_urgent)).map_or(0, Vec::len);
+        let permits = |&id| (id, Permits { urgent: count(id, true), any: count(id, false) });
+        let input = Input {
+            app_id: *app_id,
+            providers,
+            permits: providers.keys().map(permits).collect(),
+            fence: rand::random(),
+            new_id: replica.new_id,
+        };
+        let mut output = plan::step(&mut snapshot, changes, input);
+        let calls = output.calls.drain(..).map(|call| {
+            let lane = call_lane(call.claim.job.owner_id, call.has_urgent_permit);
+            (call, free.get_mut(&lane).and_then(Vec::pop))
+        });
+        let calls: Vec<_> = calls.collect();
+        drop(free);
+
+        let (from, to) = tx.commit(&snapshot, &output.writes).await?;
+        for (call, permit) in calls {
+            replica.spawn(make_call(Arc::clone(&self.engine), call, permit));
+        }
+        self.follow_up(&snapshot, &output);
+        let rules = output.writes.rules.iter().filter_map(|number| snapshot.rules.get(number));
+        (self.on_commit)(Committed { from, to, rules: rules.map(Into::into).collect() });
+        let snapshot = Arc::new(snapshot);
+        for (reply, answer) in replies.into_iter().zip(output.answers) {
+            let _ = reply.send(Stepped { answer, snapshot: Arc::clone(&snapshot), last_event: to });
+        }
+        Ok(())
+    }
+
+    /// With a permit, a step starts a call itself, and spares it the way through the queue.
+    fn free_permits(&self, brought: impl Iterator<Item = LanePermit>) -> FreePermits {
+        let (replica, mut free) = (&self.engine.replica, FreePermits::new());
+        brought.for_each(|permit| free.entry(permit.lane).or_default().push(permit));
+        let is_running = !replica.shutdown.is_cancelled();
+        for client in
+            self.engine.clients.iter().filter(|it| is_running && it.paused_until().is_none())
+        {
+            for lane in [call_lane(client.id, true), call_lane(client.id, false)] {
+                free.entry(lane)
+                    .or_default()
+                    .extend(std::iter::from_fn(|| replica.lanes.acquire(lane)));
+            }
+        }
+        free
+    }
+
+    fn follow_up(&self, snapshot: &Snapshot, output: &Output) {
+        let Engine { replica, clients, .. } = &*self.engine;
+        for (id, write) in output.writes.jobs.iter().filter(|(_, write)| write.job.fence.is_none())
+        {
+            for (urgency, at) in write.job.schedule.times() {
+                replica.lanes.wake(Lane::of(id.kind, id.owner_id, urgency), at);
+            }
+        }
+        for client in clients {
+            client.set_current(snapshot.is_current(client.id, &client.config));
+            for (_, wait) in output.times_to_enforced.iter().filter(|(id, _)| *id == client.id) {
+                let histogram = replica.metrics.time_to_enforced.get_or_create(&client.labels);
+                histogram.observe(wait.as_seconds_f64());
+            }
+            for _ in output.repairs.iter().filter(|&&id| id == client.id) {
+                replica.metrics.drift_repairs.get_or_create(&client.labels).inc();
+            }
+        }
+    }
+}
