@@ -104,11 +104,12 @@ impl<'a> Table<'a> {
             return Ok(());
         }
         let mut row = delimited::split(line, self.delimiter, lines)?;
-        if row.iter().all(|cell| cells::trim(cell).is_empty()) || self.is_header(&row) {
+        let first = row.iter().map(|cell| cells::trim(cell)).find(|cell| !cell.is_empty());
+        let Some(first) = first.map(str::to_owned) else { return Ok(()) };
+        if self.is_header(&row) {
+            sink.emit(Entry::Note(format!("line {number}: skipped, as it is a header")));
             return Ok(());
         }
-        let first = row.iter().map(|cell| cells::trim(cell)).find(|cell| !cell.is_empty());
-        let first = first.unwrap_or_default().to_owned();
         let is_exported = may_be_exported && self.options.comments.is_none() && is_exported(&row);
         let likelihood = match (marked, self.marked(&row[0])) {
             (Likelihood::No, Likelihood::No) => comments::total(&row, self.rows_read),
@@ -160,15 +161,19 @@ impl<'a> Table<'a> {
         likelihood.decided_by(self.options.comments)
     }
 
-    /// A header comes again where files were joined, and may be there in spite of `--columns`.
+    /// A header comes again where files were joined. With `--columns`, only the first row can be
+    /// one, since a list of names may hold the name `user`.
     fn is_header(&self, row: &[String]) -> bool {
-        let names = self.header.iter().map(String::as_str).filter(|name| !name.is_empty());
-        let filled = || row.iter().map(|cell| cells::trim(cell)).filter(|cell| !cell.is_empty());
-        let is_given = self.rows_read == 0 && !self.options.headings.columns.is_empty();
+        if self.options.headings.columns.is_empty() {
+            let filled = row.iter().map(|cell| cells::trim(cell)).filter(|cell| !cell.is_empty());
+            return filled.eq(self.header.iter().filter(|name| !name.is_empty()));
+        }
         let names_its_column = |(role, cell): (&Role, &String)| {
             role.column().is_none_or(|it| Column::named(cell).map(Column::name) == Some(it.name()))
         };
-        filled().eq(names) || (is_given && self.roles.iter().zip(row).all(names_its_column))
+        self.rows_read == 0
+            && row.len() == self.roles.len()
+            && self.roles.iter().zip(row).all(names_its_column)
     }
 
     /// Removes a comment that follows a value. Free text is taken as it is.

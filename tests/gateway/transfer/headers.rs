@@ -34,6 +34,7 @@ async fn any_other_list_without_a_header_takes_its_columns_from_a_flag() {
 #[tokio::test]
 async fn named_columns_ban_neither_a_header_nor_a_whole_row() {
     assert_eq!(targets("UserId,reason\n1,a\n", &["--columns", "user,reason"]).await, ["1"]);
+    assert_eq!(targets("alpha\nuser\n", &["--columns", "user"]).await, ["alpha", "user"]);
     read_for_good("1;spam\n", &["--columns", "user"]).await.fails_with(&["column 2"]);
 }
 
