@@ -16,8 +16,8 @@ use crate::cli::client::Client;
 use crate::cli::terminal::printable_json;
 use crate::rule::{Attribution, Status};
 
-/// An app's changes are stored one at a time, so more would only queue ahead of other callers.
-const LIFTS_AT_ONCE: usize = 4;
+/// The gateway commits concurrent changes together. This leaves most of its queue to other callers.
+const LIFTS_AT_ONCE: usize = 64;
 const REASON: &str = "import undone";
 
 pub(super) async fn undo(
