@@ -27,6 +27,8 @@ mod mutation;
 mod plan;
 mod provider;
 mod rule;
+#[cfg(test)]
+mod simulation;
 mod store;
 mod sync;
 mod time;

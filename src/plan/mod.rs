@@ -41,6 +41,8 @@ pub(crate) use self::placement::Placement;
 pub(crate) use self::remote::Remote;
 pub(crate) use self::schedule::{Schedule, Urgency};
 pub(crate) use self::scope::Scope;
+#[cfg(test)]
+pub(crate) use self::slots::Slot;
 pub(crate) use self::slots::{CANDIDATES, Candidate, Occupancy, Pool};
 pub(crate) use self::snapshot::{IdempotencyRecord, Snapshot, SubjectEntry};
 pub(crate) use self::step::{Input, Output, Permits, step};

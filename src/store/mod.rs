@@ -20,6 +20,8 @@ pub(crate) use self::connections::connect_options;
 pub(crate) use self::database::Store;
 pub(crate) use self::error::{Error, Result, unless_stalled};
 pub(crate) use self::rules::{EventFilter, ListedRule, RuleFilter};
+#[cfg(test)]
+pub(crate) use self::storage::{Claimed, Heartbeat};
 pub(crate) use self::storage::{Committed, DueRules, Queue, RuleBrief, Storage, Transaction};
 pub(crate) use self::webhooks::{Delivery, EndpointState, Pick, Round, WebhookBacklog};
 pub(crate) use self::work::{ForeignRule, ProviderStatus};

@@ -17,6 +17,8 @@ mod webhook;
 mod writer;
 
 pub(crate) use self::client::Client;
+#[cfg(test)]
+pub(crate) use self::client::Network;
 pub(crate) use self::engine::{Engine, Stepped};
 pub(crate) use self::error_log::ErrorLog;
 pub(crate) use self::heartbeat::send_heartbeats;

@@ -1,0 +1,307 @@
+//! A replica's way to the tables: it takes time, it can fail, and it has the app's lock.
+
+use std::collections::{BTreeSet, HashSet};
+use std::fmt::Debug;
+use std::sync::Arc;
+use std::time::Duration;
+
+use chrono::TimeDelta;
+
+use super::process::Process;
+use super::tables::APP_ID;
+use super::world::World;
+use crate::event::Position;
+use crate::plan::drift::Saved;
+use crate::plan::streams::KnownStreams;
+use crate::plan::{Claim, Release, Scope, Snapshot, Writes};
+use crate::provider::{Health, Listed, PresenceEvent};
+use crate::store::{Claimed, DueRules, Heartbeat, Queue, Result, Storage, Store, Transaction};
+use crate::time::{Timestamp, millis, seconds};
+
+/// The server's limits, as `store::postgres` sets them.
+const IDLE_IN_TRANSACTION: TimeDelta = seconds(3);
+const LOCK_TIMEOUT: TimeDelta = seconds(4);
+/// So few that the jobs which walk through rules need their cursors.
+const RULES_PER_PAGE: usize = 3;
+
+#[derive(Clone)]
+pub(super) struct Database(pub Arc<Process>);
+
+pub(super) struct Locked {
+    database: Database,
+    id: u64,
+}
+
+fn failure<T>(cause: &str) -> Result<T> {
+    Err(std::io::Error::other(cause).into())
+}
+
+impl World {
+    /// Passes on the tables' answer. If the run has a Postgres, that must give the same.
+    fn compared<T: Debug + Send, Answer: Future<Output = Result<T>>>(
+        &mut self,
+        ours: T,
+        operation: impl FnOnce(Store) -> Answer + Send,
+    ) -> T {
+        if let Some(postgres) = &mut self.postgres {
+            let theirs = postgres.ask(self.now, operation);
+            self.compare(&ours, &theirs);
+        }
+        ours
+    }
+
+    fn compare(&mut self, ours: &impl Debug, theirs: &impl Debug) {
+        let (ours, theirs) = (format!("{ours:?}"), format!("{theirs:?}"));
+        self.count("answers compared", 1);
+        if ours != theirs {
+            self.fail("same as Postgres", None, format!("{ours}\n  but Postgres says\n{theirs}"));
+        }
+    }
+
+    fn load(&mut self, scope: &Scope) -> Snapshot {
+        self.compared(self.tables.load(scope, self.now), |store| async move {
+            let mut snapshot = store.read(APP_ID, scope).await?;
+            for pool in snapshot.pools.values_mut() {
+                pool.candidates.sort_by(|one, other| one.subject.cmp(&other.subject));
+            }
+            Ok(snapshot)
+        })
+    }
+
+    fn claim(&mut self, queues: &[Queue], fence: i64, now: Timestamp) -> Claimed {
+        let claiming = |store: Store| async move { store.claim(queues, fence, now).await };
+        let theirs = self.postgres.as_mut().map(|postgres| postgres.ask(self.now, claiming));
+        let preferred = theirs.as_ref().map_or(&[][..], |it| &it.claims);
+        let ours = self.tables.claim(queues, fence, now, preferred);
+        theirs.inspect(|theirs| self.compare(&ours, theirs));
+        ours
+    }
+}
+
+impl Database {
+    /// One statement, with all that can go wrong on its way there and back.
+    async fn run<T>(&self, statement: impl FnOnce(&mut World) -> T) -> Result<T> {
+        let process = &self.0;
+        process.world.sleep_up_to(millis(4)).await;
+        process.take_chances().await;
+        let result = {
+            let mut world = process.world.lock();
+            let (faults, now) = (world.faults, world.now);
+            let runs = world.database_back_at <= now && !world.chance(faults.failed_statement);
+            let answer = runs.then(|| statement(&mut world));
+            let answer = answer.filter(|_| !world.chance(faults.unconfirmed_statement));
+            answer.map(Ok).unwrap_or_else(|| {
+                let how = if runs { "unconfirmed statements" } else { "failed statements" };
+                world.trace(None, format_args!("{} has one of the {how}", process.name));
+                world.count(how, 1);
+                world.records.note_fault(now);
+                failure("the connection broke")
+            })
+        };
+        process.take_chances().await;
+        result
+    }
+
+    /// For what a replica asks every second. Faults here would crowd out those that matter.
+    async fn run_idle<T>(&self, statement: impl FnOnce(&mut World) -> T) -> Result<T> {
+        self.0.until_running().await;
+        let mut world = self.0.world.lock();
+        if world.database_back_at > world.now {
+            return failure("the database is away");
+        }
+        Ok(statement(&mut world))
+    }
+}
+
+impl Storage for Database {
+    type Transaction = Locked;
+
+    async fn now(&self) -> Result<Timestamp> {
+        self.run_idle(|world| world.now).await
+    }
+
+    async fn begin(&self, _: i32) -> Result<Locked> {
+        let id = self.0.world.lock().count("transactions", 1);
+        // Made first, so that a failure or a crash gives the lock back.
+        let locked = Locked { database: self.clone(), id };
+        let try_lock = move |world: &mut World| {
+            let is_free = world.app_lock.is_none_or(|(_, ends_at)| ends_at <= world.now);
+            if is_free {
+                world.app_lock = Some((id, world.now + IDLE_IN_TRANSACTION));
+            }
+            is_free
+        };
+        let (mut has_lock, mut waited) = (self.run(try_lock).await?, TimeDelta::zero());
+        while !has_lock && waited < LOCK_TIMEOUT {
+            let wait = (waited / 2).clamp(millis(2), millis(250));
+            self.0.world.sleep(wait).await;
+            (has_lock, waited) = (self.run_idle(try_lock).await?, waited + wait);
+        }
+        if has_lock { Ok(locked) } else { failure("the wait for the lock timed out") }
+    }
+
+    async fn read(&self, _: i32, scope: &Scope) -> Result<Snapshot> {
+        self.run(|world| world.load(scope)).await
+    }
+
+    async fn claim(&self, queues: &[Queue], fence: i64, now: Timestamp) -> Result<Claimed> {
+        let first_due = self.0.world.lock().tables.first_due();
+        if first_due.is_some_and(|at| at <= now) {
+            self.run(|world| world.claim(queues, fence, now)).await
+        } else {
+            self.run_idle(|world| world.claim(&[], fence, now)).await
+        }
+    }
+
+    async fn extend(&self, claim: &Claim, until: Timestamp) -> Result<bool> {
+        self.run(|world| {
+            let ours = world.tables.extend(claim, until);
+            world.compared(ours, |store| async move { store.extend(claim, until).await })
+        })
+        .await
+    }
+
+    async fn release(&self, releases: &[Release]) -> Result<()> {
+        self.run(|world| {
+            releases.iter().for_each(|release| world.tables.release(release));
+            world.compared((), |store| async move { store.release(releases).await });
+        })
+        .await
+    }
+
+    async fn due_rules(&self, app_id: i32, claim: &Claim) -> Result<DueRules> {
+        self.run(|world| {
+            let page = if world.postgres.is_some() { 500 } else { RULES_PER_PAGE };
+            world.compared(world.tables.due_rules(claim, page), |store| async move {
+                let mut due = store.due_rules(app_id, claim).await?;
+                due.numbers.sort();
+                Ok(due)
+            })
+        })
+        .await
+    }
+
+    async fn reserve(
+        &self,
+        key: &str,
+        interval: Duration,
+        horizon: Duration,
+    ) -> Result<Option<Timestamp>> {
+        self.run(|world| {
+            let ours = world.tables.reserve(key, interval, horizon, world.now);
+            world.compared(ours, |store| async move { store.reserve(key, interval, horizon).await })
+        })
+        .await
+    }
+
+    async fn pause_limit(&self, key: &str, span: Duration) -> Result<()> {
+        self.run(|world| {
+            world.tables.pause_limit(key, span, world.now);
+            world.compared((), |store| async move { store.pause_limit(key, span).await });
+        })
+        .await
+    }
+
+    async fn record_presence(&self, id: i32, event: &PresenceEvent) -> Result<()> {
+        self.run(|world| {
+            world.tables.record_presence(event, world.now);
+            world.compared((), |store| async move { store.record_presence(id, event).await });
+        })
+        .await
+    }
+
+    async fn known_streams(&self, id: i32, room: &str) -> Result<KnownStreams> {
+        self.run(|world| {
+            let ours = world.tables.known_streams(room);
+            world.compared(ours, |store| async move { store.known_streams(id, room).await })
+        })
+        .await
+    }
+
+    async fn saved_rules(&self, id: i32, since: Timestamp) -> Result<Vec<Saved>> {
+        self.run(|world| {
+            world.compared(world.tables.saved_rules(since), |store| async move {
+                let mut saved = store.saved_rules(id, since).await?;
+                saved.sort_by(|one, other| one.target.cmp(&other.target));
+                Ok(saved)
+            })
+        })
+        .await
+    }
+
+    async fn foreign_ids(&self, id: i32) -> Result<HashSet<String>> {
+        let ids = self.run(|world| {
+            let has_ids = world.scenario.is_agora;
+            world.compared(world.tables.foreign_ids.clone(), |store| async move {
+                let ids = store.foreign_ids(id).await?.into_iter();
+                Ok(ids.filter(|_| has_ids).collect::<BTreeSet<_>>())
+            })
+        });
+        Ok(ids.await?.into_iter().collect())
+    }
+
+    async fn replace_foreign_rules(&self, claim: &Claim, listed: &[Listed]) -> Result<()> {
+        self.run(|world| {
+            world.check_disowned(listed, claim.claimed_at);
+            world.tables.replace_foreign_rules(claim, listed);
+            world.compared((), |it| async move { it.replace_foreign_rules(claim, listed).await });
+        })
+        .await
+    }
+
+    async fn heartbeat(&self, providers: &[(i32, String)]) -> Result<Vec<Heartbeat>> {
+        self.run_idle(|world| {
+            let ours = vec![world.tables.heartbeat(&providers[0].1, world.now)];
+            world.compared(ours, |store| async move { store.heartbeat(providers).await })
+        })
+        .await
+    }
+
+    async fn set_health(&self, id: i32, health: Option<&Health>) -> Result<()> {
+        self.run(|world| {
+            world.tables.health = health.cloned();
+            world.compared((), |store| async move { store.set_health(id, health).await });
+        })
+        .await
+    }
+}
+
+impl Locked {
+    async fn run<T>(&self, statement: impl FnOnce(&mut World) -> T) -> Result<T> {
+        let answer = self.database.run(|world| {
+            let now = world.now;
+            let lock = world.app_lock.as_mut().filter(|it| it.0 == self.id && it.1 > now)?;
+            lock.1 = now + IDLE_IN_TRANSACTION;
+            Some(statement(world))
+        });
+        answer.await?.map_or_else(|| failure("the server has ended the transaction"), Ok)
+    }
+}
+
+impl Transaction for Locked {
+    async fn load(&mut self, scope: &Scope) -> Result<Snapshot> {
+        self.run(|world| world.load(scope)).await
+    }
+
+    async fn commit(self, snapshot: &Snapshot, writes: &Writes) -> Result<(Position, Position)> {
+        let committing = self.run(|world| {
+            let from = world.tables.events.len() as i64;
+            world.before_commit(writes);
+            world.tables.apply(snapshot, writes);
+            world.app_lock = None;
+            world.after_commit(self.database.0.name, snapshot, writes);
+            world.compared((from, world.tables.events.len() as i64), |store| async move {
+                let (from, to) = store.begin(APP_ID).await?.commit(snapshot, writes).await?;
+                Ok((from.id, to.id))
+            })
+        });
+        let (from, to) = committing.await?;
+        Ok((Position { id: from, nonce: None }, Position { id: to, nonce: None }))
+    }
+}
+
+impl Drop for Locked {
+    fn drop(&mut self) {
+        self.database.0.world.give_back_app_lock(self.id);
+    }
+}

@@ -1,0 +1,22 @@
+//! Two replicas of the real engine against a simulated provider, on virtual time and under faults.
+//!
+//! Only the clock, the network and storage are faked. A seed picks a provider, its quirks and a mix
+//! of faults, and then plays rounds of three phases: a storm of changes and faults, a calm in which
+//! everything must come right, and a rest in which only renewals may be sent.
+//! `docs/simulation.md` lists the checks and what each excuses.
+
+mod database;
+mod history;
+mod network;
+mod oracle;
+mod postgres;
+mod process;
+mod records;
+mod replicas;
+mod requests;
+mod scenario;
+mod settings;
+mod tables;
+mod tests;
+mod workload;
+mod world;

@@ -1,0 +1,164 @@
+//! What the checks learn from the database: commits, answered requests and rewinds.
+
+use std::collections::BTreeSet;
+
+use serde_json::Value;
+
+use crate::event::EventType;
+use crate::plan::{Command, JobId, JobKind, Slot, Snapshot, Writes};
+use crate::rule::{Privileges, Target, TargetParts};
+use crate::simulation::world::World;
+use crate::time::Timestamp;
+
+impl World {
+    fn target_of_job(&self, job: &JobId) -> Option<usize> {
+        let (_, subject) = job.to_subject().filter(|_| job.kind == JobKind::Subject)?;
+        self.scenario.position(subject.target()?)
+    }
+
+    pub fn before_commit(&mut self, writes: &Writes) {
+        if !writes.rules.is_empty() {
+            self.note_join_bans();
+        }
+        for (id, write) in writes.jobs.iter().filter(|(_, write)| write.replaces) {
+            let Some(target) = self.target_of_job(id) else { continue };
+            let watch = &mut self.records.watches[target];
+            // While a claim lasts, only the step that takes in its call's result replaces the job.
+            let is_result = self.tables.jobs.get(id).is_some_and(|job| {
+                job.fence == watch.planned_fence && job.claimed_until > Some(self.now)
+            });
+            if std::mem::take(&mut watch.has_heard_of_create) && is_result {
+                watch.unanswered.pop();
+                watch.awaits_an_id = false;
+            }
+            watch.planned_fence = write.job.fence;
+        }
+    }
+
+    fn note_join_bans(&mut self) {
+        for target in 0..self.scenario.targets.len() {
+            if self.asked(target).contains(Privileges::JOIN) {
+                self.records.watches[target].last_join_ban_at = Some(self.now);
+            }
+        }
+    }
+
+    pub fn after_commit(&mut self, replica: char, snapshot: &Snapshot, writes: &Writes) {
+        if !writes.events.is_empty() || !writes.settings.is_empty() {
+            self.records.last_change_at = self.now;
+        }
+        if !writes.settings.is_empty() {
+            self.trace(None, format_args!("{replica} puts {:?} in force", self.in_force()));
+        }
+        self.take_in_events(replica, writes);
+        for result in writes.reconciliations.values().filter_map(|it| it.result.as_ref().ok()) {
+            self.trace(None, format_args!("{replica} finds {result:?}"));
+            self.count("listings", 1);
+            self.count("adopted", result.adopted);
+            self.count("duplicates", result.duplicates);
+        }
+        for (id, write) in &writes.jobs {
+            let target = self.target_of_job(id);
+            self.trace(target, format_args!("{replica} queues {id:?} {write:?}"));
+            if let (Some(target), Some(_)) = (target, write.job.fence) {
+                self.note_planning(target, snapshot.now);
+            }
+        }
+        for kick in writes.kicks.iter().map(|id| &snapshot.kicks[id]) {
+            self.records.kicks.insert(kick.id, (kick.target.clone(), kick.created_at));
+        }
+        let evicted = writes.slots.iter().filter(|(_, slot)| *slot == Slot::Evicting);
+        self.count("evictions", evicted.count());
+
+        let mut changed = BTreeSet::new();
+        for (_, subject) in writes.placements.iter().chain(writes.slots.iter().map(|(id, _)| id)) {
+            let target = subject.target().and_then(|it| self.scenario.position(it));
+            self.trace(
+                target,
+                format_args!("{replica} saves {:?}", self.tables.placements[subject]),
+            );
+            changed.extend(target);
+        }
+        for number in writes.rules.iter().chain(writes.enforcements.iter().map(|(_, it)| it)) {
+            let target = self.scenario.position(&self.tables.rules[number].target);
+            let enforcement = self.tables.enforcements.get(number);
+            self.trace(target, format_args!("{replica} has rule {number} {enforcement:?}"));
+            changed.extend(target);
+        }
+        if !writes.settings.is_empty() {
+            changed.extend(0..self.scenario.targets.len());
+        }
+        for target in changed {
+            self.observe(target);
+        }
+    }
+
+    fn take_in_events(&mut self, replica: char, writes: &Writes) {
+        for event in &writes.events {
+            let rule = event.rule_number.map(|number| &self.tables.rules[&number]);
+            let target = rule.and_then(|rule| self.scenario.position(&rule.target));
+            let (number, kind, data) = (event.rule_number, event.kind, event.data.get());
+            self.trace(target, format_args!("{replica} records {kind:?} of {number:?}: {data}"));
+            match kind {
+                EventType::RuleCreated => drop(self.count("rules", 1)),
+                EventType::DriftRepaired => self.check_repair(serde_json::from_str(data).unwrap()),
+                _ => {}
+            }
+        }
+    }
+
+    /// `now` is when the step read the bans.
+    fn note_planning(&mut self, target: usize, now: Timestamp) {
+        let last_end = self.rules_on(target).filter(|it| it.is_active(now)).map(|it| it.end).max();
+        let stored = self.placement(target).into_iter().flat_map(|it| &it.remote.rules);
+        let given_up = stored.filter(|rule| rule.denies.is_empty());
+        let ids: Vec<_> = given_up.filter_map(|rule| rule.id.clone()).collect();
+        let watch = &mut self.records.watches[target];
+        watch.planned_end = last_end;
+        watch.let_go.extend(ids);
+    }
+
+    fn check_repair(&mut self, mut data: Value) {
+        self.count("repairs", 1);
+        let parts = serde_json::from_value::<TargetParts>(data["target"].take()).ok();
+        let target = parts.and_then(|it| self.scenario.position(&Target::try_from(&it).ok()?));
+        let watch = target.map(|target| &self.records.watches[target]);
+        let has_a_cause = watch.is_some_and(|it| it.is_disturbed || it.is_in_doubt);
+        if !has_a_cause && self.scenario.faults.unlisted == 0.0 {
+            self.fail("no false drift", target, format!("reported {}", data["drift"]));
+        }
+    }
+
+    /// A request that was answered has taken effect, and only once, however often it was sent.
+    pub fn check_durable(&mut self, key: &str, command: &Command, asked_at: Timestamp) {
+        let rules = &self.tables.rules;
+        let is_stored = match command {
+            Command::Create { drafts, .. } => {
+                let made = rules.values().filter(|rule| rule.reason.as_deref() == Some(key));
+                made.map(|rule| &rule.target).eq(drafts.iter().flatten().map(|it| &it.target))
+            }
+            Command::Lift { number, .. } => {
+                rules.get(number).is_some_and(|it| !it.is_active(self.now))
+            }
+            _ => true,
+        };
+        if !is_stored && self.records.last_rewind_at < asked_at {
+            self.fail("durable", None, format!("{command:?} was answered, but not stored once"));
+        }
+    }
+
+    /// The provider has changed behind the back of the database that is there now.
+    pub fn note_rewind(&mut self) {
+        self.records.last_rewind_at = self.now;
+        self.records.last_foreign_end = self.records.last_foreign_end.max(self.lost_rules_end());
+        self.records.forget_sessions();
+        for target in 0..self.scenario.targets.len() {
+            self.records.note_disturbance(target);
+            let watch = &mut self.records.watches[target];
+            // A removal that is under way may rest on a lost ban.
+            (watch.is_in_doubt, watch.last_join_ban_at) = (true, Some(self.now));
+            watch.promises.clear();
+            self.observe(target);
+        }
+    }
+}

@@ -1,0 +1,184 @@
+//! What must become true once faults stop, and stay true without further work.
+
+use chrono::TimeDelta;
+
+use super::terms::{OVERRUN, RECOVERY, denied_by_ours};
+use crate::provider::RuleCall;
+use crate::rule::{End, Outcome, Privileges, State};
+use crate::simulation::scenario::privileges;
+use crate::simulation::world::World;
+use crate::simulator::{Origin, Rule};
+use crate::time::{Timestamp, seconds};
+
+/// A time in which no ban and no foreign rule begins or ends.
+pub struct Rest {
+    pub span: TimeDelta,
+    since: Timestamp,
+    was_room_known: bool,
+    /// How many remote rules each target had.
+    rules: Vec<usize>,
+}
+
+impl World {
+    fn has_state(&self, target: usize, state: State) -> bool {
+        self.shown(target).iter().any(|(_, progress)| progress.state == state)
+    }
+
+    fn cap(&self) -> Option<usize> {
+        self.intended.choices.max_rules.into_iter().chain(self.scenario.real_cap).min()
+    }
+
+    pub fn is_quiet(&self) -> bool {
+        self.records.last_fault_at.max(self.records.last_change_at) < self.now - RECOVERY
+            && !self.is_rolling_out
+    }
+
+    /// A refusal is believed for an hour, and a foreign rule's end shows only in the next listing.
+    fn is_room_known(&self) -> bool {
+        let every = self.scenario.reconcile_every + RECOVERY;
+        self.records.last_full_at.max(self.records.last_rewind_at) + TimeDelta::hours(1) + every
+            < self.now
+            && self.records.last_foreign_end + every < self.now
+    }
+
+    /// No rule waits for long unless something has gone wrong lately. Call it while no job is due.
+    pub fn check_progress(&mut self) {
+        if !self.is_quiet() {
+            return;
+        }
+        self.check_sessions();
+        self.check_kicks();
+        for target in 0..self.scenario.targets.len() {
+            for (rule, progress) in self.shown(target) {
+                let recorded = self.tables.enforcements.get(&rule.number).map(|it| it.state);
+                let is_dropped = progress.removal.is_some_and(|it| it.outcome == Outcome::Dropped);
+                let is_right = match progress.state {
+                    state if !self.intended.supports(&rule.target) => state == State::Unsupported,
+                    State::Enforced => !self.intended.choices.drain,
+                    State::Standby => self.intended.choices.drain || self.cap().is_some(),
+                    State::Failed => is_dropped && self.records.has_had_a_long_gap,
+                    _ => false,
+                };
+                if !is_right || recorded != Some(progress.state) {
+                    let (number, state) = (rule.number, progress.state);
+                    let detail = format!("rule {number} stays {state:?}, recorded as {recorded:?}");
+                    return self.fail("progress", Some(target), detail);
+                }
+            }
+        }
+    }
+
+    pub fn check_converged(&mut self) {
+        self.records.withdraw_excuses();
+        self.check_progress();
+        let live = self.provider.live_rules(self.now);
+        for target in 0..self.scenario.targets.len() {
+            let rules = self.observe(target);
+            self.check_union(target, &rules);
+            self.check_slot(target, &live);
+        }
+    }
+
+    fn check_union(&mut self, target: usize, rules: &[Rule]) {
+        let on = &self.scenario.targets[target];
+        let is_on_standby = self.has_state(target, State::Standby);
+        let asked = if is_on_standby { Privileges::NONE } else { self.asked(target) };
+        let wanted = self.intended.wanted(on, asked);
+        let denied: Privileges = rules.iter().map(|rule| privileges(rule.denied)).collect();
+        let ours = || rules.iter().filter(|rule| rule.origin == Origin::Wire);
+        let carried: usize = ours().map(|rule| privileges(rule.denied).iter().count()).sum();
+        let last_end = self.active_rules(target).map(|rule| rule.end).max();
+        let names_another = |rule: &Rule| {
+            let has_string_uids = self.records.on_string_uids.contains(&rule.id);
+            // The simulator would give a create in one naming the ID of a rule in the other.
+            on.user().is_some()
+                && !self.scenario.post_returns_same_id
+                && has_string_uids != self.intended.choices.string_uids
+        };
+
+        let failed = if !denied.contains(wanted) || ours().any(names_another) {
+            "union"
+        } else if !wanted.contains(denied_by_ours(rules, self.now))
+            || carried > wanted.iter().count()
+        {
+            "no leftovers"
+        } else if ours().any(|rule| Some(End::At(rule.expires_at - OVERRUN)) > last_end) {
+            "fails safe"
+        } else {
+            return;
+        };
+        self.fail(failed, Some(target), format!("wants {wanted:?} but has {rules:?}"));
+    }
+
+    /// The cap is kept, and a target is on standby only for targets that were seen later.
+    fn check_slot(&mut self, target: usize, live: &[Rule]) {
+        let (Some(cap), Some(placement)) = (self.cap(), self.placement(target)) else { return };
+        let (scenario, choices) = (&self.scenario, self.intended.choices);
+        let on = &self.records.watches[target].target;
+        let pool = || live.iter().filter(|rule| scenario.share_a_pool(&rule.target, on));
+        let has_ours = pool().any(|rule| rule.origin == Origin::Wire);
+        let is_on_standby = self.has_state(target, State::Standby) && !choices.drain;
+        // Making a vanished rule again at the cap looks like a refused renewal.
+        let faults = scenario.faults;
+        let can_vanish = faults.meddling + faults.late_write + faults.rewind > 0.0;
+        let spare = usize::from(
+            scenario.real_cap.is_some() && (scenario.refuses_renewal_at_cap || can_vanish),
+        );
+        let has_room = pool().count() + placement.slots as usize + spare <= cap;
+        let outranks = |other: usize| {
+            self.placement(other).is_some_and(|it| {
+                it.pool == placement.pool
+                    && it.seen_at < placement.seen_at
+                    && it.slots >= placement.slots
+            }) && self.has_state(other, State::Enforced)
+        };
+
+        let detail = if has_ours && choices.max_rules.is_some_and(|it| pool().count() > it) {
+            "the configured cap is passed"
+        } else if is_on_standby && self.is_room_known() && has_room {
+            "on standby although there is room"
+        } else if is_on_standby && (0..scenario.targets.len()).any(outranks) {
+            "on standby although it was seen later than one that has a slot"
+        } else {
+            return;
+        };
+        self.fail("capacity", Some(target), detail.into());
+    }
+
+    pub fn begin_rest(&mut self) -> Rest {
+        self.trace(None, format_args!("REST"));
+        let (since, lease) = (self.now, self.scenario.lease);
+        self.records.watches.iter_mut().for_each(|watch| watch.calls.clear());
+        let foreign = self.provider.live_rules_from(Origin::Foreign, since);
+        let bans = self.tables.rules.values().filter(|rule| rule.is_active(since));
+        let ends =
+            bans.filter_map(|it| it.end.time()).chain(foreign.iter().map(|it| it.expires_at));
+        Rest {
+            span: ends
+                .min()
+                .map_or(lease, |end| (end - since - seconds(1)).clamp(seconds(0), lease)),
+            since,
+            was_room_known: self.cap().is_none() || self.is_room_known(),
+            rules: self.records.watches.iter().map(|watch| watch.rules.len()).collect(),
+        }
+    }
+
+    /// With nothing changing, each remote rule costs one call in half a lease at most.
+    pub fn check_rest(&mut self, rest: &Rest) {
+        // A cap below the configured one is tried again every hour.
+        if !rest.was_room_known || self.records.last_full_at > rest.since {
+            return;
+        }
+        for (target, rules) in rest.rules.iter().enumerate() {
+            let calls = &self.records.watches[target].calls;
+            let is_renewal = |call: &RuleCall| match call {
+                RuleCall::Create { .. } => !self.scenario.is_agora,
+                other => matches!(other, RuleCall::Renew { .. }),
+            };
+            if calls.len() > 3 * rules || !calls.iter().all(is_renewal) {
+                self.fail("no churn", Some(target), format!("sent {calls:?} at rest"));
+            }
+        }
+        self.count("rests", 1);
+    }
+}

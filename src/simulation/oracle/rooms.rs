@@ -1,0 +1,132 @@
+//! Bans and kicks reach those who are in the rooms, and nobody else.
+
+use super::terms::RECOVERY;
+use crate::provider::RoomCall;
+use crate::rule::{End, Outcome, Privileges, State, Target};
+use crate::simulation::tables::PROVIDER_ID;
+use crate::simulation::world::World;
+use crate::simulator::Flow;
+use crate::time::{Timestamp, seconds};
+
+/// Whom the call removes.
+fn removed_by(call: &RoomCall) -> Vec<Target> {
+    match call {
+        RoomCall::Remove(target) => vec![target.clone()],
+        RoomCall::RemoveUsers { room, users } => {
+            let in_room =
+                |user: &String| Target::RoomUser { room: room.clone(), user: user.clone() };
+            users.iter().map(in_room).collect()
+        }
+        _ => Vec::new(),
+    }
+}
+
+fn covers(wide: &Target, narrow: &Target) -> bool {
+    match narrow {
+        Target::RoomUser { room, user } => Target::covering(room, user).contains(wide),
+        _ => wide == narrow,
+    }
+}
+
+impl World {
+    /// The positions of the targets whose bans apply to everyone whom this one covers.
+    fn covering(&self, target: &Target) -> Vec<usize> {
+        let targets = &self.scenario.targets;
+        (0..targets.len()).filter(|&it| covers(&targets[it], target)).collect()
+    }
+
+    /// Nobody is removed without a ban on joining, or a kick of the last minute.
+    pub(super) fn check_removal(&mut self, call: &RoomCall) {
+        // The bans are read just before the call, but a replica can stall between the two.
+        let has_stalled = self.records.last_stall_end + seconds(1) > self.now;
+        let since = self.now - if has_stalled { RECOVERY } else { seconds(1) };
+        let was_banned = |target: usize| {
+            let mut unlifted = self.rules_on(target).filter(|rule| rule.lifted.is_none());
+            self.records.watches[target].last_join_ban_at > Some(since)
+                || unlifted
+                    .any(|it| it.privileges.contains(Privileges::JOIN) && it.end > End::At(since))
+        };
+        let is_innocent = |target: &Target| {
+            let mut kicks = self.records.kicks.values().filter(|(_, at)| *at + seconds(60) > since);
+            !kicks.any(|(kicked, _)| covers(kicked, target))
+                && !self.covering(target).into_iter().any(was_banned)
+        };
+        if let Some(target) = removed_by(call).into_iter().find(is_innocent) {
+            self.fail("right person", None, format!("{target:?} is removed without a cause"));
+        }
+    }
+
+    pub fn note_removal(&mut self, call: &RoomCall, sent_at: Timestamp) {
+        for target in removed_by(call) {
+            self.count("removals", 1);
+            self.records.removals.push((target, sent_at));
+        }
+    }
+
+    /// Every kick has an outcome, and `done` was confirmed by the provider.
+    pub(super) fn check_kicks(&mut self) {
+        let wrong = self.tables.kicks.values().find(|kick| {
+            let mut removals = self.records.removals.iter();
+            match kick.removals[&PROVIDER_ID].outcome {
+                Outcome::Done => {
+                    !removals.any(|(it, at)| covers(&kick.target, it) && *at >= kick.created_at)
+                }
+                outcome => outcome == Outcome::Pending,
+            }
+        });
+        if let Some(kick) = wrong {
+            self.fail("kicks end", None, format!("{kick:?}"));
+        }
+    }
+
+    /// Of those whom callbacks have told of, nobody is in a room or heard against a ban.
+    pub(super) fn check_sessions(&mut self) {
+        // No listing shows a stream's rule. It is written again once no write can land any more.
+        let set_right_at = self.records.last_late_stream_write_at + seconds(1200) + RECOVERY;
+        // At Agora the rules on the target decide what flows.
+        let checks_streams =
+            !self.scenario.is_agora && set_right_at.max(self.lost_rules_end()) < self.now;
+        let known = self.records.sessions.iter().filter(|(_, session)| session.is_known);
+        for (room, user, stream) in known.map(|(key, _)| key.clone()).collect::<Vec<_>>() {
+            if !self.provider.is_in(&room, &user) {
+                continue;
+            }
+            let (taken, asked) = self.taken_from(&room, &user);
+            match stream {
+                None if taken.contains(Privileges::JOIN) => {
+                    self.fail("live", None, format!("{user} is still in {room}"));
+                }
+                Some(stream) if checks_streams => {
+                    let Flow { audio, video } = self.provider.flow(&room, &stream, self.now);
+                    let muted =
+                        Privileges::from_bits(i16::from(!audio) << 1 | i16::from(!video) << 2);
+                    let detail = format!("{stream} of {user} in {room} has lost {muted:?}");
+                    self.count("mutes", usize::from(!muted.is_empty()));
+                    if !muted.contains(taken & Privileges::PUBLISH) {
+                        self.fail("live", None, format!("{detail}, not {taken:?}"));
+                    } else if !asked.contains(muted) {
+                        self.fail("right person", None, format!("{detail}, not {asked:?}"));
+                    }
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// What must have been taken from this user in this room, and what may have been.
+    fn taken_from(&self, room: &str, user: &str) -> (Privileges, Privileges) {
+        let target = Target::RoomUser { room: room.into(), user: user.into() };
+        let (mut taken, mut asked) = (Privileges::NONE, Privileges::NONE);
+        let covering = self.covering(&target).into_iter().filter(|_| !self.intended.choices.drain);
+        for (rule, progress) in covering.flat_map(|target| self.shown(target)) {
+            let is_in_vain = self.scenario.room_kick_removes_nobody
+                && matches!(rule.target, Target::Room(_))
+                && progress.state == State::Standby;
+            asked = asked | rule.privileges;
+            if self.intended.supports(&target) && !is_in_vain {
+                taken = taken | rule.privileges;
+            }
+        }
+        (taken, asked)
+    }
+}

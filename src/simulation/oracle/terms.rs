@@ -1,0 +1,74 @@
+//! The spans and the questions that several checks share.
+
+use chrono::TimeDelta;
+
+use crate::plan::{self, Placement, Progress, Scope};
+use crate::provider::Subject;
+use crate::rule::{self, Privileges, State};
+use crate::simulation::records::NEVER;
+use crate::simulation::scenario::privileges;
+use crate::simulation::tables::PROVIDER_ID;
+use crate::simulation::world::World;
+use crate::simulator::{Origin, Rule};
+use crate::time::{Timestamp, seconds};
+
+/// Long enough for a claim to time out and the work to be done again, twice over.
+pub(super) const RECOVERY: TimeDelta = seconds(120);
+/// How far a lease can pass the end of its ban: the slowest call, and rounding to seconds.
+pub const OVERRUN: TimeDelta = seconds(10);
+
+/// Until when the rules deny all of `wanted`.
+pub(super) fn denied_until(rules: &[Rule], wanted: Privileges) -> Timestamp {
+    let of_one = |one| {
+        let carriers = rules.iter().filter(|rule| privileges(rule.denied).contains(one));
+        carriers.map(|rule| rule.expires_at).max().unwrap_or(NEVER)
+    };
+    wanted.singles().map(of_one).min().unwrap_or(Timestamp::MAX_UTC)
+}
+
+/// What the rules that the gateway made deny past `moment`.
+pub(super) fn denied_by_ours(rules: &[Rule], moment: Timestamp) -> Privileges {
+    let ours = rules.iter().filter(|rule| rule.origin == Origin::Wire && rule.expires_at > moment);
+    ours.map(|rule| privileges(rule.denied)).collect()
+}
+
+impl World {
+    pub(super) fn rules_on(&self, target: usize) -> impl Iterator<Item = &rule::Rule> {
+        let target = &self.scenario.targets[target];
+        self.tables.rules.values().filter(move |rule| rule.target == *target)
+    }
+
+    pub fn active_rules(&self, target: usize) -> impl Iterator<Item = &rule::Rule> {
+        self.rules_on(target).filter(|rule| rule.is_active(self.now))
+    }
+
+    pub(super) fn asked(&self, target: usize) -> Privileges {
+        self.active_rules(target).map(|rule| rule.privileges).collect()
+    }
+
+    pub(super) fn placement(&self, target: usize) -> Option<&Placement> {
+        self.tables.placements.get(&Subject::Target(self.scenario.targets[target].clone()))
+    }
+
+    /// The target's rules that are not released, as a caller would be shown them.
+    pub(super) fn shown(&self, target: usize) -> Vec<(rule::Rule, Progress)> {
+        let unreleased = self.rules_on(target).filter(|rule| {
+            let stored = self.tables.enforcements.get(&rule.number);
+            rule.is_active(self.now) || stored.is_some_and(|it| it.state != State::Released)
+        });
+        let rule_numbers = unreleased.map(|rule| rule.number).collect();
+        let scope = Scope { rule_numbers, is_shallow: true, ..Scope::default() };
+        if scope.rule_numbers.is_empty() {
+            return Vec::new();
+        }
+        let (snapshot, settings) = (self.tables.load(&scope, self.now), self.in_force());
+        let progress = |it| plan::progress(&snapshot, it, (PROVIDER_ID, &settings.config), None);
+        let all: Vec<_> = snapshot.rules.values().map(progress).collect();
+        snapshot.rules.into_values().zip(all).collect()
+    }
+
+    /// After a rewind, the remote rules of the lost history are foreign. They have run out by then.
+    pub fn lost_rules_end(&self) -> Timestamp {
+        self.records.last_rewind_at + seconds(600) + RECOVERY + self.scenario.lease
+    }
+}

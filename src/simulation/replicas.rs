@@ -1,0 +1,193 @@
+//! The two replicas: each is put together as `Gateway::start` does it, and started again when it ends.
+
+use std::cell::Cell;
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use rand::RngExt;
+use rand::seq::IndexedRandom;
+use tokio::task::JoinSet;
+use tokio::time::timeout;
+use uuid::Uuid;
+
+use super::database::Database;
+use super::network::Wire;
+use super::process::Process;
+use super::settings::{Choices, Settings};
+use super::tables::{APP_ID, PROVIDER_ID};
+use super::world::{SharedWorld, World};
+use crate::store;
+use crate::sync::{self, Client, Engine, Replica, Runner, Writer};
+use crate::time::seconds;
+
+const NAMES: [char; 2] = ['A', 'B'];
+/// The provider's timeout and a margin, as `Gateway::run_until` allows.
+const SHUTDOWN_WITHIN: Duration = Duration::from_secs(25);
+
+thread_local! {
+    static IDS_MADE: Cell<u128> = const { Cell::new(0) };
+}
+
+/// A kick's ID is part of its job's key, and so decides the order of jobs.
+fn next_id() -> Uuid {
+    IDS_MADE.set(IDS_MADE.get() + 1);
+    Uuid::from_u128(IDS_MADE.get())
+}
+
+struct Member {
+    /// What it starts with the next time. With `None`, it stays away.
+    settings: Option<Arc<Settings>>,
+    process: Option<Arc<Process>>,
+    /// Set once it takes requests.
+    engine: Option<Arc<Engine<Database>>>,
+}
+
+#[derive(Clone)]
+pub(super) struct Replicas {
+    pub world: SharedWorld,
+    members: Arc<Mutex<[Member; 2]>>,
+}
+
+impl Replicas {
+    pub fn start(world: SharedWorld) -> Self {
+        IDS_MADE.set(0);
+        let settings = Some(Arc::clone(&world.lock().intended));
+        let members =
+            NAMES.map(|_| Member { settings: settings.clone(), process: None, engine: None });
+        let replicas = Self { world, members: Arc::new(Mutex::new(members)) };
+        for index in 0..NAMES.len() {
+            replicas.world.lock().spawn(replicas.clone().supervise(index));
+        }
+        replicas
+    }
+
+    /// One that takes requests, as a load balancer would pick it.
+    pub fn pick(&self) -> Option<Arc<Engine<Database>>> {
+        let ready: Vec<_> = self.members.lock().iter().filter_map(|it| it.engine.clone()).collect();
+        ready.choose(&mut self.world.lock().rng).cloned()
+    }
+
+    pub fn kill_all(&self) {
+        self.members.lock().iter().flat_map(|it| &it.process).for_each(|it| it.kill.cancel());
+    }
+
+    async fn supervise(self, index: usize) {
+        loop {
+            let outage = {
+                let world = self.world.lock();
+                world.gateway_back_at.max(world.now) - world.now
+            };
+            let settings = self.members.lock()[index].settings.clone();
+            if outage > seconds(0) {
+                self.world.sleep(outage).await;
+            } else if let Some(settings) = settings {
+                let process = Arc::new(Process::new(self.world.clone(), NAMES[index], settings));
+                self.members.lock()[index].process = Some(Arc::clone(&process));
+                // A start that fails ends the process too.
+                let _ = process.kill.run_until_cancelled(self.serve(index, &process)).await;
+                process.kill.cancel();
+                self.members.lock()[index].engine = None;
+                let mut world = self.world.lock();
+                let now = world.now;
+                world.trace(None, format_args!("{} has ended", process.name));
+                world.records.note_fault(now);
+            }
+            self.world.sleep_up_to(seconds(3)).await;
+        }
+    }
+
+    async fn serve(&self, index: usize, process: &Arc<Process>) -> store::Result<()> {
+        let Process { name, settings, .. } = &**process;
+        self.world.lock().trace(None, format_args!("{name} starts with {settings:?}"));
+        let mut replica = Replica::new(Database(Arc::clone(process)));
+        replica.new_id = next_id;
+        let replica = Arc::new(replica);
+        replica.clock.adjust(&replica.store).await?;
+        let (config, wire) = (settings.config.clone(), Box::new(Wire(Arc::clone(process))));
+        let client = Client::new(PROVIDER_ID, "a", config, wire, Arc::clone(&replica));
+        let engine = Arc::new(Engine::new(APP_ID, Arc::clone(&replica), vec![Arc::new(client)]));
+
+        let mut tasks = JoinSet::new();
+        tasks.spawn(Writer::new(Arc::clone(&engine), drop).run());
+        engine.start().await?;
+        let mut runner = Runner::new(Arc::clone(&replica));
+        sync::add_workers(&mut runner, &engine);
+        tasks.spawn(runner.run());
+        let heartbeats = sync::send_heartbeats(Arc::clone(&replica), vec![Arc::clone(&engine)]);
+        let heartbeats = tasks.spawn(heartbeats);
+        self.members.lock()[index].engine = Some(engine);
+
+        if let Some(ended) = process.terminate.run_until_cancelled(tasks.join_next()).await {
+            self.world.lock().fail("no panic", None, format!("a task of {name} ended: {ended:?}"));
+        }
+        replica.shutdown.cancel();
+        heartbeats.abort();
+        // Those two are the heartbeats and the runner. The writer never ends.
+        let finishing = async { (tasks.join_next().await, tasks.join_next().await) };
+        let _ = timeout(SHUTDOWN_WITHIN, finishing).await;
+        Ok(())
+    }
+
+    fn restart(&self, index: usize, settings: Option<&Arc<Settings>>) {
+        let member = &mut self.members.lock()[index];
+        member.settings = settings.cloned();
+        let is_orderly = self.world.lock().chance(0.8);
+        if let Some(process) = &member.process {
+            if is_orderly { &process.terminate } else { &process.kill }.cancel();
+        }
+    }
+
+    /// Restarts one replica with new settings. Then the other follows, or the first goes back.
+    pub async fn roll_out(self) {
+        let (first, old, new) = {
+            let mut world = self.world.lock();
+            let (old, choices) = (Arc::clone(&world.intended), world.other_choices());
+            world.trace(None, format_args!("ROLLOUT of {choices:?}"));
+            world.count("rollouts", 1);
+            (world.rng.random_range(0..2), old, world.settings(choices))
+        };
+        self.restart(first, Some(&new));
+        self.world.sleep_up_to(seconds(30)).await;
+        let is_rolled_back = self.world.lock().chance(0.4);
+        if is_rolled_back {
+            // For a while no replica starts, so the one that never stopped has to notice by itself.
+            self.world.lock().count("rollbacks", 1);
+            self.restart(first, None);
+            self.world.sleep_up_to(seconds(20)).await;
+            self.members.lock()[first].settings = Some(old);
+        } else {
+            self.world.lock().intended = Arc::clone(&new);
+            self.restart(1 - first, Some(&new));
+        }
+        while !self.all_run_as_intended() {
+            self.world.sleep(seconds(1)).await;
+        }
+        let mut world = self.world.lock();
+        let now = world.now;
+        world.records.note_fault(now);
+        world.is_rolling_out = false;
+    }
+
+    fn all_run_as_intended(&self) -> bool {
+        let intended = self.world.lock().intended.choices;
+        let members = self.members.lock();
+        let mut processes = members.iter().flat_map(|it| &it.process);
+        processes.all(|it| it.kill.is_cancelled() || it.settings.choices == intended)
+    }
+}
+
+impl World {
+    fn other_choices(&mut self) -> Choices {
+        let mut choices = self.intended.choices;
+        match self.rng.random_range(0..5) {
+            // Little can be checked while nothing is held.
+            _ if choices.drain => choices.drain = false,
+            0 => choices.drain = true,
+            1 | 2 => choices.max_rules = self.chance(0.7).then(|| self.rng.random_range(2..6)),
+            _ if self.scenario.is_agora => choices.string_uids ^= true,
+            _ => choices.per_stream ^= true,
+        }
+        choices
+    }
+}

@@ -1,0 +1,67 @@
+//! The settings that replicas can disagree on, and what they ask of the provider.
+
+use std::fmt;
+
+use crate::config::Config;
+use crate::provider::ProviderConfig;
+use crate::rule::{Privileges, Target};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Choices {
+    pub drain: bool,
+    /// At ZEGO.
+    pub per_stream: bool,
+    /// At Agora.
+    pub string_uids: bool,
+    pub max_rules: Option<usize>,
+}
+
+pub(super) struct Settings {
+    pub choices: Choices,
+    pub config: ProviderConfig,
+}
+
+impl Settings {
+    /// `account` is the part of the provider's section that never changes.
+    pub fn new(account: &str, choices: Choices) -> Self {
+        let lines = [
+            choices.drain.then(|| "drain = true".into()),
+            choices.per_stream.then(|| "audio_video = 'per_stream'".into()),
+            choices.string_uids.then(|| "string_uids = true".into()),
+            choices.max_rules.map(|cap| format!("max_rules = {cap}")),
+        ];
+        let lines: Vec<String> = lines.into_iter().flatten().collect();
+        let text = format!("[apps.a.providers.p]\n{account}\n{}", lines.join("\n"));
+        let config = Config::from_toml(&text).unwrap().apps.remove(0).providers.remove(0);
+        Self { choices, config }
+    }
+
+    pub fn supports(&self, target: &Target) -> bool {
+        let is_numeric = target.user().is_none_or(|user| user.parse::<u32>().is_ok());
+        self.config.kind != "agora" || self.choices.string_uids || is_numeric
+    }
+
+    /// What rules on the target deny for a ban on `asked`. ZEGO's cannot tell audio from video.
+    pub fn carried(&self, target: &Target, asked: Privileges) -> Privileges {
+        let is_half = asked.overlaps(Privileges::PUBLISH) && !asked.contains(Privileges::PUBLISH);
+        if self.config.kind == "agora" || !is_half {
+            asked
+        } else if self.choices.per_stream && target.ip().is_none() {
+            asked - Privileges::PUBLISH
+        } else {
+            asked | Privileges::PUBLISH
+        }
+    }
+
+    /// As [`Self::carried`], but nothing where the provider is to hold no rule.
+    pub fn wanted(&self, target: &Target, asked: Privileges) -> Privileges {
+        let holds_rules = !self.choices.drain && self.supports(target);
+        if holds_rules { self.carried(target, asked) } else { Privileges::NONE }
+    }
+}
+
+impl fmt::Debug for Settings {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.choices.fmt(formatter)
+    }
+}

@@ -1,0 +1,89 @@
+//! The tests, and the variables that choose their seeds.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::thread;
+
+use super::history::{Outcome, play};
+
+const DEFAULT_SEEDS: u64 = 30;
+
+fn number_from(variable: &str) -> Option<u64> {
+    let text = std::env::var(variable).ok().filter(|text| !text.is_empty())?;
+    Some(text.parse().unwrap_or_else(|_| panic!("{variable} must be a whole number")))
+}
+
+/// The seeds to play, and whether to trace them.
+fn chosen_seeds(default_count: u64) -> (Range<u64>, bool) {
+    let first = number_from("BANGATE_FIRST_SEED").unwrap_or(0);
+    let count = number_from("BANGATE_SEEDS").unwrap_or(default_count);
+    number_from("BANGATE_SEED").map_or((first..first + count, false), |it| (it..it + 1, true))
+}
+
+fn play_on_all_cores(seeds: Range<u64>, is_traced: bool) -> Vec<Outcome> {
+    let cores = thread::available_parallelism().map_or(1, usize::from);
+    let share = |core| seeds.clone().skip(core).step_by(cores);
+    thread::scope(|scope| {
+        let playing = |core| share(core).map(|seed| play(seed, is_traced, |_| None)).collect();
+        let start = |core| scope.spawn(move || -> Vec<_> { playing(core) });
+        let threads: Vec<_> = (0..cores).map(start).collect();
+        threads.into_iter().flat_map(|thread| thread.join().unwrap()).collect()
+    })
+}
+
+/// Fails with the first seeds of each check that failed. Returns the sum of the tallies.
+fn assert_all_passed(outcomes: Vec<Outcome>) -> BTreeMap<&'static str, u64> {
+    let mut totals = BTreeMap::<&str, u64>::new();
+    let mut failures = BTreeMap::<&str, Vec<String>>::new();
+    for Outcome { seed, tally, violation, .. } in outcomes {
+        for (name, count) in tally {
+            *totals.entry(name).or_default() += count;
+        }
+        if let Some((check, detail)) = violation {
+            failures.entry(check).or_default().push(format!("BANGATE_SEED={seed}: {detail}"));
+        }
+    }
+    println!("{totals:?}");
+    let report = failures.iter().map(|(check, seeds)| {
+        let first = seeds[..seeds.len().min(5)].join("\n  ");
+        format!("{check}, in {} seeds:\n  {first}", seeds.len())
+    });
+    assert!(failures.is_empty(), "{}", report.collect::<Vec<_>>().join("\n"));
+    totals
+}
+
+#[test]
+fn the_guarantees_hold_under_faults() {
+    let (seeds, is_traced) = chosen_seeds(DEFAULT_SEEDS);
+    let is_many = seeds.end - seeds.start >= DEFAULT_SEEDS;
+    let totals = assert_all_passed(play_on_all_cores(seeds, is_traced));
+    // A run that never gets into trouble would pass too.
+    let troubles = "adopted duplicates repairs evictions full overtaken crashes stalls repeats \
+                    rollbacks rewinds removals mutes rests";
+    for name in troubles.split_whitespace().filter(|_| is_many) {
+        assert!(totals.get(name) > Some(&0), "no seed had any `{name}`");
+    }
+}
+
+#[test]
+fn a_seed_plays_the_same_every_time() {
+    for seed in chosen_seeds(4).0 {
+        assert_eq!(play(seed, false, |_| None), play(seed, false, |_| None));
+    }
+}
+
+#[cfg(feature = "private-postgres")]
+#[test]
+fn the_tables_in_memory_answer_as_postgres_does() {
+    use super::postgres::Postgres;
+    use crate::private_postgres::{Options, PrivatePostgres};
+
+    let starting = PrivatePostgres::temporary_with(Options::FOR_TESTS);
+    let server = tokio::runtime::Runtime::new().unwrap().block_on(starting).unwrap();
+    let (seeds, is_traced) = chosen_seeds(2);
+    let outcomes = seeds.map(|seed| {
+        let name = format!("seed_{seed}");
+        play(seed, is_traced, |provider| Some(Postgres::new(server.url(), &name, provider)))
+    });
+    assert!(assert_all_passed(outcomes.collect())["answers compared"] > 1000);
+}
