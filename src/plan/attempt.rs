@@ -10,7 +10,7 @@ use super::slots::{Refusal, Slot};
 use crate::provider::{
     Addressing, Failure, FailureKind, ProviderConfig, Reply, RuleSupport, Subject,
 };
-use crate::rule::End;
+use crate::rule::{End, Privileges};
 use crate::time::{Timestamp, seconds};
 
 /// The longest wait for a permit of the rate limit. A call that gets none is planned afresh.
@@ -38,7 +38,21 @@ impl Placement {
     pub(super) fn intend(&self, attempt: &Attempt, support: &RuleSupport) -> Remote {
         let mut remote = self.remote.clone();
         match attempt.action {
-            Action::Delete { rule } => remote.rules[rule].condemn(),
+            Action::Delete { rule } => {
+                remote.rules[rule].condemn();
+                if self.subject.target().is_none() {
+                    // It can land after the stream is muted again, and no listing would show that.
+                    remote.add_unconfirmed(UnconfirmedWrite {
+                        privileges: Privileges::NONE,
+                        count: 1,
+                        first_sent: attempt.sent_at,
+                        expires_from: attempt.sent_at,
+                        expires_by: attempt.ended_at + LATEST_LANDING + support.lease,
+                        look_until: None,
+                        is_outdated: false,
+                    });
+                }
+            }
             Action::Write { rule, privileges, end } => {
                 let (until, gone_by) = attempt.lease(end, support);
                 let gone_by = gone_by + LATEST_LANDING;

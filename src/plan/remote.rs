@@ -62,7 +62,8 @@ pub(crate) enum Condition {
     Condemned,
 }
 
-/// Creates that may have made rules that bangate was not told of.
+/// Creates that may have made rules that bangate was not told of. With no privileges, they are
+/// deletes of a stream's rule.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct UnconfirmedWrite {
     pub privileges: Privileges,
@@ -181,6 +182,7 @@ impl Remote {
                 match self.rules.first_mut() {
                     Some(rule) if rule.condition == Condition::Condemned => {}
                     Some(rule) => rule.condition = Condition::Unsure,
+                    None if write.privileges.is_empty() => {}
                     None => self.rules.push(RemoteRule::possible(
                         write.privileges,
                         now,

@@ -152,3 +152,23 @@ fn a_new_ban_stays_pending_on_a_lease_that_is_running_out_and_could_not_be_renew
     world.placement.record(&attempt, Err(unreachable), world.provider.rules().unwrap());
     assert_eq!(world.conclude().changes, []);
 }
+
+#[test]
+fn a_stream_is_muted_again_once_an_unconfirmed_delete_can_no_longer_land() {
+    for is_banned_again in [true, false] {
+        let mut world = World::unsettled(BY_SUBJECT, Privileges::AUDIO);
+        world.placement = Placement::new(Subject::Stream { room: "a".into(), stream: "b".into() });
+        world.settle();
+        world.bans[0].lifted = true;
+        world.lose_an_answer();
+        world.settle();
+        world.bans[0].lifted = !is_banned_again;
+        world.settle();
+
+        world.now += seconds(1200);
+        let rewrite =
+            Action::Write { rule: Some(0), privileges: Privileges::AUDIO, end: End::Never };
+        assert!(world.schedule.due(world.now).is_some());
+        assert_eq!(world.next_action(), is_banned_again.then_some(rewrite));
+    }
+}
