@@ -3,6 +3,7 @@
 use chrono::TimeDelta;
 
 use super::terms::{OVERRUN, RECOVERY, denied_by_ours};
+use crate::plan::Slot;
 use crate::provider::RuleCall;
 use crate::rule::{End, Outcome, Privileges, State};
 use crate::simulation::scenario::privileges;
@@ -127,10 +128,10 @@ impl World {
         let has_room = pool().count() + placement.slots as usize + spare <= cap;
         let outranks = |other: usize| {
             self.placement(other).is_some_and(|it| {
-                it.pool == placement.pool
+                (it.pool, it.slot) == (placement.pool, Slot::Held)
                     && it.seen_at < placement.seen_at
                     && it.slots >= placement.slots
-            }) && self.has_state(other, State::Enforced)
+            })
         };
 
         let detail = if has_ours && choices.max_rules.is_some_and(|it| pool().count() > it) {
