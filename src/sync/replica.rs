@@ -55,17 +55,39 @@ impl<S> Replica<S> {
     }
 
     /// Stores something that cannot be had again, and keeps trying while the database is away.
-    pub(super) async fn save_result<T, Saving>(&self, save: impl Fn() -> Saving)
+    pub(super) async fn save_result<T, Saving>(
+        &self,
+        save: impl Fn() -> Saving,
+    ) -> store::Result<()>
     where
         Saving: Future<Output = store::Result<T>>,
     {
         let give_up_at = Instant::now() + KEEP_RESULTS_FOR;
         let mut log = ErrorLog::new("saving a result");
-        while log.note(save().await).is_none()
-            && Instant::now() < give_up_at
-            && !self.shutdown.is_cancelled()
-        {
+        while log.note(save().await).is_none() {
+            if Instant::now() >= give_up_at || self.shutdown.is_cancelled() {
+                return Err(std::io::Error::other("a result could not be saved").into());
+            }
             tokio::time::sleep(RETRY_EVERY).await;
         }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn giving_up_on_a_result_is_an_error() {
+        let (replica, started) = (Replica::new(()), Instant::now());
+        let fail = || async { store::Result::<()>::Err(store::Error::PoolTimedOut) };
+        assert!(replica.save_result(fail).await.is_err());
+        assert_eq!(started.elapsed(), KEEP_RESULTS_FOR);
+
+        replica.shutdown.cancel();
+        assert!(replica.save_result(fail).await.is_err());
+        assert!(replica.save_result(|| async { Ok(()) }).await.is_ok());
+        assert_eq!(started.elapsed(), KEEP_RESULTS_FOR);
     }
 }

@@ -125,7 +125,8 @@ async fn work<S: Storage>(
         claims.iter().map(as_it_was).collect()
     });
     if !releases.is_empty() {
-        replica.save_result(|| replica.store.release(&releases)).await;
+        // If that fails, the claims run out.
+        let _ = replica.save_result(|| replica.store.release(&releases)).await;
         // They may be due again, or have been woken while they were claimed.
         replica.lanes.wake(lane, replica.clock.now());
     }

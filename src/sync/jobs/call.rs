@@ -16,7 +16,8 @@ pub(in crate::sync) async fn make_call<S: Storage>(
 ) {
     let result = send(&engine, &call, permit).await;
     let change = Change::CallEnded { call: Box::new(call), result };
-    engine.replica.save_result(|| engine.submit(change.clone())).await;
+    // If that fails, the claim runs out and the stored intent takes its place.
+    let _ = engine.replica.save_result(|| engine.submit(change.clone())).await;
 }
 
 /// `None` if the breaker or the rate limit did not let it go in time.

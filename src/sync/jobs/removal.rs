@@ -70,7 +70,8 @@ pub(super) async fn run<S: Storage>(
         releases.push(context.claim.release(schedule));
     }
     if !ended.is_empty() {
-        engine.replica.save_result(|| engine.submit(Change::RemovalsEnded(ended.clone()))).await;
+        // Without their outcomes the jobs have to stay, or a kick would be pending for good.
+        engine.replica.save_result(|| engine.submit(Change::RemovalsEnded(ended.clone()))).await?;
     }
     Ok(releases)
 }
