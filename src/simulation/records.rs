@@ -54,8 +54,8 @@ pub(super) struct Watch {
     /// A write can have left a rule that the gateway cannot know of before a listing.
     pub is_in_doubt: bool,
     pub awaits_an_id: bool,
-    /// The ends asked for by creates whose answer the gateway has not stored.
-    pub unanswered: Vec<Timestamp>,
+    /// The privileges and ends asked for by creates whose answer the gateway has not stored.
+    pub unanswered: Vec<(Privileges, Timestamp)>,
     /// The IDs that the gateway has set out to delete.
     pub let_go: BTreeSet<String>,
     pub calls: Vec<RuleCall>,
@@ -85,7 +85,7 @@ pub(super) struct Records {
     pub targets_by_id: BTreeMap<String, usize>,
     /// Agora's rules that were made with `string_uids`. The simulator does not tell them apart.
     pub on_string_uids: BTreeSet<u64>,
-    /// Foreign rules whose ID Agora gave as the answer to a create.
+    /// Foreign rules that the gateway had cause to take for its own.
     pub handed_over: BTreeSet<u64>,
     /// A long outage or a rewind has given a removal cause to be dropped.
     pub has_had_a_long_gap: bool,

@@ -21,8 +21,16 @@ pub struct Rest {
 }
 
 impl World {
-    fn has_state(&self, target: usize, state: State) -> bool {
-        self.shown(target).iter().any(|(_, progress)| progress.state == state)
+    /// With `per_stream`, a ban on audio and one on video are enforced without the rule that they
+    /// would share.
+    fn is_on_standby(&self, target: usize) -> bool {
+        let has_no_slot = self.placement(target).is_some_and(|it| it.slot == Slot::Standby);
+        let (shown, settings) = (self.shown(target), &self.intended);
+        shown.iter().any(|(_, progress)| progress.state == State::Standby)
+            || has_no_slot
+                && shown
+                    .iter()
+                    .all(|(it, _)| settings.carried(&it.target, it.privileges).is_empty())
     }
 
     fn cap(&self) -> Option<usize> {
@@ -82,7 +90,7 @@ impl World {
 
     fn check_union(&mut self, target: usize, rules: &[Rule]) {
         let on = &self.scenario.targets[target];
-        let is_on_standby = self.has_state(target, State::Standby);
+        let is_on_standby = self.is_on_standby(target);
         let asked = if is_on_standby { Privileges::NONE } else { self.asked(target) };
         let wanted = self.intended.wanted(on, asked);
         let denied: Privileges = rules.iter().map(|rule| privileges(rule.denied)).collect();
@@ -118,7 +126,7 @@ impl World {
         let on = &self.records.watches[target].target;
         let pool = || live.iter().filter(|rule| scenario.share_a_pool(&rule.target, on));
         let has_ours = pool().any(|rule| rule.origin == Origin::Wire);
-        let is_on_standby = self.has_state(target, State::Standby) && !choices.drain;
+        let is_on_standby = self.is_on_standby(target) && !choices.drain;
         // Making a vanished rule again at the cap looks like a refused renewal.
         let faults = scenario.faults;
         let can_vanish = faults.meddling + faults.late_write + faults.rewind > 0.0;

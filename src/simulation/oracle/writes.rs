@@ -5,7 +5,7 @@ use crate::provider::{Call, Failure, FailureKind, Listed, Reply, RuleCall};
 use crate::rule::{End, Target};
 use crate::simulation::process::Process;
 use crate::simulation::records::Write;
-use crate::simulation::scenario::simulated;
+use crate::simulation::scenario::{privileges, simulated};
 use crate::simulation::world::World;
 use crate::simulator::{Origin, Request, Rule};
 use crate::time::{Timestamp, seconds};
@@ -39,8 +39,8 @@ impl World {
         let watch = &mut self.records.watches[target];
         watch.is_in_doubt |= watch.awaits_an_id;
         watch.calls.push(call.clone());
-        if let RuleCall::Create { lease_seconds, .. } = call {
-            watch.unanswered.push(sent_at + seconds(lease_seconds.into()));
+        if let RuleCall::Create { privileges, lease_seconds, .. } = call {
+            watch.unanswered.push((privileges, sent_at + seconds(lease_seconds.into())));
         }
         let (last_end, has_string_uids) = (watch.planned_end, from.settings.choices.string_uids);
         Some(Write { target, call, sent_at, last_end, has_string_uids, is_late: false })
@@ -141,20 +141,23 @@ impl World {
 
     fn check_foreign_rules(&mut self, write: &Write, before: &[Rule], after: &[Rule]) {
         for rule in before.iter().filter(|it| it.origin == Origin::Foreign && !after.contains(it)) {
-            if self.scenario.post_returns_same_id && matches!(write.call, RuleCall::Create { .. }) {
+            let watch = &self.records.watches[write.target];
+            // Nothing tells it from what a create without an answer would have made.
+            let looks_like_ours = watch.unanswered.iter().any(|(asked, end)| {
+                (!self.scenario.is_agora || *asked == privileges(rule.denied))
+                    && (-OVERRUN..seconds(660)).contains(&(rule.expires_at - *end))
+            });
+            let is_create = matches!(write.call, RuleCall::Create { .. });
+            if looks_like_ours || self.scenario.post_returns_same_id && is_create {
                 self.records.handed_over.insert(rule.id);
             }
             let is_excused = if self.scenario.is_agora {
                 self.records.handed_over.contains(&rule.id)
             } else {
                 // A target has one rule, so it is bangate's for as long as it has a ban.
-                let watch = &self.records.watches[write.target];
-                // Without an ID, only its end tells it from a write that landed late.
-                let looks_like =
-                    |end: &Timestamp| (-OVERRUN..seconds(660)).contains(&(rule.expires_at - *end));
                 write.is_late
                     || watch.last_unreleased_at >= Some(rule.updated_at)
-                    || watch.unanswered.iter().any(looks_like)
+                    || looks_like_ours
             };
             if !is_excused {
                 self.fail("not ours, not touched", Some(write.target), format!("changed {rule:?}"));
