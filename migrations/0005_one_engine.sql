@@ -48,10 +48,11 @@ INSERT INTO jobs (kind, owner_id, key, batch_at, woken_at)
 SELECT 'removal', provider_id, coalesce('k' || kick_id, '') || target, due_at, requested_at
 FROM removals WHERE due_at IS NOT NULL;
 
--- How the kick went at each provider, by the provider's ID.
+-- How the kick went at each provider, by the provider's ID and then by target.
 ALTER TABLE kicks ADD COLUMN removals jsonb NOT NULL DEFAULT '{}';
 UPDATE kicks SET removals = outcomes
-FROM (SELECT kick_id, jsonb_object_agg(provider_id, jsonb_build_object('outcome', outcome, 'detail', detail)) AS outcomes
+FROM (SELECT kick_id, jsonb_object_agg(
+          provider_id, jsonb_build_object(target, jsonb_build_object('outcome', outcome, 'detail', detail))) AS outcomes
       FROM removals WHERE kick_id IS NOT NULL GROUP BY kick_id) old
 WHERE kick_id = id;
 

@@ -96,13 +96,16 @@ pub(crate) enum EventType {
     #[serde(rename = "kick.finished")]
     #[sqlx(rename = "kick.finished")]
     KickFinished,
+    #[serde(rename = "data.erased")]
+    #[sqlx(rename = "data.erased")]
+    DataErased,
 }
 
 impl EventType {
     pub fn parse(name: &str) -> Result<Self, String> {
         serde_json::from_value(name.into()).map_err(|_| {
             "must be one of rule.created, rule.updated, rule.lifted, rule.expired, \
-             enforcement.changed, drift.repaired, kick.requested, kick.finished"
+             enforcement.changed, drift.repaired, kick.requested, kick.finished, data.erased"
                 .into()
         })
     }

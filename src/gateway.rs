@@ -81,7 +81,7 @@ impl Gateway {
         gateway.workers.spawn(runner.run());
         gateway.run_until_shutdown(follow_other_replicas(Arc::clone(&shared), apps.clone()));
         gateway.run_until_shutdown(sync::send_heartbeats(replica(), engines.clone()));
-        gateway.run_until_shutdown(sync::refresh_statistics(replica()));
+        gateway.run_until_shutdown(sync::tend_tables(replica()));
         gateway.run_until_shutdown(sync::prune(replica(), engines, config.retention));
 
         let forwarding = api::Forwarding::new(&apps).context("cannot set up an HTTP client")?;

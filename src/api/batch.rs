@@ -49,8 +49,8 @@ pub(super) async fn read_body(
 
 /// The draft of a rule that the app accepts, or else why not.
 pub(super) fn admit(app: &App, rule: Json) -> (Option<Draft>, Option<Problem>) {
-    let admitted = NewRule::parse(rule, app.now())
-        .and_then(|draft| Ok(app.admit(&draft.target).map(|()| draft)?));
+    let admitted = NewRule::parse(rule, app)
+        .and_then(|draft| Ok(app.admit(&draft.target, &draft.ids).map(|()| draft)?));
     admitted.map_or_else(|problem| (None, Some(problem)), |draft| (Some(draft), None))
 }
 

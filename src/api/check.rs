@@ -1,14 +1,13 @@
 //! `/v1/check`.
 
-use actix_web::http::StatusCode;
 use actix_web::{HttpRequest, HttpResponse, get};
 
 use super::auth::ReadKey;
 use super::problem::FieldError;
 use super::query::Query;
 use super::{Answer, Problem};
-use crate::app::Verdict;
-use crate::rule::{parse_ip, parse_name};
+use crate::app::{self, Verdict};
+use crate::rule::{parse_client_ip, parse_name};
 
 pub(super) const PATH: &str = "/v1/check";
 
@@ -26,7 +25,11 @@ pub(super) const PATH: &str = "/v1/check";
 pub(super) async fn check(key: ReadKey, request: HttpRequest) -> Answer {
     let app = &key.app;
     let (user, room, ip) = Query::read(&request, &["user", "room", "ip"], |query| {
-        (query.get("user", parse_name), query.get("room", parse_name), query.get("ip", parse_ip))
+        (
+            query.get("user", parse_name),
+            query.get("room", parse_name),
+            query.get("ip", parse_client_ip),
+        )
     })?;
     if user.is_none() && room.is_none() && ip.is_none() {
         return Err(Problem::invalid(vec![FieldError::new(
@@ -35,12 +38,6 @@ pub(super) async fn check(key: ReadKey, request: HttpRequest) -> Answer {
             "is missing: give a user, a room or an ip",
         )]));
     }
-    match app.index.check(user.as_deref(), room.as_deref(), ip, app.now()) {
-        Some(verdict) => Ok(HttpResponse::Ok().json(verdict)),
-        None => Err(Problem::new(
-            StatusCode::SERVICE_UNAVAILABLE,
-            "not_ready",
-            "the rules are still being loaded",
-        )),
-    }
+    let verdict = app.index.check(user.as_deref(), room.as_deref(), ip, app.now());
+    Ok(HttpResponse::Ok().json(verdict.ok_or(app::Error::NotReady)?))
 }

@@ -32,9 +32,9 @@ pub(super) async fn kick(
     let Prefer { wait } = Prefer::read(&request)?;
     let bytes = body::bytes(&request, payload, body::MAX_BYTES).await?;
     let body = body::parse(&bytes)?;
-    let (target, by) = TargetAction::parse(body)?;
+    let (target, ids, by) = TargetAction::parse_kick(body, &key.app)?;
     let idempotency = IdempotencyKey::read(&request, body)?.request;
-    let made = key.app.kick(&target, &by, &key.name, idempotency.as_ref()).await?;
+    let made = key.app.kick(&target, ids, &by, &key.name, idempotency.as_ref()).await?;
     let location = (header::LOCATION, format!("/v1/kicks/{}", made.id));
     Ok(HttpResponse::Accepted().insert_header(location).json(key.app.finished(made, wait).await))
 }

@@ -53,10 +53,11 @@ pub(super) async fn preview_rules(
 }
 
 fn preview(app: &App, index: usize, rule: Json) -> Preview {
-    let (error, unsupported) = match NewRule::parse(rule, app.now()) {
-        Ok(draft) => {
-            (app.admit(&draft.target).err().map(Problem::from), app.objections(&draft.target))
-        }
+    let (error, unsupported) = match NewRule::parse(rule, app) {
+        Ok(draft) => (
+            app.admit(&draft.target, &draft.ids).err().map(Problem::from),
+            app.objections(&draft.target, &draft.ids),
+        ),
         Err(problem) => (Some(problem), BTreeMap::new()),
     };
     Preview { error: error.map(|it| it.under(&format!("/rules/{index}"))), unsupported }

@@ -82,6 +82,8 @@ impl From<app::Error> for Problem {
         use app::Error::*;
         let (status, code) = match error {
             NotFound(_) => (StatusCode::NOT_FOUND, "not_found"),
+            InForce => (StatusCode::CONFLICT, "still_in_force"),
+            NotReady => (StatusCode::SERVICE_UNAVAILABLE, "not_ready"),
             Ended => (StatusCode::CONFLICT, "rule_ended"),
             Protected => (StatusCode::UNPROCESSABLE_ENTITY, "protected_target"),
             Unsupported(_) => (StatusCode::UNPROCESSABLE_ENTITY, "unsupported_target"),

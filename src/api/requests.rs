@@ -6,11 +6,13 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::fields::{self, Faults, Field};
+use super::ids::{Ids, User, name_or_number, parse_ids};
 use super::json::Json;
 use super::problem::Problem;
+use crate::app::App;
 use crate::rule::{
-    Amendment, Attribution, Draft, Metadata, Privilege, Privileges, Target, Term, parse_actor,
-    parse_ip, parse_name, parse_reason,
+    Amendment, Attribution, Draft, Metadata, NamedIds, Privilege, Privileges, Target, Term,
+    parse_actor, parse_name, parse_network, parse_reason,
 };
 use crate::time::{self, Timestamp};
 
@@ -26,7 +28,7 @@ struct NewTarget<'a> {
     user: Field<'a>,
     #[schema(value_type = Option<String>, min_length = 1, max_length = 255)]
     room: Field<'a>,
-    /// One address, not a range.
+    /// An address, or a range in CIDR form: no wider than /8, or /16 for IPv6.
     #[schema(value_type = Option<String>)]
     ip: Field<'a>,
 }
@@ -36,20 +38,11 @@ impl NewTarget<'_> {
         fields::read(json, |target: NewTarget, faults| {
             let user = faults.scalar(target.user, name_or_number);
             let room = faults.text(target.room, parse_name);
-            let ip = faults.text(target.ip, parse_ip);
+            let ip = faults.text(target.ip, parse_network);
             let target = faults.is_empty().then(|| Target::new(user, room, ip))?;
             target.map_err(|detail| faults.refuse_whole(detail)).ok()
         })
     }
-}
-
-/// A number comes back as a string.
-#[derive(Deserialize, ToSchema)]
-#[serde(untagged)]
-enum User {
-    Name(String),
-    #[schema(value_type = i64)]
-    Number(serde_json::Number),
 }
 
 /// The end is exactly one of `duration`, `expires_at` and `"permanent": true`.
@@ -62,6 +55,8 @@ pub(super) struct NewRule<'a> {
     #[serde(borrow)]
     #[schema(value_type = NewTarget)]
     target: Field<'a>,
+    #[schema(value_type = Option<Ids>)]
+    ids: Field<'a>,
     #[schema(value_type = Vec<Privilege>, min_items = 1)]
     privileges: Field<'a>,
     /// With its unit: `90s`, `15m`, `1h30m`, `7d`, `PT15M`.
@@ -81,9 +76,11 @@ pub(super) struct NewRule<'a> {
 }
 
 impl NewRule<'_> {
-    pub fn parse(json: Json, now: Timestamp) -> Result<Draft, Problem> {
+    pub fn parse(json: Json, app: &App) -> Result<Draft, Problem> {
+        let now = app.now();
         fields::read(json, |rule: NewRule, faults| {
             let target = faults.require(rule.target).nested(rule.target, NewTarget::parse);
+            let ids = parse_ids(rule.ids, target.as_ref(), app, faults);
             faults.require(rule.privileges);
             let Attribution { actor, reason } = attribution(rule.actor, rule.reason, faults);
             let privileges = faults.json(rule.privileges, privileges);
@@ -99,6 +96,7 @@ impl NewRule<'_> {
             }
             Some(Draft {
                 target: target?,
+                ids,
                 privileges: privileges?,
                 term: term?,
                 reason,
@@ -169,14 +167,39 @@ pub(super) struct TargetAction<'a> {
     actor: Field<'a>,
     #[schema(value_type = Option<String>, max_length = 512)]
     reason: Field<'a>,
+    /// For a lift with a `{user}` target: also lift that user's bans from single rooms.
+    #[schema(value_type = Option<bool>)]
+    include_rooms: Field<'a>,
+    /// For a kick.
+    #[schema(value_type = Option<Ids>)]
+    ids: Field<'a>,
 }
 
 impl TargetAction<'_> {
-    pub fn parse(json: Json) -> Result<(Target, Attribution), Problem> {
+    pub fn parse_lift(json: Json) -> Result<(Target, bool, Attribution), Problem> {
         fields::read(json, |action: TargetAction, faults| {
             let target = faults.require(action.target).nested(action.target, NewTarget::parse);
+            let include_rooms = faults.scalar(action.include_rooms, flag) == Some(true);
+            if include_rooms && !matches!(target, None | Some(Target::User(_))) {
+                faults.refuse(action.include_rooms, "needs a target with only a user");
+            }
+            if action.ids.is_given() {
+                faults.refuse(action.ids, "is only for a kick: a lift finds the IDs by itself");
+            }
             let by = attribution(action.actor, action.reason, faults);
-            Some((target?, by))
+            Some((target?, include_rooms, by))
+        })
+    }
+
+    pub fn parse_kick(json: Json, app: &App) -> Result<(Target, NamedIds, Attribution), Problem> {
+        fields::read(json, |action: TargetAction, faults| {
+            let target = faults.require(action.target).nested(action.target, NewTarget::parse);
+            let ids = parse_ids(action.ids, target.as_ref(), app, faults);
+            if action.include_rooms.is_given() {
+                faults.refuse(action.include_rooms, "is only for a lift");
+            }
+            let by = attribution(action.actor, action.reason, faults);
+            Some((target?, ids, by))
         })
     }
 }
@@ -249,8 +272,7 @@ impl<'a> EndFields<'a> {
         });
         let until =
             faults.text(self.expires_at, |text| Term::until(time::parse_timestamp(text)?, now));
-        let is_permanent =
-            faults.scalar(self.permanent, |it| it.as_bool().ok_or("must be true or false".into()));
+        let is_permanent = faults.scalar(self.permanent, flag);
         duration.or(until).or((is_permanent == Some(true)).then_some(Term::Permanent))
     }
 }
@@ -266,15 +288,8 @@ fn list<'a>(json: Json<'a>, of: &str) -> Result<Vec<Json<'a>>, String> {
     json.items_up_to(MAX_ITEMS).ok_or_else(|| format!("must be a list of at most {MAX_ITEMS} {of}"))
 }
 
-fn name_or_number(value: Value) -> Result<String, String> {
-    match User::deserialize(value) {
-        Ok(User::Name(name)) => parse_name(&name),
-        Ok(User::Number(number)) if !number.is_f64() => Ok(number.to_string()),
-        Ok(User::Number(_)) => {
-            Err("must be a whole number of up to 64 bits: send any other ID as a string".into())
-        }
-        Err(_) => Err("must be a string or a whole number".into()),
-    }
+fn flag(value: Value) -> Result<bool, String> {
+    value.as_bool().ok_or("must be true or false".into())
 }
 
 fn privileges(json: Json) -> Result<Privileges, String> {

@@ -17,7 +17,9 @@ use super::requests::{NewRule, RuleChange, TargetAction};
 use super::{Answer, body};
 use crate::app::{self, App, RuleView, Submission};
 use crate::plan::Urgency;
-use crate::rule::{Attribution, State, Status, parse_actor, parse_ip, parse_name, parse_reason};
+use crate::rule::{
+    Attribution, State, Status, parse_actor, parse_name, parse_network, parse_reason,
+};
 use crate::store::RuleFilter;
 use crate::time::parse_timestamp;
 
@@ -89,7 +91,7 @@ pub(super) async fn create(
     params(
         ("user" = Option<String>, Query, description = "Rules that name this user, with or without a room"),
         ("room" = Option<String>, Query, description = "Rules that name this room, with or without a user"),
-        ("ip" = Option<String>, Query),
+        ("ip" = Option<String>, Query, description = "Rules on this address or range, and on the ranges around it"),
         ("status" = Option<Status>, Query),
         ("actor" = Option<String>, Query),
         ("provider" = Option<String>, Query, description = "Rules handed to this provider. It also narrows `state`"),
@@ -125,7 +127,7 @@ pub(super) async fn list(key: ReadKey, request: HttpRequest) -> Answer {
         let filter = RuleFilter {
             user: query.get("user", parse_name),
             room: query.get("room", parse_name),
-            ip: query.get("ip", parse_ip),
+            ip: query.get("ip", parse_network),
             actor: query.get("actor", parse_actor),
             status: query.choice("status"),
             created_after: query.get("created_after", time),
@@ -216,6 +218,8 @@ pub(super) async fn lift(key: WriteKey, request: HttpRequest, payload: Payload) 
 }
 
 /// Lift every active rule on exactly this target
+///
+/// With `include_rooms`, a user's bans from single rooms are lifted too.
 #[utoipa::path(
     tag = "rules",
     params(Prefer, IdempotencyKey),
@@ -232,8 +236,9 @@ pub(super) async fn lift_target(
     let Prefer { wait } = Prefer::read(&request)?;
     let bytes = body::bytes(&request, payload, body::MAX_BYTES).await?;
     let body = body::parse(&bytes)?;
-    let (target, by) = TargetAction::parse(body)?;
+    let (target, include_rooms, by) = TargetAction::parse_lift(body)?;
     let idempotency = IdempotencyKey::read(&request, body)?.request;
-    let rules = key.app.lift_target(&target, &by, &key.name, idempotency.as_ref()).await?;
+    let rules =
+        key.app.lift_target(&target, include_rooms, &by, &key.name, idempotency.as_ref()).await?;
     Ok(HttpResponse::Ok().json(LiftedRules { data: key.app.settled(rules, wait).await }))
 }

@@ -95,8 +95,14 @@ impl App {
         by: &Attribution,
     ) -> Result<Draft, String> {
         let origin = json!({"adopted_from": provider.config.name, "foreign_id": foreign.id});
+        let target = self.adoptable(provider, foreign)?;
         Ok(Draft {
-            target: self.adoptable(provider, foreign)?,
+            ids: target
+                .user()
+                .map(|id| (provider.config.name.clone(), id.into()))
+                .into_iter()
+                .collect(),
+            target,
             privileges: foreign.privileges,
             term: Term::Until(foreign.expires_at),
             reason: by.reason.clone(),
@@ -109,6 +115,9 @@ impl App {
     pub fn adoptable(&self, provider: &Provider, foreign: &ForeignRule) -> Result<Target, String> {
         let target = Target::try_from(&foreign.target)
             .map_err(|cause| format!("its target is not one of the four: {cause}"))?;
+        if matches!(target, Target::Range(_)) {
+            return Err("it is on a range, which bangate could not renew there".into());
+        }
         self.refuse_protected(&target).map_err(|error| error.to_string())?;
         provider.config.adapter.check_target(&target)?;
         if provider.config.drain {

@@ -13,9 +13,10 @@ use super::error::Error;
 use super::index::Index;
 use super::shared::Shared;
 use crate::config::{AppConfig, CompatConfig, WebhookConfig};
-use crate::plan::{Change, Command, Idempotency, Request, Snapshot};
+use crate::event::Position;
+use crate::plan::{Change, Command, Idempotency, Request, Snapshot, provider_target};
 use crate::provider::Transport;
-use crate::rule::{Protected, Target};
+use crate::rule::{NamedIds, Protected, Target};
 use crate::store::{self, Committed, Store};
 use crate::sync::{Client, Engine, Stepped, Writer};
 use crate::time::Timestamp;
@@ -57,7 +58,12 @@ impl App {
             let replica = Arc::clone(&shared.replica);
             providers.push(Arc::new(Client::new(id, &config.name, provider, network, replica)));
         }
-        let engine = Arc::new(Engine::new(id, Arc::clone(&shared.replica), providers.clone()));
+        let engine = Arc::new(Engine::new(
+            id,
+            Arc::clone(&shared.replica),
+            providers.clone(),
+            config.join_ttl,
+        ));
         let app = Arc::new(Self {
             id,
             name: config.name,
@@ -94,24 +100,29 @@ impl App {
     }
 
     /// Whether a rule may name this target. An app without providers serves checks alone.
-    pub fn admit(&self, target: &Target) -> Result<(), Error> {
+    pub fn admit(&self, target: &Target, ids: &NamedIds) -> Result<(), Error> {
         self.refuse_protected(target)?;
-        let objections =
-            self.providers.iter().map(|it| it.config.adapter.check_target(target).err());
-        match objections.collect::<Option<Vec<String>>>() {
-            Some(objections) if !objections.is_empty() => {
-                Err(Error::Unsupported(objections.join("; ")))
-            }
-            _ => Ok(()),
+        let objections = self.objections(target, ids);
+        if objections.is_empty() || objections.len() < self.providers.len() {
+            return Ok(());
         }
+        Err(Error::Unsupported(objections.into_values().collect::<Vec<_>>().join("; ")))
     }
 
     /// Why each provider that cannot express the target cannot, by the provider's name.
-    pub fn objections(&self, target: &Target) -> BTreeMap<String, String> {
-        let configs = self.providers.iter().map(|provider| &provider.config);
-        configs
-            .filter_map(|it| Some((it.name.clone(), it.adapter.check_target(target).err()?)))
-            .collect()
+    pub fn objections(&self, target: &Target, ids: &NamedIds) -> BTreeMap<String, String> {
+        let objection = |provider: &Arc<Provider>| {
+            let config = &provider.config;
+            let own = provider_target(target, ids.get(&config.name), config)?;
+            Some((config.name.clone(), config.adapter.check_target(&own).err()?))
+        };
+        self.providers.iter().filter_map(objection).collect()
+    }
+
+    /// A call in a provider's own API names that provider's ID, whatever `same_user_ids` says.
+    pub fn ids_as_given(&self, kind: &str, target: &Target) -> NamedIds {
+        let of_kind = self.providers.iter().filter(|provider| provider.config.kind == kind);
+        of_kind.filter_map(|it| Some((it.config.name.clone(), target.user()?.to_owned()))).collect()
     }
 
     pub(super) fn refuse_protected(&self, target: &Target) -> Result<(), Error> {
@@ -129,14 +140,19 @@ impl App {
         let Stepped { answer, snapshot, last_event } =
             self.shared.bounded(self.engine.submit(Change::Request(request))).await?;
         let answer = answer?;
+        self.catch_up(last_event).await;
+        let result =
+            T::deserialize(answer.result).map_err(|error| store::Error::Decode(error.into()))?;
+        Ok(Done { result, snapshot: Some(snapshot).filter(|_| !answer.is_repeat) })
+    }
+
+    /// Has this replica's checks show the events up to this one.
+    pub(super) async fn catch_up(&self, last_event: Position) {
         if self.index.is_behind(last_event) {
             // The change is stored whatever happens here, and checks say when they are behind.
             let catching_up = self.index.catch_up(self.store(), self.id, last_event);
             let _ = timeout(Duration::from_secs(1), catching_up).await;
         }
-        let result =
-            T::deserialize(answer.result).map_err(|error| store::Error::Decode(error.into()))?;
-        Ok(Done { result, snapshot: Some(snapshot).filter(|_| !answer.is_repeat) })
     }
 
     /// Reads again after each commit until `is_settled`, for at most `wait`. A failed read ends

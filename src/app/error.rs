@@ -10,6 +10,12 @@ pub(crate) enum Error {
     NotFound(&'static str),
     #[error("the rule has ended and can no longer be changed")]
     Ended,
+    #[error(
+        "a rule on them is active or still held at a provider, or a kick is under way: lift it, and wait until it is released"
+    )]
+    InForce,
+    #[error("the rules are still being loaded")]
+    NotReady,
     #[error("the target is protected in this app's settings")]
     Protected,
     #[error("no provider of this app can express the target: {0}")]

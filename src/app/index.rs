@@ -5,6 +5,7 @@
 //! database no longer has the event that it came to, as after a failover, it loads everything again.
 
 mod bans;
+mod targets;
 
 use std::net::IpAddr;
 use std::time::{Duration, Instant};
@@ -12,7 +13,7 @@ use std::time::{Duration, Instant};
 use parking_lot::RwLock;
 
 use self::bans::Bans;
-pub(crate) use self::bans::Verdict;
+pub(crate) use self::bans::{Allowed, Verdict};
 use crate::event::Position;
 use crate::store::{self, Committed, Store, unless_stalled};
 use crate::time::Timestamp;

@@ -10,7 +10,7 @@ use uuid::Uuid;
 use super::application::{App, Done};
 use super::error::Error;
 use crate::plan::{Command, Idempotency, Scope, Snapshot};
-use crate::rule::{Attribution, Outcome, Removal, Target, TargetParts};
+use crate::rule::{Attribution, NamedIds, Outcome, Removal, Target, TargetParts};
 use crate::store::Storage;
 use crate::time::Timestamp;
 
@@ -41,6 +41,7 @@ impl App {
     pub async fn kick(
         &self,
         target: &Target,
+        ids: NamedIds,
         by: &Attribution,
         key_name: &str,
         idempotency: Option<&Idempotency>,
@@ -49,7 +50,7 @@ impl App {
         if self.providers.is_empty() {
             return Err(Error::Unsupported("the app has no providers".into()));
         }
-        let command = Command::Kick { target: target.clone(), by: by.clone() };
+        let command = Command::Kick { target: target.clone(), ids, by: by.clone() };
         let Done { result: id, snapshot } =
             self.request(command, key_name, idempotency.cloned()).await?;
         match snapshot {
@@ -72,11 +73,11 @@ impl App {
     }
 
     fn view_of_kick(&self, snapshot: &Snapshot, id: Uuid) -> Result<KickView, Error> {
-        let mut kick = snapshot.kicks.get(&id).cloned().ok_or(Error::NotFound("kick"))?;
+        let kick = snapshot.kicks.get(&id).cloned().ok_or(Error::NotFound("kick"))?;
         let providers = self
             .providers
             .iter()
-            .filter_map(|it| Some((it.config.name.clone(), kick.removals.remove(&it.id)?)));
+            .filter_map(|it| Some((it.config.name.clone(), kick.removal(it.id)?)));
         Ok(KickView {
             providers: providers.collect(),
             id: kick.id,

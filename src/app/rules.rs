@@ -124,15 +124,16 @@ impl App {
         only(self.views_after(snapshot, &[result]).await?)
     }
 
-    /// Lifts every active rule on exactly this target.
+    /// Lifts every active rule on exactly this target, and with `include_rooms`, on its user in rooms.
     pub async fn lift_target(
         &self,
         target: &Target,
+        include_rooms: bool,
         by: &Attribution,
         key_name: &str,
         idempotency: Option<&Idempotency>,
     ) -> Result<Vec<RuleView>, Error> {
-        let command = Command::LiftTarget { target: target.clone(), by: by.clone() };
+        let command = Command::LiftTarget { target: target.clone(), include_rooms, by: by.clone() };
         let Done::<Vec<i64>> { result, snapshot } =
             self.request(command, key_name, idempotency.cloned()).await?;
         self.views_after(snapshot, &result).await
@@ -153,7 +154,12 @@ impl App {
     /// The rules once no provider is `pending` or `releasing`, or as they are after `wait`.
     pub async fn settled(&self, views: Vec<RuleView>, wait: Duration) -> Vec<RuleView> {
         let numbers: Vec<i64> = views.iter().map(|view| view.number).collect();
-        let read = async |_: &Vec<RuleView>| self.shared.bounded(self.load_views(&numbers)).await;
+        let read = async |known: &Vec<RuleView>| {
+            let fresh = self.shared.bounded(self.load_views(&numbers)).await?;
+            // After a failover, a number can be another rule's.
+            let are_the_same = fresh.iter().map(|it| it.id).eq(known.iter().map(|it| it.id));
+            are_the_same.then_some(fresh).ok_or(Error::NotFound("rule"))
+        };
         self.wait_until(views, wait, |views| views.iter().all(RuleView::is_settled), read).await
     }
 }

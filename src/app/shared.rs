@@ -14,13 +14,15 @@ use crate::sync::Replica;
 const DATABASE_DEADLINE: Duration = Duration::from_millis(4500);
 /// Requests that may be using or awaiting the database at once. More are turned away.
 const MAX_REQUESTS: usize = 512;
-/// Callbacks have a limit of their own, so that a storm of joins turns no ban away.
+/// Callbacks and joins have limits of their own, so that a storm of either turns no ban away.
 const MAX_CALLBACKS: usize = 256;
+const MAX_JOINS: usize = 2048;
 
 pub(crate) struct Shared {
     pub replica: Arc<Replica<Store>>,
     requests: Semaphore,
     callbacks: Semaphore,
+    joins: Semaphore,
 }
 
 impl Deref for Shared {
@@ -34,7 +36,12 @@ impl Deref for Shared {
 impl Shared {
     pub fn new(store: Store) -> Self {
         let (requests, callbacks) = (Semaphore::new(MAX_REQUESTS), Semaphore::new(MAX_CALLBACKS));
-        Self { replica: Arc::new(Replica::new(store)), requests, callbacks }
+        Self {
+            replica: Arc::new(Replica::new(store)),
+            requests,
+            callbacks,
+            joins: Semaphore::new(MAX_JOINS),
+        }
     }
 
     /// Runs a caller's database work within the limits on time and on concurrent requests.
@@ -43,6 +50,13 @@ impl Shared {
         work: impl Future<Output = Result<T, E>>,
     ) -> Result<T, Error> {
         bounded_by(&self.requests, work).await
+    }
+
+    pub async fn bounded_join<T>(
+        &self,
+        work: impl Future<Output = store::Result<T>>,
+    ) -> Result<T, Error> {
+        bounded_by(&self.joins, work).await
     }
 
     pub async fn bounded_callback(

@@ -10,7 +10,8 @@ use super::application::{App, Provider};
 use crate::plan::{Progress, Scope, Snapshot, progress};
 use crate::provider::Failure;
 use crate::rule::{
-    Lift, Metadata, Privilege, Privileges, Removal, Rule, State, Status, Target, TargetParts,
+    Lift, Metadata, NamedIds, Privilege, Privileges, Removal, Rule, State, Status, Target,
+    TargetParts,
 };
 use crate::store::{self, Storage};
 use crate::time::Timestamp;
@@ -24,6 +25,10 @@ pub(crate) struct RuleView {
     pub number: i64,
     #[schema(value_type = TargetParts)]
     pub target: Target,
+    /// The user's ID at each named provider. Absent if none was given.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    #[schema(value_type = BTreeMap<String, String>, required = false)]
+    pub ids: NamedIds,
     #[schema(value_type = Vec<Privilege>)]
     pub privileges: Privileges,
     pub status: Status,
@@ -61,6 +66,9 @@ pub(crate) struct Enforcement {
     /// It is carried out by rules on streams as they are seen.
     #[serde(skip_serializing_if = "is_false")]
     pub per_stream: bool,
+    /// The provider cannot hold this rule. It is carried out on those who are seen, or have joined.
+    #[serde(skip_serializing_if = "is_false")]
+    pub on_sight: bool,
     /// Calls that failed in a row.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
@@ -126,6 +134,9 @@ impl App {
                 id: rule.id,
                 number: rule.number,
                 target: rule.target.clone(),
+                ids: (self.providers.iter())
+                    .filter_map(|it| Some((it.config.name.clone(), rule.ids.get(&it.id)?.clone())))
+                    .collect(),
                 privileges: rule.privileges,
                 created_at: rule.created_at,
                 expires_at: rule.end.time(),
@@ -141,7 +152,7 @@ impl App {
 
 fn enforcement(snapshot: &Snapshot, rule: &Rule, provider: &Provider) -> Enforcement {
     let pause = provider.health().filter(|health| health.is_paused).map(|health| health.failure);
-    let Progress { state, remote_ids, until, carried, attempts, failure, removal } =
+    let Progress { state, remote_ids, until, carried, is_on_sight, attempts, failure, removal } =
         progress(snapshot, rule, (provider.id, &provider.config), pause.as_ref());
     let is_expressed = !matches!(state, State::Unsupported | State::Released);
     Enforcement {
@@ -149,8 +160,12 @@ fn enforcement(snapshot: &Snapshot, rule: &Rule, provider: &Provider) -> Enforce
         remote_ids,
         until: until.map(|until| chrono::SubsecRound::trunc_subsecs(until, 3)),
         widened: is_expressed && !rule.privileges.contains(carried),
-        per_stream: is_expressed && !carried.contains(rule.privileges),
-        attempts: failure.as_ref().filter(|_| is_expressed).map(|_| attempts),
+        per_stream: is_expressed && !is_on_sight && !carried.contains(rule.privileges),
+        on_sight: is_expressed && is_on_sight,
+        attempts: failure
+            .as_ref()
+            .filter(|_| is_expressed && state != State::Standby)
+            .map(|_| attempts),
         error: failure.map(Into::into),
         removal,
     }

@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 use super::columns::simplify;
 use super::fault::quote;
-use crate::rule::{Privileges, Term, parse_ip, parse_name};
+use crate::rule::{Privileges, Term, parse_name, parse_network};
 
 pub(super) enum Cell {
     /// From a spreadsheet or a keyboard, and trimmed.
@@ -99,8 +99,8 @@ fn without_scope(text: &str) -> &str {
     trim(text.split_once(':').filter(|(word, _)| is_scope(word)).map_or(text, |(_, rest)| rest))
 }
 
-pub(super) fn ip(text: &str) -> Result<IpAddr, String> {
-    parse_ip(without_scope(text))
+pub(super) fn ip(text: &str) -> Result<ipnet::IpNet, String> {
+    parse_network(without_scope(text))
 }
 
 /// Whether this is meant as an address or a range, even one that no rule can name.

@@ -54,7 +54,10 @@ impl Sink<'_> {
             return Err(faults.join("; "));
         }
         // A row with privileges of its own was written for this purpose, as an export's is.
-        if let Some(ip) = given.ip.filter(|&ip| given.privileges.is_none() && is_no_client(ip)) {
+        if let Some(ip) =
+            given.ip.filter(|&ip| given.privileges.is_none() && is_no_client(ip.addr()))
+        {
+            let ip = Target::from(ip).ip_text().unwrap_or_default();
             let cause = format!("skipped, as {ip} is no client's address");
             return Ok(Entry::Skipped(Fault::new(line, cause)));
         }
@@ -90,7 +93,7 @@ fn refuse_widening(target: &Target, (lost, heading): &(Column, String)) -> Resul
 struct Given {
     user: Option<String>,
     room: Option<String>,
-    ip: Option<IpAddr>,
+    ip: Option<ipnet::IpNet>,
     privileges: Option<Privileges>,
     ends: Vec<Term>,
     is_not_permanent: bool,
@@ -160,6 +163,7 @@ impl Given {
             Some(term) => Ok(term),
         };
         Ok(Draft {
+            ids: Default::default(),
             target,
             privileges,
             term: term?,

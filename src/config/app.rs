@@ -2,6 +2,7 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
+use chrono::TimeDelta;
 use secrecy::{ExposeSecret, SecretSlice, SecretString};
 use serde::Serialize;
 use url::Url;
@@ -10,7 +11,7 @@ use utoipa::ToSchema;
 use crate::config_reader::{Section, Setting, non_empty, outside_url, positive};
 use crate::event::EventType;
 use crate::provider::ProviderConfig;
-use crate::rule::{Protected, parse_ip, parse_name};
+use crate::rule::{Protected, parse_name, parse_network};
 
 const MIN_SECRET_CHARS: usize = 16;
 
@@ -20,6 +21,8 @@ pub(crate) struct AppConfig {
     pub providers: Vec<ProviderConfig>,
     pub webhooks: Vec<WebhookConfig>,
     pub protected: Protected,
+    /// How long the app's tokens last.
+    pub join_ttl: TimeDelta,
     pub compat: CompatConfig,
 }
 
@@ -66,9 +69,10 @@ impl AppConfig {
                 Ok(Protected {
                     users: protected.list("users", parse_name)?.into_iter().flatten().collect(),
                     rooms: protected.list("rooms", parse_name)?.into_iter().flatten().collect(),
-                    ips: protected.list("ips", parse_ip)?.into_iter().flatten().collect(),
+                    ips: protected.list("ips", parse_network)?.into_iter().flatten().collect(),
                 })
             })?,
+            join_ttl: app.duration("join_ttl", "1s", "30d")?.unwrap_or(TimeDelta::hours(24)),
             compat: app.table("compat", read_compat)?,
         })
     }

@@ -11,7 +11,7 @@ use super::placement::Placement;
 use super::planner::Action;
 use super::schedule::Urgency;
 use crate::provider::{Failure, PresenceEvent, Reconciliation, Reply, Stream};
-use crate::rule::{Amendment, Attribution, Draft, Protected, Removal, Target};
+use crate::rule::{Amendment, Attribution, Draft, NamedIds, Protected, Removal, Target};
 use crate::time::Timestamp;
 
 #[derive(Clone, Debug)]
@@ -20,6 +20,11 @@ pub(crate) enum Change {
     /// The provider's work is to be planned under this replica's settings.
     Configure {
         provider_id: i32,
+    },
+    /// A person's data has been erased in this transaction.
+    Erased {
+        key_name: String,
+        counts: Value,
     },
     /// Someone wants a job to run now.
     Wake(JobId),
@@ -85,10 +90,11 @@ pub(crate) enum Command {
     Amend { number: i64, amendment: Amendment, protected: Arc<Protected> },
     /// A rule that has ended already stays as it is. Result: the rule's number.
     Lift { number: i64, by: Attribution },
-    /// Result: the numbers of the rules that were active on exactly this target.
-    LiftTarget { target: Target, by: Attribution },
+    /// With `include_rooms`, also the rules on the target's user in single rooms.
+    /// Result: the numbers of the rules that were active.
+    LiftTarget { target: Target, include_rooms: bool, by: Attribution },
     /// Result: the kick's ID.
-    Kick { target: Target, by: Attribution },
+    Kick { target: Target, ids: NamedIds, by: Attribution },
     /// Makes foreign rules ours. Each comes with its ID here and at the provider.
     /// Result: the new rules' `numbers`, and the `id` and `reason` of each that was `skipped`.
     Adopt { provider_id: i32, rules: Vec<(String, Option<String>, Draft)> },

@@ -116,15 +116,27 @@ impl Enforcement {
             return if self.subjects.is_empty() { Released } else { Releasing };
         }
         let states = self.targets(now).map(|(subject, status)| {
-            if provider.rule_privileges(subject, rule.privileges).is_empty() {
+            if is_on_sight(rule, provider)
+                || provider.rule_privileges(subject, rule.privileges).is_empty()
+            {
                 without_a_rule(status.state, status.removal.as_ref())
             } else {
                 status.state
             }
         });
         let order = [Failed, Pending, Releasing, Standby, Enforced, Unsupported, Released];
-        states.min_by_key(|state| order.iter().position(|it| it == state)).unwrap_or(Standby)
+        // Nobody has joined from these addresses, or the user has no known ID here.
+        let without_subjects =
+            if rule.target.user().is_none() && !provider.drain { Enforced } else { Standby };
+        states
+            .min_by_key(|state| order.iter().position(|it| it == state))
+            .unwrap_or(without_subjects)
     }
+}
+
+/// Whether the provider cannot hold this rule, however many slots it has.
+pub(super) fn is_on_sight(rule: &Rule, provider: &ProviderConfig) -> bool {
+    provider.rules().is_none() || matches!(rule.target, Target::Range(_))
 }
 
 /// Where the provider holds no rule for a ban, the removal is all that it confirms.
@@ -134,9 +146,4 @@ pub(super) fn without_a_rule(state: State, removal: Option<&Removal>) -> State {
         (State::Enforced, Some(Outcome::Failed | Outcome::Dropped)) => State::Failed,
         _ => state,
     }
-}
-
-/// The subjects other than streams that a ban on `target` needs, each with until when.
-pub(super) fn needed_subjects(target: &Target) -> BTreeMap<Subject, End> {
-    [(Subject::Target(target.clone()), End::Never)].into()
 }

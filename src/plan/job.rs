@@ -32,6 +32,8 @@ pub(crate) enum JobKind {
     Recheck,
     /// Sends events to one endpoint.
     Webhook,
+    /// Reads a provider's rooms, while some ban is enforced on sight there.
+    Sweep,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -119,13 +121,12 @@ impl Claim {
 /// What a job of the kind [`JobKind::Removal`] is for.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum RemovalJob {
+    /// One of a kick's targets, in the provider's terms.
     Kick(Uuid, Target),
     /// Carrying out the target's bans on whoever is there.
     Ban(Target),
     /// Learning whose a room's streams are. No rule reports it as its removal.
-    Streams {
-        room: String,
-    },
+    Streams { room: String },
 }
 
 impl RemovalJob {

@@ -41,18 +41,24 @@ pub(crate) enum Report {
 }
 
 /// The outcome where the provider cannot act on the target, or cannot learn which room to act in.
-pub(super) fn out_of_reach(provider: &ProviderConfig, target: &Target) -> Option<Removal> {
+pub(super) fn out_of_reach(
+    provider: &ProviderConfig,
+    target: &Target,
+    is_occupied: bool,
+) -> Option<Removal> {
     if let Err(why) = provider.adapter.check_target(target) {
         return Some(Removal::new(Outcome::Unsupported, why));
     }
     let why = match (provider.rooms(), target) {
         (None, _) => "cannot remove anyone from a room",
         (Some(support), _) if support.removes_anywhere => return None,
-        (_, Target::Ip(_)) => {
-            "cannot find who is connected from an IP, so they stay until they leave"
+        (_, Target::Ip(_) | Target::Range(_)) => {
+            "cannot find who is connected from an IP, so only those with a join from it are removed"
         }
-        (_, Target::User(_)) if !provider.has_callbacks => {
-            "cannot find a user's room: name the room, or set up callbacks"
+        (_, Target::User(_))
+            if !provider.has_callbacks && !is_occupied && provider.rules().is_some() =>
+        {
+            "cannot find a user's room: name the room, report joins, or set up callbacks"
         }
         _ => return None,
     };
@@ -95,23 +101,23 @@ impl Context<'_> {
             }
             RemovalJob::Kick(_, target) | RemovalJob::Ban(target) => (target, Privileges::NONE),
         };
-        if denied.is_empty() {
-            return finish(Outcome::Absent, "the ban has ended");
-        } else if let Some(removal) = out_of_reach(provider, target) {
-            return Task::Finish(removal);
-        }
         let entry = snapshot.subjects.get(&(provider_id, Subject::Target(target.clone())));
         let rooms = match target.room() {
             Some(room) => vec![room.to_owned()],
             None => entry.map(|entry| entry.rooms.clone()).unwrap_or_default(),
         };
+        if denied.is_empty() {
+            return finish(Outcome::Absent, "the ban has ended");
+        } else if let Some(removal) = out_of_reach(provider, target, !rooms.is_empty()) {
+            return Task::Finish(removal);
+        }
         let removes_anywhere = provider.rooms().is_some_and(|support| support.removes_anywhere);
         match (denied.contains(Privileges::JOIN), target) {
             (true, _) if removes_anywhere => Task::Remove(vec![target.clone()]),
             (false, _) if provider.acts_at_once() => {
                 finish(Outcome::Unsupported, "streams are stopped only once the rule has a slot")
             }
-            _ if rooms.is_empty() => finish(Outcome::Absent, "callbacks show the user in no room"),
+            _ if rooms.is_empty() => finish(Outcome::Absent, "the user is in no known room"),
             (true, Target::User(user)) => {
                 let in_room = |room| Target::RoomUser { room, user: user.clone() };
                 Task::Remove(rooms.into_iter().map(in_room).collect())
@@ -169,9 +175,10 @@ impl Context<'_> {
     fn awaited(&self) -> Vec<&Removal> {
         let provider_id = self.claim.job.owner_id;
         match self.job {
-            RemovalJob::Kick(id, _) => {
-                let removal =
+            RemovalJob::Kick(id, target) => {
+                let parts =
                     self.snapshot.kicks.get(id).and_then(|it| it.removals.get(&provider_id));
+                let removal = parts.and_then(|parts| parts.get(&target.key()));
                 removal.filter(|it| it.outcome == Outcome::Pending).into_iter().collect()
             }
             RemovalJob::Ban(target) => {

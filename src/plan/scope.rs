@@ -5,18 +5,24 @@ use std::collections::{BTreeMap, BTreeSet};
 use uuid::Uuid;
 
 use super::change::{Change, Command};
-use super::enforcement::needed_subjects;
 use super::job::{JobId, RemovalJob};
 use super::snapshot::{Snapshot, SubjectId};
+use super::subjects::{needed_subjects, provider_target};
 use crate::provider::{PresenceEvent, ProviderConfig, Stream, Subject};
-use crate::rule::Target;
+use crate::rule::{Draft, NamedIds, Rule, Target};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Scope {
-    /// Each rule comes with its enforcements, and with their subjects.
+    /// Each rule comes with its enforcements and their subjects. If it is active, so do its joins.
     pub rule_numbers: BTreeSet<i64>,
     /// The active rules on exactly these targets count as named in `rule_numbers`.
     pub rule_targets: BTreeSet<Target>,
+    /// So do those on these users, with or without a room.
+    pub rule_users: BTreeSet<String>,
+    /// Targets whose joins are needed.
+    pub join_targets: BTreeSet<Target>,
+    /// The rules that are about to be made. Nothing is read for them but what the other fields name.
+    pub drafts: Vec<(Target, NamedIds)>,
     /// Each subject comes with every enforcement that has it, and with their rules.
     pub subjects: BTreeSet<SubjectId>,
     /// The IDs of the providers whose pools are needed.
@@ -35,27 +41,42 @@ impl Scope {
         changes.iter().for_each(|change| scope.add_change(change, providers));
         let subjects = scope.subjects.iter().filter(|(_, subject)| subject.target().is_some());
         scope.pools.extend(subjects.map(|(provider_id, _)| provider_id));
-        if !scope.rule_numbers.is_empty() || !scope.rule_targets.is_empty() {
+        let rules = scope.rule_numbers.len() + scope.rule_targets.len() + scope.rule_users.len();
+        if rules + scope.drafts.len() > 0 {
             scope.pools.extend(providers.keys());
         }
         scope
     }
 
-    /// The subjects that turn out to be needed too, once the rules have been read.
+    /// The subjects that turn out to be needed too, once the rules and the joins have been read.
     pub fn rest(
         &self,
         snapshot: &Snapshot,
         providers: &BTreeMap<i32, ProviderConfig>,
     ) -> Option<Self> {
         let mut rest = Self::default();
-        for rule in snapshot.rules.values() {
-            if self.rule_numbers.contains(&rule.number) || self.rule_targets.contains(&rule.target)
+        for (&provider_id, provider) in providers {
+            let rules =
+                snapshot.rules.values().filter(|it| self.names(it) && it.is_active(snapshot.now));
+            let rules = rules.map(|rule| (&rule.target, rule.ids.get(&provider_id)));
+            let drafts =
+                self.drafts.iter().filter(|(target, _)| snapshot.joins.contains_key(target));
+            for (target, id) in
+                rules.chain(drafts.map(|(target, ids)| (target, ids.get(&provider.name))))
             {
-                rest.add_ban(&rule.target, providers);
+                let needed =
+                    needed_subjects(target, id, (provider_id, provider), snapshot.joins_of(target));
+                rest.subjects.extend(needed.into_keys().map(|subject| (provider_id, subject)));
             }
         }
         rest.subjects.retain(|id| !snapshot.subjects.contains_key(id));
         (!rest.subjects.is_empty()).then_some(rest)
+    }
+
+    fn names(&self, rule: &Rule) -> bool {
+        self.rule_numbers.contains(&rule.number)
+            || self.rule_targets.contains(&rule.target)
+            || rule.target.user().is_some_and(|user| self.rule_users.contains(user))
     }
 
     pub fn add_presence(&mut self, provider_id: i32, event: &PresenceEvent) {
@@ -76,10 +97,17 @@ impl Scope {
         }
     }
 
-    fn add_ban(&mut self, target: &Target, providers: &BTreeMap<i32, ProviderConfig>) {
-        for &provider_id in providers.keys() {
-            self.subjects.extend(needed_subjects(target).into_keys().map(|it| (provider_id, it)));
+    fn add_draft(
+        &mut self,
+        Draft { target, ids, .. }: &Draft,
+        providers: &BTreeMap<i32, ProviderConfig>,
+    ) {
+        for (&provider_id, provider) in providers {
+            let own = provider_target(target, ids.get(&provider.name), provider);
+            self.subjects.extend(own.map(|target| (provider_id, Subject::Target(target))));
         }
+        self.join_targets.insert(target.clone());
+        self.drafts.push((target.clone(), ids.clone()));
     }
 
     fn add_change(&mut self, change: &Change, providers: &BTreeMap<i32, ProviderConfig>) {
@@ -88,7 +116,7 @@ impl Scope {
                 self.idempotency_keys.extend(request.idempotency.as_ref().map(|it| it.key.clone()));
                 self.add_command(&request.command, providers);
             }
-            Change::Configure { .. } | Change::Wake(_) => {}
+            Change::Configure { .. } | Change::Wake(_) | Change::Erased { .. } => {}
             Change::Review { numbers, .. } => self.rule_numbers.extend(numbers),
             Change::Due(claims) => {
                 self.subjects.extend(claims.iter().filter_map(|claim| claim.job.to_subject()));
@@ -127,22 +155,26 @@ impl Scope {
     fn add_command(&mut self, command: &Command, providers: &BTreeMap<i32, ProviderConfig>) {
         match command {
             Command::Create { drafts, .. } => {
-                drafts.iter().flatten().for_each(|draft| self.add_ban(&draft.target, providers));
+                drafts.iter().flatten().for_each(|draft| self.add_draft(draft, providers));
             }
             Command::Set(draft) => {
                 self.rule_targets.insert(draft.target.clone());
-                self.add_ban(&draft.target, providers);
+                self.add_draft(draft, providers);
             }
             Command::Amend { number, .. } | Command::Lift { number, .. } => {
                 self.rule_numbers.insert(*number);
             }
-            Command::LiftTarget { target, .. } => {
+            Command::LiftTarget { target, include_rooms, .. } => {
+                self.rule_users.extend(target.user().filter(|_| *include_rooms).map(Into::into));
                 self.rule_targets.insert(target.clone());
             }
             Command::Adopt { rules, .. } => {
-                rules.iter().for_each(|(.., draft)| self.add_ban(&draft.target, providers));
+                rules.iter().for_each(|(.., draft)| self.add_draft(draft, providers));
             }
-            Command::Kick { .. } | Command::Record(_) => {}
+            Command::Kick { target, .. } => {
+                self.join_targets.insert(target.clone());
+            }
+            Command::Record(_) => {}
         }
     }
 }

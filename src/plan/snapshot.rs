@@ -10,6 +10,7 @@ use super::enforcement::{Enforcement, SubjectStatus};
 use super::job::{Job, JobId};
 use super::placement::{Ban, Placement};
 use super::slots::Pool;
+use super::subjects::LiveJoin;
 use crate::provider::{ProviderConfig, Subject};
 use crate::rule::{Kick, Privileges, Rule, Target};
 use crate::time::Timestamp;
@@ -34,6 +35,8 @@ pub(crate) struct Snapshot {
     pub subjects: BTreeMap<SubjectId, SubjectEntry>,
     /// By provider ID and position among its pools.
     pub pools: BTreeMap<(i32, usize), Pool>,
+    /// The joins that each target covers, the last to end first. A target without any is left out.
+    pub joins: BTreeMap<Target, Vec<LiveJoin>>,
     pub jobs: BTreeMap<JobId, Job>,
     pub kicks: BTreeMap<Uuid, Kick>,
     /// By key.
@@ -44,15 +47,17 @@ pub(crate) struct Snapshot {
 pub(crate) struct SubjectEntry {
     pub placement: Placement,
     pub job: Option<Job>,
-    /// The rooms in which someone whom it covers is known to be, the latest first.
+    /// The rooms in which someone whom it covers is known to be, or holds a token for.
     pub rooms: Vec<String>,
+    /// The last such join. For a room, it is any one of them.
+    pub joined_at: Option<Timestamp>,
     /// The numbers of the rules that have it as a subject. [`Snapshot::indexed`] fills it in.
     pub rule_numbers: BTreeSet<i64>,
 }
 
 impl SubjectEntry {
     pub fn new(placement: Placement, rooms: Vec<String>) -> Self {
-        Self { placement, job: None, rooms, rule_numbers: BTreeSet::new() }
+        Self { placement, job: None, rooms, joined_at: None, rule_numbers: BTreeSet::new() }
     }
 }
 
@@ -92,6 +97,10 @@ impl Snapshot {
     /// others leaves that work alone, so two replicas never undo each other's calls.
     pub fn is_current(&self, provider_id: i32, provider: &ProviderConfig) -> bool {
         self.settings.get(&provider_id) == Some(&provider.planning_settings())
+    }
+
+    pub(super) fn joins_of(&self, target: &Target) -> &[LiveJoin] {
+        self.joins.get(target).map_or(&[], Vec::as_slice)
     }
 
     /// The rules that have this subject, oldest first.

@@ -1,9 +1,10 @@
 //! How far a rule has come at one provider, as callers are told.
 
-use super::enforcement::{Enforcement, without_a_rule};
+use super::enforcement::{Enforcement, is_on_sight, without_a_rule};
 use super::placement::{Context, Placement};
 use super::slots::Slot;
 use super::snapshot::Snapshot;
+use super::subjects::MAX_SUBJECTS;
 use crate::provider::{Failure, FailureKind, ProviderConfig, Subject};
 use crate::rule::{Outcome, Privileges, Removal, Rule, State};
 use crate::time::Timestamp;
@@ -16,6 +17,7 @@ pub(crate) struct Progress {
     pub until: Option<Timestamp>,
     /// What a rule on its target denies, which can be more than was asked, or less.
     pub carried: Privileges,
+    pub is_on_sight: bool,
     pub attempts: u32,
     pub failure: Option<Failure>,
     pub removal: Option<Removal>,
@@ -37,6 +39,7 @@ pub(crate) fn progress(
         remote_ids: Vec::new(),
         until: None,
         carried: provider.rule_privileges(&Subject::Target(rule.target.clone()), rule.privileges),
+        is_on_sight: is_on_sight(rule, provider),
         attempts: 0,
         failure: None,
         removal: None,
@@ -77,16 +80,25 @@ pub(crate) fn progress(
         shown.targets(now).any(|(_, it)| matches!(it.state, State::Enforced | State::Standby));
     progress.removal = Removal::sum(removals).filter(|_| has_targets_in_force);
     progress.state = shown.sum_up(rule, provider, now);
-    if progress.carried.is_empty() {
+    if progress.carried.is_empty() || progress.is_on_sight {
         progress.state = without_a_rule(progress.state, progress.removal.as_ref());
     }
     let refusal = |code, message| Failure::new(FailureKind::Refused, code, message);
     if progress.state == State::Unsupported {
-        let cause = provider.adapter.check_target(&rule.target).err();
+        let mut targets = shown.subjects.keys().filter_map(Subject::target);
+        let cause = targets.find_map(|target| provider.adapter.check_target(target).err());
         progress.failure = cause.map(|message| refusal("unsupported_target", message));
     } else if progress.state == State::Failed && progress.failure.is_none() {
+        let code = if progress.is_on_sight { "not_removed" } else { "streams_not_stopped" };
         let cause = progress.removal.as_ref().and_then(|removal| removal.detail.clone());
-        progress.failure = cause.map(|message| refusal("streams_not_stopped", message));
+        progress.failure = cause.map(|message| refusal(code, message));
+    } else if progress.state == State::Standby && !provider.drain && shown.targets(now).count() == 0
+    {
+        let message = "the user's ID here is not known: give it in `ids`, or in their joins";
+        progress.failure = Some(refusal("no_id", message.into()));
+    } else if progress.failure.is_none() && shown.targets(now).count() >= MAX_SUBJECTS {
+        let message = format!("it reaches only the last {MAX_SUBJECTS} joins that it covers");
+        progress.failure = Some(refusal("too_many_joins", message));
     }
     progress
 }

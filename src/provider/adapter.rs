@@ -74,8 +74,8 @@ pub(crate) trait ControlsRooms {
     /// The limit that this call counts against.
     fn rate_limit(&self, call: &RoomCall) -> RateLimit;
 
-    /// A further limit on listing the streams of one room.
-    fn stream_list_limit(&self, _room: &str) -> Option<RateLimit> {
+    /// A further limit on this kind of call in its room.
+    fn room_limit(&self, _call: &RoomCall) -> Option<RateLimit> {
         None
     }
 

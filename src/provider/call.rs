@@ -107,6 +107,15 @@ pub(crate) enum RoomCall {
         room: String,
         users: Vec<String>,
     },
+    /// Pages count from 0.
+    ListRooms {
+        page: usize,
+    },
+    /// `marker` is the `next` of the page before.
+    ListUsers {
+        room: String,
+        marker: Option<String>,
+    },
     ListStreams {
         room: String,
     },
@@ -129,6 +138,8 @@ impl Call {
             Self::Rule(RuleCall::Delete { .. }) => "delete",
             Self::Rule(RuleCall::List { .. }) => "list",
             Self::Room(RoomCall::Remove(_) | RoomCall::RemoveUsers { .. }) => "kick",
+            Self::Room(RoomCall::ListRooms { .. }) => "list_rooms",
+            Self::Room(RoomCall::ListUsers { .. }) => "list_users",
             Self::Room(RoomCall::ListStreams { .. }) => "list_streams",
             Self::Room(RoomCall::Forward { .. }) => "forward",
         }
@@ -141,6 +152,16 @@ pub(crate) enum Reply {
     Created { id: String },
     Listing(Listing),
     Streams(Vec<Stream>),
+    Rooms { names: Vec<String>, has_more: bool },
+    Users(UserPage),
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct UserPage {
+    pub users: Vec<String>,
+    pub next: Option<String>,
+    /// There are users whom no page lists.
+    pub is_partial: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -29,6 +29,8 @@ impl PresenceEvent {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Activity {
     Started,
+    /// A listing of the room shows the user, who may have been streaming for a while.
+    Listed,
     Stopped,
 }
 

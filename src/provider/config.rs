@@ -21,6 +21,10 @@ pub(crate) struct ProviderConfig {
     pub endpoints: Vec<Url>,
     pub timeout: TimeDelta,
     pub reconcile_every: TimeDelta,
+    /// How often rooms are read while some ban is enforced on sight.
+    pub presence_every: TimeDelta,
+    /// Whether the provider knows users by the app's own IDs, where no other is given.
+    pub same_user_ids: bool,
     pub has_callbacks: bool,
     /// Hold nothing at this provider, because it is about to be removed.
     pub drain: bool,
@@ -47,6 +51,8 @@ impl ProviderConfig {
             reconcile_every: section
                 .duration("reconcile_every", "1s", "24h")?
                 .unwrap_or(seconds(60)),
+            presence_every: section.duration("presence_every", "1s", "1h")?.unwrap_or(seconds(30)),
+            same_user_ids: section.flag("same_user_ids")?.unwrap_or(true),
             has_callbacks: shared.callback_secret.is_some(),
             drain: section.flag("drain")?.unwrap_or(false),
             adapter: (kind.read)(section, shared)?,
@@ -62,8 +68,11 @@ impl ProviderConfig {
     pub fn planning_settings(&self) -> String {
         let rules = self.rules().map(|it| (it.audio_video, it.lease.num_seconds()));
         let caps: Vec<u32> = self.pools().iter().map(|pool| pool.max_rules).collect();
-        let (Self { drain, has_callbacks, .. }, naming) = (self, self.adapter.naming());
-        format!("{rules:?} {caps:?} drain={drain} callbacks={has_callbacks} naming={naming}")
+        let (Self { drain, has_callbacks, same_user_ids, .. }, naming) =
+            (self, self.adapter.naming());
+        format!(
+            "{rules:?} {caps:?} drain={drain} callbacks={has_callbacks} same_ids={same_user_ids} naming={naming}"
+        )
     }
 
     pub fn rules(&self) -> Option<&RuleSupport> {

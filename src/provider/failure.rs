@@ -76,6 +76,14 @@ impl Failure {
         Self::new(FailureKind::RateLimited, "rate_limited", message)
     }
 
+    pub fn no_permit() -> Self {
+        Self::new(
+            FailureKind::RateLimited,
+            "rate_limited",
+            "the rate limit left no permit for a listing",
+        )
+    }
+
     pub fn unreadable(title: &str) -> Self {
         let message = format!("{title}'s answer could not be read; bangate will try again");
         Self::new(FailureKind::OutcomeUnknown, "unreadable_answer", message)

@@ -17,11 +17,11 @@ mod wire_tests;
 mod zego;
 
 pub(crate) use self::call::{
-    Call, Listed, Listing, Reply, Response, RoomCall, RuleCall, Stream, Subject,
+    Call, Listed, Listing, Reply, Response, RoomCall, RuleCall, Stream, Subject, UserPage,
 };
 pub(crate) use self::callback::{Activity, CallbackError, PresenceEvent};
 pub(crate) use self::config::ProviderConfig;
 pub(crate) use self::failure::{Failure, FailureKind};
 pub(crate) use self::status::{Counts, Health, Reconciliation};
-pub(crate) use self::support::{Addressing, RateLimit, RuleSupport};
+pub(crate) use self::support::{Addressing, AudioVideo, RateLimit, RuleSupport};
 pub(crate) use self::transport::Transport;

@@ -28,6 +28,9 @@ pub(crate) struct RoomSupport {
     pub removes_anywhere: bool,
     /// How many users of one room one call can remove.
     pub users_per_call: usize,
+    /// Whether it can list its rooms, and who is in one.
+    pub lists_rooms: bool,
+    pub lists_users: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

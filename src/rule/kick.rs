@@ -62,6 +62,16 @@ pub(crate) struct Kick {
     pub target: Target,
     pub by: Attribution,
     pub created_at: Timestamp,
-    /// By provider ID.
-    pub removals: BTreeMap<i32, Removal>,
+    /// By provider ID, and then by the key of each target that it has there. Once all have an
+    /// outcome only their sum is kept, since those keys name people.
+    pub removals: BTreeMap<i32, BTreeMap<String, Removal>>,
+}
+
+impl Kick {
+    /// It is pending while any part of it is.
+    pub fn removal(&self, provider_id: i32) -> Option<Removal> {
+        let parts = self.removals.get(&provider_id)?.values().cloned();
+        Removal::sum(parts.clone().filter(|it| it.outcome == Outcome::Pending))
+            .or_else(|| Removal::sum(parts))
+    }
 }

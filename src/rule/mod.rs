@@ -1,5 +1,6 @@
 //! What a ban is. This module knows nothing of HTTP, SQL or any provider.
 
+mod address;
 mod ban;
 mod details;
 mod end;
@@ -9,11 +10,12 @@ mod protected;
 mod state;
 mod target;
 
-pub(crate) use self::ban::{Amendment, Attribution, Draft, Lift, Rule, Status};
+pub(crate) use self::address::{networks_around, parse_client_ip, parse_ip, parse_network};
+pub(crate) use self::ban::{Amendment, Attribution, Draft, Lift, NamedIds, Rule, Status};
 pub(crate) use self::details::{Metadata, parse_actor, parse_reason};
 pub(crate) use self::end::{End, Term};
 pub(crate) use self::kick::{Kick, Outcome, Removal};
 pub(crate) use self::privileges::{Privilege, Privileges};
 pub(crate) use self::protected::Protected;
 pub(crate) use self::state::State;
-pub(crate) use self::target::{Target, TargetParts, parse_ip, parse_name};
+pub(crate) use self::target::{Target, TargetParts, parse_name};

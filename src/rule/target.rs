@@ -2,8 +2,11 @@
 
 use std::net::IpAddr;
 
+use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
+
+use super::address::{is_one_address, parse_network};
 
 const MAX_NAME_BYTES: usize = 255;
 /// Joins the parts of a key. No name can hold it, since it is a control character.
@@ -13,9 +16,14 @@ const SEPARATOR: &str = "\u{1f}";
 #[serde(into = "TargetParts")]
 pub(crate) enum Target {
     Ip(IpAddr),
+    /// More than one address. No provider holds a rule on it.
+    Range(IpNet),
     Room(String),
     User(String),
-    RoomUser { room: String, user: String },
+    RoomUser {
+        room: String,
+        user: String,
+    },
 }
 
 /// One of `{ip}`, `{room}`, `{user}` or `{room, user}`.
@@ -34,14 +42,14 @@ pub(crate) struct TargetParts {
 }
 
 impl Target {
-    /// Builds a target from parts that [`parse_name`] and [`parse_ip`] have accepted.
+    /// Builds a target from parts that [`parse_name`] and [`parse_network`] have accepted.
     pub fn new(
         user: Option<String>,
         room: Option<String>,
-        ip: Option<IpAddr>,
+        ip: Option<IpNet>,
     ) -> Result<Self, String> {
         match (user, room, ip) {
-            (None, None, Some(ip)) => Ok(Self::Ip(ip)),
+            (None, None, Some(network)) => Ok(network.into()),
             (None, Some(room), None) => Ok(Self::Room(room)),
             (Some(user), None, None) => Ok(Self::User(user)),
             (Some(user), Some(room), None) => Ok(Self::RoomUser { room, user }),
@@ -71,6 +79,22 @@ impl Target {
         }
     }
 
+    /// Its address or range.
+    pub fn network(&self) -> Option<IpNet> {
+        match self {
+            Self::Range(range) => Some(*range),
+            _ => self.ip().map(Into::into),
+        }
+    }
+
+    /// Its address or range as it is written.
+    pub fn ip_text(&self) -> Option<String> {
+        match self {
+            Self::Range(range) => Some(range.to_string()),
+            _ => self.ip().map(|ip| ip.to_string()),
+        }
+    }
+
     /// The targets whose bans apply to this user in this room.
     pub fn covering(room: &str, user: &str) -> [Self; 3] {
         let (room, user) = (room.to_owned(), user.to_owned());
@@ -79,31 +103,18 @@ impl Target {
 
     /// The target as one string. This is a stored format.
     pub fn key(&self) -> String {
-        let mut key = String::new();
-        write_key(&mut key, self.user(), self.room(), self.ip());
-        key
-    }
-
-    /// Visits the key of every target that someone with these parts falls under.
-    pub fn each_key_covered(
-        user: Option<&str>,
-        room: Option<&str>,
-        ip: Option<IpAddr>,
-        mut visit: impl FnMut(&str),
-    ) {
-        let mut key = String::with_capacity(128);
-        let both = (room.and(user), user.and(room), None);
-        for (user, room, ip) in [(user, None, None), (None, room, None), both, (None, None, ip)] {
-            write_key(&mut key, user, room, ip);
-            if !key.is_empty() {
-                visit(&key);
-            }
+        match self {
+            Self::Ip(ip) => format!("i{ip}"),
+            Self::Range(range) => format!("i{range}"),
+            Self::Room(room) => ["r", room].concat(),
+            Self::User(user) => ["u", user].concat(),
+            Self::RoomUser { room, user } => ["m", room, SEPARATOR, user].concat(),
         }
     }
 
     pub fn from_key(key: &str) -> Option<Self> {
         match key.split_at_checked(1)? {
-            ("i", ip) => ip.parse().ok().map(Self::Ip),
+            ("i", ip) => ip.parse().map(Self::Ip).or(ip.parse().map(Self::Range)).ok(),
             ("r", room) => Some(Self::Room(room.into())),
             ("u", user) => Some(Self::User(user.into())),
             ("m", both) => both
@@ -114,14 +125,9 @@ impl Target {
     }
 }
 
-fn write_key(key: &mut String, user: Option<&str>, room: Option<&str>, ip: Option<IpAddr>) {
-    key.clear();
-    match (user, room, ip) {
-        (Some(user), Some(room), _) => key.extend(["m", room, SEPARATOR, user]),
-        (Some(user), None, _) => key.extend(["u", user]),
-        (None, Some(room), _) => key.extend(["r", room]),
-        (None, None, Some(ip)) => key.extend(["i", &ip.to_string()]),
-        (None, None, None) => {}
+impl From<IpNet> for Target {
+    fn from(network: IpNet) -> Self {
+        if is_one_address(network) { Self::Ip(network.addr()) } else { Self::Range(network) }
     }
 }
 
@@ -130,7 +136,7 @@ impl From<Target> for TargetParts {
         Self {
             user: target.user().map(Into::into),
             room: target.room().map(Into::into),
-            ip: target.ip().map(|ip| ip.to_string()),
+            ip: target.ip_text(),
         }
     }
 }
@@ -142,7 +148,7 @@ impl TryFrom<&TargetParts> for Target {
         Self::new(
             parts.user.as_deref().map(parse_name).transpose()?,
             parts.room.as_deref().map(parse_name).transpose()?,
-            parts.ip.as_deref().map(parse_ip).transpose()?,
+            parts.ip.as_deref().map(parse_network).transpose()?,
         )
     }
 }
@@ -160,18 +166,6 @@ pub(crate) fn parse_name(name: &str) -> Result<String, String> {
     }
 }
 
-/// Reads one address, in canonical form. A range of one, `/32` or `/128`, is that address.
-pub(crate) fn parse_ip(text: &str) -> Result<IpAddr, String> {
-    let (address, prefix) = text.split_once('/').map_or((text, None), |(a, b)| (a, Some(b)));
-    match (address.parse::<IpAddr>(), prefix) {
-        (Ok(ip), None)
-        | (Ok(ip @ IpAddr::V4(_)), Some("32"))
-        | (Ok(ip @ IpAddr::V6(_)), Some("128")) => Ok(ip.to_canonical()),
-        (_, Some(_)) => Err("must be one address, not a CIDR range".into()),
-        (Err(_), None) => Err("must be an IPv4 or IPv6 address".into()),
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -179,23 +173,11 @@ mod tests {
     #[test]
     fn every_kind_of_target_survives_its_key() {
         let mut targets = Target::covering("房间 a&b", "ué").to_vec();
-        targets.push(Target::Ip(parse_ip("2001:DB8::1").unwrap()));
+        targets.extend(
+            ["2001:DB8::1", "203.0.113.0/24"].map(|it| Target::from(parse_network(it).unwrap())),
+        );
         for target in targets {
             assert_eq!(Target::from_key(&target.key()), Some(target));
         }
-    }
-
-    #[test]
-    fn only_a_range_of_one_is_an_address() {
-        assert_eq!(parse_ip("203.0.113.7/32"), parse_ip("203.0.113.7"));
-        assert_eq!(parse_ip("2001:db8::1/128"), parse_ip("2001:db8::1"));
-        for range in ["2001:db8::/32", "203.0.113.7/128", "203.0.113.0/24", "203.0.113.7/"] {
-            assert!(parse_ip(range).is_err(), "{range}");
-        }
-    }
-
-    #[test]
-    fn a_mapped_address_is_its_ipv4_address() {
-        assert_eq!(parse_ip("::ffff:203.0.113.7"), parse_ip("203.0.113.7"));
     }
 }

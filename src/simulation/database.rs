@@ -13,9 +13,12 @@ use super::world::World;
 use crate::event::Position;
 use crate::plan::drift::Saved;
 use crate::plan::streams::KnownStreams;
-use crate::plan::{Claim, Release, Scope, Snapshot, Writes};
+use crate::plan::{Claim, ProviderJoin, Release, Scope, Snapshot, Writes};
 use crate::provider::{Health, Listed, PresenceEvent};
-use crate::store::{Claimed, DueRules, Heartbeat, Queue, Result, Storage, Store, Transaction};
+use crate::store::{
+    Claimed, DueRules, Heartbeat, Queue, Result, RoomListing, Storage, Store, SweepQuery,
+    Transaction,
+};
 use crate::time::{Timestamp, millis, seconds};
 
 /// The server's limits, as `store::postgres` sets them.
@@ -206,6 +209,38 @@ impl Storage for Database {
         self.run(|world| {
             world.tables.record_presence(event, world.now);
             world.compared((), |store| async move { store.record_presence(id, event).await });
+        })
+        .await
+    }
+
+    async fn record_joins(&self, id: i32, joins: &[ProviderJoin], ttl: TimeDelta) -> Result<()> {
+        self.run(|world| {
+            world.tables.record_joins(joins, ttl, world.now);
+            world.compared((), |store| async move { store.record_joins(id, joins, ttl).await });
+        })
+        .await
+    }
+
+    async fn rules_near(&self, id: i32, joins: &[ProviderJoin]) -> Result<Vec<(usize, i64)>> {
+        self.run(|world| {
+            let ours = world.tables.rules_near(joins);
+            world.compared(ours, |store| async move { store.rules_near(id, joins).await })
+        })
+        .await
+    }
+
+    async fn rooms_to_sweep(&self, query: &SweepQuery) -> Result<Option<Vec<String>>> {
+        self.run(|world| {
+            let ours = world.tables.rooms_to_sweep(query, world.now);
+            world.compared(ours, |store| async move { store.rooms_to_sweep(query).await })
+        })
+        .await
+    }
+
+    async fn record_room(&self, listing: &RoomListing) -> Result<()> {
+        self.run(|world| {
+            world.tables.record_room(listing);
+            world.compared((), |store| async move { store.record_room(listing).await });
         })
         .await
     }

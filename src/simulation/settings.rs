@@ -25,6 +25,8 @@ impl Settings {
     /// `account` is the part of the provider's section that never changes.
     pub fn new(account: &str, choices: Choices) -> Self {
         let lines = [
+            // A history lasts days, and would otherwise be nothing but sweeps.
+            Some("presence_every = '1h'".into()),
             choices.drain.then(|| "drain = true".into()),
             choices.per_stream.then(|| "audio_video = 'per_stream'".into()),
             choices.string_uids.then(|| "string_uids = true".into()),

@@ -73,7 +73,15 @@ impl World {
     /// Its reason is the request's key, by which it is found again.
     fn draft(&mut self, target: Target, key: &str) -> Draft {
         let (privileges, term, reason) = (self.privileges(), self.term(), Some(key.into()));
-        Draft { target, privileges, term, reason, actor: None, metadata: Default::default() }
+        Draft {
+            target,
+            ids: Default::default(),
+            privileges,
+            term,
+            reason,
+            actor: None,
+            metadata: Default::default(),
+        }
     }
 
     fn command(&mut self, position: usize, key: &str) -> Command {
@@ -81,7 +89,7 @@ impl World {
         let active: Vec<i64> = self.active_rules(position).map(|rule| rule.number).collect();
         match (self.rng.random_range(0..20), active.choose(&mut self.rng)) {
             (0..4, Some(&number)) => Command::Lift { number, by },
-            (4, Some(_)) => Command::LiftTarget { target, by },
+            (4, Some(_)) => Command::LiftTarget { target, include_rooms: false, by },
             (5..11, Some(&number)) => {
                 let mut amendment = Amendment::default();
                 if self.rng.random() {
@@ -91,7 +99,7 @@ impl World {
                 }
                 Command::Amend { number, amendment, protected: Default::default() }
             }
-            (11 | 12, _) => Command::Kick { target, by },
+            (11 | 12, _) => Command::Kick { target, ids: Default::default(), by },
             // On a room it locks the door and removes nobody, which the checks do not know of.
             (13, _) if !matches!(target, Target::Room(_)) => Command::Set(self.draft(target, key)),
             (14 | 15, _) => {

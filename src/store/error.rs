@@ -16,3 +16,8 @@ pub(super) async fn within<T>(limit: Duration, work: impl Future<Output = Result
 pub(crate) async fn unless_stalled<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
     within(STALL, work).await
 }
+
+/// For those whose write was part of a commit that failed.
+pub(crate) fn unconfirmed() -> Error {
+    std::io::Error::other("the transaction was not confirmed").into()
+}

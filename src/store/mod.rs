@@ -6,6 +6,7 @@
 mod connections;
 mod database;
 mod encoding;
+mod erasure;
 mod error;
 mod postgres;
 mod presence;
@@ -18,10 +19,14 @@ mod work;
 
 pub(crate) use self::connections::connect_options;
 pub(crate) use self::database::Store;
-pub(crate) use self::error::{Error, Result, unless_stalled};
+pub(crate) use self::erasure::Erased;
+pub(crate) use self::error::{Error, Result, unconfirmed, unless_stalled};
+pub(crate) use self::presence::{PresenceFilter, Present};
 pub(crate) use self::rules::{EventFilter, ListedRule, RuleFilter};
 #[cfg(test)]
 pub(crate) use self::storage::{Claimed, Heartbeat};
-pub(crate) use self::storage::{Committed, DueRules, Queue, RuleBrief, Storage, Transaction};
+pub(crate) use self::storage::{
+    Committed, DueRules, Queue, RoomListing, RuleBrief, Storage, SweepQuery, Transaction,
+};
 pub(crate) use self::webhooks::{Delivery, EndpointState, Pick, Round, WebhookBacklog};
 pub(crate) use self::work::{ForeignRule, ProviderStatus};

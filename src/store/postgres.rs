@@ -3,27 +3,30 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
+use chrono::TimeDelta;
 use sqlx::{AssertSqlSafe, PgTransaction};
 
 use super::database::Store;
 use super::error::{Result, unless_stalled, within};
-use super::storage::{Claimed, DueRules, Heartbeat, Queue, Storage, Transaction};
+use super::storage::{
+    Claimed, DueRules, Heartbeat, Queue, RoomListing, Storage, SweepQuery, Transaction,
+};
 use super::work::{apply, load};
 use crate::event::Position;
 use crate::plan::drift::Saved;
 use crate::plan::streams::KnownStreams;
-use crate::plan::{Claim, Release, Scope, Snapshot, Writes};
+use crate::plan::{Claim, ProviderJoin, Release, Scope, Snapshot, Writes};
 use crate::provider::{Health, Listed, PresenceEvent};
 use crate::time::Timestamp;
 
-/// A little longer than the server's own limit on waiting for a lock.
-const BEGIN_WITHIN: Duration = Duration::from_millis(4500);
+/// As long as a caller waits, which is a little longer than the server lets anyone wait for a lock.
+const CALLER_WAITS: Duration = Duration::from_millis(4500);
 /// With a million remote rules, reading them all takes longer than other statements may.
 const READ_ALL_WITHIN: Duration = Duration::from_secs(300);
 
 pub(crate) struct Locked {
-    tx: PgTransaction<'static>,
-    app_id: i32,
+    pub(super) tx: PgTransaction<'static>,
+    pub(super) app_id: i32,
 }
 
 impl Storage for Store {
@@ -42,7 +45,7 @@ impl Storage for Store {
              SET LOCAL idle_in_transaction_session_timeout = '3s'; SET LOCAL lock_timeout = '4s';
              SELECT FROM apps WHERE id = {app_id} FOR NO KEY UPDATE"
         );
-        let tx = within(BEGIN_WITHIN, self.pool.begin_with(AssertSqlSafe(statements))).await?;
+        let tx = within(CALLER_WAITS, self.pool.begin_with(AssertSqlSafe(statements))).await?;
         Ok(Locked { tx, app_id })
     }
 
@@ -81,6 +84,27 @@ impl Storage for Store {
 
     async fn record_presence(&self, provider_id: i32, event: &PresenceEvent) -> Result<()> {
         unless_stalled(self.write_presence(provider_id, event)).await
+    }
+
+    async fn record_joins(
+        &self,
+        app_id: i32,
+        joins: &[ProviderJoin],
+        ttl: TimeDelta,
+    ) -> Result<()> {
+        within(CALLER_WAITS, self.write_joins(app_id, joins, ttl)).await
+    }
+
+    async fn rules_near(&self, app_id: i32, joins: &[ProviderJoin]) -> Result<Vec<(usize, i64)>> {
+        within(CALLER_WAITS, self.read_rules_near(app_id, joins)).await
+    }
+
+    async fn rooms_to_sweep(&self, query: &SweepQuery) -> Result<Option<Vec<String>>> {
+        unless_stalled(self.read_rooms_to_sweep(query)).await
+    }
+
+    async fn record_room(&self, listing: &RoomListing) -> Result<()> {
+        unless_stalled(self.write_room(listing)).await
     }
 
     async fn known_streams(&self, provider_id: i32, room: &str) -> Result<KnownStreams> {

@@ -11,7 +11,7 @@ use super::error::Result;
 use crate::event::Position;
 use crate::plan::drift::Saved;
 use crate::plan::streams::KnownStreams;
-use crate::plan::{Claim, JobKind, Release, Scope, Snapshot, Urgency, Writes};
+use crate::plan::{Claim, JobKind, ProviderJoin, Release, Scope, Snapshot, Urgency, Writes};
 use crate::provider::{Health, Listed, PresenceEvent};
 use crate::rule::{End, Privileges, Rule};
 use crate::time::Timestamp;
@@ -66,6 +66,32 @@ pub(crate) trait Storage: Send + Sync + 'static {
         provider_id: i32,
         event: &PresenceEvent,
     ) -> impl Future<Output = Result<()>> + Send;
+
+    /// A join ends those of other users with its ID in its room, also earlier ones in `joins`. A
+    /// user's joins past the limit are forgotten, the first to end first.
+    fn record_joins(
+        &self,
+        app_id: i32,
+        joins: &[ProviderJoin],
+        ttl: TimeDelta,
+    ) -> impl Future<Output = Result<()>> + Send;
+
+    /// The rules that a join may give a subject or a slot, or take a subject from. Each number comes
+    /// with the position of its join.
+    fn rules_near(
+        &self,
+        app_id: i32,
+        joins: &[ProviderJoin],
+    ) -> impl Future<Output = Result<Vec<(usize, i64)>>> + Send;
+
+    /// The known rooms, or `None` while no ban is enforced on sight.
+    fn rooms_to_sweep(
+        &self,
+        query: &SweepQuery,
+    ) -> impl Future<Output = Result<Option<Vec<String>>>> + Send;
+
+    /// What a callback has told since the listing was asked for stands.
+    fn record_room(&self, listing: &RoomListing) -> impl Future<Output = Result<()>> + Send;
 
     fn known_streams(
         &self,
@@ -146,6 +172,27 @@ pub(crate) struct DueRules {
     /// Where the job goes on from, and when.
     pub cursor: Option<i64>,
     pub next_at: Option<Timestamp>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct SweepQuery {
+    pub app_id: i32,
+    pub provider_id: i32,
+    /// These two say which bans are on sight, besides those that have no slot.
+    pub is_per_stream: bool,
+    pub holds_no_rules: bool,
+    /// Then only rooms with someone present are needed, and not those of joins and rules.
+    pub lists_rooms: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct RoomListing {
+    pub provider_id: i32,
+    pub room: String,
+    pub users: Vec<String>,
+    /// Only then does it prove that others have left.
+    pub is_complete: bool,
+    pub asked_at: Timestamp,
 }
 
 /// What all replicas know of a provider.

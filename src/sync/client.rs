@@ -119,9 +119,17 @@ impl<S: Storage> Client<S> {
         urgency: Urgency,
         deadline: Timestamp,
     ) -> store::Result<bool> {
+        self.take_permit_of(&self.config.adapter.rate_limit(call), urgency, deadline).await
+    }
+
+    pub(super) async fn take_permit_of(
+        &self,
+        limit: &RateLimit,
+        urgency: Urgency,
+        deadline: Timestamp,
+    ) -> store::Result<bool> {
         let Replica { store, clock, .. } = &*self.replica;
-        let RateLimit { key, interval } = self.config.adapter.rate_limit(call);
-        let interval = interval.mul_f64(SPACING);
+        let interval = limit.interval.mul_f64(SPACING);
         let step = interval.max(Duration::from_millis(10));
         let horizon = match urgency {
             Urgency::Urgent => to_std(PERMIT_WAIT),
@@ -133,7 +141,7 @@ impl<S: Storage> Client<S> {
         while let left = to_std(deadline - clock.now()).min(to_std(PERMIT_WAIT))
             && !left.is_zero()
         {
-            let Some(at) = store.reserve(&key, interval, horizon.min(left)).await? else {
+            let Some(at) = store.reserve(&limit.key, interval, horizon.min(left)).await? else {
                 sleep(step.mul_f64(0.25 + spread(left) / 2.0).min(left)).await;
                 continue;
             };

@@ -3,15 +3,19 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
+use chrono::TimeDelta;
 use futures_util::future::try_join_all;
 use parking_lot::Mutex;
 use tokio::sync::{Notify, oneshot};
 
 use super::client::Client;
+use super::joins::JoinWriter;
 use super::lanes::LanePermit;
 use super::replica::Replica;
 use crate::event::Position;
-use crate::plan::{Answer, Change, Command, JobId, JobKind, Rejection, Request, Scope, Snapshot};
+use crate::plan::{
+    Answer, Change, Command, JobId, JobKind, Join, Rejection, Request, Scope, Snapshot,
+};
 use crate::provider::{Activity, PresenceEvent, ProviderConfig};
 use crate::rule::parse_name;
 use crate::store::{self, Storage};
@@ -26,6 +30,7 @@ pub(crate) struct Engine<S> {
     /// In the order of the settings.
     pub clients: Vec<Arc<Client<S>>>,
     pub(super) providers: BTreeMap<i32, ProviderConfig>,
+    pub(super) joins: JoinWriter,
     queues: Mutex<[VecDeque<Submission>; 3]>,
     has_submissions: Notify,
 }
@@ -46,10 +51,23 @@ pub(crate) struct Stepped {
 }
 
 impl<S: Storage> Engine<S> {
-    pub fn new(app_id: i32, replica: Arc<Replica<S>>, clients: Vec<Arc<Client<S>>>) -> Self {
+    pub fn new(
+        app_id: i32,
+        replica: Arc<Replica<S>>,
+        clients: Vec<Arc<Client<S>>>,
+        join_ttl: TimeDelta,
+    ) -> Self {
         let providers = clients.iter().map(|client| (client.id, client.config.clone())).collect();
         let (queues, has_submissions) = Default::default();
-        Self { app_id, replica, clients, providers, queues, has_submissions }
+        Self {
+            app_id,
+            replica,
+            clients,
+            providers,
+            joins: JoinWriter::new(join_ttl),
+            queues,
+            has_submissions,
+        }
     }
 
     /// Makes this replica's settings the ones that count. The writer has to be running.
@@ -78,8 +96,18 @@ impl<S: Storage> Engine<S> {
         let (reply, stepped) = oneshot::channel();
         self.queues.lock()[queue].push_back(Submission { change, permit, reply });
         self.has_submissions.notify_one();
-        let failed = |_| std::io::Error::other("the transaction was not confirmed").into();
-        stepped.await.map_err(failed)
+        stepped.await.map_err(|_| store::unconfirmed())
+    }
+
+    /// Stores a join. It needs the app's lock only if a ban is concerned, and then returns the
+    /// app's last event.
+    pub async fn join(&self, join: &Join) -> store::Result<Option<Position>> {
+        let numbers = self.joins.store(join.at_providers(&self.providers)).await?;
+        if numbers.is_empty() {
+            return Ok(None);
+        }
+        let review = Change::Review { numbers, provider_id: None, urgency: None };
+        Ok(Some(self.submit(review).await?.last_event))
     }
 
     /// Takes in what a callback tells. It needs the app's lock only if a ban is concerned.

@@ -16,12 +16,13 @@ const PRUNE_EVERY: Duration = Duration::from_secs(300);
 /// Longer than a rolling restart leaves a provider without a replica that knows it.
 const RETIRE_AFTER: TimeDelta = TimeDelta::minutes(10);
 
-/// Never returns.
-pub(crate) async fn refresh_statistics(replica: Arc<Replica<Store>>) {
-    let mut log = ErrorLog::new("refreshing statistics");
+/// Does what cannot wait for the next pruning. Never returns.
+pub(crate) async fn tend_tables(replica: Arc<Replica<Store>>) {
+    let (store, mut log) = (&replica.store, ErrorLog::new("tending the tables"));
     loop {
-        log.note(unless_stalled(replica.store.refresh_statistics()).await);
-        sleep(Duration::from_secs(1)).await;
+        log.note(unless_stalled(store.refresh_statistics()).await);
+        let has_more = log.note(unless_stalled(store.prune_joins()).await) == Some(true);
+        sleep(Duration::from_millis(if has_more { 10 } else { 1000 })).await;
     }
 }
 

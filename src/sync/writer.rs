@@ -37,7 +37,13 @@ impl<S: Storage> Writer<S> {
         Self { engine, on_commit: Box::new(on_commit) }
     }
 
+    /// Never returns.
     pub async fn run(self) {
+        let Engine { joins, replica, app_id, .. } = &*self.engine;
+        futures_util::future::join(self.run_steps(), joins.run(&replica.store, *app_id)).await;
+    }
+
+    async fn run_steps(&self) {
         let mut log = ErrorLog::new("storing a change");
         loop {
             self.engine.until_submitted().await;

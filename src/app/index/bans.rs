@@ -1,15 +1,15 @@
 //! The active rules of each target, and what they say of someone.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::net::IpAddr;
 
-use indexmap::IndexMap;
-use indexmap::map::Entry;
+use ipnet::IpNet;
 use serde::Serialize;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use super::targets::{Ban, Key, Targets};
 use crate::rule::{Privilege, Privileges, Target};
 use crate::store::RuleBrief;
 use crate::time::Timestamp;
@@ -19,7 +19,7 @@ const MAX_LISTED: usize = 100;
 /// What someone may do.
 #[derive(Serialize, ToSchema)]
 pub(crate) struct Verdict {
-    allowed: Allowed,
+    pub allowed: Allowed,
     /// The active rules that match, 100 at most. First come those that decide the answer: for each
     /// privilege, the rule that denies it the longest. The others follow, the last to end first.
     rules: Vec<Match>,
@@ -28,8 +28,8 @@ pub(crate) struct Verdict {
 }
 
 #[derive(Serialize, ToSchema)]
-struct Allowed {
-    join: bool,
+pub(crate) struct Allowed {
+    pub join: bool,
     publish_audio: bool,
     publish_video: bool,
 }
@@ -43,20 +43,14 @@ struct Match {
     expires_at: Option<Timestamp>,
 }
 
-/// By target key. Dense, so that a million targets take about 100 MB.
 #[derive(Default)]
-pub(super) struct Bans(IndexMap<Box<str>, OnTarget>);
-
-enum OnTarget {
-    One { id: Uuid, expires_ms: i64, privileges: Privileges },
-    Many(Box<Overlapping>),
-}
-
-#[derive(Clone, Copy)]
-struct Ban {
-    id: Uuid,
-    expires_ms: i64,
-    privileges: Privileges,
+pub(super) struct Bans {
+    /// A target is in one of these two.
+    single: Targets,
+    overlapping: HashMap<Key, Overlapping>,
+    /// How many ranges there are of each prefix length, so that a check tries only those. The flag
+    /// tells IPv6 from IPv4.
+    range_lengths: BTreeMap<(bool, u8), usize>,
 }
 
 /// Several rules on one target.
@@ -67,27 +61,19 @@ struct Overlapping {
     by_end: BTreeMap<(i16, i64, Uuid), Ban>,
 }
 
-impl Ban {
-    fn key_by_end(&self) -> (i16, i64, Uuid) {
-        (self.privileges.bits(), self.expires_ms, self.id)
-    }
-}
-
-impl From<Ban> for OnTarget {
-    fn from(Ban { id, expires_ms, privileges }: Ban) -> Self {
-        Self::One { id, expires_ms, privileges }
-    }
+fn key_by_end(ban: Ban) -> (i16, i64, Uuid) {
+    (ban.privileges().bits(), ban.expires_ms(), ban.id)
 }
 
 impl Overlapping {
     fn insert(&mut self, ban: Ban) {
         self.by_id.insert(ban.id, ban);
-        self.by_end.insert(ban.key_by_end(), ban);
+        self.by_end.insert(key_by_end(ban), ban);
     }
 
     fn remove(&mut self, id: Uuid) {
         if let Some(ban) = self.by_id.remove(&id) {
-            self.by_end.remove(&ban.key_by_end());
+            self.by_end.remove(&key_by_end(ban));
         }
     }
 
@@ -103,33 +89,26 @@ impl Overlapping {
 impl Bans {
     /// Holds the rule as it is now, or not at all if it has ended.
     pub fn put(&mut self, rule: RuleBrief) {
-        let expires_ms = rule.end.time().map_or(i64::MAX, |at| at.timestamp_millis());
-        let ban = Ban { id: rule.id, expires_ms, privileges: rule.privileges };
-        let mut entry = match self.0.entry(rule.target_key.into()) {
-            Entry::Occupied(entry) => entry,
-            Entry::Vacant(entry) => {
-                if rule.is_active {
-                    entry.insert(ban.into());
-                }
-                return;
-            }
-        };
-        let mut bans = match entry.insert(ban.into()) {
-            OnTarget::One { id, expires_ms, privileges } => {
-                let mut bans = Box::<Overlapping>::default();
-                bans.insert(Ban { id, expires_ms, privileges });
-                bans
-            }
-            OnTarget::Many(bans) => bans,
-        };
-        bans.remove(ban.id);
+        let Some(target) = Target::from_key(&rule.target_key) else { return };
+        let key = self.single.key(target.user(), target.room(), target.network());
+        let mut bans = self.overlapping.remove(&key).unwrap_or_default();
+        self.single.remove(key).into_iter().for_each(|ban| bans.insert(ban));
+        let was_banned = !bans.by_id.is_empty();
+        bans.remove(rule.id);
         if rule.is_active {
-            bans.insert(ban);
+            let expires_ms = rule.end.time().map_or(Ban::NEVER, |at| at.timestamp_millis());
+            bans.insert(Ban::new(rule.id, expires_ms, rule.privileges));
+        }
+        if let Target::Range(range) = target {
+            let count =
+                self.range_lengths.entry((range.addr().is_ipv6(), range.prefix_len())).or_default();
+            *count = *count + usize::from(!bans.by_id.is_empty()) - usize::from(was_banned);
+            self.range_lengths.retain(|_, count| *count > 0);
         }
         match bans.by_id.first_key_value() {
-            None => drop(entry.swap_remove()),
-            Some((_, &only)) if bans.by_id.len() == 1 => *entry.get_mut() = only.into(),
-            Some(_) => *entry.get_mut() = OnTarget::Many(bans),
+            None => {}
+            Some((_, &only)) if bans.by_id.len() == 1 => self.single.insert(key, only),
+            Some(_) => drop(self.overlapping.insert(key, bans)),
         }
     }
 
@@ -143,17 +122,29 @@ impl Bans {
         stale: bool,
     ) -> Verdict {
         let mut bans = Vec::new();
-        Target::each_key_covered(user, room, ip, |key| match self.0.get(key) {
-            Some(&OnTarget::One { id, expires_ms, privileges }) => {
-                bans.push(Ban { id, expires_ms, privileges });
+        let mut add = |user, room, network| {
+            let key = self.single.key(user, room, network);
+            match self.single.get(key) {
+                Some(ban) => bans.push(ban),
+                None => bans
+                    .extend(self.overlapping.get(&key).into_iter().flat_map(Overlapping::longest)),
             }
-            Some(OnTarget::Many(many)) => bans.extend(many.longest()),
-            None => {}
-        });
-        bans.retain(|ban| ban.expires_ms > now.timestamp_millis());
-        bans.sort_unstable_by_key(|ban| (Reverse(ban.expires_ms), ban.id));
+        };
+        for (user, room) in [(user, None), (None, room), (room.and(user), user.and(room))] {
+            if user.or(room).is_some() {
+                add(user, room, None);
+            }
+        }
+        if let Some(ip) = ip {
+            add(None, None, Some(ip.into()));
+            for &(_, length) in self.range_lengths.keys().filter(|it| it.0 == ip.is_ipv6()) {
+                add(None, None, IpNet::new(ip, length).ok().map(|range| range.trunc()));
+            }
+        }
+        bans.retain(|ban| ban.expires_ms() > now.timestamp_millis());
+        bans.sort_unstable_by_key(|ban| (Reverse(ban.expires_ms()), ban.id));
         let deciding = Privilege::ALL.map(|privilege| {
-            bans.iter().find(|ban| ban.privileges.contains(privilege.into())).map(|ban| ban.id)
+            bans.iter().find(|ban| ban.privileges().contains(privilege.into())).map(|ban| ban.id)
         });
         bans.sort_by_key(|ban| {
             deciding.iter().position(|&id| id == Some(ban.id)).unwrap_or(usize::MAX)
@@ -163,8 +154,8 @@ impl Bans {
         let allowed = Allowed { join, publish_audio: join && audio, publish_video: join && video };
         let rules = bans.into_iter().take(MAX_LISTED).map(|ban| Match {
             id: ban.id,
-            privileges: ban.privileges,
-            expires_at: Timestamp::from_timestamp_millis(ban.expires_ms),
+            privileges: ban.privileges(),
+            expires_at: Timestamp::from_timestamp_millis(ban.expires_ms()),
         });
         Verdict { allowed, rules: rules.collect(), stale }
     }

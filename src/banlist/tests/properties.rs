@@ -44,6 +44,7 @@ fn any_rule() -> impl Strategy<Value = Draft> {
     ];
     let text = || option::of(vec(awkward_name(), 0..3).prop_map(|lines| lines.join("\r\n")));
     (target, 1..8_i16, text(), text()).prop_map(|(target, bits, reason, actor)| Draft {
+        ids: Default::default(),
         target,
         privileges: Privileges::from_bits(bits),
         term: Term::Permanent,

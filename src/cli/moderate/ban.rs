@@ -29,6 +29,7 @@ pub(in crate::cli) async fn run(options: Options) -> anyhow::Result<()> {
         anyhow::bail!("the ban has no end: give --duration, --expires-at or --permanent");
     };
     let draft = Draft {
+        ids: Default::default(),
         target,
         privileges: terms.privileges.unwrap_or(Privileges::JOIN),
         term,

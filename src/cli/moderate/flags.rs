@@ -1,13 +1,12 @@
 //! The flags that these commands share.
 
-use std::net::IpAddr;
-
 use anyhow::anyhow;
+use ipnet::IpNet;
 
 use crate::cli::client::Json;
 use crate::cli::terminal::{print, printable_json};
 use crate::rule::{
-    Attribution, Target, TargetParts, parse_actor, parse_ip, parse_name, parse_reason,
+    Attribution, Target, TargetParts, parse_actor, parse_name, parse_network, parse_reason,
 };
 
 #[derive(clap::Args)]
@@ -20,8 +19,8 @@ pub(super) struct Who {
     #[arg(long, value_parser = parse_name, allow_negative_numbers = true)]
     room: Option<String>,
     /// An IPv4 or IPv6 address
-    #[arg(long, value_parser = parse_ip)]
-    ip: Option<IpAddr>,
+    #[arg(long, value_parser = parse_network)]
+    ip: Option<IpNet>,
 }
 
 impl Who {
@@ -31,7 +30,7 @@ impl Who {
     }
 
     pub fn parts(&self) -> TargetParts {
-        let ip = self.ip.map(|ip| ip.to_string());
+        let ip = self.ip.and_then(|network| Target::from(network).ip_text());
         TargetParts { user: self.user.clone(), room: self.room.clone(), ip }
     }
 }

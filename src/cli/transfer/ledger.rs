@@ -89,6 +89,7 @@ impl Ledger {
 /// A rule does not say in which way its end was given, so it has one for each way.
 fn fingerprints(rule: &StoredRule, version: Version) -> anyhow::Result<Vec<Fingerprint>> {
     let draft = Draft {
+        ids: Default::default(),
         target: Target::try_from(&rule.target).map_err(|it| anyhow!("a rule's target {it}"))?,
         privileges: version.privileges,
         term: Term::Permanent,

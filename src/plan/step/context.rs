@@ -73,6 +73,8 @@ pub(super) struct Touch {
     pub must_wait: bool,
     /// Its lease had lapsed when its last call ended.
     pub had_a_gap: bool,
+    /// A rule that this step has made needs it.
+    pub has_new_ban: bool,
 }
 
 impl Step<'_> {
@@ -93,6 +95,7 @@ impl Step<'_> {
             is_taken_over: false,
             must_wait: false,
             had_a_gap: false,
+            has_new_ban: false,
         });
         Some((&mut entry.placement, touch))
     }

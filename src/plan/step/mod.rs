@@ -4,8 +4,10 @@
 //! all those subjects together, and sums up each rule whose subjects have moved.
 
 mod context;
+mod kicks;
 mod observations;
 mod pools;
+mod presence;
 mod requests;
 mod rules;
 mod run;

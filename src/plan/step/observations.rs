@@ -1,11 +1,8 @@
 //! Taking in what the providers have said: answers, callbacks and listings.
 
-use std::collections::{BTreeMap, BTreeSet};
-
-use serde_json::json;
+use std::collections::BTreeSet;
 
 use super::context::{Step, Touch};
-use crate::event::EventType;
 use crate::plan::attempt::Attempt;
 use crate::plan::change::{PlannedCall, RoomStreams};
 use crate::plan::drift::Correction;
@@ -15,8 +12,10 @@ use crate::plan::planner::Action;
 use crate::plan::removal::is_awaited;
 use crate::plan::schedule::Urgency;
 use crate::plan::snapshot::SubjectId;
-use crate::provider::{Failure, FailureKind, PresenceEvent, Reconciliation, Reply, Subject};
-use crate::rule::{Outcome, Privileges, Removal, Target};
+use crate::provider::{
+    Activity, Failure, FailureKind, PresenceEvent, Reconciliation, Reply, Subject,
+};
+use crate::rule::{Privileges, Removal, Target};
 use crate::time::Timestamp;
 
 impl Step<'_> {
@@ -86,9 +85,13 @@ impl Step<'_> {
                 }
             }
         }
-        let PresenceEvent { room, user, stream, .. } = event;
+        let PresenceEvent { room, user, stream, activity, .. } = event;
+        let needs_stream_rules =
+            self.input.providers.get(&provider_id).is_some_and(|it| !it.acts_at_once());
+        let may_be_streaming =
+            stream.is_some() || activity == Activity::Listed && needs_stream_rules;
         // A callback can name anyone's stream, so the provider is asked whose it is.
-        if is_disputed || stream.is_some() && denied.overlaps(Privileges::PUBLISH) {
+        if is_disputed || may_be_streaming && denied.overlaps(Privileges::PUBLISH) {
             let job = RemovalJob::Streams { room: room.clone() };
             self.wake(JobId::removal(provider_id, &job), Urgency::Urgent);
         }
@@ -149,18 +152,10 @@ impl Step<'_> {
                     subjects.get_mut(&id.1)?.removal = Some(removal.clone());
                 }
             }
-            RemovalJob::Kick(id, _) => {
-                let kick = self.snapshot.kicks.get_mut(&id)?;
-                kick.removals.insert(provider_id, removal);
-                self.output.writes.kicks.insert(id);
-                let providers = self.input.providers.iter();
-                let by_name: BTreeMap<_, _> = providers
-                    .filter_map(|(id, it)| Some((&it.name, kick.removals.get(id)?)))
-                    .collect();
-                if by_name.values().all(|removal| removal.outcome != Outcome::Pending) {
-                    let data = json!({"kick_id": id, "target": kick.target, "providers": by_name});
-                    self.add_event(EventType::KickFinished, None, data);
-                }
+            RemovalJob::Kick(id, target) => {
+                let parts = self.snapshot.kicks.get_mut(&id)?.removals.get_mut(&provider_id)?;
+                *parts.get_mut(&target.key())? = removal;
+                self.save_kick(id);
             }
             RemovalJob::Ban(_) | RemovalJob::Streams { .. } => {}
         }

@@ -3,15 +3,14 @@
 use serde_json::{Value, json};
 
 use super::context::Step;
-use super::rules::describe;
 use crate::event::EventType;
 use crate::plan::change::{Answer, Command, Rejection, Request};
-use crate::plan::job::{Job, JobId, JobKind, RemovalJob};
+use crate::plan::job::{Job, JobId, JobKind};
 use crate::plan::schedule::{Schedule, Urgency};
 use crate::plan::slots::Slot;
 use crate::plan::snapshot::IdempotencyRecord;
 use crate::provider::Subject;
-use crate::rule::{Amendment, Attribution, Draft, Kick, Lift, Outcome, Rule, Target};
+use crate::rule::{Amendment, Attribution, Draft, Lift, Rule, Target};
 
 impl Step<'_> {
     /// The key, the change and the result are stored together, so a repeat changes nothing.
@@ -48,7 +47,11 @@ impl Step<'_> {
             }
             Command::Set(draft) => {
                 let end = draft.term.end(self.snapshot.commit_time());
-                match self.active_on(&draft.target).into_iter().rfind(|rule| rule.is_replaceable) {
+                match self
+                    .active_on(|it| *it == draft.target)
+                    .into_iter()
+                    .rfind(|rule| rule.is_replaceable)
+                {
                     Some(rule) => {
                         let (term, privileges) = (Some(draft.term), Some(draft.privileges));
                         self.amend(rule, Amendment { term, privileges, ..Default::default() }, key);
@@ -77,10 +80,12 @@ impl Step<'_> {
                 }
                 number.into()
             }
-            Command::LiftTarget { target, by } => {
-                self.active_on(&target).into_iter().map(|rule| self.lift(rule, &by, key)).collect()
+            Command::LiftTarget { target, include_rooms, by } => {
+                let is_named =
+                    |it: &Target| *it == target || include_rooms && it.user() == target.user();
+                self.active_on(is_named).into_iter().map(|rule| self.lift(rule, &by, key)).collect()
             }
-            Command::Kick { target, by } => self.kick(target, by, key),
+            Command::Kick { target, ids, by } => self.kick(target, &ids, by, key),
             Command::Adopt { provider_id, rules } => {
                 let (mut numbers, mut skipped) = (Vec::new(), Vec::new());
                 for (id, remote_id, draft) in rules {
@@ -96,22 +101,24 @@ impl Step<'_> {
     }
 
     /// Oldest first.
-    fn active_on(&self, target: &Target) -> Vec<Rule> {
+    fn active_on(&self, is_named: impl Fn(&Target) -> bool) -> Vec<Rule> {
         let rules = self.snapshot.rules.values();
         rules
-            .filter(|it| it.target == *target && it.is_active(self.snapshot.now))
+            .filter(|it| is_named(&it.target) && it.is_active(self.snapshot.now))
             .cloned()
             .collect()
     }
 
     /// The one way in which a rule is made. Returns its number, which is that of its first event.
     fn create(&mut self, draft: Draft, is_replaceable: bool, urgency: Urgency, key: &str) -> i64 {
-        let Draft { target, privileges, term, reason, actor, metadata } = draft;
+        let Draft { target, ids, privileges, term, reason, actor, metadata } = draft;
         let (number, created_at) = (self.next_event_id(), self.snapshot.commit_time());
+        let providers = self.input.providers.iter();
         let rule = Rule {
             id: (self.input.new_id)(),
             number,
             target,
+            ids: providers.filter_map(|(id, it)| Some((*id, ids.get(&it.name)?.clone()))).collect(),
             privileges,
             created_at,
             end: term.end(created_at),
@@ -122,7 +129,7 @@ impl Step<'_> {
             is_expiry_recorded: false,
             is_replaceable,
         };
-        let data = describe(&rule);
+        let data = self.describe(&rule);
         self.save_rule(rule, EventType::RuleCreated, Some(key), actor, data);
         self.hand_to_providers(number, None, Some(urgency));
         number
@@ -134,7 +141,7 @@ impl Step<'_> {
         rule.privileges = amendment.privileges.unwrap_or(rule.privileges);
         rule.reason = amendment.reason.or(rule.reason);
         rule.metadata = amendment.metadata.unwrap_or(rule.metadata);
-        let (mut data, mut previous) = (describe(&rule), describe(&before));
+        let (mut data, mut previous) = (self.describe(&rule), self.describe(&before));
         let Some(fields) = previous.as_object_mut().filter(|_| rule != before) else { return };
         fields.retain(|name, old| data[name] != *old);
         data["previous"] = previous;
@@ -149,25 +156,11 @@ impl Step<'_> {
     fn lift(&mut self, mut rule: Rule, by: &Attribution, key: &str) -> i64 {
         let (number, Attribution { actor, reason }) = (rule.number, by.clone());
         rule.lifted = Some(Lift { at: self.snapshot.commit_time(), actor: actor.clone(), reason });
-        let mut data = describe(&rule);
+        let mut data = self.describe(&rule);
         data["lifted"] = json!(rule.lifted);
         self.save_rule(rule, EventType::RuleLifted, Some(key), actor, data);
         self.hand_to_providers(number, None, Some(Urgency::Urgent));
         number
-    }
-
-    fn kick(&mut self, target: Target, by: Attribution, key: &str) -> Value {
-        let (id, providers) = ((self.input.new_id)(), self.input.providers);
-        let data = json!({"kick_id": id, "target": target, "reason": by.reason});
-        let event = self.add_event(EventType::KickRequested, None, data);
-        (event.key_name, event.actor) = (Some(key.into()), by.actor.clone());
-        let job = RemovalJob::Kick(id, target.clone());
-        providers.keys().for_each(|&it| self.wake(JobId::removal(it, &job), Urgency::Urgent));
-        let removals = providers.keys().map(|&it| (it, Outcome::Pending.into())).collect();
-        let created_at = self.snapshot.commit_time();
-        self.snapshot.kicks.insert(id, Kick { id, target, by, created_at, removals });
-        self.output.writes.kicks.insert(id);
-        json!(id)
     }
 
     /// Makes a foreign rule one of its target's own, with the slot that it has, or says why not.

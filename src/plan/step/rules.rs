@@ -4,27 +4,34 @@ use serde_json::{Value, json};
 
 use super::context::Step;
 use crate::event::EventType;
-use crate::plan::enforcement::{Enforcement, needed_subjects};
+use crate::plan::enforcement::Enforcement;
 use crate::plan::job::JobId;
 use crate::plan::schedule::Urgency;
 use crate::plan::slots::Slot;
 use crate::plan::snapshot::SubjectId;
-use crate::provider::Subject;
+use crate::plan::subjects::needed_subjects;
+use crate::provider::{ProviderConfig, Subject};
 use crate::rule::{End, Privileges, Rule, State};
 
-/// The `data` of an event about a rule: the rule as it is after the event.
-pub(super) fn describe(rule: &Rule) -> Value {
-    json!({
-        "rule_id": rule.id,
-        "target": rule.target,
-        "privileges": rule.privileges,
-        "expires_at": rule.end.time(),
-        "reason": rule.reason,
-        "metadata": rule.metadata,
-    })
-}
-
 impl Step<'_> {
+    /// The `data` of an event about a rule: the rule as it is after the event.
+    pub(super) fn describe(&self, rule: &Rule) -> Value {
+        let mut data = json!({
+            "rule_id": rule.id,
+            "target": rule.target,
+            "privileges": rule.privileges,
+            "expires_at": rule.end.time(),
+            "reason": rule.reason,
+            "metadata": rule.metadata,
+        });
+        for (provider_id, provider) in self.input.providers {
+            if let Some(id) = rule.ids.get(provider_id) {
+                data["ids"][&provider.name] = json!(id);
+            }
+        }
+        data
+    }
+
     pub(super) fn save_rule(
         &mut self,
         rule: Rule,
@@ -44,7 +51,8 @@ impl Step<'_> {
         if rule.is_active(self.snapshot.now) || rule.lifted.is_some() || rule.is_expiry_recorded {
             return self.hand_to_providers(number, at, urgency);
         }
-        let (data, expired) = (describe(rule), Rule { is_expiry_recorded: true, ..rule.clone() });
+        let (data, expired) =
+            (self.describe(rule), Rule { is_expiry_recorded: true, ..rule.clone() });
         self.save_rule(expired, EventType::RuleExpired, None, None, data);
         // A subject wakes itself urgently at an end where its lease would outlive the ban.
         self.hand_to_providers(number, None, Some(Urgency::Batch));
@@ -72,8 +80,8 @@ impl Step<'_> {
     ) {
         let all = self.snapshot.settings.keys().copied();
         for provider_id in all.filter(|id| only.is_none_or(|it| it == *id)).collect::<Vec<_>>() {
-            if self.current.contains_key(&provider_id) {
-                self.enforce(provider_id, number, urgency);
+            if let Some(&provider) = self.current.get(&provider_id) {
+                self.enforce((provider_id, provider), number, urgency);
             } else {
                 self.wake(JobId::rule(provider_id, number), urgency.unwrap_or(Urgency::Batch));
             }
@@ -81,15 +89,19 @@ impl Step<'_> {
     }
 
     /// Gives the rule the subjects that it needs at the provider, and has all of them planned.
-    fn enforce(&mut self, provider_id: i32, number: i64, urgency: Option<Urgency>) {
-        let (now, seen_at) = (self.snapshot.now, self.snapshot.commit_time());
+    fn enforce(&mut self, at: (i32, &ProviderConfig), number: i64, urgency: Option<Urgency>) {
+        let (provider_id, now, seen_at) = (at.0, self.snapshot.now, self.snapshot.commit_time());
         let Some(rule) = self.snapshot.rules.get(&number) else { return };
-        let is_active = rule.is_active(now);
-        let mut needed = if is_active { needed_subjects(&rule.target) } else { Default::default() };
+        let (is_active, is_new) = (rule.is_active(now), number > self.snapshot.last_event);
+        let (id, joins) = (rule.ids.get(&provider_id), self.snapshot.joins_of(&rule.target));
+        let mut needed = if is_active {
+            needed_subjects(&rule.target, id, at, joins)
+        } else {
+            Default::default()
+        };
         let enforcement = match self.snapshot.enforcements.get_mut(&(provider_id, number)) {
             Some(enforcement) => enforcement,
             None if is_active => {
-                let is_new = number > self.snapshot.last_event;
                 let new = Enforcement { state: State::Pending, is_new, subjects: [].into() };
                 self.snapshot.enforcements.entry((provider_id, number)).or_insert(new)
             }
@@ -97,6 +109,10 @@ impl Step<'_> {
         };
         if !is_active && !matches!(enforcement.state, State::Releasing | State::Released) {
             enforcement.state = State::Releasing;
+            self.output.writes.enforcements.insert((provider_id, number));
+        }
+        if enforcement.subjects.is_empty() {
+            // No subject's move would have it summed up.
             self.output.writes.enforcements.insert((provider_id, number));
         }
         // Streams sort last, so they follow the targets that cover them.
@@ -112,6 +128,7 @@ impl Step<'_> {
                 continue;
             };
             touch.schedule.wake(urgency, now);
+            touch.has_new_ban |= is_new;
             if urgency == Urgency::Urgent {
                 placement.retry_at = None;
                 placement.seen_at = placement.seen_at.max(until.map(|_| seen_at));

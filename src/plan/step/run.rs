@@ -3,6 +3,7 @@
 use chrono::TimeDelta;
 
 use super::context::{Input, Output, Step};
+use crate::event::EventType;
 use crate::plan::change::{Answer, Change, Rejection};
 use crate::plan::job::{Job, JobId, JobKind};
 use crate::plan::schedule::{Schedule, Urgency};
@@ -44,6 +45,9 @@ impl Step<'_> {
         match change {
             Change::Request(request) => return self.answer(request),
             Change::Configure { provider_id } => self.configure(provider_id),
+            Change::Erased { key_name, counts } => {
+                self.add_event(EventType::DataErased, None, counts).key_name = Some(key_name);
+            }
             Change::Wake(job) => self.wake(job, Urgency::Urgent),
             Change::Review { numbers, provider_id, urgency } => {
                 numbers.into_iter().for_each(|it| self.review_rule(it, provider_id, urgency));

@@ -7,14 +7,13 @@ use crate::event::EventType;
 use crate::plan::attempt::{Attempt, PERMIT_WAIT, claim_span};
 use crate::plan::change::PlannedCall;
 use crate::plan::conclusion::Conclusion;
-use crate::plan::job::{Claim, Job, JobId, JobKind, RemovalJob};
+use crate::plan::job::{Claim, Job, JobId, JobKind};
 use crate::plan::placement::Context;
-use crate::plan::removal::out_of_reach;
 use crate::plan::schedule::{Schedule, Urgency};
 use crate::plan::slots::Slot;
-use crate::plan::snapshot::{SubjectId, taken_from_those_present};
+use crate::plan::snapshot::SubjectId;
 use crate::provider::ProviderConfig;
-use crate::rule::{Outcome, State};
+use crate::rule::State;
 
 impl<'a> Step<'a> {
     /// The settings to plan the subject under. `None` if that is up to someone else: a replica with
@@ -42,6 +41,9 @@ impl<'a> Step<'a> {
             if touch.is_taken_over || has_run_out {
                 entry.placement.take_over(now);
                 touch.schedule.wake(Urgency::Urgent, now);
+            }
+            if !bans.is_empty() {
+                entry.placement.seen_at = entry.placement.seen_at.max(entry.joined_at);
             }
             entry.placement.review(Context { provider, bans: &bans, now });
         }
@@ -101,52 +103,27 @@ impl<'a> Step<'a> {
             }
         }
         self.ask_for_removal(id, provider, is_restored);
+        self.keep_sweeping(id, provider);
         if conclusion.wants_listing {
             self.ask_for_listing(id.0);
         }
         if let Some(drift) = conclusion.repaired {
-            let active = bans.iter().filter(|ban| ban.is_active(now)).map(|ban| ban.number);
-            let rule_ids: Vec<_> =
-                active.clone().filter_map(|it| Some(self.snapshot.rules.get(&it)?.id)).collect();
-            let (target, name) = (id.1.target(), &provider.name);
-            let data =
-                json!({"target": target, "provider": name, "drift": drift, "rule_ids": rule_ids});
-            self.add_event(EventType::DriftRepaired, active.max(), data);
+            let active = bans.iter().filter(|ban| ban.is_active(now));
+            let rules: Vec<_> =
+                active.filter_map(|it| self.snapshot.rules.get(&it.number)).collect();
+            let rule_ids: Vec<_> = rules.iter().map(|rule| rule.id).collect();
+            // As the app knows it, so that the event can be found and erased.
+            let target = id.1.target().and(rules.last()).map(|rule| &rule.target);
+            let data = json!({"target": target, "provider": provider.name, "drift": drift, "rule_ids": rule_ids});
+            self.add_event(EventType::DriftRepaired, rules.last().map(|rule| rule.number), data);
             self.output.repairs.push(id.0);
         }
         let claimed =
             if touch.must_wait { None } else { self.start_call(id, provider, conclusion) };
-        Some(claimed.unwrap_or(Job { schedule, attempts, ..Job::default() }))
-    }
-
-    /// Someone may be in a room, or streaming, in spite of a ban: one whose rule does not remove
-    /// anyone by itself, or one that has no slot.
-    fn ask_for_removal(
-        &mut self,
-        id: &SubjectId,
-        provider: &ProviderConfig,
-        is_restored: bool,
-    ) -> Option<()> {
-        let target = id.1.target().filter(|_| !provider.drain)?;
-        let is_occupied = !self.snapshot.subjects.get(id)?.rooms.is_empty();
-        let in_need = self.snapshot.statuses(id).filter(|(rule, status)| {
-            let may_be_inside = match status.state {
-                State::Enforced => !provider.acts_at_once(),
-                state => state == State::Standby && is_occupied,
-            };
-            may_be_inside
-                && (status.removal.is_none() || is_restored)
-                && !taken_from_those_present(rule).is_empty()
-        });
-        let numbers: Vec<i64> = in_need.map(|(rule, _)| rule.number).collect();
-        for number in numbers {
-            let removal = out_of_reach(provider, target).unwrap_or_else(|| {
-                self.wake(JobId::removal(id.0, &RemovalJob::Ban(target.clone())), Urgency::Urgent);
-                Outcome::Pending.into()
-            });
-            self.enforcement(id.0, number)?.subjects.get_mut(&id.1)?.removal = Some(removal);
+        if touch.has_new_ban && claimed.is_none() {
+            self.remove_ahead_of_rule(id, provider);
         }
-        Some(())
+        Some(claimed.unwrap_or(Job { schedule, attempts, ..Job::default() }))
     }
 
     /// If a call is due and there is a permit for it, claims the job and stores the intent: what

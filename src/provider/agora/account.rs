@@ -132,7 +132,7 @@ impl Adapter for Agora {
                 signed.cast_unsigned()
             )),
             (None, _) => Err("an Agora uid is a number from 1 to 4294967295: if your users join \
-                              with string accounts, set `string_uids`"
+                              with string accounts, set `string_uids`, or else give their uid in `ids`"
                 .into()),
         }
     }

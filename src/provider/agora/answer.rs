@@ -56,6 +56,19 @@ pub(super) fn read(call: Option<&RuleCall>, response: &Response) -> Result<Reply
     }
 }
 
+/// The `data` of a query about channels. Whatever else fails in one says nothing of the rules' API.
+pub(super) fn query_data(response: &Response) -> Result<Value, Failure> {
+    let answer: Value = serde_json::from_slice(response.body()).unwrap_or_default();
+    if response.status().is_success() && answer["success"] == true && answer["data"].is_object() {
+        return Ok(answer["data"].clone());
+    }
+    let mut failure = read(None, response).err().unwrap_or_else(|| Failure::unreadable(TITLE));
+    if failure.kind == FailureKind::AccountRefused {
+        failure.kind = FailureKind::Refused;
+    }
+    Err(failure)
+}
+
 fn listed(entry: &RawValue) -> Option<Listed> {
     let entry: Value = serde_json::from_str(entry.get()).ok()?;
     let names = entry["privileges"].as_array()?;

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::provider::call::{Listed, Listing, Response, Stream};
+use crate::provider::call::{Listed, Listing, Response, Stream, UserPage};
 use crate::provider::failure::{Failure, FailureKind, quotable};
 use crate::provider::lenient;
 use crate::rule::{Privileges, TargetParts};
@@ -34,6 +34,12 @@ pub(super) fn listing(response: &Response) -> Result<Listing, Failure> {
 
 pub(super) fn streams(response: &Response) -> Result<Vec<Stream>, Failure> {
     entries(&data(response, false)?["StreamList"], stream)
+}
+
+pub(super) fn users(response: &Response) -> Result<UserPage, Failure> {
+    let data = data(response, false)?;
+    let users = entries(&data["UserList"], |entry| lenient::text(&entry["UserId"]))?;
+    Ok(UserPage { users, next: lenient::text(&data["Marker"]), is_partial: false })
 }
 
 /// One odd entry does not spoil the others.

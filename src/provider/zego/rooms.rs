@@ -14,16 +14,26 @@ use crate::time::Timestamp;
 
 impl ControlsRooms for Zego {
     fn support(&self) -> RoomSupport {
-        RoomSupport { removes_anywhere: false, users_per_call: 5 }
+        RoomSupport {
+            removes_anywhere: false,
+            users_per_call: 5,
+            lists_rooms: false,
+            lists_users: true,
+        }
     }
 
     fn rate_limit(&self, call: &RoomCall) -> RateLimit {
         self.limit_of(action(call))
     }
 
-    fn stream_list_limit(&self, room: &str) -> Option<RateLimit> {
-        let key = format!("zego:{}:streams:{room}", self.app_id);
-        Some(RateLimit { key, interval: Duration::from_secs(10) })
+    fn room_limit(&self, call: &RoomCall) -> Option<RateLimit> {
+        let (of, room, seconds) = match call {
+            RoomCall::ListStreams { room } => ("streams", room, 10),
+            RoomCall::ListUsers { room, .. } => ("users", room, 1),
+            _ => return None,
+        };
+        let key = format!("zego:{}:{of}:{room}", self.app_id);
+        Some(RateLimit { key, interval: Duration::from_secs(seconds) })
     }
 
     fn request(&self, call: &RoomCall, now: Timestamp) -> Result<Request, Failure> {
@@ -33,6 +43,7 @@ impl ControlsRooms for Zego {
     fn reply(&self, call: &RoomCall, response: &Response) -> Result<Reply, Failure> {
         match call {
             RoomCall::ListStreams { .. } => answer::streams(response).map(Reply::Streams),
+            RoomCall::ListUsers { .. } => answer::users(response).map(Reply::Users),
             _ => answer::data(response, false).map(|_| Reply::Done),
         }
     }
@@ -56,7 +67,13 @@ fn action(call: &RoomCall) -> Option<(&'static str, Parameters)> {
             ("KickoutUser", in_room(room).into_iter().chain(users).collect())
         }
         RoomCall::Remove(Target::Room(room)) => ("CloseRoom", in_room(room)),
-        RoomCall::Remove(_) => return None,
+        RoomCall::Remove(_) | RoomCall::ListRooms { .. } => return None,
+        RoomCall::ListUsers { room, marker } => {
+            let mut parameters = in_room(room);
+            parameters.extend([("Mode", "0".into()), ("Limit", "200".into())]);
+            parameters.extend(marker.clone().map(|marker| ("Marker", marker)));
+            ("DescribeUserList", parameters)
+        }
         RoomCall::ListStreams { room } => ("DescribeSimpleStreamList", in_room(room)),
         RoomCall::Forward { name, parameters, .. } => (*name, parameters.clone()),
     })

@@ -67,7 +67,7 @@ impl World {
     pub(super) fn check_kicks(&mut self) {
         let wrong = self.tables.kicks.values().find(|kick| {
             let mut removals = self.records.removals.iter();
-            match kick.removals[&PROVIDER_ID].outcome {
+            match kick.removal(PROVIDER_ID).unwrap().outcome {
                 Outcome::Done => {
                     !removals.any(|(it, at)| covers(&kick.target, it) && *at >= kick.created_at)
                 }

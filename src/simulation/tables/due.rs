@@ -6,7 +6,7 @@ use super::load::is_open;
 use super::rows::Tables;
 use crate::event::EventType;
 use crate::plan::{Claim, JobKind};
-use crate::rule::{Rule, State};
+use crate::rule::{Rule, State, Target};
 use crate::store::DueRules;
 use crate::time::Timestamp;
 
@@ -49,8 +49,21 @@ impl Tables {
             .filter(|(kind, _)| matches!(kind, EventType::RuleCreated | EventType::RuleUpdated))
             .filter_map(|(_, number)| *number);
         let numbers: BTreeSet<i64> =
-            changed.filter(|it| !self.rooms_of(&self.rules[it].target).is_empty()).collect();
+            changed.filter(|it| self.may_cover_someone(&self.rules[it])).collect();
         let next_at = (until < last_event).then_some(now);
         DueRules { numbers: numbers.into_iter().collect(), cursor: Some(until), next_at }
+    }
+
+    fn may_cover_someone(&self, Rule { number, target, .. }: &Rule) -> bool {
+        let has_joined = self.joins.iter().any(|it| match target {
+            Target::Room(room) => it.join.room == *room,
+            Target::User(user) | Target::RoomUser { user, .. } => it.join.user == *user,
+            Target::Ip(_) | Target::Range(_) => it.is_covered_by(target),
+        });
+        let mut subjects =
+            self.enforcements.get(number).into_iter().flat_map(|it| it.subjects.keys());
+        has_joined
+            || !self.rooms_of(target).is_empty()
+            || subjects.any(|it| it.target() != Some(target))
     }
 }

@@ -31,14 +31,22 @@ impl Tables {
             settings: [(PROVIDER_ID, self.settings.clone())].into(),
             ..Snapshot::default()
         };
-        let (numbers, subjects) = self.reach(scope);
+        let named = self.named_rules(scope);
+        let open =
+            named.iter().filter_map(|number| self.rules.get(number)).filter(|it| is_open(it));
+        let targets = open.filter(|_| !scope.is_shallow).map(|rule| &rule.target);
+        for target in targets.chain(&scope.join_targets) {
+            let joins = Some(self.joins_covered_by(target, now)).filter(|it| !it.is_empty());
+            snapshot.joins.extend(joins.map(|joins| (target.clone(), joins)));
+        }
+        let (numbers, subjects) = self.reach(scope, named);
         for number in numbers {
             snapshot.rules.extend(self.rules.get(&number).map(|it| (number, it.clone())));
             let enforcement = self.enforcements.get(&number).cloned();
             snapshot.enforcements.extend(enforcement.map(|it| ((PROVIDER_ID, number), it)));
         }
         for subject in subjects {
-            let entry = self.entry(&subject, scope.is_shallow);
+            let entry = self.entry(&subject, scope.is_shallow, now);
             snapshot.subjects.insert((PROVIDER_ID, subject), entry);
         }
         for id in &scope.jobs {
@@ -58,13 +66,20 @@ impl Tables {
         snapshot.indexed()
     }
 
+    fn named_rules(&self, scope: &Scope) -> BTreeSet<i64> {
+        let named = self.rules.values().filter(|rule| {
+            let is_on_user = rule.target.user().is_some_and(|it| scope.rule_users.contains(it));
+            is_open(rule) && (is_on_user || scope.rule_targets.contains(&rule.target))
+        });
+        named.map(|rule| rule.number).chain(scope.rule_numbers.iter().copied()).collect()
+    }
+
     /// The rules and the subjects that a scope names or brings along.
-    fn reach(&self, scope: &Scope) -> (BTreeSet<i64>, BTreeSet<Subject>) {
-        let mut numbers = scope.rule_numbers.clone();
-        for target in &scope.rule_targets {
-            let on_it = self.rules.values().filter(|it| is_open(it) && it.target == *target);
-            numbers.extend(on_it.map(|rule| rule.number));
-        }
+    fn reach(
+        &self,
+        scope: &Scope,
+        mut numbers: BTreeSet<i64>,
+    ) -> (BTreeSet<i64>, BTreeSet<Subject>) {
         let mut subjects: BTreeSet<_> = scope.subjects.iter().map(|id| id.1.clone()).collect();
         for number in &numbers {
             if let Some(enforcement) = self.enforcements.get(number) {
@@ -86,12 +101,18 @@ impl Tables {
         (numbers, subjects)
     }
 
-    fn entry(&self, subject: &Subject, is_shallow: bool) -> SubjectEntry {
+    fn entry(&self, subject: &Subject, is_shallow: bool, now: Timestamp) -> SubjectEntry {
         let stored = self.placements.get(subject).cloned();
         let placement = stored.unwrap_or_else(|| Placement::new(subject.clone()));
         let mut entry = SubjectEntry::new(placement, Vec::new());
         if !is_shallow {
-            entry.rooms = subject.target().map(|it| self.rooms_of(it)).unwrap_or_default();
+            if let Some(target) = subject.target() {
+                let joins = || self.joins_under(target, now);
+                let mut rooms = self.rooms_of(target);
+                rooms.extend(joins().map(|it| it.join.room.clone()));
+                entry.rooms = rooms.into_iter().collect();
+                entry.joined_at = joins().map(|it| it.joined_at).max();
+            }
             entry.job = self.jobs.get(&JobId::subject(PROVIDER_ID, subject)).map(|it| it.to_job());
         }
         entry

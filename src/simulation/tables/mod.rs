@@ -6,6 +6,7 @@
 mod apply;
 mod due;
 mod jobs;
+mod joins;
 mod load;
 mod presence;
 mod provider;

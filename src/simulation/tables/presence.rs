@@ -1,22 +1,30 @@
-//! `store/presence.rs`.
+//! `store/presence/events.rs` and `rooms.rs`.
 
-use std::cmp::Reverse;
+use std::collections::BTreeSet;
 
 use chrono::TimeDelta;
-use indexmap::IndexSet;
 
-use super::load::is_tried;
+use super::load::{is_open, is_tried};
 use super::rows::{PresenceRow, Tables};
+use crate::plan::Slot;
 use crate::plan::streams::KnownStreams;
 use crate::provider::{Activity, PresenceEvent, Stream, Subject};
-use crate::rule::Target;
+use crate::rule::{Privileges, State, Target};
+use crate::store::{RoomListing, SweepQuery};
 use crate::time::Timestamp;
+
+/// Whether a target in the provider's terms covers this user in this room.
+pub(super) fn covers(target: &Target, room: &str, user: &str) -> bool {
+    target.network().is_none()
+        && target.room().is_none_or(|it| it == room)
+        && target.user().is_none_or(|it| it == user)
+}
 
 impl Tables {
     pub fn record_presence(&mut self, event: &PresenceEvent, now: Timestamp) {
         let PresenceEvent { room, user, stream, activity, order } = event.clone();
         let (key, is_present) =
-            ((room, user, stream.unwrap_or_default()), activity == Activity::Started);
+            ((room, user, stream.unwrap_or_default()), activity != Activity::Stopped);
         let wins = self.presence.get(&key).is_none_or(|old| {
             (order, !is_present) > (old.order, !old.is_present)
                 || is_present && old.updated_at < now - TimeDelta::minutes(2)
@@ -26,19 +34,55 @@ impl Tables {
         }
     }
 
-    /// Where someone whom the target covers is present, the latest first.
-    pub(super) fn rooms_of(&self, target: &Target) -> Vec<String> {
-        let covered = self.presence.iter().filter(|((room, user, _), row)| {
-            row.is_present
-                && target.ip().is_none()
-                && target.room().is_none_or(|it| it == room)
-                && target.user().is_none_or(|it| it == user)
+    /// Where someone whom the target covers is present.
+    pub(super) fn rooms_of(&self, target: &Target) -> BTreeSet<String> {
+        let present = self.presence.iter().filter(|(_, row)| row.is_present);
+        let covered = present.filter(|((room, user, _), _)| covers(target, room, user));
+        covered.map(|((room, ..), _)| room.clone()).collect()
+    }
+
+    pub fn rooms_to_sweep(&self, query: &SweepQuery, now: Timestamp) -> Option<Vec<String>> {
+        let open = || self.rules.values().filter(|rule| is_open(rule));
+        let is_waiting = self.placements.values().any(|it| {
+            matches!(it.slot, Slot::Standby | Slot::Reserved)
+                && it.subject.target().is_none_or(|target| target.network().is_none())
         });
-        let mut rooms: Vec<_> =
-            covered.map(|(key, row)| (Reverse(row.updated_at), &key.0)).collect();
-        rooms.sort();
-        let distinct: IndexSet<_> = rooms.into_iter().map(|(_, room)| room).collect();
-        distinct.into_iter().cloned().collect()
+        let on_one_medium = open().any(|rule| {
+            rule.privileges.overlaps(Privileges::PUBLISH)
+                && !rule.privileges.contains(Privileges::PUBLISH)
+        });
+        let has_any = self
+            .enforcements
+            .values()
+            .any(|it| !matches!(it.state, State::Unsupported | State::Released));
+        let present = self.presence.iter().filter(|(_, row)| row.is_present);
+        let mut rooms: BTreeSet<&str> = present.map(|((room, ..), _)| room.as_str()).collect();
+        if !query.lists_rooms {
+            rooms.extend(
+                self.joins.iter().filter(|it| it.expires_at > now).map(|it| it.join.room.as_str()),
+            );
+            rooms.extend(open().filter_map(|rule| rule.target.room()));
+        }
+        (is_waiting || query.is_per_stream && on_one_medium || query.holds_no_rules && has_any)
+            .then(|| rooms.into_iter().map(Into::into).collect())
+    }
+
+    pub fn record_room(&mut self, listing: &RoomListing) {
+        let RoomListing { room, users, asked_at, .. } = listing;
+        for ((its_room, user, _), row) in &mut self.presence {
+            let is_gone = listing.is_complete && its_room == room && !users.contains(user);
+            if is_gone && row.is_present && row.updated_at < *asked_at {
+                (row.is_present, row.updated_at) = (false, *asked_at);
+            }
+        }
+        for user in users {
+            let new = PresenceRow { order: 0, is_present: true, updated_at: *asked_at };
+            let row =
+                self.presence.entry((room.clone(), user.clone(), String::new())).or_insert(new);
+            if !row.is_present && row.updated_at < *asked_at {
+                (row.is_present, row.updated_at) = (true, *asked_at);
+            }
+        }
     }
 
     pub fn known_streams(&self, room: &str) -> KnownStreams {

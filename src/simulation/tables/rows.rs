@@ -6,7 +6,8 @@ use uuid::Uuid;
 
 use crate::event::EventType;
 use crate::plan::{
-    Enforcement, IdempotencyRecord, Job, JobId, Occupancy, Placement, Schedule, Urgency,
+    Enforcement, IdempotencyRecord, Job, JobId, Occupancy, Placement, ProviderJoin, Schedule,
+    Urgency,
 };
 use crate::provider::{Health, Subject};
 use crate::rule::{Kick, Rule};
@@ -30,6 +31,7 @@ pub struct Tables {
     pub records: BTreeMap<String, (IdempotencyRecord, Timestamp)>,
     /// By room, user and stream, which is empty for being in the room.
     pub presence: BTreeMap<(String, String, String), PresenceRow>,
+    pub joins: Vec<JoinRow>,
     pub stream_listings: BTreeMap<String, Timestamp>,
     pub foreign_ids: BTreeSet<String>,
     pub budgets: BTreeMap<String, Timestamp>,
@@ -70,6 +72,13 @@ impl JobRow {
         let Self { fence, claimed_until, attempts, cursor, .. } = *self;
         Job { schedule: self.wake_ups(), fence, claimed_until, attempts, cursor }
     }
+}
+
+#[derive(Clone)]
+pub struct JoinRow {
+    pub join: ProviderJoin,
+    pub joined_at: Timestamp,
+    pub expires_at: Timestamp,
 }
 
 #[derive(Clone)]

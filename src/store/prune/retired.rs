@@ -37,7 +37,7 @@ impl Store {
                    ), removed AS (
                        DELETE FROM jobs WHERE ctid = ANY(ARRAY(
                            SELECT ctid FROM jobs
-                           WHERE kind IN ('subject', 'rule', 'backfill', 'removal', 'reconciliation') AND owner_id = $1
+                           WHERE kind IN ('subject', 'rule', 'backfill', 'removal', 'reconciliation', 'sweep') AND owner_id = $1
                            LIMIT $2 FOR UPDATE SKIP LOCKED))
                        RETURNING 1
                    ), listed AS (

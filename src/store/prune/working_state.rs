@@ -16,10 +16,23 @@ impl Store {
         Ok(self.prune_retired_providers().await? || any_is_full(&removed))
     }
 
-    /// These two tables hold little more than the last hour's rooms, so they need no index by age.
+    /// Joins are personal data, so they go as soon as they end. Returns whether there may be more.
+    pub async fn prune_joins(&self) -> Result<bool> {
+        let ended = sqlx::query!(
+            "DELETE FROM joins WHERE ctid = ANY(ARRAY(
+                 SELECT ctid FROM joins WHERE expires_at < now() ORDER BY expires_at LIMIT $1 FOR UPDATE SKIP LOCKED))",
+            CHUNK,
+        );
+        Ok(any_is_full(&[ended.execute(&self.pool).await?.rows_affected() as i64]))
+    }
+
+    /// These tables hold little more than the last hour's rooms, so they need no index by age.
     async fn prune_rate_limits(&self) -> Result<()> {
         sqlx::query!(
-            "WITH listings AS (
+            "WITH rooms AS (
+                 DELETE FROM room_listings WHERE ctid = ANY(ARRAY(
+                     SELECT ctid FROM room_listings WHERE listed_at < now() - interval '1 hour' FOR UPDATE SKIP LOCKED))
+             ), streams AS (
                  DELETE FROM stream_listings WHERE ctid = ANY(ARRAY(
                      SELECT ctid FROM stream_listings WHERE listed_at < now() - interval '1 hour' FOR UPDATE SKIP LOCKED))
              )

@@ -67,7 +67,8 @@ impl Store {
         Ok(DueRules { numbers, cursor, next_at: cursor.map(|_| now) })
     }
 
-    /// Of the rules made or changed by the next events, those that cover someone in a room.
+    /// Of the rules made or changed by the next events, those that cover someone in a room or a
+    /// join, and those that have been given a join's ID, which may have passed to someone else.
     async fn rules_to_recheck(&self, app_id: i32, after: i64, now: Timestamp) -> Result<DueRules> {
         let row = sqlx::query!(
             r#"WITH span AS (
@@ -86,6 +87,15 @@ impl Store {
                             SELECT FROM presence
                             WHERE provider_id = provider.id AND user_id = rule.user_id AND present
                               AND coalesce(room = rule.room, true)
+                            UNION ALL
+                            SELECT FROM joins WHERE app_id = $1 AND user_id = rule.user_id AND provider_id + 0 = provider.id
+                            UNION ALL
+                            SELECT FROM joins WHERE provider_id = provider.id AND room = rule.room AND rule.user_id IS NULL
+                            UNION ALL
+                            SELECT FROM joins
+                            WHERE app_id = $1 AND ip BETWEEN host(rule.ip::inet)::inet AND host(broadcast(rule.ip::inet))::inet
+                            UNION ALL
+                            SELECT FROM enforcements WHERE provider_id = provider.id AND rule_number = number AND cardinality(subjects) > 0
                             LIMIT 1
                         ) someone
                    WHERE type IN ('rule.created', 'rule.updated') ORDER BY number

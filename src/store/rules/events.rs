@@ -113,7 +113,8 @@ impl Store {
     ) -> Result<Option<Committed>> {
         let rows = sqlx::query!(
             r#"SELECT last_event, (SELECT nonce FROM events WHERE app_id = $1 AND id = $2) AS from_nonce,
-                      event.id AS "event_id?", event.nonce, rule.id AS "id?", rule.target AS "target?",
+                      event.id AS "event_id?", event.nonce, event.type <= 'rule.expired' AS is_about_a_rule,
+                      rule.id AS "id?", rule.target AS "target?",
                       rule.privileges AS "privileges?", rule.expires_at AS "expires_at?",
                       rule.status = 'active' AS "is_active?"
                FROM apps LEFT JOIN LATERAL (
@@ -133,7 +134,10 @@ impl Store {
         .await?;
         let Some(last) = rows.last() else { return Ok(None) };
         let found = rows.iter().filter(|row| row.event_id.is_some()).count() as i64;
-        if last.from_nonce != from.nonce || from.id + found != last.last_event {
+        // An erasure takes a rule away, and with it what its events were about.
+        let has_lost_a_rule =
+            rows.iter().any(|row| row.is_about_a_rule == Some(true) && row.id.is_none());
+        if has_lost_a_rule || last.from_nonce != from.nonce || from.id + found != last.last_event {
             return Ok(None);
         }
         let to = last.event_id.map_or(from, |id| Position { id, nonce: last.nonce });

@@ -3,12 +3,11 @@
 //! The SQL is built for each filter, since one plan for all of them could use no index. Only values
 //! that are bound come from outside.
 
-use std::net::IpAddr;
-
+use ipnet::IpNet;
 use sqlx::{Postgres, QueryBuilder};
 use uuid::Uuid;
 
-use crate::rule::{State, Status};
+use crate::rule::{State, Status, Target, networks_around};
 use crate::store::database::Store;
 use crate::store::encoding::label;
 use crate::store::error::Result;
@@ -18,7 +17,8 @@ use crate::time::Timestamp;
 pub(crate) struct RuleFilter {
     pub user: Option<String>,
     pub room: Option<String>,
-    pub ip: Option<IpAddr>,
+    /// Rules on it, and on the ranges around it.
+    pub ip: Option<IpNet>,
     pub actor: Option<String>,
     pub status: Option<Status>,
     pub created_after: Option<Timestamp>,
@@ -121,9 +121,12 @@ fn push_branch(
     if let Some(state) = branch.state {
         query.push(" AND state = ").push_bind(label(state)).push("::enforcement_state");
     }
-    let ip = filter.ip.map(|ip| ip.to_string());
+    if let Some(network) = filter.ip {
+        let around = networks_around(network).filter_map(|it| Target::from(it).ip_text());
+        query.push(" AND ip = ANY(").push_bind(around.collect::<Vec<_>>()).push(")");
+    }
     for (column, value) in
-        [("user_id", &filter.user), ("room", &filter.room), ("ip", &ip), ("actor", &filter.actor)]
+        [("user_id", &filter.user), ("room", &filter.room), ("actor", &filter.actor)]
     {
         if let Some(value) = value {
             query.push(format_args!(" AND {column} = ")).push_bind(value.clone());

@@ -107,6 +107,7 @@ impl Store {
                    SELECT app_id, $3::event_type[] AS types, queued_to AS after, least(last_event, queued_to + $2) AS until, last_event
                    FROM webhooks JOIN apps ON apps.id = app_id
                    WHERE webhooks.id = $1 AND queued_to < last_event
+                     AND erasures = (SELECT erasures FROM webhooks WHERE id = $1)
                    FOR NO KEY UPDATE OF webhooks
                ), found AS (
                    SELECT event.*, types FROM span CROSS JOIN LATERAL (

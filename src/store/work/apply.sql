@@ -12,9 +12,9 @@ WITH new_event AS (
     WHERE id = $1 AND EXISTS (TABLE new_event)
     RETURNING pg_notify($5, '')
 ), rule AS (
-    INSERT INTO rules (app_id, number, id, target, user_id, room, ip, privileges, status, created_at, expires_at,
+    INSERT INTO rules (app_id, number, id, target, user_id, room, ip, ids, privileges, status, created_at, expires_at,
                        reason, actor, metadata, ended_at, lifted_actor, lifted_reason, is_replaceable)
-    SELECT $1, number, id, target, user_id, room, ip, privileges, status, created_at, expires_at,
+    SELECT $1, number, id, target, user_id, room, ip, ids, privileges, status, created_at, expires_at,
            reason, actor, metadata, ended_at, lifted_actor, lifted_reason, is_replaceable
     FROM json_populate_recordset(NULL::rules, $7::text::json)
     ON CONFLICT (app_id, number) DO UPDATE

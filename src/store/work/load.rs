@@ -1,6 +1,6 @@
 //! Reading a snapshot in one statement, and the remote rules that a listing is compared with.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use futures_util::TryStreamExt;
 use serde::Deserialize;
@@ -10,8 +10,8 @@ use sqlx::types::Json;
 use super::rows::{EnforcementRow, KickRow, RecordRow, RuleRow};
 use crate::plan::drift::Saved;
 use crate::plan::{
-    CANDIDATES, Candidate, IdempotencyRecord, Job, JobId, JobKind, Occupancy, Placement, Pool,
-    Remote, Scope, Snapshot, SubjectEntry,
+    CANDIDATES, Candidate, IdempotencyRecord, Job, JobId, JobKind, LiveJoin, MAX_SUBJECTS,
+    Occupancy, Placement, Pool, Remote, Scope, Snapshot, SubjectEntry,
 };
 use crate::provider::Subject;
 use crate::rule::Target;
@@ -29,6 +29,7 @@ struct Loaded {
     rules: Vec<RuleRow>,
     enforcements: Vec<EnforcementRow>,
     entries: Vec<EntryRow>,
+    joins: Vec<(String, Vec<LiveJoin>)>,
     jobs: Vec<(JobId, Job)>,
     pools: Vec<PoolRow>,
     kicks: Vec<KickRow>,
@@ -40,7 +41,8 @@ struct EntryRow {
     provider_id: i32,
     subject: Subject,
     placement: Option<Placement>,
-    rooms: Option<Vec<String>>,
+    rooms: Option<BTreeSet<String>>,
+    joined_at: Option<Timestamp>,
 }
 
 #[derive(Deserialize)]
@@ -71,6 +73,9 @@ pub(in crate::store) async fn load(
         &scope.idempotency_keys.iter().cloned().collect::<Vec<_>>(),
         scope.is_shallow,
         i64::from(CANDIDATES),
+        &scope.rule_users.iter().cloned().collect::<Vec<_>>(),
+        &scope.join_targets.iter().map(Target::key).collect::<Vec<_>>(),
+        MAX_SUBJECTS as i64,
     );
     from_json::<Loaded>(&text.fetch_one(db).await?)?.into_snapshot()
 }
@@ -87,10 +92,14 @@ impl Loaded {
         for row in self.enforcements {
             snapshot.enforcements.extend([row.read()?]);
         }
-        for EntryRow { provider_id, subject, placement, rooms } in self.entries {
+        for EntryRow { provider_id, subject, placement, rooms, joined_at } in self.entries {
             let placement = placement.unwrap_or_else(|| Placement::new(subject.clone()));
-            let entry = SubjectEntry::new(placement, rooms.unwrap_or_default());
+            let rooms = rooms.into_iter().flatten().collect();
+            let entry = SubjectEntry { joined_at, ..SubjectEntry::new(placement, rooms) };
             snapshot.subjects.insert((provider_id, subject), entry);
+        }
+        for (key, joins) in self.joins {
+            snapshot.joins.insert(target_of(&key)?, joins);
         }
         for (id, job) in self.jobs {
             let subject = id.to_subject().filter(|_| id.kind == JobKind::Subject);

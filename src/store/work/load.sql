@@ -7,6 +7,10 @@ WITH provider AS (
     UNION
     SELECT number FROM unnest($3::text[]) AS named (key),
         LATERAL (SELECT number FROM rules WHERE app_id = $1 AND target = key AND status = 'active' OFFSET 0) rule
+    UNION
+    SELECT number FROM unnest($14::text[]) AS named (of_user),
+        LATERAL (SELECT number, status FROM rules WHERE app_id = $1 AND user_id = of_user OFFSET 0) rule
+    WHERE status = 'active'
 ), named_enforcement AS (
     SELECT enforcement.* FROM named_rule, provider,
         LATERAL (SELECT * FROM enforcements WHERE provider_id = provider.id AND rule_number = number LIMIT 1) enforcement
@@ -33,19 +37,44 @@ WITH provider AS (
                    attempts, failure, retry_at, lapses_at, owner
             FROM placements p WHERE p.provider_id = subject.provider_id AND p.subject = key
         ) placement
-    ) AS placement,
-    -- More rooms than a real user is in, to bound the calls that one ban can cause.
-    CASE WHEN $12 THEN NULL WHEN left(key, 1) = 'u' THEN ARRAY(
-        SELECT room FROM presence WHERE provider_id = subject.provider_id AND user_id = substr(key, 2) AND present
-        GROUP BY room ORDER BY max(updated_at) DESC, room LIMIT 50
-    ) WHEN left(key, 1) = 'r' THEN ARRAY(
-        SELECT room FROM presence WHERE provider_id = subject.provider_id AND room = substr(key, 2) AND present LIMIT 1
-    ) WHEN left(key, 1) = 'm' THEN ARRAY(
-        SELECT room FROM presence
-        WHERE provider_id = subject.provider_id AND room = split_part(substr(key, 2), E'\x1f', 1)
-          AND user_id = split_part(key, E'\x1f', 2) AND present LIMIT 1
-    ) END AS rooms
-    FROM subject
+    ) AS placement, rooms, joined_at
+    FROM (SELECT *, CASE left(key, 1) WHEN 'r' THEN substr(key, 2) WHEN 'm' THEN split_part(substr(key, 2), E'\x1f', 1) END AS in_room,
+                 CASE left(key, 1) WHEN 'u' THEN substr(key, 2) WHEN 'm' THEN split_part(key, E'\x1f', 2) END AS of_user
+          FROM subject OFFSET 0) subject
+    LEFT JOIN LATERAL (
+        SELECT array_agg(room) AS rooms, max(joined_at) AS joined_at FROM (
+            (SELECT room, NULL::timestamptz AS joined_at FROM presence
+             WHERE in_room IS NULL AND provider_id = subject.provider_id AND user_id = of_user AND present LIMIT $16)
+            UNION ALL
+            (SELECT room, joined_at FROM joins
+             WHERE in_room IS NULL AND provider_id = subject.provider_id AND id = of_user AND expires_at > now() LIMIT $16)
+            UNION ALL
+            (SELECT room, NULL FROM presence
+             WHERE in_room IS NOT NULL AND provider_id = subject.provider_id AND room = in_room AND present
+               AND user_id BETWEEN coalesce(of_user, '') AND coalesce(of_user, E'\U0010FFFF') LIMIT 1)
+            UNION ALL
+            (SELECT room, joined_at FROM joins
+             WHERE in_room IS NOT NULL AND provider_id = subject.provider_id AND room = in_room AND expires_at > now()
+               AND id BETWEEN coalesce(of_user, '') AND coalesce(of_user, E'\U0010FFFF') LIMIT 1)
+        ) seen WHERE NOT $12
+    ) seen ON true
+), covered AS (
+    SELECT key, ARRAY(
+        SELECT json_build_array(provider_id, room, id, is_given, expires_at) FROM (
+            SELECT * FROM joins WHERE of_user IS NOT NULL AND app_id = $1 AND user_id = of_user AND coalesce(room = in_room, true)
+            UNION ALL
+            SELECT * FROM joins
+            WHERE network IS NOT NULL AND app_id = $1 AND ip BETWEEN host(network)::inet AND host(broadcast(network))::inet
+        ) its WHERE expires_at > now()
+        ORDER BY expires_at DESC, provider_id, room, id, is_given LIMIT $16 * (SELECT count(*) FROM provider)
+    ) AS joins
+    FROM (SELECT key, CASE WHEN left(key, 1) = 'i' THEN substr(key, 2)::inet END AS network,
+                 CASE left(key, 1) WHEN 'm' THEN split_part(substr(key, 2), E'\x1f', 1) END AS in_room,
+                 CASE left(key, 1) WHEN 'u' THEN substr(key, 2) WHEN 'm' THEN split_part(key, E'\x1f', 2) END AS of_user
+          FROM (SELECT unnest($15::text[]) AS key
+                UNION SELECT target FROM rule WHERE NOT $12 AND status = 'active' AND number IN (TABLE named_rule)) wanted
+          OFFSET 0) wanted
+    OFFSET 0
 ), job AS (
     SELECT json_build_array(wanted, job) AS pair
     FROM (SELECT kind::job_kind, owner_id, key FROM unnest($7::text[], $8::integer[], $9::text[]) AS named (kind, owner_id, key)
@@ -77,7 +106,8 @@ SELECT json_build_object(
     'webhook_ids', ARRAY(SELECT id FROM webhooks WHERE app_id = $1 ORDER BY id),
     'rules', ARRAY(SELECT rule FROM rule),
     'enforcements', ARRAY(SELECT enforcement FROM enforcement),
-    'entries', ARRAY(SELECT json_build_array(provider_id, subject, placement, rooms) FROM entry),
+    'entries', ARRAY(SELECT json_build_array(provider_id, subject, placement, rooms, joined_at) FROM entry),
+    'joins', ARRAY(SELECT json_build_array(key, joins) FROM covered WHERE cardinality(joins) > 0),
     'jobs', ARRAY(TABLE job),
     'pools', ARRAY(SELECT pool FROM (TABLE pool) pool (provider_id, position)),
     'kicks', ARRAY(SELECT kick FROM (SELECT * FROM kicks WHERE id = ANY($10::uuid[]) OFFSET 0) kick WHERE app_id = $1),

@@ -21,6 +21,7 @@ pub(super) struct RuleRow {
     user_id: Option<String>,
     room: Option<String>,
     ip: Option<String>,
+    ids: Option<BTreeMap<i32, String>>,
     privileges: i16,
     status: Status,
     created_at: Timestamp,
@@ -48,7 +49,8 @@ impl RuleRow {
             target: rule.target.key(),
             user_id: rule.target.user().map(Into::into),
             room: rule.target.room().map(Into::into),
-            ip: rule.target.ip().map(|ip| ip.to_string()),
+            ip: rule.target.ip_text(),
+            ids: Some(rule.ids.clone()).filter(|ids| !ids.is_empty()),
             privileges: rule.privileges.bits(),
             status,
             created_at: rule.created_at,
@@ -69,6 +71,7 @@ impl RuleRow {
             id: self.id,
             number: self.number,
             target: target_of(&self.target)?,
+            ids: self.ids.unwrap_or_default(),
             privileges: Privileges::from_bits(self.privileges),
             created_at: self.created_at,
             end: self.expires_at.into(),
@@ -128,7 +131,7 @@ pub(super) struct KickRow {
     actor: Option<String>,
     reason: Option<String>,
     created_at: Timestamp,
-    removals: BTreeMap<i32, Removal>,
+    removals: BTreeMap<i32, BTreeMap<String, Removal>>,
 }
 
 impl KickRow {

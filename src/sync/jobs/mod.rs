@@ -3,7 +3,9 @@
 mod call;
 mod reconciliation;
 mod removal;
+mod room;
 mod rules;
+mod sweep;
 mod workers;
 
 pub(super) use self::call::make_call;

@@ -4,7 +4,7 @@ use chrono::TimeDelta;
 
 use crate::plan::drift::{self, Findings, Listings};
 use crate::plan::{Change, Claim, PERMIT_WAIT, Release, Schedule, Urgency, claim_span};
-use crate::provider::{Call, Failure, FailureKind, Reconciliation, Reply, RuleCall};
+use crate::provider::{Call, Failure, Reconciliation, Reply, RuleCall};
 use crate::rule::Target;
 use crate::store::{self, Storage};
 use crate::sync::client::Client;
@@ -78,8 +78,7 @@ impl<S: Storage> Run<'_, S> {
             }
             // Unconfirmed bans are waiting for it, and it is one call among many.
             if !client.take_permit(&call, Urgency::Urgent, clock.now() + PERMIT_WAIT).await? {
-                let message = "the rate limit left no permit for a listing";
-                return Ok(Err(Failure::new(FailureKind::RateLimited, "rate_limited", message)));
+                return Ok(Err(Failure::no_permit()));
             }
             let sent_at = clock.now();
             match client.send(&call, true).await {

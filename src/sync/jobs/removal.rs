@@ -218,7 +218,8 @@ impl<S: Storage> Run<'_, S> {
         call: &Call,
         positions: &[usize],
     ) -> Result<StreamList, Report> {
-        let limit = self.client.config.adapter.rooms().and_then(|it| it.stream_list_limit(room));
+        let listing = RoomCall::ListStreams { room: room.into() };
+        let limit = self.client.config.adapter.rooms().and_then(|it| it.room_limit(&listing));
         if let Some(limit) = &limit
             && !self.client.try_permit(limit).await.map_err(database_failed)?
         {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use chrono::TimeDelta;
 use futures_util::future::BoxFuture;
 
-use super::{reconciliation, removal, rules};
+use super::{reconciliation, removal, rules, sweep};
 use crate::plan::{Change, Claim, JobKind, Release, Urgency, claim_span};
 use crate::store::{self, Storage};
 use crate::sync::client::Client;
@@ -18,7 +18,7 @@ use crate::time::{Timestamp, millis, seconds};
 const ONE_STEP: TimeDelta = seconds(5);
 
 pub(crate) fn add_workers<S: Storage>(runner: &mut Runner<S>, engine: &Arc<Engine<S>>) {
-    use JobKind::{Backfill, Expiry, Recheck, Reconciliation, Removal, Rule, Subject};
+    use JobKind::{Backfill, Expiry, Recheck, Reconciliation, Removal, Rule, Subject, Sweep};
     for kind in [Expiry, Recheck] {
         runner.serve(Lane::of(kind, engine.app_id, Urgency::Urgent), Arc::clone(engine) as _);
     }
@@ -26,7 +26,8 @@ pub(crate) fn add_workers<S: Storage>(runner: &mut Runner<S>, engine: &Arc<Engin
         let worker =
             Arc::new(ProviderWorker { engine: Arc::clone(engine), client: Arc::clone(client) });
         let subjects = [Urgency::Urgent, Urgency::Batch, Urgency::Review].map(|it| (Subject, it));
-        let others = [Rule, Backfill, Removal, Reconciliation].map(|kind| (kind, Urgency::Urgent));
+        let others =
+            [Rule, Backfill, Removal, Reconciliation, Sweep].map(|kind| (kind, Urgency::Urgent));
         for (kind, urgency) in subjects.into_iter().chain(others) {
             runner.serve(Lane::of(kind, client.id, urgency), Arc::clone(&worker) as _);
         }
@@ -59,7 +60,7 @@ impl<S: Storage> Worker for ProviderWorker<S> {
     fn hold_for(&self, lane: Lane) -> TimeDelta {
         match lane.kind {
             JobKind::Removal => removal::SEND_FOR + claim_span(&self.client.config),
-            JobKind::Reconciliation => claim_span(&self.client.config),
+            JobKind::Reconciliation | JobKind::Sweep => claim_span(&self.client.config),
             // The step that plans a subject's call takes a claim that is long enough for it.
             _ => ONE_STEP,
         }
@@ -88,6 +89,7 @@ impl<S: Storage> Worker for ProviderWorker<S> {
                     Ok(Vec::new())
                 }
                 JobKind::Rule => rules::review_named(engine, claims).await,
+                JobKind::Sweep => sweep::run(engine, client, &claims[0]).await,
                 JobKind::Removal => removal::run(engine, client, claims).await,
                 JobKind::Reconciliation => reconciliation::run(engine, client, &claims[0]).await,
                 _ => rules::review_due(engine, &claims[0]).await,

@@ -22,11 +22,12 @@ async fn each_route_needs_a_key_of_its_role() {
     let app = alone().start().await;
     for route in routes_with_a_key(&app).await {
         let only_reads = route.starts_with("GET") || route == "POST /v1/previews";
-        let least = match (only_reads, route.contains("/providers/")) {
-            (true, _) => 0,
-            (false, false) => 1,
-            (false, true) => 2,
-        };
+        let least =
+            match (only_reads, route.contains("/providers/") || route.ends_with("/erasures")) {
+                (true, _) => 0,
+                (false, false) => 1,
+                (false, true) => 2,
+            };
         for (rank, key) in [READ_KEY, WRITE_KEY, ADMIN_KEY].into_iter().enumerate() {
             let answer = send(&app.with_key(key), &route, "").await;
             if rank < least {

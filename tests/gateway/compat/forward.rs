@@ -100,7 +100,7 @@ async fn zegos_room_actions_are_answered_by_zego_within_the_keys_role() {
         let echo = json!({"Code": 2, "Message": call.request.uri().to_string(), "RequestId": "1"});
         (call.action == "DescribeUserList").then_some(Fault::Json(200, echo))
     });
-    let refusal = send(&app, &reading(), list).await;
+    let refusal = send(&app, &reading(), "Action=DescribeUserList&RoomId=other").await;
     assert!(refusal["Code"] == 2 && !refusal.to_string().contains("Signature"), "{refusal}");
 }
 

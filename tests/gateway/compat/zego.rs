@@ -241,3 +241,23 @@ async fn no_signature_reaches_the_log() {
     assert_eq!(log.matches(r#""route":"/""#).count(), 2, "{log}");
     assert!(!log.contains(common.rsplit_once('=').unwrap().1), "{log}");
 }
+
+#[tokio::test]
+async fn locking_a_room_keeps_newcomers_out_and_removes_nobody_at_zego() {
+    let app = setup().callbacks().start().await;
+    app.zego.stop_callbacks();
+    let join = |user| app.zego.with(|it, now| it.join("lobby", user, "203.0.113.7", now));
+    join("inside").unwrap();
+    call(&app, &format!("{SET}&RuleType=2&RoomId=lobby&DisabledPrivilege[]=1&EffectiveTime=600"))
+        .await;
+    until_denied(&app, &Target::room("lobby"), Denied::JOIN).await;
+
+    // The login is heard of only after the lock.
+    for callback in app.zego.with(|it, _| it.take_callbacks()) {
+        let request = app.client.post(format!("{}/callbacks/live/zego", app.url));
+        Answer::of(request.headers(callback.headers).body(callback.body)).await.expect(200);
+    }
+    app.until_no_work().await;
+    assert!(join("newcomer").is_err());
+    assert_eq!(app.zego.with(|it, _| it.users_in("lobby")), ["inside"]);
+}

@@ -2,8 +2,12 @@
 
 mod callbacks;
 mod check;
+mod erasure;
+mod joins;
 mod kicks;
+mod presence;
 mod quirks;
+mod ranges;
 mod removal;
 mod standby;
 mod streams;
@@ -114,6 +118,34 @@ async fn load_bans(app: &TestApp, users: &[String], privileges: &[&str]) {
         let rules: Vec<Value> = users.iter().map(|user| user_ban(user, privileges, "7d")).collect();
         app.post("/v1/rules/batch", json!({"rules": rules})).await.expect(200);
     }
+}
+
+/// Both providers know users only by the IDs that the backend gives.
+fn with_own_ids() -> Setup {
+    TestApp::setup().both("same_user_ids", false)
+}
+
+/// What a backend does before it issues a token. The user has the same `id` at both providers.
+async fn issue_token(api: &Api, user: &str, room: &str, ip: &str, id: &str) -> Value {
+    let body = json!({"user": user, "room": room, "ip": ip, "ids": {"agora": id, "zego": id}});
+    api.post("/v1/joins", body).await.expect(200)
+}
+
+/// The user gets a token, and goes into the room at both providers.
+async fn enter(app: &TestApp, user: &str, room: &str, ip: &str, id: &str) {
+    assert_eq!(issue_token(app, user, room, ip, id).await["allowed"]["join"], true);
+    app.agora.with(|it, now| it.join(room, id, ip, now)).unwrap();
+    app.zego.with(|it, now| it.join(room, id, ip, now)).unwrap();
+}
+
+/// At Agora and at ZEGO.
+fn is_inside(app: &TestApp, room: &str, id: &str) -> [bool; 2] {
+    [is_in(&app.agora, room, id), is_in(&app.zego, room, id)]
+}
+
+async fn until_out(app: &TestApp, room: &str, id: &str) {
+    eventually(&format!("{id} is out of {room}"), async || is_inside(app, room, id) == [false; 2])
+        .await;
 }
 
 fn users(ids: std::ops::Range<u32>) -> Vec<String> {

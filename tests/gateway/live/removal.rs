@@ -22,6 +22,21 @@ async fn a_banned_user_is_removed_after_the_rule_is_set_and_cannot_come_back() {
 }
 
 #[tokio::test]
+async fn shortening_a_ban_removes_nobody_again_but_adding_to_it_does() {
+    let app = zego_only().start().await;
+    let rule = app.ban(ban_on(json!({"room": "lobby", "user": "ann"}), &["join"])).await;
+    removal_of(&app, &rule).await;
+    let shortened = app.change(&rule, json!({"duration": "1h"})).await;
+    app.until_no_work().await;
+    assert_eq!(shortened["enforcement"]["zego"]["state"], "enforced");
+    assert_eq!(calls(&app.zego, "KickoutUser"), 1);
+
+    app.change(&rule, json!({"privileges": ["join", "publish_audio"]})).await;
+    app.until_no_work().await;
+    assert_eq!(calls(&app.zego, "KickoutUser"), 2);
+}
+
+#[tokio::test]
 async fn a_banned_room_is_closed() {
     let app = zego_only().start().await;
     join(&app.zego, "lobby", "ann");

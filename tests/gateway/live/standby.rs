@@ -50,7 +50,9 @@ async fn reconcile(app: &TestApp) -> Value {
 }
 
 fn writes(app: &TestApp) -> u64 {
-    app.zego.with(|it, _| it.total_calls() - it.calls("DescribeForbidUserRules"))
+    app.zego.with(|it, _| {
+        it.total_calls() - it.calls("DescribeForbidUserRules") - it.calls("DescribeUserList")
+    })
 }
 
 #[tokio::test]
@@ -131,7 +133,10 @@ async fn a_standby_user_who_is_in_a_room_already_is_removed() {
     load_bans(&app, &users(1..1101), &["join"]).await;
     until_settled(&app, 1, 1100).await;
     assert_eq!(app.zego.with(|it, _| it.users_in("lobby")), ["9000"]);
-    assert!(calls(&app.zego, "KickoutUser") <= 6);
+    let requests = app.zego.with(|it, _| it.requests());
+    let kicks = requests.iter().filter(|call| call.action == "KickoutUser");
+    let kicked: BTreeSet<_> = kicks.flat_map(|call| call.params("UserId[]")).collect();
+    assert_eq!(kicked.len(), 6, "those who are absent cost no call");
 }
 
 #[tokio::test]

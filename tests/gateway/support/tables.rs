@@ -4,11 +4,14 @@
 
 /// Work of any kind that is due, under way or waiting for a retry. A provider's `backlog` leaves
 /// out removals and probes.
-pub const OPEN_WORK: &str = "jobs WHERE kind NOT IN ('reconciliation', 'webhook')
+pub const OPEN_WORK: &str = "jobs WHERE kind NOT IN ('reconciliation', 'webhook', 'sweep')
     AND (due_at <= now() OR fence IS NOT NULL OR kind IN ('removal', 'recheck') AND due_at IS NOT NULL
          OR kind = 'subject' AND attempts > 0)";
 
 pub const POSTPONED_REMOVALS: &str = "jobs WHERE kind = 'removal' AND attempts > 1";
+
+/// Presence sweeps that are running, or will.
+pub const SWEEPS: &str = "jobs WHERE kind = 'sweep' AND due_at IS NOT NULL";
 
 pub const TARGETS_WITH_A_JOB: &str = "jobs WHERE kind = 'subject'";
 

@@ -86,7 +86,7 @@ impl<'a> Fields<'a> {
     pub fn target(&self) -> Result<Target, Problem> {
         let (user, room) = (self.user()?, self.text("cname", parse_name)?);
         let ip = self.text("ip", parse_ip)?;
-        Target::new(user, room, ip)
+        Target::new(user, room, ip.map(Into::into))
             .map_err(|_| invalid("target", "give ip alone, cname, uid, or cname with uid"))
     }
 

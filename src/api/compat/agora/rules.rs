@@ -55,15 +55,16 @@ fn success(name: &str, value: impl Serialize) -> Answer {
 
 async fn create(key: &Key, fields: &Fields<'_>) -> Answer {
     let (app, target, privileges) = (&key.app, fields.target()?, fields.privileges()?);
-    app.admit(&target)?;
+    let ids = app.ids_as_given("agora", &target);
+    app.admit(&target, &ids)?;
     let (reason, metadata) = fields.reason();
     let Time::Ban(span) = fields.time()? else {
-        app.kick(&target, &Attribution { actor: None, reason }, &key.name, None).await?;
+        app.kick(&target, ids, &Attribution { actor: None, reason }, &key.name, None).await?;
         return success("id", 0);
     };
     let term = Term::For(span);
     let submission = Submission {
-        drafts: vec![Some(Draft { target, privileges, term, reason, actor: None, metadata })],
+        drafts: vec![Some(Draft { target, ids, privileges, term, reason, actor: None, metadata })],
         key_name: key.name.clone(),
         urgency: Urgency::Urgent,
         idempotency: None,
@@ -85,7 +86,7 @@ async fn update(key: &Key, fields: &Fields<'_>) -> Answer {
                 return Err(app::Error::Ended.into());
             }
             // In this order, a failure in between leaves a rule that the caller can try again on.
-            app.kick(&rule.target, &by, &key.name, None).await?;
+            app.kick(&rule.target, rule.ids, &by, &key.name, None).await?;
             app.lift_rule(id, &by, &key.name).await?;
             app.now()
         }
@@ -118,7 +119,7 @@ fn listed(rule: &ListedRule, app_id: &str, now: Timestamp) -> Value {
         "uid": 0,
         "opid": rule.number,
         "cname": rule.target.room().unwrap_or_default(),
-        "ip": rule.target.ip().map(|ip| ip.to_string()).unwrap_or_default(),
+        "ip": rule.target.ip_text().unwrap_or_default(),
         "ts": moment(shown_end(rule.end, now)),
         "privileges": denied.map(|(name, _)| name).collect::<Vec<_>>(),
         "createAt": moment(rule.created_at),

@@ -54,9 +54,10 @@ async fn set(signed: &Signed<'_>, parameters: &Parameters) -> Outcome {
     let (target, privileges) = (parameters.target()?, parameters.privileges()?);
     let span = parameters.effective_time()?;
     parameters::check_lengths(&target)?;
-    app.admit(&target)?;
+    let ids = app.ids_as_given("zego", &target);
+    app.admit(&target, &ids)?;
     let (term, metadata) = (Term::For(span), Metadata::default());
-    let draft = Draft { target, privileges, term, reason: None, actor: None, metadata };
+    let draft = Draft { target, ids, privileges, term, reason: None, actor: None, metadata };
     Ok(Some(AnswerData::ExpireTime(app.set_rule(draft, &signed.key.name, once).await?)))
 }
 
@@ -76,7 +77,7 @@ async fn describe(app: &App, parameters: &Parameters) -> Outcome {
         let disabled = PRIVILEGES.iter().filter(|(_, members)| denied.overlaps(*members));
         Described {
             rule_type,
-            ip: target.ip().map(|ip| ip.to_string()).unwrap_or_default(),
+            ip: target.ip_text().unwrap_or_default(),
             room_id: target.room().unwrap_or_default().into(),
             user_id: target.user().unwrap_or_default().into(),
             disabled_privilege_list: disabled.map(|(code, _)| *code).collect(),
@@ -89,7 +90,7 @@ async fn describe(app: &App, parameters: &Parameters) -> Outcome {
 async fn delete(signed: &Signed<'_>, parameters: &Parameters) -> Outcome {
     let (key, target, once) = (signed.key, parameters.target()?, signed.idempotency(0));
     let by = Attribution::default();
-    if key.app.lift_target(&target, &by, &key.name, Some(&once)).await?.is_empty() {
+    if key.app.lift_target(&target, false, &by, &key.name, Some(&once)).await?.is_empty() {
         return Err(Failure::new(Code::NoSuchRule, "no rule is in force on this target"));
     }
     Ok(None)
@@ -101,10 +102,11 @@ async fn kick(signed: &Signed<'_>, targets: Vec<Target>, parameters: &Parameters
     // A call that is refused removes nobody.
     for target in &targets {
         parameters::check_lengths(target)?;
-        key.app.admit(target)?;
+        key.app.admit(target, &key.app.ids_as_given("zego", target))?;
     }
     for (position, target) in targets.iter().enumerate() {
-        key.app.kick(target, &by, &key.name, Some(&signed.idempotency(position))).await?;
+        let ids = key.app.ids_as_given("zego", target);
+        key.app.kick(target, ids, &by, &key.name, Some(&signed.idempotency(position))).await?;
     }
     Ok(None)
 }

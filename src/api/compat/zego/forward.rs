@@ -51,13 +51,14 @@ pub(super) async fn forward(
         signed.for_writing()?;
     }
 
-    let room_limit = match name {
-        "DescribeSimpleStreamList" => {
-            let room = given.identifier("RoomId")?;
-            client.provider.config.adapter.rooms().and_then(|it| it.stream_list_limit(&room))
-        }
+    let room = || given.identifier("RoomId");
+    let limited_as = match name {
+        "DescribeSimpleStreamList" => Some(RoomCall::ListStreams { room: room()? }),
+        "DescribeUserList" => Some(RoomCall::ListUsers { room: room()?, marker: None }),
         _ => None,
     };
+    let room_limit =
+        limited_as.and_then(|it| client.provider.config.adapter.rooms()?.room_limit(&it));
     let ruled_stream = match name {
         "SetForbidStreamRule" | "DelForbidStreamRule" => Some(Subject::Stream {
             room: given.identifier("RoomId")?,

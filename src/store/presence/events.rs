@@ -1,13 +1,13 @@
-//! Who is in which room, and with which streams.
+//! What callbacks have told of visits and streams.
 
-use super::database::Store;
-use super::encoding::from_json;
-use super::error::Result;
 use crate::plan::streams::KnownStreams;
 use crate::provider::{Activity, PresenceEvent};
+use crate::store::database::Store;
+use crate::store::encoding::from_json;
+use crate::store::error::Result;
 
 impl Store {
-    pub(super) async fn write_presence(
+    pub(in crate::store) async fn write_presence(
         &self,
         provider_id: i32,
         event: &PresenceEvent,
@@ -24,14 +24,19 @@ impl Store {
             event.user,
             event.stream.as_deref().unwrap_or_default(),
             event.order,
-            event.activity == Activity::Started,
+            event.activity != Activity::Stopped,
         )
         .execute(&self.pool)
         .await?;
         Ok(())
     }
 
-    pub(super) async fn read_streams(&self, provider_id: i32, room: &str) -> Result<KnownStreams> {
+    pub(in crate::store) async fn read_streams(
+        &self,
+        provider_id: i32,
+        room: &str,
+    ) -> Result<KnownStreams> {
+        // A listing in the future is from before a failover to a slower clock.
         // The keys of a room's streams lie between its name with a separator and with a space.
         let known = sqlx::query_scalar!(
             r#"WITH reported AS (
@@ -39,7 +44,8 @@ impl Store {
                    WHERE provider_id = $1 AND room = $2 AND stream <> '' ORDER BY user_id, presence.stream
                )
                SELECT json_build_object(
-                   'listed_at', (SELECT listed_at FROM stream_listings WHERE provider_id = $1 AND room = $2),
+                   'listed_at', (SELECT listed_at FROM stream_listings
+                                 WHERE provider_id = $1 AND room = $2 AND listed_at < now() + interval '1 second'),
                    'running', ARRAY(SELECT stream FROM reported WHERE present),
                    'stopped', ARRAY(SELECT stream FROM reported WHERE NOT present),
                    'muted', ARRAY(

@@ -1,0 +1,122 @@
+//! Who is in the rooms, as callers see it.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use futures_util::future::join_all;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::application::{App, Provider};
+use super::error::Error;
+use super::index::Allowed;
+use crate::plan::Urgency;
+use crate::rule::Target;
+use crate::store::{self, PresenceFilter, Present};
+use crate::time::Timestamp;
+
+/// A provider that takes longer is answered for from what is known.
+const READ_WITHIN: Duration = Duration::from_secs(3);
+/// Of a user's joins, the last so many are looked into.
+const ROOMS_OF_A_USER: i64 = 5;
+
+/// One user in one room at one provider.
+#[derive(Serialize, ToSchema)]
+#[schema(as = Presence)]
+pub(crate) struct PresenceView {
+    /// As the app knows them. Null if no join or rule says who has this ID.
+    #[schema(required)]
+    user: Option<String>,
+    pub room: String,
+    provider: String,
+    #[serde(skip)]
+    pub provider_id: i32,
+    /// The provider's ID for them.
+    pub id: String,
+    /// From their join.
+    #[schema(required)]
+    ip: Option<String>,
+    /// When bangate first heard that they are there.
+    #[schema(value_type = String, format = DateTime)]
+    since: Timestamp,
+    /// What a check says of them.
+    allowed: Allowed,
+}
+
+impl App {
+    /// Reads the rooms that the filter names from the providers, where what is known of them is
+    /// older than `presence_every`. Returns the names of the providers that could not be read.
+    pub async fn refresh_presence(
+        &self,
+        providers: &[&Provider],
+        filter: &PresenceFilter,
+    ) -> Result<BTreeSet<String>, Error> {
+        let rooms = match (&filter.room, &filter.user) {
+            (Some(room), _) => vec![room.clone()],
+            (None, Some(user)) => {
+                self.shared
+                    .bounded(self.store().joined_rooms(self.id, user, ROOMS_OF_A_USER))
+                    .await?
+            }
+            (None, None) => Vec::new(),
+        };
+        let reads = providers.iter().flat_map(|provider| {
+            rooms.iter().map(move |room| async move {
+                let read =
+                    tokio::time::timeout(READ_WITHIN, self.refresh_room(provider, room)).await;
+                (!matches!(read, Ok(Ok(true)))).then(|| provider.config.name.clone())
+            })
+        });
+        let reading = async { store::Result::Ok(join_all(reads).await) };
+        Ok(self.shared.bounded(reading).await?.into_iter().flatten().collect())
+    }
+
+    /// Returns whether what is known of the room is now recent.
+    async fn refresh_room(&self, provider: &Provider, room: &str) -> store::Result<bool> {
+        let config = &provider.config;
+        let listed_at = self.store().room_listed_at(provider.id, room).await?;
+        if config.adapter.check_target(&Target::Room(room.into())).is_err()
+            || listed_at.is_some_and(|at| self.now() - at < config.presence_every)
+        {
+            return Ok(true);
+        }
+        if !config.rooms().is_some_and(|support| support.lists_users) {
+            return Ok(config.has_callbacks);
+        }
+        Ok(self.engine.read_room(provider, room, Urgency::Urgent).await?.is_ok())
+    }
+
+    /// In the order of provider, room and ID.
+    pub async fn presence(
+        &self,
+        providers: &[&Provider],
+        filter: &PresenceFilter,
+        limit: usize,
+    ) -> Result<Vec<PresenceView>, Error> {
+        let mut providers: Vec<_> = providers.iter().filter(|it| it.id >= filter.after.0).collect();
+        providers.sort_by_key(|provider| provider.id);
+        let mut views = Vec::new();
+        for provider in providers {
+            let (config, left) = (&provider.config, (limit - views.len()) as i64);
+            let present =
+                self.store().present(self.id, (provider.id, config.same_user_ids), filter, left);
+            for Present { room, id, user, ip, since } in self.shared.bounded(present).await? {
+                let address = ip.as_ref().and_then(|ip| ip.parse().ok());
+                let verdict = self.index.check(user.as_deref(), Some(&room), address, self.now());
+                let allowed = verdict.ok_or(Error::NotReady)?.allowed;
+                let (provider_id, provider) = (provider.id, config.name.clone());
+                views.push(PresenceView {
+                    user,
+                    room,
+                    provider,
+                    provider_id,
+                    id,
+                    ip,
+                    since,
+                    allowed,
+                });
+            }
+        }
+        Ok(views)
+    }
+}

@@ -1,0 +1,82 @@
+-- Erases the user $2, or else the address or range $3, from the app $1.
+WITH provider AS (
+    SELECT id FROM providers WHERE app_id = $1
+), rule AS (
+    DELETE FROM rules WHERE app_id = $1 AND (user_id = $2 OR ip = $3) RETURNING number, target, room, ids, status
+), enforcement AS (
+    DELETE FROM enforcements
+    WHERE provider_id = ANY(ARRAY(TABLE provider)) AND rule_number = ANY(ARRAY(SELECT number FROM rule))
+    RETURNING state
+), kick AS (
+    DELETE FROM kicks
+    WHERE app_id = $1 AND (target IN ('u' || $2, 'i' || $3) OR split_part(target, E'\x1f', 2) = $2)
+    RETURNING id, removals
+), own_join AS (
+    DELETE FROM joins WHERE app_id = $1 AND user_id = $2 RETURNING provider_id, room, id
+), join_from_there AS (
+    DELETE FROM joins
+    WHERE app_id = $1 AND ip BETWEEN host(network($3::text::inet))::inet AND host(broadcast($3::text::inet))::inet
+    RETURNING *
+), join_without_address AS (
+    INSERT INTO joins AS old (app_id, provider_id, room, id, user_id, is_given, joined_at, expires_at)
+    SELECT $1, provider_id, room, id, user_id, bool_or(is_given), max(joined_at), max(expires_at)
+    FROM join_from_there GROUP BY provider_id, room, id, user_id
+    ON CONFLICT (provider_id, room, id, user_id, coalesce(ip, '::/0'))
+    DO UPDATE SET expires_at = greatest(old.expires_at, excluded.expires_at)
+), alias AS (
+    -- Who the user is at each provider, in one room or, without one, in all.
+    SELECT id AS provider_id, NULL AS room, $2 AS id FROM provider WHERE $2 IS NOT NULL
+    UNION SELECT id, room, $2 FROM provider, rule WHERE $2 IS NOT NULL
+    UNION SELECT key::integer, room, value FROM rule, jsonb_each_text(ids)
+    UNION TABLE own_join
+), subject AS (
+    SELECT provider_id, coalesce('m' || room || E'\x1f', 'u') || id AS key FROM alias
+    UNION SELECT id, 'i' || $3 FROM provider
+), visit AS (
+    DELETE FROM presence p USING alias
+    WHERE (p.provider_id, p.user_id) = (alias.provider_id, alias.id) AND coalesce(p.room = alias.room, true)
+    RETURNING p.provider_id, p.room, stream
+), placement AS (
+    DELETE FROM placements
+    WHERE remote IS NULL AND slot = 'none' AND provider_id IN (TABLE provider)
+      AND ((provider_id, subject) IN (TABLE subject) OR split_part(subject, E'\x1f', 2) = $2
+           OR (provider_id, owner) IN (SELECT provider_id, id FROM alias)
+           OR (provider_id, subject) IN (SELECT provider_id, 's' || room || E'\x1f' || stream FROM visit))
+), job AS (
+    DELETE FROM jobs
+    WHERE kind = 'removal' AND owner_id = ANY(ARRAY(TABLE provider)) AND left(key, 1) <> 'k'
+      AND ((owner_id, key) IN (TABLE subject) OR split_part(key, E'\x1f', 2) = $2)
+), foreign_rule AS (
+    DELETE FROM foreign_rules f
+    WHERE provider_id = ANY(ARRAY(TABLE provider)) AND (target ->> 'ip' = $3 OR EXISTS (
+        SELECT FROM alias WHERE (provider_id, id) = (f.provider_id, target ->> 'user') AND coalesce(room = target ->> 'room', true)))
+), event AS (
+    UPDATE events SET data = '{}' WHERE app_id = $1 AND id = ANY(ARRAY(
+        SELECT number FROM rule
+        UNION ALL
+        SELECT later.id FROM rule, LATERAL (
+            SELECT id FROM events WHERE app_id = $1 AND rule_number = number AND rule_number <> id OFFSET 0) later
+        UNION ALL
+        SELECT id FROM events
+        WHERE app_id = $1 AND type IN ('kick.requested', 'kick.finished', 'drift.repaired')
+          AND (data -> 'target' ->> 'user' = $2 OR data -> 'target' ->> 'ip' = $3)))
+    RETURNING id
+), delivery AS (
+    UPDATE deliveries SET data = '{}'
+    WHERE webhook_id = ANY(ARRAY(SELECT id FROM webhooks WHERE app_id = $1))
+      AND (event_id IN (TABLE event) OR data -> 'target' ->> 'user' = $2 OR data -> 'target' ->> 'ip' = $3)
+), record AS (
+    -- A result is a kick's ID, a list of rule numbers, or an object that has such a list.
+    DELETE FROM idempotency_keys
+    WHERE app_id = $1 AND string_to_array(translate(coalesce(result -> 'numbers', result)::text, '[]" ', ''), ',')
+        && ARRAY(SELECT number::text FROM rule UNION ALL SELECT id::text FROM kick)
+)
+SELECT (SELECT count(*) FROM rule) AS "rules!", (SELECT count(*) FROM kick) AS "kicks!",
+       (SELECT count(*) FROM event) AS "events!", (SELECT count(*) FROM visit) AS "presence!",
+       (SELECT count(*) FROM own_join) + (SELECT count(*) FROM join_from_there) AS "joins!",
+       EXISTS (SELECT FROM rule WHERE status = 'active')
+       OR EXISTS (SELECT FROM enforcement WHERE state <> 'released')
+       OR EXISTS (SELECT FROM kick WHERE removals @? '$.*.*.outcome ? (@ == "pending")')
+       OR EXISTS (SELECT FROM subject s, LATERAL (
+                      SELECT FROM placements WHERE provider_id = s.provider_id AND subject = s.key
+                        AND (remote IS NOT NULL OR slot <> 'none') LIMIT 1) held) AS "is_in_force!"

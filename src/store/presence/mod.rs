@@ -1,0 +1,8 @@
+//! Who is where, as callbacks, room listings and the app's own joins tell it.
+
+mod events;
+mod joins;
+mod rooms;
+mod search;
+
+pub(crate) use self::search::{PresenceFilter, Present};
