@@ -1,4 +1,4 @@
-//! The words both simulators use.
+//! The words that all simulators use.
 
 use std::ops::BitOr;
 use std::time::Duration;

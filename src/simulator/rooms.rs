@@ -46,9 +46,9 @@ impl Flow {
 pub enum RemovalCause {
     /// An Agora `join_channel` rule.
     Rule,
-    /// An Agora rule with time 0, or ZEGO's `KickoutUser`.
+    /// An Agora rule with time 0, ZEGO's `KickoutUser`, or LiveKit's `RemoveParticipant`.
     Kick,
-    /// ZEGO's `CloseRoom`.
+    /// ZEGO's `CloseRoom`, or LiveKit's `DeleteRoom`.
     RoomClosed,
 }
 

@@ -13,7 +13,8 @@ const REQUESTS_KEPT: usize = 2_000;
 pub struct Received {
     pub at: Time,
     /// Agora: the HTTP method of a call on rules, or `channels`, `channel_users` or `channel_user`.
-    /// ZEGO: the `Action`. `"unknown"` if the provider has no such call.
+    /// ZEGO: the `Action`. LiveKit: the room service's method, `join` or `validate`.
+    /// `"unknown"` if the provider has no such call.
     pub action: &'static str,
     pub request: Request,
 }

@@ -1,5 +1,6 @@
-//! The state both providers have, and the one way to call, inspect and meddle with either.
+//! The state that every provider has, and the one way to call, inspect and meddle with it.
 
+use std::any::Any;
 use std::collections::BTreeMap;
 
 use super::model::{Callback, Denied, Origin, Request, Response, Rule, Target, Time};
@@ -16,7 +17,7 @@ pub struct World {
 }
 
 /// A simulated provider. `now` must not go backwards from one change to the next.
-pub trait Simulator: Send + 'static {
+pub trait Simulator: Any + Send {
     #[doc(hidden)]
     fn world(&self) -> &World;
 
@@ -41,6 +42,11 @@ pub trait Simulator: Send + 'static {
 
     /// Empties the outbox, oldest first.
     fn take_callbacks(&mut self) -> Vec<Callback>;
+
+    /// Callbacks of one queue wait for each other, through every retry. Most providers have none.
+    fn callback_queue(&self, _callback: &Callback) -> Option<String> {
+        None
+    }
 
     /// Answers a call to the provider's API.
     fn handle(&mut self, request: &Request, now: Time) -> Response {
