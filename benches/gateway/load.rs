@@ -124,7 +124,8 @@ async fn read_answer<'a>(stream: &mut TcpStream, answer: &'a mut Vec<u8>) -> &'a
             let head = answer.windows(4).position(|window| window == b"\r\n\r\n")? + 4;
             Some((
                 head,
-                header(std::str::from_utf8(&answer[..head]).unwrap(), "content-length: ").unwrap(),
+                header(std::str::from_utf8(&answer[..head]).unwrap(), "content-length: ")
+                    .unwrap_or(0),
             ))
         });
     }

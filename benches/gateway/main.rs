@@ -8,6 +8,7 @@ mod support;
 mod baseline;
 mod growth;
 mod listings;
+mod livekit;
 mod load;
 mod providers;
 mod report;
@@ -16,7 +17,7 @@ mod soak;
 mod strain;
 mod throughput;
 
-const SCENARIOS: [&str; 10] = [
+const SCENARIOS: [&str; 11] = [
     "check",
     "write",
     "latency",
@@ -26,6 +27,7 @@ const SCENARIOS: [&str; 10] = [
     "crowds",
     "bulk",
     "overload",
+    "livekit",
     "soak",
 ];
 
@@ -51,6 +53,7 @@ fn main() {
                 "crowds" => strain::crowds().await,
                 "bulk" => strain::bulk().await,
                 "overload" => strain::overload().await,
+                "livekit" => livekit::run().await,
                 "soak" => soak::run().await,
                 _ => panic!("the scenarios are {SCENARIOS:?}"),
             }

@@ -31,13 +31,7 @@ pub(super) async fn receive(
     let body = body::bytes(&request, payload, body::MAX_BYTES).await;
     let body = body.inspect_err(|_| count_refusal(CallbackError::Unreadable))?;
     let mut callback = http::Request::new(Vec::from(body));
-    for (name, value) in request.headers() {
-        if let (Ok(name), Ok(value)) =
-            (name.as_str().parse::<http::HeaderName>(), value.as_bytes().try_into())
-        {
-            callback.headers_mut().append(name, value);
-        }
-    }
+    *callback.headers_mut() = headers_of(&request);
     let events = provider.config.adapter.callback(&callback, app.now()).map_err(|error| {
         count_refusal(error);
         match error {
@@ -49,4 +43,17 @@ pub(super) async fn receive(
         context.shared.bounded_callback(app.engine.observe(provider.id, event)).await?;
     }
     Ok(HttpResponse::Ok().json(serde_json::json!({"status": "ok"})))
+}
+
+/// actix-web is built on an older version of the `http` crate than the adapters.
+pub(super) fn headers_of(request: &HttpRequest) -> http::HeaderMap {
+    let mut headers = http::HeaderMap::new();
+    for (name, value) in request.headers() {
+        if let (Ok(name), Ok(value)) =
+            (name.as_str().parse::<http::HeaderName>(), value.as_bytes().try_into())
+        {
+            headers.append(name, value);
+        }
+    }
+    headers
 }

@@ -12,6 +12,7 @@ mod context;
 mod events;
 mod fields;
 mod forwarding;
+mod gate;
 mod headers;
 mod ids;
 mod json;

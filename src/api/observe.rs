@@ -15,7 +15,7 @@ use actix_web::web::Data;
 use actix_web::{Error, ResponseError};
 use tracing::Instrument;
 
-use super::{Context, Problem, check};
+use super::{Context, Problem, check, gate};
 use crate::metrics::RequestLabels;
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
@@ -48,7 +48,7 @@ pub(super) async fn observe(
     }
     let is_routine = status.is_success()
         && (is_check
-            || matches!(&*labels.route, "/healthz" | "/readyz" | "/metrics")
+            || matches!(&*labels.route, gate::ROUTE | "/healthz" | "/readyz" | "/metrics")
             || labels.route.starts_with("/callbacks"));
     if !is_routine {
         let code = response

@@ -12,7 +12,7 @@ use utoipa_actix_web::AppExt;
 use utoipa_swagger_ui::{Config, SwaggerUi};
 
 use super::{
-    Context, Problem, auth, batch, callbacks, check, compat, console, events, kicks, metrics,
+    Context, Problem, auth, batch, callbacks, check, compat, console, events, gate, kicks, metrics,
     observe, openapi, people, previews, probes, providers, rules, unread_body, webhooks,
 };
 
@@ -46,7 +46,7 @@ fn all_routes(routes: &mut ServiceConfig, document: &utoipa::openapi::OpenApi) {
     // Or `batch` would be taken for a rule's ID.
     routes.service(web::resource("/v1/rules/batch").guard(guard::Not(guard::Post())).to(unrouted));
     documented(&mut utoipa_actix_web::service_config::ServiceConfig::new(routes));
-    routes.service(callbacks::receive);
+    routes.service(gate::pass).service(callbacks::receive);
     routes.configure(metrics::routes).configure(console::routes).configure(compat::routes);
     // A relative address keeps working behind a proxy that adds a prefix.
     routes.service(web::redirect("/docs", "docs/"));

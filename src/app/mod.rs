@@ -6,6 +6,7 @@ mod application;
 mod error;
 mod follow;
 mod forwarding;
+mod gate;
 mod index;
 mod kicks;
 mod people;

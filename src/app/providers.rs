@@ -27,7 +27,7 @@ pub(crate) struct ProviderView {
     pub standby: i64,
     #[serde(skip)]
     pub states: BTreeMap<State, i64>,
-    /// Whether it has a `callback_secret`.
+    /// Whether its callbacks can be checked: it has a `callback_secret`, or needs none.
     pub callbacks: bool,
     #[schema(required)]
     pub last_reconciliation: Option<ReconciliationView>,

@@ -8,7 +8,7 @@ use uuid::Uuid;
 
 use super::application::{App, Provider};
 use crate::plan::{Progress, Scope, Snapshot, progress};
-use crate::provider::Failure;
+use crate::provider::{Failure, Health};
 use crate::rule::{
     Lift, Metadata, NamedIds, Privilege, Privileges, Removal, Rule, State, Status, Target,
     TargetParts,
@@ -151,7 +151,8 @@ impl App {
 }
 
 fn enforcement(snapshot: &Snapshot, rule: &Rule, provider: &Provider) -> Enforcement {
-    let pause = provider.health().filter(|health| health.is_paused).map(|health| health.failure);
+    let matters = |health: &Health| health.is_paused || provider.config.rules().is_none();
+    let pause = provider.health().filter(matters).map(|health| health.failure);
     let Progress { state, remote_ids, until, carried, is_on_sight, attempts, failure, removal } =
         progress(snapshot, rule, (provider.id, &provider.config), pause.as_ref());
     let is_expressed = !matches!(state, State::Unsupported | State::Released);

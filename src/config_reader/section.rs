@@ -135,6 +135,16 @@ impl Section {
         self.optional_secret(key)?.ok_or_else(|| self.missing(key))
     }
 
+    /// A table of secrets, each with its name. A name that ends in `_file` gives a file.
+    pub fn secrets(&mut self, key: &str) -> Setting<Vec<(String, SecretString)>> {
+        self.table(key, |table| {
+            let names =
+                table.given.iter().map(|it| it.strip_suffix("_file").unwrap_or(it).to_owned());
+            let names: BTreeSet<String> = names.collect();
+            names.into_iter().map(|name| table.secret(&name).map(|it| (name, it))).collect()
+        })
+    }
+
     /// Reads the table under `key`, which may be absent, and refuses what `read` leaves unread.
     pub fn table<T>(
         &mut self,

@@ -45,7 +45,13 @@ impl SubjectStatus {
             ends_early: until < rule.end,
             lifted: rule.lifted.is_some() || rule.is_expiry_recorded,
             recorded: self.state,
+            is_restored: self.state == State::Releasing
+                && matches!(self.outcome(), Some(Outcome::Done | Outcome::Absent)),
         }
+    }
+
+    pub(super) fn outcome(&self) -> Option<Outcome> {
+        self.removal.as_ref().map(|removal| removal.outcome)
     }
 
     pub(super) fn is_needed(&self, now: Timestamp) -> bool {

@@ -125,7 +125,7 @@ pub(crate) enum RemovalJob {
     Kick(Uuid, Target),
     /// Carrying out the target's bans on whoever is there.
     Ban(Target),
-    /// Learning whose a room's streams are. No rule reports it as its removal.
+    /// Learning whose a room's streams are, or inspecting its participants. No rule reports it as its removal.
     Streams { room: String },
 }
 

@@ -66,6 +66,8 @@ pub(super) struct Ban {
     pub lifted: bool,
     /// The state last stored for the rule on this subject.
     pub recorded: State,
+    /// Since it has ended, those present have been given back what a mute took.
+    pub is_restored: bool,
 }
 
 impl Ban {

@@ -26,6 +26,8 @@ pub(crate) enum Task {
     Remove(Vec<Target>),
     /// Find the streams in these rooms, so that those which bans cover get rules.
     FindStreams(Vec<String>),
+    /// List the participants of these rooms, and remove, mute or restore each.
+    Inspect(Vec<String>),
 }
 
 /// What came of one part of a task.
@@ -93,8 +95,13 @@ impl Context<'_> {
             let why = format!("it could not be delivered in time: {}", self.last_cause());
             return finish(Outcome::Dropped, &why);
         }
+        let narrows = provider.narrows_permissions();
+        let look_into = if narrows { Task::Inspect } else { Task::FindStreams };
         let (target, denied) = match self.job {
-            RemovalJob::Streams { room } => return Task::FindStreams(vec![room.clone()]),
+            RemovalJob::Streams { .. } if narrows && provider.drain => {
+                return finish(Outcome::Absent, "the provider is being drained");
+            }
+            RemovalJob::Streams { room } => return look_into(vec![room.clone()]),
             RemovalJob::Kick(_, target) if !self.awaited().is_empty() => (target, Privileges::JOIN),
             RemovalJob::Ban(target) if !provider.drain => {
                 (target, snapshot.denied(provider_id, Subject::covering(target)))
@@ -106,7 +113,8 @@ impl Context<'_> {
             Some(room) => vec![room.to_owned()],
             None => entry.map(|entry| entry.rooms.clone()).unwrap_or_default(),
         };
-        if denied.is_empty() {
+        let has_to_restore = narrows && !provider.drain && !self.awaited().is_empty();
+        if denied.is_empty() && !has_to_restore {
             return finish(Outcome::Absent, "the ban has ended");
         } else if let Some(removal) = out_of_reach(provider, target, !rooms.is_empty()) {
             return Task::Finish(removal);
@@ -123,7 +131,7 @@ impl Context<'_> {
                 Task::Remove(rooms.into_iter().map(in_room).collect())
             }
             (true, _) => Task::Remove(vec![target.clone()]),
-            (false, _) => Task::FindStreams(rooms),
+            (false, _) => look_into(rooms),
         }
     }
 
@@ -142,7 +150,10 @@ impl Context<'_> {
                     (Removal::new(Outcome::Pending, cause), Some(wait))
                 }
                 Report::Failed(failure) if failure.needs_a_person() => {
-                    let has_time = now + RETRY_REFUSED_AFTER * 2 < self.deadline();
+                    // Where removals are all that enforces a ban, one that is dropped starts over.
+                    let has_time = now + RETRY_REFUSED_AFTER * 2 < self.deadline()
+                        || self.provider.narrows_permissions()
+                            && matches!(self.job, RemovalJob::Ban(_));
                     let removal = Removal::new(Outcome::Failed, failure.message);
                     (removal, has_time.then_some(RETRY_REFUSED_AFTER))
                 }

@@ -32,9 +32,18 @@ impl Placement {
         context: Context,
     ) -> State {
         let Context { provider, now, .. } = context;
+        let is_unsupported = || {
+            self.subject
+                .target()
+                .is_some_and(|target| provider.adapter.check_target(target).is_err())
+        };
         if !ban.is_active(now) {
+            let may_be_muted = provider.narrows_permissions()
+                && ban.privileges.overlaps(Privileges::PUBLISH)
+                && !(ban.is_restored || provider.drain || is_unsupported());
             let carried = provider.rule_privileges(&self.subject, ban.privileges) | ban.privileges;
-            let lingers = ban.recorded != State::Released && excess.overlaps(carried);
+            let lingers =
+                ban.recorded != State::Released && (excess.overlaps(carried) || may_be_muted);
             return if lingers { State::Releasing } else { State::Released };
         }
         // A ban that needs no rule on its target rests on other calls, which draining stops.
@@ -46,11 +55,7 @@ impl Placement {
         let can_count_on_it =
             self.failure.is_none() || End::from(until) >= ban.end.min(renewal_due.into());
         let may_promise = !provider.drain && self.slot != Slot::Evicting && can_count_on_it;
-        if self
-            .subject
-            .target()
-            .is_some_and(|target| provider.adapter.check_target(target).is_err())
-        {
+        if is_unsupported() {
             State::Unsupported
         } else if is_covered && (ban.recorded == State::Enforced || is_caught_up && may_promise) {
             State::Enforced

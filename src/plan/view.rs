@@ -83,6 +83,13 @@ pub(crate) fn progress(
     if progress.carried.is_empty() || progress.is_on_sight {
         progress.state = without_a_rule(progress.state, progress.removal.as_ref());
     }
+    // A provider without rules enforces nothing while bangate can neither see nor act.
+    if provider.rules().is_none()
+        && matches!(progress.state, State::Enforced | State::Pending)
+        && let Some(failure) = account_failure
+    {
+        (progress.state, progress.failure) = (State::Pending, Some(failure.clone()));
+    }
     let refusal = |code, message| Failure::new(FailureKind::Refused, code, message);
     if progress.state == State::Unsupported {
         let mut targets = shown.subjects.keys().filter_map(Subject::target);

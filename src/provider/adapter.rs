@@ -12,6 +12,7 @@ use secrecy::SecretString;
 use super::call::{Call, Reply, Request, Response, RoomCall, RuleCall};
 use super::callback::{CallbackError, PresenceEvent};
 use super::failure::Failure;
+use super::permission::Arrival;
 use super::support::{RateLimit, RoomSupport, RuleSupport};
 use crate::config_reader::{Section, Setting};
 use crate::rule::Target;
@@ -21,6 +22,12 @@ use crate::time::Timestamp;
 pub(super) struct Kind {
     pub name: &'static str,
     pub default_endpoints: &'static [&'static str],
+    /// Calls a second.
+    pub default_rate_limit: u32,
+    /// Whether an endpoint may be given as the provider's clients take it, with `ws` or `wss`.
+    pub takes_websocket_urls: bool,
+    /// False if its callbacks are signed with the account's own secret.
+    pub needs_callback_secret: bool,
     /// Reads the provider's own settings.
     pub read: fn(&mut Section, Shared) -> Setting<Arc<dyn Adapter>>,
 }
@@ -89,6 +96,12 @@ pub(crate) trait ControlsRooms {
         callback: &Request,
         now: Timestamp,
     ) -> Result<Vec<PresenceEvent>, CallbackError>;
+
+    /// For the gate: checks the token of a client's request, whose headers a proxy has passed on.
+    /// A valid one that cannot join gives `None`.
+    fn arrival(&self, _: &http::HeaderMap, _: Timestamp) -> Result<Option<Arrival>, CallbackError> {
+        Err(CallbackError::NotConfigured)
+    }
 }
 
 impl dyn Adapter + '_ {

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::permission::{Participant, Permission};
 use crate::rule::{Privileges, Target, TargetParts};
 use crate::time::Timestamp;
 
@@ -119,6 +120,16 @@ pub(crate) enum RoomCall {
     ListStreams {
         room: String,
     },
+    /// As `ListUsers`, but in order to act on them, so it does not wait behind polling.
+    ListParticipants {
+        room: String,
+    },
+    /// Replaces a participant's permission.
+    Permit {
+        room: String,
+        user: String,
+        permission: Permission,
+    },
     /// A caller's own room call from a drop-in route. The adapter only adds the account and its
     /// credentials, and the answer goes back unread.
     Forward {
@@ -139,7 +150,10 @@ impl Call {
             Self::Rule(RuleCall::List { .. }) => "list",
             Self::Room(RoomCall::Remove(_) | RoomCall::RemoveUsers { .. }) => "kick",
             Self::Room(RoomCall::ListRooms { .. }) => "list_rooms",
-            Self::Room(RoomCall::ListUsers { .. }) => "list_users",
+            Self::Room(RoomCall::ListUsers { .. } | RoomCall::ListParticipants { .. }) => {
+                "list_users"
+            }
+            Self::Room(RoomCall::Permit { .. }) => "permit",
             Self::Room(RoomCall::ListStreams { .. }) => "list_streams",
             Self::Room(RoomCall::Forward { .. }) => "forward",
         }
@@ -159,6 +173,8 @@ pub(crate) enum Reply {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct UserPage {
     pub users: Vec<String>,
+    /// The same in full, from a provider that narrows permissions.
+    pub participants: Vec<Participant>,
     pub next: Option<String>,
     /// There are users whom no page lists.
     pub is_partial: bool,

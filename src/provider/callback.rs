@@ -31,6 +31,8 @@ pub(crate) enum Activity {
     Started,
     /// A listing of the room shows the user, who may have been streaming for a while.
     Listed,
+    /// The user has published a track. It may call for a mute, and is not stored.
+    Published,
     Stopped,
 }
 
@@ -42,6 +44,10 @@ pub(crate) enum CallbackError {
     BadSignature,
     #[error("the timestamp is more than 10 minutes off")]
     Stale,
+    #[error("the token has expired, or is not valid yet")]
+    Expired,
+    #[error("the token's API key is neither `api_key` nor one of `other_keys`")]
+    UnknownKey,
     #[error("the callback is for another project")]
     WrongProject,
     #[error("the body is not a callback of this provider")]
@@ -49,10 +55,12 @@ pub(crate) enum CallbackError {
 }
 
 impl CallbackError {
-    pub const ALL: [Self; 5] = [
+    pub const ALL: [Self; 7] = [
         Self::NotConfigured,
         Self::BadSignature,
         Self::Stale,
+        Self::Expired,
+        Self::UnknownKey,
         Self::WrongProject,
         Self::Unreadable,
     ];
@@ -63,6 +71,8 @@ impl CallbackError {
             Self::NotConfigured => "no_secret",
             Self::BadSignature => "bad_signature",
             Self::Stale => "stale",
+            Self::Expired => "expired",
+            Self::UnknownKey => "unknown_key",
             Self::WrongProject => "wrong_project",
             Self::Unreadable => "unreadable",
         }

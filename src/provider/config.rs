@@ -39,7 +39,9 @@ impl ProviderConfig {
         })?;
         let shared = Shared {
             lease: section.duration("lease", "10s", "24h")?.unwrap_or(TimeDelta::hours(24)),
-            rate_limit: section.optional("rate_limit", positive)?.unwrap_or(10),
+            rate_limit: section
+                .optional("rate_limit", positive)?
+                .unwrap_or(kind.default_rate_limit),
             max_rules: section.optional("max_rules", positive::<i32>)?.map(i32::unsigned_abs),
             callback_secret: section.optional_secret("callback_secret")?,
         };
@@ -53,7 +55,7 @@ impl ProviderConfig {
                 .unwrap_or(seconds(60)),
             presence_every: section.duration("presence_every", "1s", "1h")?.unwrap_or(seconds(30)),
             same_user_ids: section.flag("same_user_ids")?.unwrap_or(true),
-            has_callbacks: shared.callback_secret.is_some(),
+            has_callbacks: shared.callback_secret.is_some() || !kind.needs_callback_secret,
             drain: section.flag("drain")?.unwrap_or(false),
             adapter: (kind.read)(section, shared)?,
         })
@@ -81,6 +83,10 @@ impl ProviderConfig {
 
     pub fn rooms(&self) -> Option<RoomSupport> {
         self.adapter.rooms().map(|rooms| rooms.support())
+    }
+
+    pub fn narrows_permissions(&self) -> bool {
+        self.rooms().is_some_and(|support| support.narrows_permissions)
     }
 
     pub fn pools(&self) -> &[Pool] {
@@ -117,7 +123,9 @@ impl ProviderConfig {
 fn read_endpoints(section: &mut Section, kind: &Kind) -> Setting<Vec<Url>> {
     let allow_http = section.flag("allow_http")?.unwrap_or(false);
     let given = section.list("endpoints", |text| {
-        let url = outside_url(text, allow_http)?;
+        let as_http = text.strip_prefix("ws").filter(|_| kind.takes_websocket_urls);
+        let url =
+            outside_url(&as_http.map_or(text.into(), |rest| format!("http{rest}")), allow_http)?;
         let is_plain = url.query().is_none()
             && url.fragment().is_none()
             && url.authority().find('@').is_none();
@@ -126,6 +134,7 @@ fn read_endpoints(section: &mut Section, kind: &Kind) -> Setting<Vec<Url>> {
     match given {
         Some(urls) if urls.is_empty() => Err(section.error("endpoints", "must not be empty")),
         Some(urls) => Ok(urls),
+        None if kind.default_endpoints.is_empty() => Err(section.error("endpoints", "is missing")),
         None => Ok(kind.default_endpoints.iter().filter_map(|url| url.parse().ok()).collect()),
     }
 }

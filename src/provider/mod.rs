@@ -8,6 +8,8 @@ mod config;
 mod failure;
 mod kinds;
 mod lenient;
+mod livekit;
+mod permission;
 mod query;
 mod status;
 mod support;
@@ -22,6 +24,7 @@ pub(crate) use self::call::{
 pub(crate) use self::callback::{Activity, CallbackError, PresenceEvent};
 pub(crate) use self::config::ProviderConfig;
 pub(crate) use self::failure::{Failure, FailureKind};
+pub(crate) use self::permission::{Arrival, Participant, Permission, Source, Sources};
 pub(crate) use self::status::{Counts, Health, Reconciliation};
 pub(crate) use self::support::{Addressing, AudioVideo, RateLimit, RuleSupport};
 pub(crate) use self::transport::Transport;

@@ -31,6 +31,8 @@ pub(crate) struct RoomSupport {
     /// Whether it can list its rooms, and who is in one.
     pub lists_rooms: bool,
     pub lists_users: bool,
+    /// Whether it lists each participant's permission, and mutes by narrowing that.
+    pub narrows_permissions: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -70,6 +72,11 @@ pub(crate) struct RateLimit {
 impl RateLimit {
     pub fn per_second(key: String, calls: u32) -> Self {
         Self { key, interval: Duration::from_secs(1) / calls.max(1) }
+    }
+
+    /// How many calls it allows in a second, between 1 and `most`.
+    pub fn per_second_at_most(&self, most: usize) -> usize {
+        (Duration::from_secs(1).div_duration_f64(self.interval) as usize).clamp(1, most)
     }
 }
 

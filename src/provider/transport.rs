@@ -12,13 +12,14 @@ use tokio::time::{Instant, timeout_at};
 use url::Url;
 
 use super::adapter::Adapter;
-use super::call::{Call, Reply, Response, RuleCall};
+use super::call::{Call, Reply, Response, RoomCall, RuleCall};
 use super::config::ProviderConfig;
 use super::failure::{Failure, FailureKind};
 use crate::time::{Timestamp, to_std};
 
 const MAX_ANSWER_BYTES: usize = 1 << 20;
-/// Room for twice the 100,000 rules that an account holds by default.
+/// Room for twice the 100,000 rules that an account holds by default, or for a room of 10,000
+/// whose participants take 6 kB each.
 const MAX_LISTING_BYTES: usize = 64 << 20;
 const FAILURES_PER_ENDPOINT: usize = 2;
 
@@ -97,10 +98,14 @@ impl Transport {
         }
         let mut answer = request.send().await.map_err(|error| self.broken(endpoint, error))?;
 
-        let limit = if matches!(call, Call::Rule(RuleCall::List { .. })) {
-            MAX_LISTING_BYTES
-        } else {
-            MAX_ANSWER_BYTES
+        let limit = match call {
+            Call::Rule(RuleCall::List { .. })
+            | Call::Room(
+                RoomCall::ListRooms { .. }
+                | RoomCall::ListUsers { .. }
+                | RoomCall::ListParticipants { .. },
+            ) => MAX_LISTING_BYTES,
+            _ => MAX_ANSWER_BYTES,
         };
         let mut response = Response::default();
         *response.status_mut() = answer.status();

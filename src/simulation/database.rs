@@ -1,6 +1,6 @@
 //! A replica's way to the tables: it takes time, it can fail, and it has the app's lock.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::fmt::Debug;
 use std::sync::Arc;
 use std::time::Duration;
@@ -12,11 +12,12 @@ use super::tables::APP_ID;
 use super::world::World;
 use crate::event::Position;
 use crate::plan::drift::Saved;
+use crate::plan::restriction::Restriction;
 use crate::plan::streams::KnownStreams;
 use crate::plan::{Claim, ProviderJoin, Release, Scope, Snapshot, Writes};
-use crate::provider::{Health, Listed, PresenceEvent};
+use crate::provider::{Health, Listed, Participant, PresenceEvent};
 use crate::store::{
-    Claimed, DueRules, Heartbeat, Queue, Result, RoomListing, Storage, Store, SweepQuery,
+    Claimed, DueRules, Heartbeat, IdInRoom, Queue, Result, RoomListing, Storage, Store, SweepQuery,
     Transaction,
 };
 use crate::time::{Timestamp, millis, seconds};
@@ -241,6 +242,46 @@ impl Storage for Database {
         self.run(|world| {
             world.tables.record_room(listing);
             world.compared((), |store| async move { store.record_room(listing).await });
+        })
+        .await
+    }
+
+    async fn users_behind(&self, app_id: i32, ids: &[IdInRoom]) -> Result<Vec<Option<String>>> {
+        self.run(|world| {
+            let ours = ids.iter().map(|id| world.tables.user_behind(id, world.now)).collect();
+            world.compared(ours, |store| async move { store.users_behind(app_id, ids).await })
+        })
+        .await
+    }
+
+    async fn restrictions(
+        &self,
+        provider_id: i32,
+        room: &str,
+        ids: &[String],
+    ) -> Result<BTreeMap<String, Restriction>> {
+        self.run(|world| {
+            let ours = world.tables.restrictions(room, ids, world.now);
+            world.compared(
+                ours,
+                |store| async move { store.restrictions(provider_id, room, ids).await },
+            )
+        })
+        .await
+    }
+
+    async fn save_restriction(
+        &self,
+        provider_id: i32,
+        room: &str,
+        participant: &Participant,
+        restriction: &Restriction,
+    ) -> Result<()> {
+        self.run(|world| {
+            world.tables.save_restriction(room, &participant.id, restriction);
+            world.compared((), |store| async move {
+                store.save_restriction(provider_id, room, participant, restriction).await
+            });
         })
         .await
     }

@@ -9,7 +9,7 @@ use tokio::sync::mpsc;
 use super::oracle::OVERRUN;
 use super::postgres::Postgres;
 use super::replicas::Replicas;
-use super::scenario::Faults;
+use super::scenario::{Family, Faults};
 use super::world::{START, SharedWorld, World};
 use crate::provider::ProviderConfig;
 use crate::time::{millis, seconds, to_std};
@@ -32,14 +32,14 @@ pub(super) struct Outcome {
 
 /// `postgres` makes the database that the run's statements are also given to, if there is to be one.
 pub(super) fn play(
-    seed: u64,
+    (family, seed): (Family, u64),
     is_traced: bool,
     postgres: impl FnOnce(&ProviderConfig) -> Option<Postgres>,
 ) -> Outcome {
     let mut builder = tokio::runtime::Builder::new_current_thread();
     let runtime = builder.enable_time().start_paused(true).build().unwrap();
     let (sender, callbacks) = mpsc::unbounded_channel();
-    let world = runtime.block_on(async { SharedWorld::new(seed, is_traced, sender) });
+    let world = runtime.block_on(async { SharedWorld::new((family, seed), is_traced, sender) });
     let config = runtime.block_on(async { world.lock().intended.config.clone() });
     let postgres = postgres(&config);
 

@@ -9,6 +9,7 @@ mod database;
 mod history;
 mod network;
 mod oracle;
+mod participants;
 mod postgres;
 mod process;
 mod records;

@@ -133,6 +133,7 @@ impl World {
             Some((write, before)) => self.check_write(write, &before),
             None => self.trace(None, format_args!("{:?} lands", sent.call)),
         }
+        self.check_grants();
         self.send_callbacks(None);
         response
     }

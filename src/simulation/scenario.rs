@@ -6,7 +6,7 @@ use rand::rngs::StdRng;
 
 use super::settings::Choices;
 use crate::rule::{Privileges, Target};
-use crate::simulator::{self, Agora, Denied, Simulator, Zego, agora, zego};
+use crate::simulator::{self, Agora, Denied, LiveKit, Simulator, Zego, agora, livekit, zego};
 use crate::time::millis;
 
 pub(super) const ROOMS: [&str; 2] = ["lobby", "stage"];
@@ -60,6 +60,13 @@ impl Faults {
             rewind: up_to(0.04),
         }
     }
+}
+
+/// Which providers a seed picks from.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Family {
+    HoldsRules,
+    LiveKit,
 }
 
 pub(super) struct Scenario {
@@ -120,8 +127,10 @@ impl Scenario {
         targets.push(Target::Room(ROOMS[1].into()));
         targets.push(Target::Ip([203, 0, 113, 7].into()));
         let scenario = Self {
+            // A history lasts days, and with more sweeps would be nothing else.
             account: format!(
-                "{account}\nlease = '{lease}m'\nreconcile_every = '{every}m'\nrate_limit = {rate_limit}"
+                "{account}\npresence_every = '1h'\n\
+                 lease = '{lease}m'\nreconcile_every = '{every}m'\nrate_limit = {rate_limit}"
             ),
             summary: format!(
                 "lease {lease}m, listing every {every}m, {rate_limit} calls a second, skew \
@@ -142,6 +151,32 @@ impl Scenario {
             refuses_renewal_at_cap: !is_agora && zego_quirks.refuses_renewal_at_cap,
         };
         (scenario, simulator)
+    }
+
+    /// With the same faults, but for those that concern a provider's rules, and a rewind, which
+    /// loses what was taken from whom.
+    pub fn on_livekit(self) -> (Self, Box<dyn Simulator>) {
+        let faults =
+            Faults { meddling: 0.0, foreign_rule: 0.0, rollout: 0.0, rewind: 0.0, ..self.faults };
+        let scenario = Self {
+            account: format!(
+                "kind = 'livekit'\nendpoints = ['ws://127.0.0.1']\napi_key = '{}'\napi_secret = '{}'\n\
+                 presence_every = '45s'\nreconcile_every = '1h'",
+                livekit::API_KEY,
+                livekit::API_SECRET
+            ),
+            summary: format!("LiveKit\n{faults:.3?}"),
+            first_choices: Choices::default(),
+            // Here they only set the pace of the run.
+            lease: TimeDelta::minutes(3),
+            reconcile_every: TimeDelta::minutes(1),
+            faults,
+            is_agora: false,
+            real_cap: None,
+            room_kick_removes_nobody: false,
+            ..self
+        };
+        (scenario, Box::new(LiveKit::default()))
     }
 
     pub fn position(&self, target: &Target) -> Option<usize> {

@@ -25,8 +25,6 @@ impl Settings {
     /// `account` is the part of the provider's section that never changes.
     pub fn new(account: &str, choices: Choices) -> Self {
         let lines = [
-            // A history lasts days, and would otherwise be nothing but sweeps.
-            Some("presence_every = '1h'".into()),
             choices.drain.then(|| "drain = true".into()),
             choices.per_stream.then(|| "audio_video = 'per_stream'".into()),
             choices.string_uids.then(|| "string_uids = true".into()),
@@ -46,7 +44,9 @@ impl Settings {
     /// What rules on the target deny for a ban on `asked`. ZEGO's cannot tell audio from video.
     pub fn carried(&self, target: &Target, asked: Privileges) -> Privileges {
         let is_half = asked.overlaps(Privileges::PUBLISH) && !asked.contains(Privileges::PUBLISH);
-        if self.config.kind == "agora" || !is_half {
+        if self.config.kind == "livekit" {
+            Privileges::NONE
+        } else if self.config.kind == "agora" || !is_half {
             asked
         } else if self.choices.per_stream && target.ip().is_none() {
             asked - Privileges::PUBLISH

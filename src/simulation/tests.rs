@@ -5,8 +5,10 @@ use std::ops::Range;
 use std::thread;
 
 use super::history::{Outcome, play};
+use super::scenario::Family;
 
 const DEFAULT_SEEDS: u64 = 30;
+const LIVEKIT_SEEDS: u64 = 10;
 
 fn number_from(variable: &str) -> Option<u64> {
     let text = std::env::var(variable).ok().filter(|text| !text.is_empty())?;
@@ -20,11 +22,12 @@ fn chosen_seeds(default_count: u64) -> (Range<u64>, bool) {
     number_from("BANGATE_SEED").map_or((first..first + count, false), |it| (it..it + 1, true))
 }
 
-fn play_on_all_cores(seeds: Range<u64>, is_traced: bool) -> Vec<Outcome> {
+fn play_on_all_cores(family: Family, seeds: Range<u64>, is_traced: bool) -> Vec<Outcome> {
     let cores = thread::available_parallelism().map_or(1, usize::from);
     let share = |core| seeds.clone().skip(core).step_by(cores);
     thread::scope(|scope| {
-        let playing = |core| share(core).map(|seed| play(seed, is_traced, |_| None)).collect();
+        let playing =
+            |core| share(core).map(|seed| play((family, seed), is_traced, |_| None)).collect();
         let start = |core| scope.spawn(move || -> Vec<_> { playing(core) });
         let threads: Vec<_> = (0..cores).map(start).collect();
         threads.into_iter().flat_map(|thread| thread.join().unwrap()).collect()
@@ -56,7 +59,7 @@ fn assert_all_passed(outcomes: Vec<Outcome>) -> BTreeMap<&'static str, u64> {
 fn the_guarantees_hold_under_faults() {
     let (seeds, is_traced) = chosen_seeds(DEFAULT_SEEDS);
     let is_many = seeds.end - seeds.start >= DEFAULT_SEEDS;
-    let totals = assert_all_passed(play_on_all_cores(seeds, is_traced));
+    let totals = assert_all_passed(play_on_all_cores(Family::HoldsRules, seeds, is_traced));
     // A run that never gets into trouble would pass too.
     let troubles = "adopted duplicates repairs evictions full overtaken crashes stalls repeats \
                     rollbacks rewinds removals mutes rests";
@@ -66,8 +69,20 @@ fn the_guarantees_hold_under_faults() {
 }
 
 #[test]
+fn mutes_hold_and_end_under_faults() {
+    let (seeds, is_traced) = chosen_seeds(LIVEKIT_SEEDS);
+    let is_many = seeds.end - seeds.start >= LIVEKIT_SEEDS;
+    let totals = assert_all_passed(play_on_all_cores(Family::LiveKit, seeds, is_traced));
+    for name in ["crashes", "removals", "mutes", "narrowed returns"].into_iter().filter(|_| is_many)
+    {
+        assert!(totals.get(name) > Some(&0), "no seed had any `{name}`");
+    }
+}
+
+#[test]
 fn a_seed_plays_the_same_every_time() {
     for seed in chosen_seeds(4).0 {
+        let seed = (Family::HoldsRules, seed);
         assert_eq!(play(seed, false, |_| None), play(seed, false, |_| None));
     }
 }
@@ -81,8 +96,10 @@ fn the_tables_in_memory_answer_as_postgres_does() {
     let starting = PrivatePostgres::temporary_with(Options::FOR_TESTS);
     let server = tokio::runtime::Runtime::new().unwrap().block_on(starting).unwrap();
     let (seeds, is_traced) = chosen_seeds(2);
-    let outcomes = seeds.map(|seed| {
-        let name = format!("seed_{seed}");
+    let on_livekit = (Family::LiveKit, seeds.start);
+    let seeds = seeds.map(|seed| (Family::HoldsRules, seed)).chain([on_livekit]);
+    let outcomes = seeds.enumerate().map(|(position, seed)| {
+        let name = format!("run_{position}");
         play(seed, is_traced, |provider| Some(Postgres::new(server.url(), &name, provider)))
     });
     assert!(assert_all_passed(outcomes.collect())["answers compared"] > 1000);

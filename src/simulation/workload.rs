@@ -122,7 +122,9 @@ impl World {
         let (target, now) = (self.scenario.targets[target].clone(), self.now);
         let room = target.room().unwrap_or(ROOMS.choose(&mut self.rng).unwrap());
         let user = target.user().unwrap_or(USERS.choose(&mut self.rng).unwrap());
-        if self.provider.is_in(room, user) && self.chance(0.4) {
+        if self.livekit().is_some() {
+            return self.participate(room, user);
+        } else if self.provider.is_in(room, user) && self.chance(0.4) {
             self.trace(None, format_args!("{user} leaves {room}"));
             self.provider.leave(room, user, now);
             return self.send_callbacks(None);

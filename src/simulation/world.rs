@@ -15,7 +15,7 @@ use tokio::time::{Instant, Sleep};
 
 use super::postgres::Postgres;
 use super::records::{NEVER, Records, SessionKey};
-use super::scenario::{Faults, Scenario};
+use super::scenario::{Family, Faults, Scenario};
 use super::settings::{Choices, Settings};
 use super::tables::Tables;
 use crate::simulator::{Callback, Simulator};
@@ -63,9 +63,15 @@ pub(super) struct World {
 pub(super) struct SharedWorld(Arc<Mutex<World>>);
 
 impl SharedWorld {
-    pub fn new(seed: u64, is_traced: bool, callbacks: UnboundedSender<Outgoing>) -> Self {
+    pub fn new(
+        (family, seed): (Family, u64),
+        is_traced: bool,
+        callbacks: UnboundedSender<Outgoing>,
+    ) -> Self {
         let mut rng = StdRng::seed_from_u64(seed);
         let (scenario, provider) = Scenario::random(&mut rng);
+        let (scenario, provider) =
+            if family == Family::LiveKit { scenario.on_livekit() } else { (scenario, provider) };
         let intended = Arc::new(Settings::new(&scenario.account, scenario.first_choices));
         Self(Arc::new_cyclic(|itself| {
             Mutex::new(World {

@@ -35,7 +35,15 @@ WITH provider AS (
 ), visit AS (
     DELETE FROM presence p USING alias
     WHERE (p.provider_id, p.user_id) = (alias.provider_id, alias.id) AND coalesce(p.room = alias.room, true)
-    RETURNING p.provider_id, p.room, stream
+    RETURNING p.provider_id, p.room, p.user_id, stream, position
+), second_connection AS (
+    -- It is stored under its own ID too, by the callback that made it a stream of its owner's.
+    DELETE FROM presence p USING visit v
+    WHERE (p.provider_id, p.room, p.user_id, p.position) = (v.provider_id, v.room, v.stream, v.position)
+      AND starts_with(v.stream, v.user_id) AND v.stream <> v.user_id
+), restriction AS (
+    DELETE FROM restrictions r USING alias
+    WHERE r.provider_id = alias.provider_id AND alias.id = ANY(r.id || r.owners) AND coalesce(r.room = alias.room, true)
 ), placement AS (
     DELETE FROM placements
     WHERE remote IS NULL AND slot = 'none' AND provider_id IN (TABLE provider)

@@ -1,6 +1,6 @@
 //! [`Storage`] in Postgres. Each operation has a time limit, since a connection can go silent.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::time::Duration;
 
 use chrono::TimeDelta;
@@ -9,14 +9,15 @@ use sqlx::{AssertSqlSafe, PgTransaction};
 use super::database::Store;
 use super::error::{Result, unless_stalled, within};
 use super::storage::{
-    Claimed, DueRules, Heartbeat, Queue, RoomListing, Storage, SweepQuery, Transaction,
+    Claimed, DueRules, Heartbeat, IdInRoom, Queue, RoomListing, Storage, SweepQuery, Transaction,
 };
 use super::work::{apply, load};
 use crate::event::Position;
 use crate::plan::drift::Saved;
+use crate::plan::restriction::Restriction;
 use crate::plan::streams::KnownStreams;
 use crate::plan::{Claim, ProviderJoin, Release, Scope, Snapshot, Writes};
-use crate::provider::{Health, Listed, PresenceEvent};
+use crate::provider::{Health, Listed, Participant, PresenceEvent};
 use crate::time::Timestamp;
 
 /// As long as a caller waits, which is a little longer than the server lets anyone wait for a lock.
@@ -105,6 +106,29 @@ impl Storage for Store {
 
     async fn record_room(&self, listing: &RoomListing) -> Result<()> {
         unless_stalled(self.write_room(listing)).await
+    }
+
+    async fn users_behind(&self, app_id: i32, ids: &[IdInRoom]) -> Result<Vec<Option<String>>> {
+        unless_stalled(self.read_users_behind(app_id, ids)).await
+    }
+
+    async fn restrictions(
+        &self,
+        provider_id: i32,
+        room: &str,
+        ids: &[String],
+    ) -> Result<BTreeMap<String, Restriction>> {
+        unless_stalled(self.read_restrictions(provider_id, room, ids)).await
+    }
+
+    async fn save_restriction(
+        &self,
+        provider_id: i32,
+        room: &str,
+        participant: &Participant,
+        restriction: &Restriction,
+    ) -> Result<()> {
+        unless_stalled(self.write_restriction(provider_id, room, participant, restriction)).await
     }
 
     async fn known_streams(&self, provider_id: i32, room: &str) -> Result<KnownStreams> {

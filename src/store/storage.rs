@@ -1,6 +1,6 @@
 //! Everything that the engine needs from a database.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
@@ -10,9 +10,10 @@ use uuid::Uuid;
 use super::error::Result;
 use crate::event::Position;
 use crate::plan::drift::Saved;
+use crate::plan::restriction::Restriction;
 use crate::plan::streams::KnownStreams;
 use crate::plan::{Claim, JobKind, ProviderJoin, Release, Scope, Snapshot, Urgency, Writes};
-use crate::provider::{Health, Listed, PresenceEvent};
+use crate::provider::{Health, Listed, Participant, PresenceEvent};
 use crate::rule::{End, Privileges, Rule};
 use crate::time::Timestamp;
 
@@ -84,7 +85,7 @@ pub(crate) trait Storage: Send + Sync + 'static {
         joins: &[ProviderJoin],
     ) -> impl Future<Output = Result<Vec<(usize, i64)>>> + Send;
 
-    /// The known rooms, or `None` while no ban is enforced on sight.
+    /// The known rooms, or `None` while no ban is enforced on sight and no restriction is live.
     fn rooms_to_sweep(
         &self,
         query: &SweepQuery,
@@ -92,6 +93,30 @@ pub(crate) trait Storage: Send + Sync + 'static {
 
     /// What a callback has told since the listing was asked for stands.
     fn record_room(&self, listing: &RoomListing) -> impl Future<Output = Result<()>> + Send;
+
+    /// For each, the user whose live join has that ID, or else one whose active rule names it.
+    fn users_behind(
+        &self,
+        app_id: i32,
+        ids: &[IdInRoom],
+    ) -> impl Future<Output = Result<Vec<Option<String>>>> + Send;
+
+    /// Those of these IDs that have not expired.
+    fn restrictions(
+        &self,
+        provider_id: i32,
+        room: &str,
+        ids: &[String],
+    ) -> impl Future<Output = Result<BTreeMap<String, Restriction>>> + Send;
+
+    /// An expiry is never brought forward.
+    fn save_restriction(
+        &self,
+        provider_id: i32,
+        room: &str,
+        participant: &Participant,
+        restriction: &Restriction,
+    ) -> impl Future<Output = Result<()>> + Send;
 
     fn known_streams(
         &self,
@@ -183,6 +208,14 @@ pub(crate) struct SweepQuery {
     pub holds_no_rules: bool,
     /// Then only rooms with someone present are needed, and not those of joins and rules.
     pub lists_rooms: bool,
+}
+
+/// A provider's ID for someone.
+#[derive(Clone, Debug)]
+pub(crate) struct IdInRoom {
+    pub provider_id: i32,
+    pub room: String,
+    pub id: String,
 }
 
 #[derive(Clone, Debug)]

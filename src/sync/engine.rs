@@ -12,9 +12,11 @@ use super::client::Client;
 use super::joins::JoinWriter;
 use super::lanes::LanePermit;
 use super::replica::Replica;
+use super::user_lookup::UserLookup;
 use crate::event::Position;
 use crate::plan::{
-    Answer, Change, Command, JobId, JobKind, Join, Rejection, Request, Scope, Snapshot,
+    Answer, Change, Command, JobId, JobKind, Join, ProviderJoin, Rejection, RemovalJob, Request,
+    Scope, Snapshot,
 };
 use crate::provider::{Activity, PresenceEvent, ProviderConfig};
 use crate::rule::parse_name;
@@ -31,6 +33,7 @@ pub(crate) struct Engine<S> {
     pub clients: Vec<Arc<Client<S>>>,
     pub(super) providers: BTreeMap<i32, ProviderConfig>,
     pub(super) joins: JoinWriter,
+    pub users: UserLookup,
     queues: Mutex<[VecDeque<Submission>; 3]>,
     has_submissions: Notify,
 }
@@ -65,6 +68,7 @@ impl<S: Storage> Engine<S> {
             clients,
             providers,
             joins: JoinWriter::new(join_ttl),
+            users: UserLookup::default(),
             queues,
             has_submissions,
         }
@@ -102,7 +106,12 @@ impl<S: Storage> Engine<S> {
     /// Stores a join. It needs the app's lock only if a ban is concerned, and then returns the
     /// app's last event.
     pub async fn join(&self, join: &Join) -> store::Result<Option<Position>> {
-        let numbers = self.joins.store(join.at_providers(&self.providers)).await?;
+        self.store_joins(join.at_providers(&self.providers)).await
+    }
+
+    /// As [`Self::join`], at the providers that these name.
+    pub async fn store_joins(&self, joins: Vec<ProviderJoin>) -> store::Result<Option<Position>> {
+        let numbers = self.joins.store(joins).await?;
         if numbers.is_empty() {
             return Ok(None);
         }
@@ -120,7 +129,9 @@ impl<S: Storage> Engine<S> {
         // Presence is stored before the bans are read. So a ban that is made at the same moment is
         // either found here, or finds the user in its recheck.
         let store = &self.replica.store;
-        store.record_presence(provider_id, &event).await?;
+        if event.activity != Activity::Published {
+            store.record_presence(provider_id, &event).await?;
+        }
         // A start counts even if its stop is known already: that stop may be forged.
         if event.activity == Activity::Stopped {
             return Ok(());
@@ -130,6 +141,13 @@ impl<S: Storage> Engine<S> {
         if !store.read(self.app_id, &scope).await?.denied(provider_id, event.subjects()).is_empty()
         {
             self.submit(Change::Seen { provider_id, event }).await?;
+        } else if event.activity == Activity::Started
+            && self.providers.get(&provider_id).is_some_and(ProviderConfig::narrows_permissions)
+            && !store.restrictions(provider_id, &event.room, &[event.user]).await?.is_empty()
+        {
+            // They may have come with a token that an ended ban has narrowed.
+            let job = RemovalJob::Streams { room: event.room };
+            self.submit(Change::Wake(JobId::removal(provider_id, &job))).await?;
         }
         Ok(())
     }

@@ -22,7 +22,7 @@ struct Waiting {
 
 /// The callers are limited in number, and so is the queue.
 pub(super) struct JoinWriter {
-    ttl: TimeDelta,
+    pub ttl: TimeDelta,
     sender: mpsc::UnboundedSender<Waiting>,
     queue: Mutex<mpsc::UnboundedReceiver<Waiting>>,
 }

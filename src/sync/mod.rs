@@ -14,6 +14,7 @@ mod joins;
 mod lanes;
 mod replica;
 mod runner;
+mod user_lookup;
 mod webhook;
 mod writer;
 

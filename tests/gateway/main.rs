@@ -9,6 +9,7 @@ mod compat;
 mod doctor;
 mod guarantees;
 mod live;
+mod livekit;
 mod mutants;
 mod operations;
 mod postgres;

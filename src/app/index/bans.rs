@@ -24,7 +24,7 @@ pub(crate) struct Verdict {
     /// privilege, the rule that denies it the longest. The others follow, the last to end first.
     rules: Vec<Match>,
     /// True while this replica cannot follow the database, and answers from what it last knew.
-    stale: bool,
+    pub stale: bool,
 }
 
 #[derive(Serialize, ToSchema)]

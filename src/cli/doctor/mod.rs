@@ -4,9 +4,11 @@
 //! cause and the cure of a refusal are the adapter's own words, the same as a rule would show.
 
 mod caller;
+mod clocks;
 mod database;
 mod habits;
 mod report;
+mod rooms;
 mod trial;
 
 use std::process::ExitCode;
@@ -60,7 +62,13 @@ async fn examine(config: &Config, report: &mut Report, stop: &CancellationToken)
     for app in &config.apps {
         for provider in app.providers.iter().take_while(|_| !stop.is_cancelled()) {
             let report = report.about(&format!("{}/{}", app.name, provider.name));
-            trial::run(provider, &clock, report, stop).await;
+            if provider.rules().is_some() {
+                trial::run(provider, &clock, report, stop).await;
+            } else {
+                let database = config.database.url.as_ref();
+                stop.run_until_cancelled(rooms::run(provider, &app.name, &clock, database, report))
+                    .await;
+            }
         }
     }
 }

@@ -2,19 +2,17 @@
 //!
 //! An interruption takes effect between steps. Dropping a create in flight would lose its ID.
 
-use chrono::TimeDelta;
 use tokio_util::sync::CancellationToken;
 
 use super::caller::{Caller, LEASE_SECONDS};
+use super::clocks::compare_clocks;
 use super::habits;
 use super::report::{Report, Verdict};
 use crate::clock::Clock;
 use crate::provider::{Addressing, Failure, FailureKind, Listed, ProviderConfig, RuleCall};
 use crate::rule::{Privileges, TargetParts};
-use crate::time::{Timestamp, seconds};
 
 const FIRST_LEASE_SECONDS: u32 = 120;
-const TOLERATED_SKEW: TimeDelta = seconds(30);
 const TRIES: usize = 3;
 
 /// The trial cannot go on, and the report says why.
@@ -87,7 +85,12 @@ impl Trial<'_> {
             let asked_at = self.caller.clock.now();
             let listing = self.caller.list(index).await;
             if index == 0 {
-                self.compare_clocks(asked_at);
+                compare_clocks(
+                    self.caller.answer.as_ref(),
+                    asked_at,
+                    self.caller.clock,
+                    self.report,
+                );
             }
             let listing = self.require("account", listing)?;
             let now = listing.provider_time.unwrap_or(asked_at);
@@ -110,27 +113,6 @@ impl Trial<'_> {
         }
         habits::of_an_empty_listing(empty.as_ref(), self.report);
         Ok(())
-    }
-
-    fn compare_clocks(&mut self, asked_at: Timestamp) {
-        let date = self.caller.answer.as_ref().and_then(|answer| {
-            httpdate::parse_http_date(answer.headers().get(http::header::DATE)?.to_str().ok()?).ok()
-        });
-        let Some(theirs) = date.map(Timestamp::from) else { return };
-        // The header was written at some moment of the call.
-        let skew = theirs - theirs.min(self.caller.clock.now()).max(asked_at);
-        if skew.abs() <= TOLERATED_SKEW {
-            let message =
-                format!("agrees with the provider's to {} s", skew.num_seconds().abs() + 1);
-            return self.report.add(Verdict::Ok, "clock", message);
-        }
-        let side = if skew > TimeDelta::zero() { "behind" } else { "ahead of" };
-        let message = format!(
-            "{} s {side} the provider's: set the clock of the database server, which bangate goes \
-             by, with NTP",
-            skew.num_seconds().abs()
-        );
-        self.report.add(Verdict::Warning, "clock", message);
     }
 
     async fn list(&mut self, step: &'static str) -> Result<Option<Listed>, Stopped> {

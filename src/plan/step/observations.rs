@@ -86,6 +86,10 @@ impl Step<'_> {
             }
         }
         let PresenceEvent { room, user, stream, activity, .. } = event;
+        if self.input.providers.get(&provider_id).is_some_and(|it| it.narrows_permissions()) {
+            let job = RemovalJob::Ban(Target::RoomUser { room, user });
+            return self.wake(JobId::removal(provider_id, &job), Urgency::Urgent);
+        }
         let needs_stream_rules =
             self.input.providers.get(&provider_id).is_some_and(|it| !it.acts_at_once());
         let may_be_streaming =
@@ -150,6 +154,10 @@ impl Step<'_> {
                 for number in awaiting.map(|(rule, _)| rule.number).collect::<Vec<_>>() {
                     let subjects = &mut self.enforcement(provider_id, number)?.subjects;
                     subjects.get_mut(&id.1)?.removal = Some(removal.clone());
+                }
+                // A mute that has ended may now be released.
+                if self.current.get(&provider_id)?.narrows_permissions() {
+                    self.touch(&id);
                 }
             }
             RemovalJob::Kick(id, target) => {

@@ -16,7 +16,7 @@ const FIRST_SWEEP_AFTER: TimeDelta = seconds(1);
 
 impl Step<'_> {
     /// Someone may be in a room, or streaming, in spite of a ban: one whose rule does not remove
-    /// anyone by itself, or one that has no slot.
+    /// anyone by itself, or one that has no slot. Or they may still be muted by one that has ended.
     pub(super) fn ask_for_removal(
         &mut self,
         id: &SubjectId,
@@ -28,10 +28,13 @@ impl Step<'_> {
         let in_need = self.snapshot.statuses(id).filter(|(rule, status)| {
             let may_be_inside = match status.state {
                 State::Enforced => !provider.acts_at_once(),
+                State::Releasing => provider.narrows_permissions(),
                 state => state == State::Standby && is_occupied,
             };
+            let starts_over =
+                provider.narrows_permissions() && status.outcome() == Some(Outcome::Dropped);
             may_be_inside
-                && (status.removal.is_none() || is_restored)
+                && (status.removal.is_none() || is_restored || starts_over)
                 && !taken_from_those_present(rule).is_empty()
         });
         let numbers: Vec<i64> = in_need.map(|(rule, _)| rule.number).collect();

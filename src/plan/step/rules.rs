@@ -61,7 +61,9 @@ impl Step<'_> {
     /// Has the providers confirm a changed rule again. Nobody is removed again, unless it takes
     /// more away than before or was not in force.
     pub(super) fn reopen(&mut self, number: i64, takes_more: bool) {
-        for provider_id in self.current.keys().copied().collect::<Vec<_>>() {
+        for (provider_id, provider) in self.current.clone() {
+            // There it takes a call to give back what the rule no longer takes.
+            let takes_more = takes_more || provider.narrows_permissions();
             let Some(enforcement) = self.enforcement(provider_id, number) else { continue };
             enforcement.state = State::Pending;
             for status in enforcement.subjects.values_mut() {

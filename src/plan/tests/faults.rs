@@ -19,6 +19,7 @@ impl World {
         let mut world = Self::new(provider);
         let recorded = State::Pending;
         world.bans.push(Ban {
+            is_restored: false,
             number: 0,
             privileges,
             end: End::Never,

@@ -180,7 +180,7 @@ proptest! {
                     privileges: Privileges::from_bits(privileges),
                     end: span.map(|span| world.now + seconds(span)).into(),
                     ends_early: false, lifted: false,
-                    recorded: State::Pending,
+                    recorded: State::Pending, is_restored: false,
                 }),
                 Move::Lift(index) => world.bans.iter_mut().skip(index).take(1).for_each(|ban| ban.lifted = true),
                 Move::Pass { seconds: span } => world.pass(world.now + seconds(span)),
@@ -204,6 +204,7 @@ fn a_permanent_ban_is_renewed_with_a_third_to_a_half_of_its_lease_left() {
             ends_early: false,
             lifted: false,
             recorded: State::Pending,
+            is_restored: false,
         });
         world.settle();
         lefts.insert(

@@ -22,6 +22,9 @@ use crate::time::seconds;
 pub(in crate::provider) const KIND: Kind = Kind {
     name: "agora",
     default_endpoints: &["https://api.agora.io", "https://api.sd-rtn.com"],
+    default_rate_limit: 10,
+    takes_websocket_urls: false,
+    needs_callback_secret: true,
     read,
 };
 

@@ -55,6 +55,7 @@ impl ControlsRooms for Agora {
             users_per_call: 1,
             lists_rooms: lists,
             lists_users: lists,
+            narrows_permissions: false,
         }
     }
 
@@ -85,7 +86,9 @@ impl ControlsRooms for Agora {
             RoomCall::ListUsers { room, .. } => {
                 self.query(CHANNEL_USERS, std::slice::from_ref(room), &[])
             }
-            RoomCall::ListStreams { .. } => Err(Failure::unsendable()),
+            RoomCall::ListStreams { .. }
+            | RoomCall::ListParticipants { .. }
+            | RoomCall::Permit { .. } => Err(Failure::unsendable()),
         }
     }
 
@@ -127,6 +130,7 @@ fn users_in(channel: &Value) -> UserPage {
     };
     let is_understood = channel["channel_exist"] == false || lists.iter().any(Option::is_some);
     UserPage {
+        participants: Vec::new(),
         users: lists.into_iter().flatten().flatten().filter_map(lenient::text).collect(),
         next: None,
         is_partial: !is_understood

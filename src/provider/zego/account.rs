@@ -15,8 +15,14 @@ use crate::provider::support::{Addressing, AudioVideo, Pool, RateLimit, RuleSupp
 use crate::rule::Target;
 use crate::time::{Timestamp, seconds};
 
-pub(in crate::provider) const KIND: Kind =
-    Kind { name: "zego", default_endpoints: &["https://rtc-api.zego.im"], read };
+pub(in crate::provider) const KIND: Kind = Kind {
+    name: "zego",
+    default_endpoints: &["https://rtc-api.zego.im"],
+    default_rate_limit: 10,
+    takes_websocket_urls: false,
+    needs_callback_secret: true,
+    read,
+};
 
 /// In the order of `RuleType`, which starts at 1.
 const POOLS: [(&str, u32); 4] = [("ip", 100), ("room", 200), ("user", 200), ("room_user", 200)];

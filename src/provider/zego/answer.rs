@@ -39,7 +39,7 @@ pub(super) fn streams(response: &Response) -> Result<Vec<Stream>, Failure> {
 pub(super) fn users(response: &Response) -> Result<UserPage, Failure> {
     let data = data(response, false)?;
     let users = entries(&data["UserList"], |entry| lenient::text(&entry["UserId"]))?;
-    Ok(UserPage { users, next: lenient::text(&data["Marker"]), is_partial: false })
+    Ok(UserPage { users, next: lenient::text(&data["Marker"]), ..UserPage::default() })
 }
 
 /// One odd entry does not spoil the others.

@@ -19,6 +19,7 @@ impl ControlsRooms for Zego {
             users_per_call: 5,
             lists_rooms: false,
             lists_users: true,
+            narrows_permissions: false,
         }
     }
 
@@ -67,7 +68,10 @@ fn action(call: &RoomCall) -> Option<(&'static str, Parameters)> {
             ("KickoutUser", in_room(room).into_iter().chain(users).collect())
         }
         RoomCall::Remove(Target::Room(room)) => ("CloseRoom", in_room(room)),
-        RoomCall::Remove(_) | RoomCall::ListRooms { .. } => return None,
+        RoomCall::ListParticipants { .. }
+        | RoomCall::Permit { .. }
+        | RoomCall::Remove(_)
+        | RoomCall::ListRooms { .. } => return None,
         RoomCall::ListUsers { room, marker } => {
             let mut parameters = in_room(room);
             parameters.extend([("Mode", "0".into()), ("Limit", "200".into())]);

@@ -56,6 +56,7 @@ impl World {
             return;
         }
         self.check_sessions();
+        self.check_permissions();
         self.check_kicks();
         for target in 0..self.scenario.targets.len() {
             for (rule, progress) in self.shown(target) {

@@ -7,6 +7,7 @@
 mod claims;
 mod commits;
 mod convergence;
+mod permissions;
 mod rooms;
 mod terms;
 mod writes;

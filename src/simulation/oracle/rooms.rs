@@ -3,6 +3,7 @@
 use super::terms::RECOVERY;
 use crate::provider::RoomCall;
 use crate::rule::{End, Outcome, Privileges, State, Target};
+use crate::simulation::participants::owner;
 use crate::simulation::tables::PROVIDER_ID;
 use crate::simulation::world::World;
 use crate::simulator::Flow;
@@ -14,7 +15,7 @@ fn removed_by(call: &RoomCall) -> Vec<Target> {
         RoomCall::Remove(target) => vec![target.clone()],
         RoomCall::RemoveUsers { room, users } => {
             let in_room =
-                |user: &String| Target::RoomUser { room: room.clone(), user: user.clone() };
+                |user: &String| Target::RoomUser { room: room.clone(), user: owner(user).into() };
             users.iter().map(in_room).collect()
         }
         _ => Vec::new(),
@@ -114,7 +115,7 @@ impl World {
     }
 
     /// What must have been taken from this user in this room, and what may have been.
-    fn taken_from(&self, room: &str, user: &str) -> (Privileges, Privileges) {
+    pub(super) fn taken_from(&self, room: &str, user: &str) -> (Privileges, Privileges) {
         let target = Target::RoomUser { room: room.into(), user: user.into() };
         let (mut taken, mut asked) = (Privileges::NONE, Privileges::NONE);
         let covering = self.covering(&target).into_iter().filter(|_| !self.intended.choices.drain);

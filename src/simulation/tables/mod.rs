@@ -10,6 +10,7 @@ mod joins;
 mod load;
 mod presence;
 mod provider;
+mod restrictions;
 mod rows;
 
 pub(super) use self::rows::{APP_ID, PROVIDER_ID, Tables};

@@ -63,14 +63,19 @@ impl Tables {
             );
             rooms.extend(open().filter_map(|rule| rule.target.room()));
         }
-        (is_waiting || query.is_per_stream && on_one_medium || query.holds_no_rules && has_any)
+        let has_restrictions = self.restrictions.values().any(|it| it.expires_at > now);
+        (is_waiting
+            || has_restrictions
+            || query.is_per_stream && on_one_medium
+            || query.holds_no_rules && has_any)
             .then(|| rooms.into_iter().map(Into::into).collect())
     }
 
     pub fn record_room(&mut self, listing: &RoomListing) {
         let RoomListing { room, users, asked_at, .. } = listing;
-        for ((its_room, user, _), row) in &mut self.presence {
-            let is_gone = listing.is_complete && its_room == room && !users.contains(user);
+        for ((its_room, user, stream), row) in &mut self.presence {
+            let is_listed = users.contains(user) || users.contains(stream);
+            let is_gone = listing.is_complete && its_room == room && !is_listed;
             if is_gone && row.is_present && row.updated_at < *asked_at {
                 (row.is_present, row.updated_at) = (false, *asked_at);
             }

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use uuid::Uuid;
 
 use crate::event::EventType;
+use crate::plan::restriction::Restriction;
 use crate::plan::{
     Enforcement, IdempotencyRecord, Job, JobId, Occupancy, Placement, ProviderJoin, Schedule,
     Urgency,
@@ -32,6 +33,8 @@ pub struct Tables {
     /// By room, user and stream, which is empty for being in the room.
     pub presence: BTreeMap<(String, String, String), PresenceRow>,
     pub joins: Vec<JoinRow>,
+    /// By room and ID.
+    pub restrictions: BTreeMap<(String, String), Restriction>,
     pub stream_listings: BTreeMap<String, Timestamp>,
     pub foreign_ids: BTreeSet<String>,
     pub budgets: BTreeMap<String, Timestamp>,

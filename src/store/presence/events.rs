@@ -31,6 +31,22 @@ impl Store {
         Ok(())
     }
 
+    /// Whether a callback of this account has told of a visit to one of these rooms in the last hour,
+    /// or of one that goes on. A visit that only a listing has shown has no position.
+    pub async fn has_had_callbacks(&self, account: &str, rooms: &[String]) -> Result<bool> {
+        sqlx::query_scalar!(
+            r#"SELECT EXISTS (
+                   SELECT FROM presence JOIN providers ON id = provider_id
+                   WHERE account = $1 AND room = ANY($2) AND position > 0
+                     AND (present OR updated_at > now() - interval '1 hour')
+               ) AS "has_had!""#,
+            account,
+            rooms,
+        )
+        .fetch_one(&self.pool)
+        .await
+    }
+
     pub(in crate::store) async fn read_streams(
         &self,
         provider_id: i32,

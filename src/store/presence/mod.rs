@@ -2,6 +2,7 @@
 
 mod events;
 mod joins;
+mod restrictions;
 mod rooms;
 mod search;
 

@@ -22,6 +22,7 @@ impl Store {
                          WHERE provider_id = $2)
                  OR $3 AND EXISTS (SELECT FROM rules WHERE app_id = $1 AND status = 'active' AND privileges & 6 IN (2, 4))
                  OR $4 AND EXISTS (SELECT FROM state_counts WHERE provider_id = $2 AND state <> 'unsupported' AND count > 0)
+                 OR EXISTS (SELECT FROM restrictions WHERE provider_id = $2 AND expires_at > now())
              THEN ARRAY(
                  SELECT room FROM presence WHERE provider_id = $2 AND present
                  UNION SELECT room FROM joins WHERE $5 AND provider_id = $2 AND expires_at > now()
@@ -54,7 +55,7 @@ impl Store {
              ), gone AS (
                  UPDATE presence SET present = false, updated_at = $5
                  WHERE $4 AND provider_id = $1 AND room = $2 AND present AND updated_at < $5
-                   AND user_id NOT IN (TABLE listed)
+                   AND user_id NOT IN (TABLE listed) AND stream NOT IN (TABLE listed)
              )
              INSERT INTO room_listings (provider_id, room, listed_at) VALUES ($1, $2, $5)
              ON CONFLICT (provider_id, room) DO UPDATE SET listed_at = $5",

@@ -12,6 +12,7 @@ impl Store {
             self.prune_idempotency_keys().await?,
             self.prune_vacant_placements().await?,
             self.prune_presence().await?,
+            self.prune_restrictions().await?,
         ];
         Ok(self.prune_retired_providers().await? || any_is_full(&removed))
     }
@@ -24,6 +25,15 @@ impl Store {
             CHUNK,
         );
         Ok(any_is_full(&[ended.execute(&self.pool).await?.rows_affected() as i64]))
+    }
+
+    async fn prune_restrictions(&self) -> Result<i64> {
+        let ended = sqlx::query!(
+            "DELETE FROM restrictions WHERE ctid = ANY(ARRAY(
+                 SELECT ctid FROM restrictions WHERE expires_at < now() ORDER BY expires_at LIMIT $1 FOR UPDATE SKIP LOCKED))",
+            CHUNK,
+        );
+        Ok(ended.execute(&self.pool).await?.rows_affected() as i64)
     }
 
     /// These tables hold little more than the last hour's rooms, so they need no index by age.

@@ -1,6 +1,8 @@
 //! What each kind of job does once it is claimed.
 
 mod call;
+mod caller;
+mod inspection;
 mod reconciliation;
 mod removal;
 mod room;

@@ -5,23 +5,27 @@ use std::collections::BTreeMap;
 
 use chrono::TimeDelta;
 use futures_util::future::{join, join_all};
+use futures_util::{StreamExt, stream};
 use tokio::sync::Mutex;
 
+use super::caller::{Caller, database_failed};
+use super::inspection::Visit;
+use crate::plan::inspection::covers;
 use crate::plan::removal::{Context, Report, Task};
 use crate::plan::streams::{self, StreamList};
-use crate::plan::{Change, Claim, PERMIT_WAIT, Release, RemovalJob, Scope, Snapshot, Urgency};
-use crate::provider::{Call, FailureKind, Reply, RoomCall};
+use crate::plan::{Change, Claim, Release, RemovalJob, Scope, Snapshot};
+use crate::provider::{Call, Reply, RoomCall};
 use crate::rule::{Outcome, Removal, Target, parse_name};
 use crate::store::{self, Storage};
 use crate::sync::client::Client;
 use crate::sync::engine::Engine;
-use crate::sync::error_log::ErrorLog;
-use crate::time::{Timestamp, millis, seconds};
+use crate::time::{Timestamp, seconds};
 
 /// A run starts calls for this long. What is left goes back into the queue.
 pub(super) const SEND_FOR: TimeDelta = seconds(5);
-/// Where a limit is as low as ZEGO's for closing rooms, a queue of them must not keep the lane.
-const WAIT_FOR_RARE_PERMIT: TimeDelta = millis(400);
+/// Where rooms are inspected anyway, a run of more removals than this leaves them to that.
+const DIRECT_REMOVALS: usize = 4;
+const ROOMS_AT_ONCE: usize = 16;
 
 struct Job<'a> {
     claim: &'a Claim,
@@ -30,6 +34,7 @@ struct Job<'a> {
 
 /// Something to act on, with the positions of the jobs that need it.
 type Part<T> = (T, Vec<usize>);
+type Positions<T> = BTreeMap<T, Vec<usize>>;
 /// Each for the job at this position.
 type Reports = Vec<(usize, Report)>;
 
@@ -37,9 +42,7 @@ struct Run<'a, S> {
     engine: &'a Engine<S>,
     client: &'a Client<S>,
     jobs: Vec<Job<'a>>,
-    /// No call starts after it. Calls take their permits in line, so a run never has more than one
-    /// place in a rate limit's queue.
-    last_start: Mutex<Timestamp>,
+    caller: Caller<'a, S>,
 }
 
 pub(super) async fn run<S: Storage>(
@@ -51,7 +54,8 @@ pub(super) async fn run<S: Storage>(
         .iter()
         .filter_map(|claim| Some(Job { claim, job: RemovalJob::from_key(&claim.job.key)? }));
     let last_start = Mutex::new(claims[0].claimed_at + SEND_FOR);
-    let run = Run { engine, client, jobs: jobs.collect(), last_start };
+    let run =
+        Run { engine, client, jobs: jobs.collect(), caller: Caller { engine, client, last_start } };
     let snapshot = run.read(0..run.jobs.len()).await?;
     client.set_current(snapshot.is_current(client.id, &client.config));
     if !client.is_current() {
@@ -94,8 +98,8 @@ impl<S: Storage> Run<'_, S> {
 
     async fn carry_out(&self, snapshot: &Snapshot) -> Reports {
         let mut reports = Reports::new();
-        let mut targets = BTreeMap::<Target, Vec<usize>>::new();
-        let mut rooms = BTreeMap::<String, Vec<usize>>::new();
+        let mut targets = Positions::<Target>::new();
+        let (mut rooms, mut inspected) = (Positions::<String>::new(), Positions::<String>::new());
         for position in 0..self.jobs.len() {
             match self.context(position, snapshot).task() {
                 Task::Finish(removal) => reports.push((position, Report::Finished(removal))),
@@ -105,7 +109,21 @@ impl<S: Storage> Run<'_, S> {
                 Task::FindStreams(parts) => {
                     parts.into_iter().for_each(|it| rooms.entry(it).or_default().push(position));
                 }
+                Task::Inspect(parts) => {
+                    parts
+                        .into_iter()
+                        .for_each(|it| inspected.entry(it).or_default().push(position));
+                }
             }
+        }
+        // A direct removal is the quickest, but only an inspection finds second connections.
+        if self.client.config.narrows_permissions() {
+            let are_few = targets.len() <= DIRECT_REMOVALS;
+            targets.retain(|target, positions| {
+                let Target::RoomUser { room, .. } = target else { return true };
+                inspected.entry(room.clone()).or_default().extend(&*positions);
+                are_few && positions.iter().all(|&it| self.jobs[it].claim.attempts == 1)
+            });
         }
         // In reverse, users come before whole rooms, and those in one room are next to each other.
         let targets: Vec<Part<Target>> = targets.into_iter().rev().collect();
@@ -122,6 +140,7 @@ impl<S: Storage> Run<'_, S> {
         }
         let (found, removed) = join(join_all(finding), join_all(removing)).await;
         reports.extend(found.into_iter().chain(removed).flatten());
+        reports.extend(self.inspect_rooms(&inspected, &targets).await);
         reports
     }
 
@@ -150,7 +169,7 @@ impl<S: Storage> Run<'_, S> {
             }
             target => RoomCall::Remove(target.clone()),
         });
-        self.take_permit(&call, &mut *self.last_start.lock().await).await?;
+        self.caller.take_permit(&call).await?;
         let positions = positions(parts);
         let snapshot = self.read(positions.clone().into_iter()).await.map_err(database_failed)?;
         if positions
@@ -158,9 +177,9 @@ impl<S: Storage> Run<'_, S> {
             .any(|&it| !matches!(self.context(it, &snapshot).task(), Task::Remove(_)))
         {
             // What is left of the bans is for the next attempt to find.
-            return Err(self.deferred(TimeDelta::zero()));
+            return Err(self.caller.deferred(TimeDelta::zero()));
         }
-        let reply = self.send(&call, &positions).await?;
+        let reply = self.caller.send(&call, self.has_failed_before(&positions)).await?;
         Ok(if reply.is_some() { Outcome::Done } else { Outcome::Absent })
     }
 
@@ -187,13 +206,13 @@ impl<S: Storage> Run<'_, S> {
     ) -> store::Result<(Option<Timestamp>, Option<Report>)> {
         let claims: Vec<&Claim> =
             positions.iter().map(|&position| self.jobs[position].claim).collect();
-        let mut last_start = self.last_start.lock().await;
+        let mut last_start = self.caller.last_start.lock().await;
         let known = self.engine.replica.store.known_streams(self.client.id, room).await?;
         let (listed_at, call) =
             (known.listed_at, Call::Room(RoomCall::ListStreams { room: room.into() }));
         let mut permit = None;
         if claims.iter().any(|claim| listed_at < Some(claim.woken_at)) {
-            permit = Some(self.take_permit(&call, &mut last_start).await);
+            permit = Some(self.caller.take_permit_in_turn(&call, &mut last_start).await);
         }
         drop(last_start);
         let (list, unlisted) = match permit {
@@ -227,7 +246,7 @@ impl<S: Storage> Run<'_, S> {
             return Err(Report::Deferred { wait: seconds(1), cause });
         }
         let asked_at = self.now();
-        let reply = self.send(call, positions).await;
+        let reply = self.caller.send(call, self.has_failed_before(positions)).await;
         // The provider counts from the call's arrival, which may have been well after the permit.
         if let Some(limit) = &limit {
             let store = &self.engine.replica.store;
@@ -242,42 +261,54 @@ impl<S: Storage> Run<'_, S> {
         Ok(StreamList { asked_at, streams })
     }
 
-    /// Once a call finds no permit, those behind it in line do not wait for one.
-    async fn take_permit(&self, call: &Call, last_start: &mut Timestamp) -> Result<(), Report> {
-        let now = self.now();
-        if now >= *last_start || !self.client.admit() {
-            let pause = self.client.paused_until().map(|until| (until - now).min(seconds(3)));
-            return Err(self.deferred(pause.unwrap_or_default()));
-        }
-        let is_rare = self.client.config.adapter.rate_limit(call).interval.as_secs() > 0;
-        let deadline = now + if is_rare { WAIT_FOR_RARE_PERMIT } else { PERMIT_WAIT };
-        let taken = self.client.take_permit(call, Urgency::Urgent, deadline).await;
-        if !matches!(taken, Ok(true)) {
-            *last_start = now;
-        }
-        taken.map_err(database_failed)?.then_some(()).ok_or_else(|| self.deferred(millis(250)))
+    fn has_failed_before(&self, positions: &[usize]) -> bool {
+        positions.iter().any(|&it| self.jobs[it].claim.attempts > 2)
     }
 
-    fn deferred(&self, wait: TimeDelta) -> Report {
-        Report::Deferred { wait, cause: self.client.health().map(|health| health.failure.message) }
+    /// Only as many rooms are listed at once as can be acted on in the same run.
+    async fn inspect_rooms(&self, rooms: &Positions<String>, removed: &[Part<Target>]) -> Reports {
+        let call = Call::Room(RoomCall::ListParticipants { room: String::new() });
+        let at_once =
+            self.client.config.adapter.rate_limit(&call).per_second_at_most(ROOMS_AT_ONCE);
+        let mut visits = Vec::new();
+        for (room, positions) in rooms {
+            visits.push(self.inspect(room, positions, removed));
+        }
+        stream::iter(visits).buffer_unordered(at_once).concat().await
     }
 
-    /// `None` if the user or the room is not there.
-    async fn send(&self, call: &Call, positions: &[usize]) -> Result<Option<Reply>, Report> {
-        let has_failed_before = positions.iter().any(|&it| self.jobs[it].claim.attempts > 2);
-        match self.client.send(call, has_failed_before).await {
-            Ok(reply) => Ok(Some(reply)),
-            Err(failure) if failure.kind == FailureKind::Gone => Ok(None),
-            Err(failure) => Err(Report::Failed(failure)),
+    /// A job hears what came of the participants whom its target covers.
+    async fn inspect(&self, room: &str, positions: &[usize], removed: &[Part<Target>]) -> Reports {
+        let (mut targets, mut kicks) = (Vec::new(), Vec::new());
+        for &position in positions {
+            targets.push(match &self.jobs[position].job {
+                RemovalJob::Kick(_, target) => kicks.push_mut(target.clone()).clone(),
+                RemovalJob::Ban(target) => target.clone(),
+                RemovalJob::Streams { .. } => Target::Room(room.into()),
+            });
         }
+        let removed = removed.iter().filter(|(target, _)| target.room() == Some(room));
+        let visit = Visit {
+            room,
+            targets,
+            kicks,
+            removed: removed.filter_map(|(target, _)| target.user().map(Into::into)).collect(),
+            has_failed_before: self.has_failed_before(positions),
+        };
+        let outcomes = match self.caller.inspect(&visit).await {
+            Ok(outcomes) => outcomes,
+            Err(report) => return positions.iter().map(|&it| (it, report.clone())).collect(),
+        };
+        let mut reports = Reports::new();
+        for (&position, target) in positions.iter().zip(&visit.targets) {
+            let concerned = outcomes.iter().filter(|(it, _)| covers(target, room, it));
+            reports.push((position, Report::Finished(Outcome::Absent.into())));
+            reports.extend(concerned.map(|(_, report)| (position, report.clone())));
+        }
+        reports
     }
 }
 
 fn positions(parts: &[Part<Target>]) -> Vec<usize> {
     parts.iter().flat_map(|(_, positions)| positions).copied().collect()
-}
-
-fn database_failed(error: store::Error) -> Report {
-    ErrorLog::new("removing someone").note::<()>(Err(error));
-    Report::Deferred { wait: seconds(1), cause: None }
 }

@@ -30,7 +30,7 @@ impl<S: Storage> Engine<S> {
             is_complete: false,
             asked_at: self.replica.clock.now(),
         };
-        let (mut marker, mut result) = (None, Ok(()));
+        let (mut marker, mut result, mut participants) = (None, Ok(()), Vec::new());
         for pages_before in 0..MAX_PAGES {
             let call = RoomCall::ListUsers { room: room.to_owned(), marker: marker.take() };
             let page = match self.query(client, call, urgency).await? {
@@ -44,6 +44,7 @@ impl<S: Storage> Engine<S> {
                 }
             };
             listing.users.extend(page.users.into_iter().filter(|user| parse_name(user).is_ok()));
+            participants.extend(page.participants);
             marker = page.next;
             if marker.is_none() {
                 // Someone who leaves between two pages can push another out of both.
@@ -54,8 +55,12 @@ impl<S: Storage> Engine<S> {
         if result.is_ok() || !listing.users.is_empty() {
             self.replica.store.record_room(&listing).await?;
         }
-        for users in listing.users.chunks(USERS_PER_READ) {
-            self.enforce_on(client.id, room, users).await?;
+        if client.config.narrows_permissions() {
+            self.inspect_if_needed(client, room, participants).await?;
+        } else {
+            for users in listing.users.chunks(USERS_PER_READ) {
+                self.enforce_on(client.id, room, users).await?;
+            }
         }
         Ok(result)
     }

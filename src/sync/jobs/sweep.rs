@@ -7,7 +7,7 @@ use futures_util::future::try_join_all;
 use parking_lot::Mutex;
 
 use crate::plan::{Claim, Release, Schedule, Urgency, claim_span};
-use crate::provider::{AudioVideo, Reply, RoomCall};
+use crate::provider::{AudioVideo, Call, Failure, Reply, RoomCall};
 use crate::rule::{Target, parse_name};
 use crate::store::{self, Storage, SweepQuery};
 use crate::sync::client::Client;
@@ -16,6 +16,7 @@ use crate::time::to_std;
 
 /// Enough for 160 rooms a second from a provider that is 100 ms away.
 const ROOMS_AT_ONCE: usize = 16;
+const TRIES_FOR_A_PERMIT: usize = 10;
 /// 100,000 channels at Agora.
 const MAX_PAGES: usize = 200;
 
@@ -78,12 +79,21 @@ async fn sweep<S: Storage>(
         }
     }
     rooms.retain(|room| client.config.adapter.check_target(&Target::Room(room.clone())).is_ok());
-    let (readers, rooms) = (rooms.len().min(ROOMS_AT_ONCE), Mutex::new(rooms));
+    let call = Call::Room(RoomCall::ListUsers { room: String::new(), marker: None });
+    let at_once = client.config.adapter.rate_limit(&call).per_second_at_most(ROOMS_AT_ONCE);
+    let (readers, rooms) = (rooms.len().min(at_once), Mutex::new(rooms));
     let next_room = || rooms.lock().pop_first();
     let read_rooms = |_| async {
         while let Some(room) = next_room() {
-            // The client has logged a failure, and the next sweep tries again.
-            let _ = engine.read_room(client, &room, Urgency::Batch).await?;
+            // A room that lost the race for a permit is not skipped. After any other failure, which
+            // the client has logged, the next sweep tries again.
+            for _ in 0..TRIES_FOR_A_PERMIT {
+                if engine.read_room(client, &room, Urgency::Batch).await?
+                    != Err(Failure::no_permit())
+                {
+                    break;
+                }
+            }
         }
         store::Result::Ok(())
     };

@@ -3,6 +3,7 @@
 mod accounts;
 mod clean_up;
 mod database;
+mod livekit;
 
 use std::process::Stdio;
 

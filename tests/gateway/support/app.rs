@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::ops::Deref;
 
-use bangate::simulator::{Agora, Denied, Server, Simulator, Target, Zego, agora, zego};
+use bangate::simulator::{
+    Agora, Denied, LiveKit, Server, Simulator, Target, Zego, agora, livekit, zego,
+};
 use bangate::{Config, Gateway};
 
 use super::{Api, Database, tables};
@@ -41,6 +43,21 @@ impl Setup {
 
     pub fn zego(self, key: &str, value: impl ToString) -> Self {
         self.set(&format!("apps.live.providers.zego.{key}"), value)
+    }
+
+    pub fn livekit(self, key: &str, value: impl ToString) -> Self {
+        self.set(&format!("apps.live.providers.livekit.{key}"), value)
+    }
+
+    /// Adds a third provider, called `livekit`. What has been set for it already stays.
+    pub fn with_livekit(mut self, url: &str) -> Self {
+        self.settings
+            .entry("apps.live.providers.livekit.rate_limit".into())
+            .or_insert("2000".into());
+        self.livekit("kind", "'livekit'")
+            .livekit("endpoints", format!("['{url}']"))
+            .livekit("api_key", quoted(livekit::API_KEY))
+            .livekit("api_secret", quoted(livekit::API_SECRET))
     }
 
     pub fn both(self, key: &str, value: impl ToString) -> Self {
@@ -112,6 +129,13 @@ impl Setup {
             .map(|(key, value)| format!("{key} = {value}\n"))
             .collect()
     }
+}
+
+/// For [`Setup::with_livekit`]. Like a server of one's own, it has no rate limit.
+pub fn livekit_simulator() -> Server<LiveKit> {
+    let mut livekit = LiveKit::default();
+    livekit.config.calls_per_minute = usize::MAX;
+    Server::start(livekit).unwrap()
 }
 
 fn quoted(text: &str) -> String {

@@ -14,7 +14,7 @@ pub use bangate::simulator::{Denied, Fault, Origin, Simulator, Target};
 pub use serde_json::{Value, json};
 
 pub use self::api::{Answer, Api};
-pub use self::app::{ADMIN_KEY, READ_KEY, Setup, TestApp, WRITE_KEY};
+pub use self::app::{ADMIN_KEY, READ_KEY, Setup, TestApp, WRITE_KEY, livekit_simulator};
 pub use self::database::Database;
 pub use self::process::{Process, bangate};
 pub use self::proxy::Proxy;

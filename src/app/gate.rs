@@ -1,0 +1,105 @@
+//! The gate: whether a client with a valid token may go on into the room.
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use super::application::{App, Provider};
+use super::error::Error;
+use crate::plan::ProviderJoin;
+use crate::provider::Arrival;
+use crate::rule::parse_name;
+use crate::store::{self, IdInRoom};
+
+/// A client is waiting, and its proxy gives up after a few seconds.
+const DATABASE_WITHIN: Duration = Duration::from_secs(1);
+
+/// A client at the gate.
+struct Visitor<'a> {
+    app: &'a App,
+    provider: &'a Provider,
+    arrival: &'a Arrival,
+    ip: Option<IpAddr>,
+}
+
+impl App {
+    /// Stores the join of one who is let in. Without the database it goes by memory, where an ID
+    /// stands for the user of the same name.
+    pub async fn lets_in(
+        &self,
+        provider: &Provider,
+        arrival: &Arrival,
+        ip: Option<IpAddr>,
+    ) -> Result<bool, Error> {
+        let visitor = Visitor { app: self, provider, arrival, ip };
+        let own_name = visitor.same_name(&arrival.id);
+        let verdict = self.index.check(own_name, Some(&arrival.room), ip, self.now());
+        let verdict = verdict.ok_or(Error::NotReady)?;
+        if !verdict.allowed.join {
+            return Ok(false);
+        }
+        if !verdict.stale && parse_name(&arrival.room).is_ok() {
+            let looking = self.shared.bounded_join(visitor.ask_database());
+            if let Ok(Ok(is_admitted)) = tokio::time::timeout(DATABASE_WITHIN, looking).await {
+                return Ok(is_admitted);
+            }
+        }
+        Ok(arrival.owners.iter().all(|id| visitor.may_join(visitor.same_name(id))))
+    }
+}
+
+impl Visitor<'_> {
+    fn same_name<'a>(&self, id: &'a str) -> Option<&'a str> {
+        self.provider.config.same_user_ids.then_some(id)
+    }
+
+    fn may_join(&self, user: Option<&str>) -> bool {
+        let verdict = self.app.index.check(user, Some(&self.arrival.room), self.ip, self.app.now());
+        verdict.is_some_and(|verdict| verdict.allowed.join)
+    }
+
+    async fn named_user(&self, id: &str) -> store::Result<Option<String>> {
+        let Ok(id) = parse_name(id) else { return Ok(None) };
+        let id = IdInRoom { provider_id: self.provider.id, room: self.arrival.room.clone(), id };
+        self.app.engine.users.user_behind(id).await
+    }
+
+    /// Those whose connection it may be, each as an ID and a user.
+    async fn people(&self) -> store::Result<Vec<(&String, String)>> {
+        let Arrival { id, owners, .. } = self.arrival;
+        let named = self.named_user(id).await?;
+        if named.is_some() || owners.is_empty() {
+            let user = named.or_else(|| parse_name(self.same_name(id)?).ok());
+            return Ok(user.map(|user| (id, user)).into_iter().collect());
+        }
+        let mut people = Vec::new();
+        for id in owners {
+            let user = self.named_user(id).await?.or_else(|| self.same_name(id).map(Into::into));
+            people.extend(user.map(|user| (id, user)));
+        }
+        Ok(people)
+    }
+
+    async fn ask_database(&self) -> store::Result<bool> {
+        let people = self.people().await?;
+        let all_may_join = || people.iter().all(|(_, user)| self.may_join(Some(user)));
+        if !all_may_join() {
+            return Ok(false);
+        }
+        // An address is not put down to someone who is only one of several.
+        let [(id, user)] = &people[..] else { return Ok(true) };
+        let join = ProviderJoin {
+            provider_id: self.provider.id,
+            room: self.arrival.room.clone(),
+            id: (*id).clone(),
+            is_given: self.same_name(id) != Some(user),
+            user: user.clone(),
+            ip: self.ip,
+        };
+        let Some(last_event) = self.app.engine.store_joins(vec![join]).await? else {
+            return Ok(true);
+        };
+        // A ban is near, and may be one that this replica has yet to hear of.
+        self.app.catch_up(last_event).await;
+        Ok(all_may_join())
+    }
+}

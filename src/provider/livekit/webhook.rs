@@ -1,0 +1,72 @@
+//! LiveKit's webhooks. They are in camel case, and leave out whatever has its default value.
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use http::header::AUTHORIZATION;
+use serde::Deserialize;
+use serde_json::Value;
+use sha2::{Digest, Sha256};
+
+use super::participant::owners;
+use super::token::Keys;
+use crate::provider::call::Request;
+use crate::provider::callback::{Activity, CallbackError, PresenceEvent};
+use crate::provider::lenient;
+use crate::rule::parse_name;
+use crate::time::Timestamp;
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Event {
+    event: String,
+    room: Room,
+    participant: Participant,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Room {
+    name: String,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct Participant {
+    identity: String,
+    joined_at_ms: Value,
+    permission: Permission,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct Permission {
+    can_subscribe: bool,
+}
+
+pub(super) fn verify(keys: &Keys, webhook: &Request, now: Timestamp) -> Result<(), CallbackError> {
+    let token = webhook.headers().get(AUTHORIZATION).ok_or(CallbackError::BadSignature)?;
+    let signed = keys.verify(token.as_bytes(), now)?.sha256;
+    let digest = BASE64_STANDARD.encode(Sha256::digest(webhook.body()));
+    (signed == Some(digest)).then_some(()).ok_or(CallbackError::BadSignature)
+}
+
+pub(super) fn read(body: &[u8]) -> Result<Vec<PresenceEvent>, CallbackError> {
+    let Event { event, room, participant } =
+        serde_json::from_slice(body).map_err(|_| CallbackError::Unreadable)?;
+    let activity = match event.as_str() {
+        "participant_joined" => Activity::Started,
+        "participant_left" | "participant_connection_aborted" => Activity::Stopped,
+        "track_published" => Activity::Published,
+        _ => return Ok(Vec::new()),
+    };
+    // A join and its end have the same, and a later join a larger one.
+    let order = lenient::integer(&participant.joined_at_ms).unwrap_or_default();
+    let event =
+        |user, stream| PresenceEvent { room: room.name.clone(), user, stream, activity, order };
+
+    // A second connection counts as a stream of its owner's, so a ban on the owner finds the room.
+    let connection = parse_name(&participant.identity).unwrap_or_else(|_| "#".into());
+    let owners = owners(&participant.identity, participant.permission.can_subscribe);
+    let of_owners = owners.into_iter().map(|owner| event(owner, Some(connection.clone())));
+    Ok(std::iter::once(event(participant.identity, None)).chain(of_owners).collect())
+}

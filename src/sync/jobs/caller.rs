@@ -1,0 +1,72 @@
+//! Makes the calls of one run of removals.
+
+use chrono::TimeDelta;
+use tokio::sync::Mutex;
+
+use crate::plan::removal::Report;
+use crate::plan::{PERMIT_WAIT, Urgency};
+use crate::provider::{Call, FailureKind, Reply};
+use crate::store::{self, Storage};
+use crate::sync::client::Client;
+use crate::sync::engine::Engine;
+use crate::sync::error_log::ErrorLog;
+use crate::time::{Timestamp, millis, seconds};
+
+/// Where a limit is as low as ZEGO's for closing rooms, a queue of them must not keep the lane.
+const WAIT_FOR_RARE_PERMIT: TimeDelta = millis(400);
+
+pub(super) struct Caller<'a, S> {
+    pub engine: &'a Engine<S>,
+    pub client: &'a Client<S>,
+    /// No call starts after it. Calls take their permits in line, so a run never has more than one
+    /// place in a rate limit's queue.
+    pub last_start: Mutex<Timestamp>,
+}
+
+impl<S: Storage> Caller<'_, S> {
+    pub async fn take_permit(&self, call: &Call) -> Result<(), Report> {
+        self.take_permit_in_turn(call, &mut *self.last_start.lock().await).await
+    }
+
+    /// Once a call finds no permit, those behind it in line do not wait for one.
+    pub async fn take_permit_in_turn(
+        &self,
+        call: &Call,
+        last_start: &mut Timestamp,
+    ) -> Result<(), Report> {
+        let now = self.engine.replica.clock.now();
+        if now >= *last_start || !self.client.admit() {
+            let pause = self.client.paused_until().map(|until| (until - now).min(seconds(3)));
+            return Err(self.deferred(pause.unwrap_or_default()));
+        }
+        let is_rare = self.client.config.adapter.rate_limit(call).interval.as_secs() > 0;
+        let deadline = now + if is_rare { WAIT_FOR_RARE_PERMIT } else { PERMIT_WAIT };
+        let taken = self.client.take_permit(call, Urgency::Urgent, deadline).await;
+        if !matches!(taken, Ok(true)) {
+            *last_start = now;
+        }
+        taken.map_err(database_failed)?.then_some(()).ok_or_else(|| self.deferred(millis(250)))
+    }
+
+    pub fn deferred(&self, wait: TimeDelta) -> Report {
+        Report::Deferred { wait, cause: self.client.health().map(|health| health.failure.message) }
+    }
+
+    /// `None` if the user or the room is not there.
+    pub async fn send(
+        &self,
+        call: &Call,
+        has_failed_before: bool,
+    ) -> Result<Option<Reply>, Report> {
+        match self.client.send(call, has_failed_before).await {
+            Ok(reply) => Ok(Some(reply)),
+            Err(failure) if failure.kind == FailureKind::Gone => Ok(None),
+            Err(failure) => Err(Report::Failed(failure)),
+        }
+    }
+}
+
+pub(super) fn database_failed(error: store::Error) -> Report {
+    ErrorLog::new("removing someone").note::<()>(Err(error));
+    Report::Deferred { wait: seconds(1), cause: None }
+}

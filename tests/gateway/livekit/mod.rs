@@ -1,0 +1,9 @@
+//! LiveKit, which holds no bans, and the gate in front of it.
+
+mod faults;
+mod gate;
+mod proxies;
+mod real;
+mod scenarios;
+mod stage;
+mod webhooks;
