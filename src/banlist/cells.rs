@@ -2,6 +2,8 @@
 
 use std::net::IpAddr;
 
+use ipnet::IpNet;
+
 use super::columns::simplify;
 use super::fault::quote;
 use crate::rule::{Privileges, Term, parse_name, parse_network};
@@ -99,8 +101,22 @@ fn without_scope(text: &str) -> &str {
     trim(text.split_once(':').filter(|(word, _)| is_scope(word)).map_or(text, |(_, rest)| rest))
 }
 
-pub(super) fn ip(text: &str) -> Result<ipnet::IpNet, String> {
+pub(super) fn ip(text: &str) -> Result<IpNet, String> {
     parse_network(without_scope(text))
+}
+
+/// The address or range, if no client can have it. Feeds list these, often wider than a rule may
+/// be, and behind a local proxy some would ban everyone.
+pub(super) fn of_no_client(text: &str) -> Option<IpNet> {
+    // Unspecified, loopback, multicast and broadcast.
+    const BLOCKS: [&str; 6] =
+        ["0.0.0.0/8", "127.0.0.0/8", "224.0.0.0/4", "255.255.255.255/32", "::/127", "ff00::/8"];
+    // Only as a whole, since some proxies give their IPv6 clients an address from 240.0.0.0/4.
+    const RESERVED: [&str; 2] = ["224.0.0.0/3", "240.0.0.0/4"];
+    let too_wide = || without_scope(text).parse().ok().filter(|it: &IpNet| *it == it.trunc());
+    let network = ip(text).ok().or_else(too_wide)?;
+    let holds_it = |block: &&str| block.parse().is_ok_and(|it: IpNet| it.contains(&network));
+    (BLOCKS.iter().any(holds_it) || RESERVED.contains(&without_scope(text))).then_some(network)
 }
 
 /// Whether this is meant as an address or a range, even one that no rule can name.

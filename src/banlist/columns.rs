@@ -19,6 +19,9 @@ pub(super) const NAMES: [&str; 10] = [
     "metadata",
 ];
 
+/// With a dot and a provider's name, it heads the column of the user's ID at that provider.
+pub(super) const IDS: &str = "ids";
+
 /// In `--columns`, a column to leave out.
 const LEFT_OUT: &str = "-";
 
@@ -41,6 +44,8 @@ pub(super) enum Column {
     User,
     /// A user as Agora numbers them: never 0, and negative where Java or C# wrote it.
     Uid,
+    /// The user's ID at one provider.
+    Id,
     Room,
     Ip,
     Privileges,
@@ -78,14 +83,15 @@ impl Column {
             "reason" | "banreason" | "原因" => Self::Reason,
             "actor" | "moderator" | "bannedby" | "操作人" => Self::Actor,
             "metadata" => Self::Metadata,
-            _ => return None,
+            _ => return provider_in(name).map(|_| Self::Id),
         })
     }
 
-    /// The column of [`NAMES`] that this one stands for.
+    /// The column that this one stands for: one of [`NAMES`], or [`IDS`].
     pub fn name(self) -> &'static str {
         match self {
             Self::User | Self::Uid => "user",
+            Self::Id => IDS,
             Self::Room => "room",
             Self::Ip => "ip",
             Self::Privileges | Self::PrivilegeCodes => "privileges",
@@ -112,9 +118,11 @@ impl Column {
 }
 
 /// What is done with the cells under one heading.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Role {
     Read(Column),
+    /// They are read as the user's ID at the provider of this name.
+    Id(String),
     /// `may_hold` is the part of a target that would be lost with it.
     Ignored {
         may_hold: Option<Column>,
@@ -124,8 +132,12 @@ pub(super) enum Role {
 }
 
 impl Role {
-    pub fn column(self) -> Option<Column> {
-        if let Self::Read(column) = self { Some(column) } else { None }
+    pub fn column(&self) -> Option<Column> {
+        match self {
+            Self::Read(column) => Some(*column),
+            Self::Id(_) => Some(Column::Id),
+            Self::Ignored { .. } | Self::Unnamed => None,
+        }
     }
 }
 
@@ -137,40 +149,61 @@ pub(super) struct Headings {
     pub columns: Vec<String>,
     /// Says what a column or field holds, like Player=user. It can be given more than once
     #[arg(long, value_name = "HEADING=COLUMN", value_parser = mapping)]
-    map: Vec<(String, Column)>,
+    map: Vec<(String, String)>,
     /// Leaves out columns or fields, with commas between. It can be given more than once
     #[arg(long, value_name = "LIST")]
     ignore_column: Vec<String>,
 }
 
-fn known(name: &str) -> Result<Column, String> {
-    Column::named(name).ok_or_else(|| format!("a column is one of {}", NAMES.join(", ")))
+/// The provider that a heading like `ids.agora` names.
+fn provider_in(heading: &str) -> Option<String> {
+    let (word, provider) = heading.split_once('.')?;
+    let provider = provider.trim().to_lowercase();
+    let is_in_name = |it: char| it.is_ascii_alphanumeric() || matches!(it, '_' | '-');
+    let is_name = !provider.is_empty() && provider.chars().all(is_in_name);
+    (is_name && simplify(word) == IDS).then_some(provider)
+}
+
+fn all_names() -> String {
+    format!("{}, {IDS}.PROVIDER", NAMES.join(", "))
+}
+
+fn known(name: &str) -> Result<String, String> {
+    let column = Column::named(name);
+    column.map(|_| name.into()).ok_or_else(|| format!("a column is one of {}", all_names()))
 }
 
 fn listed_name(name: &str) -> Result<String, String> {
     match name.trim() {
         "" | LEFT_OUT => Ok(LEFT_OUT.into()),
-        name => known(name).map(|_| name.into()),
+        name => known(name),
     }
 }
 
-fn mapping(text: &str) -> Result<(String, Column), String> {
+fn mapping(text: &str) -> Result<(String, String), String> {
     let (heading, name) = text.rsplit_once('=').ok_or("write it like Player=user")?;
     Ok((simplify(heading), known(name)?))
 }
 
 impl Headings {
+    fn mapped<'a>(&'a self, heading: &'a str) -> &'a str {
+        let mapped = self.map.iter().find(|(mapped, _)| *mapped == simplify(heading));
+        mapped.map_or(heading, |(_, name)| name)
+    }
+
     /// What a heading stands for, even if it is to be left out.
     pub fn meaning(&self, heading: &str) -> Option<Column> {
-        let mapped = self.map.iter().find(|(mapped, _)| *mapped == simplify(heading));
-        mapped.map(|&(_, column)| column).or_else(|| Column::named(heading))
+        Column::named(self.mapped(heading))
     }
 
     pub fn is_ignored(&self, heading: &str) -> bool {
         let given = self.ignore_column.iter().map(String::as_str);
         let mut names = given.flat_map(|list| list.split(',').chain([list]));
+        let is_meant = |name: String| {
+            name == simplify(heading) || (name == IDS && provider_in(heading).is_some())
+        };
         (heading == LEFT_OUT && !self.columns.is_empty())
-            || names.any(|name| simplify(name) == simplify(heading))
+            || names.any(|name| is_meant(simplify(name)))
     }
 
     /// A heading that is not known is refused, since a misspelt `user` would turn a user's ban
@@ -180,12 +213,16 @@ impl Headings {
         let has_no_user = || !headings().filter_map(|it| self.meaning(it)).any(Column::is_user);
         let (mut roles, mut unknown) = (Vec::<Role>::new(), Vec::new());
         for heading in headings() {
-            let is_taken =
-                |name| roles.iter().any(|it| it.column().map(Column::name) == Some(name));
+            let id = provider_in(self.mapped(heading)).map(Role::Id);
+            let is_taken = |name| match &id {
+                Some(id) => roles.contains(id),
+                None => roles.iter().any(|it| it.column().map(Column::name) == Some(name)),
+            };
             roles.push(match self.meaning(heading) {
                 _ if heading.is_empty() => Role::Unnamed,
                 meaning if self.is_ignored(heading) => {
                     let may_be_user = !ASIDES.contains(&&*simplify(heading)) && has_no_user();
+                    let meaning = if id.is_some() { Some(Column::User) } else { meaning };
                     Role::Ignored { may_hold: meaning.or(may_be_user.then_some(Column::User)) }
                 }
                 Some(column) if is_taken(column.name()) => {
@@ -195,7 +232,7 @@ impl Headings {
                         column.name()
                     ));
                 }
-                Some(column) => Role::Read(column),
+                Some(column) => id.unwrap_or(Role::Read(column)),
                 None => {
                     unknown.push(heading);
                     continue;
@@ -210,7 +247,7 @@ impl Headings {
             "unknown column {}: say what it holds with --map HEADING=COLUMN, where COLUMN is one \
              of {}. If it is no part of a ban, leave it out with --ignore-column",
             unknown.join(", "),
-            NAMES.join(", ")
+            all_names()
         ))
     }
 }

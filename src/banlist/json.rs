@@ -191,6 +191,9 @@ fn record(roles: Vec<Role>, fields: Fields) -> Result<Record, String> {
             Role::Read(column) => {
                 record.cells.extend(object::cell(column, value)?.map(|cell| (column, cell)));
             }
+            Role::Id(provider) => {
+                record.ids.extend(object::cell(Column::Id, value)?.map(|cell| (provider, cell)));
+            }
             _ if value.is_null() || value == "" => {}
             Role::Ignored { may_hold } => record.left_out.extend(may_hold.map(|it| (it, name))),
             Role::Unnamed => return Err("has a field without a name".into()),

@@ -4,7 +4,7 @@ use serde_json::Value;
 use serde_json::value::RawValue;
 
 use super::cells::Cell;
-use super::columns::{Column, simplify};
+use super::columns::{Column, IDS, simplify};
 use super::fault::quote;
 use crate::rule::Metadata;
 
@@ -14,12 +14,16 @@ const MAX_METADATA_DEPTH: usize = 29;
 /// In the order written, and with any name that is given twice.
 pub(super) type Fields = Vec<(String, Value)>;
 
-/// Parses each value, and puts the parts of a nested `target` beside the other fields.
+/// Parses each value, and puts the parts of a nested `target` or `ids` beside the other fields.
 pub(super) fn fields(written: Vec<(String, Box<RawValue>)>) -> Result<Fields, String> {
     let mut fields = Vec::new();
     for (name, value) in written {
         match parse(value.get()).map_err(|cause| format!("{} {cause}", quote(&name)))? {
             Value::Object(parts) if simplify(&name) == "target" => fields.extend(parts),
+            Value::Object(ids) if simplify(&name) == IDS => {
+                fields.extend(ids.into_iter().map(|(at, id)| (format!("{IDS}.{at}"), id)));
+            }
+            Value::Null if simplify(&name) == IDS => {}
             value => fields.push((name, value)),
         }
     }

@@ -1,16 +1,16 @@
 //! Turns the cells of one row, and the defaults, into a rule.
 
-use std::net::IpAddr;
+use ipnet::IpNet;
 
 use super::cells::{self, Cell};
-use super::columns::Column;
+use super::columns::{Column, IDS};
 use super::encoding::Detected;
 use super::entry::Entry;
 use super::fault::{Fault, quote};
 use super::moment::Conventions;
 use super::object;
 use super::options::Options;
-use crate::rule::{Draft, Metadata, Privileges, Target, Term, parse_actor, parse_reason};
+use crate::rule::{Draft, Metadata, NamedIds, Privileges, Target, Term, parse_actor, parse_reason};
 use crate::time::Timestamp;
 
 /// What one row says.
@@ -18,8 +18,20 @@ use crate::time::Timestamp;
 pub(super) struct Record {
     /// Those that are not empty.
     pub cells: Vec<(Column, Cell)>,
+    /// The user's IDs, each with its provider's name.
+    pub ids: Vec<(String, Cell)>,
     /// The headings of filled cells that were left out, with what each may have held.
     pub left_out: Vec<(Column, String)>,
+}
+
+impl Record {
+    /// Its address or range, if no client can have that. A row with privileges of its own was
+    /// written for this purpose, as an export's is, and is taken as meant.
+    fn of_no_client(&self) -> Option<IpNet> {
+        let cell = |name| self.cells.iter().find(|(column, _)| column.name() == name);
+        let (_, ip) = cell("ip").filter(|_| cell("privileges").is_none())?;
+        cells::of_no_client(ip.text())
+    }
 }
 
 /// Takes records from the reader of any format, and hands on what they come to.
@@ -42,6 +54,10 @@ impl Sink<'_> {
 
     /// An end that has passed is no fault: an export is still good the week after.
     fn entry(&self, line: u64, record: &Record) -> Result<Entry, String> {
+        if let Some(ip) = record.of_no_client().and_then(|it| Target::from(it).ip_text()) {
+            let cause = format!("skipped, as {ip} is no client's address");
+            return Ok(Entry::Skipped(Fault::new(line, cause)));
+        }
         let mut given = Given::default();
         let faults = record.cells.iter().filter_map(|(column, cell)| {
             let taken = given.take(*column, cell, &self.options.times, self.now);
@@ -49,17 +65,15 @@ impl Sink<'_> {
             let cause = taken.err().or_else(doubt)?;
             Some(format!("{} {} {cause}", column.name(), quote(cell.text())))
         });
-        let faults: Vec<String> = faults.collect();
+        let mut faults: Vec<String> = faults.collect();
+        for (provider, cell) in &record.ids {
+            match self.encoding.doubt(cell.text()).map_or_else(|| cells::name(cell), Err) {
+                Ok(id) => drop(given.ids.insert(provider.clone(), id)),
+                Err(why) => faults.push(format!("{IDS}.{provider} {} {why}", quote(cell.text()))),
+            }
+        }
         if !faults.is_empty() {
             return Err(faults.join("; "));
-        }
-        // A row with privileges of its own was written for this purpose, as an export's is.
-        if let Some(ip) =
-            given.ip.filter(|&ip| given.privileges.is_none() && is_no_client(ip.addr()))
-        {
-            let ip = Target::from(ip).ip_text().unwrap_or_default();
-            let cause = format!("skipped, as {ip} is no client's address");
-            return Ok(Entry::Skipped(Fault::new(line, cause)));
         }
         let draft = given.complete(self.options)?;
         if !self.options.allow_wider {
@@ -67,11 +81,6 @@ impl Sink<'_> {
         }
         Ok(Entry::Rule { line, draft })
     }
-}
-
-/// Feeds carry these by mistake, and behind a local proxy they would ban everyone.
-fn is_no_client(ip: IpAddr) -> bool {
-    ip.is_loopback() || ip.is_unspecified() || ip.is_multicast() || ip == IpAddr::from([255; 4])
 }
 
 fn refuse_widening(target: &Target, (lost, heading): &(Column, String)) -> Result<(), String> {
@@ -92,8 +101,9 @@ fn refuse_widening(target: &Target, (lost, heading): &(Column, String)) -> Resul
 #[derive(Default)]
 struct Given {
     user: Option<String>,
+    ids: NamedIds,
     room: Option<String>,
-    ip: Option<ipnet::IpNet>,
+    ip: Option<IpNet>,
     privileges: Option<Privileges>,
     ends: Vec<Term>,
     is_not_permanent: bool,
@@ -116,6 +126,8 @@ impl Given {
         match column {
             Column::User => self.user = Some(cells::name(cell)?),
             Column::Uid => self.user = Some(cells::uid(cell)?),
+            // Its provider is not known here, so it comes in `Record::ids`.
+            Column::Id => {}
             Column::Room => self.room = Some(cells::name(cell)?),
             Column::Ip => self.ip = Some(cells::ip(text)?),
             Column::Privileges => self.privileges = Some(cells::privileges(text)?),
@@ -145,6 +157,9 @@ impl Given {
     fn complete(mut self, options: &Options) -> Result<Draft, String> {
         let defaults = &options.defaults;
         let room = self.room.or_else(|| self.user.as_ref().and(options.room.clone()));
+        if self.user.is_none() && !self.ids.is_empty() {
+            return Err("has an ID at a provider, but no user: fill the user in".into());
+        }
         let target = Target::new(self.user, room, self.ip)?;
         let privileges = self.privileges.or(defaults.privileges);
         let privileges =
@@ -163,7 +178,7 @@ impl Given {
             Some(term) => Ok(term),
         };
         Ok(Draft {
-            ids: Default::default(),
+            ids: self.ids,
             target,
             privileges,
             term: term?,

@@ -213,12 +213,14 @@ impl<'a> Table<'a> {
         let mut record = Record::default();
         for (index, raw) in row.iter().enumerate() {
             let text = cells::trim(raw);
+            let cell = || match escape::unescape(raw) {
+                Some(exact) => Cell::Exact(exact.into()),
+                None => Cell::Typed(text.into()),
+            };
             match self.roles.get(index).unwrap_or(&Role::Unnamed) {
                 _ if text.is_empty() => {}
-                &Role::Read(column) => record.cells.push(match escape::unescape(raw) {
-                    Some(exact) => (column, Cell::Exact(exact.into())),
-                    None => (column, Cell::Typed(text.into())),
-                }),
+                &Role::Read(column) => record.cells.push((column, cell())),
+                Role::Id(provider) => record.ids.push((provider.clone(), cell())),
                 Role::Ignored { may_hold } => {
                     record.left_out.extend(may_hold.map(|it| (it, self.header[index].clone())));
                 }

@@ -1,4 +1,4 @@
-use proptest::collection::vec;
+use proptest::collection::{btree_map, vec};
 use proptest::option;
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -40,11 +40,15 @@ fn any_rule() -> impl Strategy<Value = Draft> {
         awkward_name().prop_map(Target::User),
         awkward_name().prop_map(Target::Room),
         (awkward_name(), awkward_name()).prop_map(|(room, user)| Target::RoomUser { room, user }),
+        any::<[u8; 2]>()
+            .prop_map(|[a, b]| Target::Range(format!("{a}.{b}.0.0/16").parse().unwrap())),
         any::<std::net::IpAddr>().prop_map(|ip| Target::Ip(ip.to_canonical())),
     ];
     let text = || option::of(vec(awkward_name(), 0..3).prop_map(|lines| lines.join("\r\n")));
-    (target, 1..8_i16, text(), text()).prop_map(|(target, bits, reason, actor)| Draft {
-        ids: Default::default(),
+    let provider = select(&["agora", "zego-2"][..]).prop_map(String::from);
+    let ids = btree_map(provider, awkward_name(), 0..3);
+    (target, ids, 1..8_i16, text(), text()).prop_map(|(target, ids, bits, reason, actor)| Draft {
+        ids: if target.user().is_some() { ids } else { Default::default() },
         target,
         privileges: Privileges::from_bits(bits),
         term: Term::Permanent,
@@ -69,18 +73,20 @@ proptest! {
     #[test]
     fn an_export_reads_back_unchanged(written in vec(any_rule(), 1..5), is_csv: bool) {
         let format = if is_csv { Format::Csv } else { Format::Jsonl };
-        let mut file = header(format).into_bytes();
+        let providers = written.iter().flat_map(|rule| rule.ids.keys().cloned()).collect();
+        let mut file = header(format, &providers).into_bytes();
         for rule in &written {
             let exported = Exported {
-                target: &rule.target.clone().into(),
+                target: rule.target.clone().into(),
+                ids: rule.ids.clone(),
                 privileges: rule.privileges,
                 expires_at: None,
                 permanent: Some(true),
-                reason: rule.reason.as_deref(),
-                actor: rule.actor.as_deref(),
+                reason: rule.reason.clone(),
+                actor: rule.actor.clone(),
                 metadata: None,
             };
-            file.extend(exported.line(format).unwrap());
+            file.extend(exported.line(format, &providers).unwrap());
         }
         prop_assert_eq!(rules(&file, ""), Some(written), "{}", String::from_utf8_lossy(&file));
     }

@@ -8,7 +8,7 @@ use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 use uuid::Uuid;
 
-use crate::rule::{Privileges, Status, TargetParts};
+use crate::rule::{NamedIds, Privileges, Status, TargetParts};
 use crate::time::Timestamp;
 
 #[derive(Deserialize)]
@@ -21,6 +21,8 @@ pub(in crate::cli) struct Page<T> {
 pub(in crate::cli) struct StoredRule {
     pub id: Uuid,
     pub target: TargetParts,
+    #[serde(default)]
+    pub ids: NamedIds,
     pub privileges: Privileges,
     pub status: Status,
     pub created_at: Timestamp,
@@ -34,7 +36,8 @@ pub(in crate::cli) struct StoredRule {
 
 #[derive(Deserialize)]
 pub(super) struct Event {
-    pub data: Change,
+    /// Empty if it has been erased.
+    pub data: Map<String, Value>,
 }
 
 /// A `rule.updated` event's data.
@@ -63,6 +66,8 @@ pub(in crate::cli) struct Enforcement {
     pub state: String,
     #[serde(default)]
     pub widened: bool,
+    #[serde(default)]
+    pub on_sight: bool,
     pub error: Option<ProviderError>,
     pub removal: Option<Removal>,
 }

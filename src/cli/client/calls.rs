@@ -42,7 +42,10 @@ impl Client {
             // The events have a `next` even at their end.
             let flow =
                 if page.is_empty() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
-            page.into_iter().try_for_each(|event| visit(event.data)).map(|()| flow)
+            for event in page.into_iter().filter(|event| !event.data.is_empty()) {
+                visit(serde_json::from_value(event.data.into())?)?;
+            }
+            Ok(flow)
         };
         self.each_page("/v1/events", &[("type", "rule.updated")], visit).await
     }
@@ -140,6 +143,9 @@ pub(in crate::cli) fn new_rule(draft: &Draft) -> Value {
         if let Some(text) = text {
             rule[name] = text.as_str().into();
         }
+    }
+    if !draft.ids.is_empty() {
+        rule["ids"] = json!(draft.ids);
     }
     if draft.metadata != Metadata::default() {
         rule["metadata"] = json!(draft.metadata);

@@ -1,6 +1,6 @@
 //! `bangate ban`.
 
-use super::flags::{Output, Wait, Who};
+use super::flags::{Ids, Output, Wait, Who};
 use super::show;
 use crate::banlist::Terms;
 use crate::cli::client::{Connection, StoredRule, new_rule};
@@ -13,6 +13,8 @@ pub(in crate::cli) struct Options {
     #[command(flatten)]
     who: Who,
     #[command(flatten)]
+    ids: Ids,
+    #[command(flatten)]
     terms: Terms,
     #[command(flatten)]
     wait: Wait,
@@ -23,13 +25,13 @@ pub(in crate::cli) struct Options {
 }
 
 pub(in crate::cli) async fn run(options: Options) -> anyhow::Result<()> {
-    let Options { who, terms, wait, output, connection } = options;
+    let Options { who, ids, terms, wait, output, connection } = options;
     let target = who.target()?;
     let Some(term) = terms.term() else {
         anyhow::bail!("the ban has no end: give --duration, --expires-at or --permanent");
     };
     let draft = Draft {
-        ids: Default::default(),
+        ids: ids.by_provider()?,
         target,
         privileges: terms.privileges.unwrap_or(Privileges::JOIN),
         term,

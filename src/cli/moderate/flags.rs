@@ -1,12 +1,13 @@
 //! The flags that these commands share.
 
-use anyhow::anyhow;
+use anyhow::{anyhow, ensure};
 use ipnet::IpNet;
 
 use crate::cli::client::Json;
 use crate::cli::terminal::{print, printable_json};
 use crate::rule::{
-    Attribution, Target, TargetParts, parse_actor, parse_name, parse_network, parse_reason,
+    Attribution, NamedIds, Target, TargetParts, parse_actor, parse_name, parse_network,
+    parse_reason,
 };
 
 #[derive(clap::Args)]
@@ -18,7 +19,7 @@ pub(super) struct Who {
     /// A room's name
     #[arg(long, value_parser = parse_name, allow_negative_numbers = true)]
     room: Option<String>,
-    /// An IPv4 or IPv6 address
+    /// An IPv4 or IPv6 address, or a range like 203.0.113.0/24
     #[arg(long, value_parser = parse_network)]
     ip: Option<IpNet>,
 }
@@ -32,6 +33,26 @@ impl Who {
     pub fn parts(&self) -> TargetParts {
         let ip = self.ip.and_then(|network| Target::from(network).ip_text());
         TargetParts { user: self.user.clone(), room: self.room.clone(), ip }
+    }
+}
+
+#[derive(clap::Args)]
+pub(super) struct Ids {
+    /// The user's ID at one provider, like agora=589517928. It can be given once for each provider
+    #[arg(long = "id", value_name = "PROVIDER=ID", value_parser = named_id)]
+    given: Vec<(String, String)>,
+}
+
+fn named_id(text: &str) -> Result<(String, String), String> {
+    let (provider, id) = text.split_once('=').ok_or("write it like agora=589517928")?;
+    Ok((provider.into(), parse_name(id)?))
+}
+
+impl Ids {
+    pub fn by_provider(self) -> anyhow::Result<NamedIds> {
+        let (count, ids) = (self.given.len(), NamedIds::from_iter(self.given));
+        ensure!(ids.len() == count, "--id names a provider twice");
+        Ok(ids)
     }
 }
 

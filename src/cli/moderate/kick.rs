@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::flags::{Output, Wait, Who, Why};
+use super::flags::{Ids, Output, Wait, Who, Why};
 use super::show;
 use crate::cli::client::{Connection, Kick};
 use crate::rule::Attribution;
@@ -12,6 +12,8 @@ use crate::rule::Attribution;
 pub(in crate::cli) struct Options {
     #[command(flatten)]
     who: Who,
+    #[command(flatten)]
+    ids: Ids,
     #[command(flatten)]
     why: Why,
     #[command(flatten)]
@@ -23,9 +25,13 @@ pub(in crate::cli) struct Options {
 }
 
 pub(in crate::cli) async fn run(options: Options) -> anyhow::Result<()> {
-    let Options { who, why, wait, output, connection } = options;
+    let Options { who, ids, why, wait, output, connection } = options;
     let Attribution { actor, reason } = why.into();
-    let body = json!({"target": who.target()?, "actor": actor, "reason": reason});
+    let mut body = json!({"target": who.target()?, "actor": actor, "reason": reason});
+    let ids = ids.by_provider()?;
+    if !ids.is_empty() {
+        body["ids"] = json!(ids);
+    }
     let answer = connection.client()?.post("/v1/kicks", &body, wait.seconds).await?;
     let kick: Kick = serde_json::from_str(answer.get())?;
     output.print(&answer, || show::kick(&kick, &who.parts()))

@@ -16,6 +16,9 @@ pub(in crate::cli) struct Options {
     rule: Option<Uuid>,
     #[command(flatten)]
     who: Who,
+    /// With --user, also lifts their bans from single rooms
+    #[arg(long, requires = "user", conflicts_with_all = ["rule", "room", "ip"])]
+    include_rooms: bool,
     #[command(flatten)]
     why: Why,
     #[command(flatten)]
@@ -27,7 +30,7 @@ pub(in crate::cli) struct Options {
 }
 
 pub(in crate::cli) async fn run(options: Options) -> anyhow::Result<()> {
-    let Options { rule, who, why, wait, output, connection } = options;
+    let Options { rule, who, include_rooms, why, wait, output, connection } = options;
     let (client, by) = (connection.client()?, Attribution::from(why));
     if let Some(id) = rule {
         let answer = client.lift(id, &by, wait.seconds).await?;
@@ -36,10 +39,14 @@ pub(in crate::cli) async fn run(options: Options) -> anyhow::Result<()> {
         warn_if_still_banned(&client, &rule.target).await;
         return Ok(());
     }
-    let body = json!({"target": who.target()?, "actor": by.actor, "reason": by.reason});
+    let mut body = json!({"target": who.target()?, "actor": by.actor, "reason": by.reason});
+    if include_rooms {
+        body["include_rooms"] = true.into();
+    }
     let answer = client.post("/v1/lifts", &body, wait.seconds).await?;
     let lifted: Page<StoredRule> = serde_json::from_str(answer.get())?;
     output.print(&answer, || match &lifted.data[..] {
+        [] if include_rooms => format!("No active rule is on {}\n", show::target(&who.parts())),
         [] => format!("No active rule is on exactly this target: {}\n", show::target(&who.parts())),
         rules => rules.iter().map(show::rule).collect::<Vec<_>>().join("\n"),
     })?;

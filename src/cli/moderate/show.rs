@@ -37,7 +37,9 @@ pub(super) fn rule(rule: &StoredRule) -> String {
             None => format!("removal {}", removal.outcome),
         });
         let widened = it.widened.then(|| "denies both audio and video".into());
-        let notes = [it.error.as_ref().map(|error| error.message.clone()), widened, removal];
+        let (id, on_sight) = (rule.ids.get(provider), it.on_sight.then(|| "on sight".into()));
+        let error = it.error.as_ref().map(|error| error.message.clone());
+        let notes = [id.map(|id| format!("as {id}")), error, on_sight, widened, removal];
         [
             provider.clone(),
             it.state.clone(),

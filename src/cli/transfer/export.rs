@@ -1,11 +1,13 @@
 //! `bangate export`: the active rules, in a form that import reads back unchanged.
 
-use std::io::{self, BufWriter, Write};
+use std::collections::BTreeSet;
+use std::io::{self, BufRead, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail, ensure};
 
 use super::progress::progress;
+use super::spool::from_start;
 use crate::banlist::{self, Exported, Format};
 use crate::cli::client::{Client, Connection, StoredRule};
 use crate::cli::terminal::forgive_closed_pipe;
@@ -72,38 +74,47 @@ async fn replace(
     Ok(count)
 }
 
+/// The rules wait in a temporary file until the last has come. Only then is it known which columns
+/// of IDs they need, and that no failure will leave a list that merely looks short.
 async fn write(
     client: &Client,
     format: Format,
     bom: bool,
     output: &mut dyn Write,
 ) -> anyhow::Result<u64> {
-    let (mut output, bar) = (BufWriter::new(output), progress("Exporting", None));
-    let mark = if bom { "\u{feff}" } else { "" };
-    // Held back until the gateway has answered, so that a failure does not look like an empty list.
-    let mut header = format!("{mark}{}", banlist::header(format));
+    let mut spool = BufWriter::new(tempfile::tempfile().context("no temporary file")?);
+    let (mut providers, bar) = (BTreeSet::new(), progress("Exporting", None));
     let visit = |rule: StoredRule| {
-        output.write_all(std::mem::take(&mut header).as_bytes())?;
-        output.write_all(&Exported::from(&rule).line(format)?)?;
+        providers.extend(rule.ids.keys().cloned());
         bar.inc(1);
-        Ok(())
+        Ok(spool.write_all(&Exported::from(rule).line(Format::Jsonl, &providers)?)?)
     };
     client.each_rule(Some(Status::Active), visit).await?;
-    output.write_all(header.as_bytes())?;
+    bar.finish_and_clear();
+
+    let (mut output, mark) = (BufWriter::new(output), if bom { "\u{feff}" } else { "" });
+    write!(output, "{mark}{}", banlist::header(format, &providers))?;
+    let mut count = 0;
+    for line in from_start(spool)?.lines() {
+        let rule: Exported = serde_json::from_str(&line?)?;
+        output.write_all(&rule.line(format, &providers)?)?;
+        count += 1;
+    }
     output.flush()?;
-    Ok(bar.position())
+    Ok(count)
 }
 
-impl<'a> From<&'a StoredRule> for Exported<'a> {
-    fn from(rule: &'a StoredRule) -> Self {
+impl From<StoredRule> for Exported {
+    fn from(rule: StoredRule) -> Self {
         Self {
-            target: &rule.target,
+            target: rule.target,
+            ids: rule.ids,
             privileges: rule.privileges,
             expires_at: rule.expires_at.map(time::format),
             permanent: rule.expires_at.is_none().then_some(true),
-            reason: rule.reason.as_deref(),
-            actor: rule.actor.as_deref(),
-            metadata: Some(&*rule.metadata).filter(|metadata| metadata.get() != "{}"),
+            reason: rule.reason,
+            actor: rule.actor,
+            metadata: Some(rule.metadata).filter(|metadata| metadata.get() != "{}"),
         }
     }
 }

@@ -20,7 +20,8 @@ pub(super) fn fingerprint(draft: &Draft) -> Fingerprint {
         text.as_deref().unwrap_or_default().split_whitespace().collect::<Vec<_>>().join(" ")
     };
     let (reason, actor) = (words(&draft.reason), words(&draft.actor));
-    let mut meaning = json!([draft.target, draft.privileges, end, reason, actor, draft.metadata]);
+    let Draft { target, ids, privileges, metadata, .. } = draft;
+    let mut meaning = json!([target, ids, privileges, end, reason, actor, metadata]);
     round_fractions(&mut meaning);
     let digest = Sha256::digest(meaning.to_string());
     digest.iter().take(16).fold(0, |number, &byte| number << 8 | Fingerprint::from(byte))

@@ -14,7 +14,7 @@ use uuid::Uuid;
 use super::fingerprint::{Fingerprint, fingerprint};
 use super::progress::progress;
 use crate::cli::client::{Change, Client, StoredRule};
-use crate::rule::{Draft, Metadata, Privileges, Status, Target, Term};
+use crate::rule::{Draft, Metadata, NamedIds, Privileges, Status, Target, Term};
 use crate::time::Timestamp;
 
 /// The parts of a rule that can be changed.
@@ -86,10 +86,11 @@ impl Ledger {
     }
 }
 
-/// A rule does not say in which way its end was given, so it has one for each way.
+/// A rule does not say in which way its end was given, so it has one for each way. One whose IDs
+/// only repeat its user, as an adopted rule's do, also matches a row without them.
 fn fingerprints(rule: &StoredRule, version: Version) -> anyhow::Result<Vec<Fingerprint>> {
     let draft = Draft {
-        ids: Default::default(),
+        ids: rule.ids.clone(),
         target: Target::try_from(&rule.target).map_err(|it| anyhow!("a rule's target {it}"))?,
         privileges: version.privileges,
         term: Term::Permanent,
@@ -101,5 +102,10 @@ fn fingerprints(rule: &StoredRule, version: Version) -> anyhow::Result<Vec<Finge
         Some(at) => vec![Term::Until(at), Term::For(at - rule.created_at)],
         None => vec![Term::Permanent],
     };
-    Ok(terms.into_iter().map(|term| fingerprint(&Draft { term, ..draft.clone() })).collect())
+    let repeats_user = rule.ids.values().all(|id| Some(id) == rule.target.user.as_ref());
+    let without_ids = (repeats_user && !rule.ids.is_empty())
+        .then(|| Draft { ids: NamedIds::new(), ..draft.clone() });
+    let with_each_end =
+        |draft: Draft| terms.iter().map(move |&term| fingerprint(&Draft { term, ..draft.clone() }));
+    Ok([draft].into_iter().chain(without_ids).flat_map(with_each_end).collect())
 }

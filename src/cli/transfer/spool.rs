@@ -82,7 +82,7 @@ impl Spool {
     }
 }
 
-fn from_start(file: BufWriter<File>) -> io::Result<BufReader<File>> {
+pub(super) fn from_start(file: BufWriter<File>) -> io::Result<BufReader<File>> {
     let mut file = file.into_inner()?;
     file.rewind()?;
     Ok(BufReader::new(file))

@@ -59,6 +59,47 @@ async fn a_lift_by_id_ends_one_rule_and_says_that_another_still_applies() {
 }
 
 #[tokio::test]
+async fn a_lift_includes_a_users_rooms_only_when_asked() {
+    let app = TestApp::start().await;
+    for target in ["--user 7", "--user 7 --room a", "--user 7 --room b", "--user 8 --room a"] {
+        run(&app, &format!("ban {target} --permanent --wait 0")).await.ok();
+    }
+    let count = async |line| json_of(&app, line).await["data"].as_array().unwrap().len();
+    assert_eq!(count("lift --user 7").await, 1);
+    assert_eq!(count("lift --user 7 --include-rooms").await, 2);
+    assert_eq!(count("list").await, 1);
+    for target in ["", "--room a", "--user 8 --room a"] {
+        assert_eq!(run(&app, &format!("lift {target} --include-rooms")).await.code, Some(2));
+    }
+}
+
+#[tokio::test]
+async fn a_range_is_banned_checked_listed_and_lifted() {
+    let app = TestApp::start().await;
+    let said = run(&app, "ban --ip 203.0.113.0/24 --duration 1h").await.ok();
+    assert_has_row(&said, &["zego", "enforced", "on", "sight"]);
+    assert_eq!(run(&app, "check --ip 203.0.113.9").await.code, Some(1));
+    assert!(run(&app, "list --ip 203.0.113.9").await.ok().contains("ip 203.0.113.0/24"));
+    run(&app, "check --ip 203.0.113.0/24").await.fails_with(&["must be one address"]);
+    run(&app, "lift --ip 203.0.113.9/24").await.fails_with(&["the network is 203.0.113.0/24"]);
+    run(&app, "lift --ip 203.0.113.0/24").await.ok();
+    assert_eq!(run(&app, "check --ip 203.0.113.9").await.code, Some(0));
+}
+
+#[tokio::test]
+async fn a_kick_and_a_ban_take_the_users_id_at_a_provider() {
+    let app = TestApp::start().await;
+    app.agora.with(|it, now| it.join("lobby", "7", "203.0.113.7", now)).unwrap();
+    run(&app, "kick --user ann --id agora=7 --wait 30").await.ok();
+    assert!(!app.agora.with(|it, _| it.is_in("lobby", "7")));
+
+    let said = run(&app, "ban --user ann --id agora=7 --permanent --wait 30").await.ok();
+    assert_has_row(&said, &["agora", "enforced", "as", "7"]);
+    assert_eq!(app.denied(&Target::user("7")), [Denied::JOIN, Denied::NOTHING]);
+    run(&app, "kick --user ann --id agora=7 --id agora=8").await.fails_with(&["twice"]);
+}
+
+#[tokio::test]
 async fn a_kick_removes_the_user_and_bans_nobody() {
     let app = TestApp::start().await;
     app.zego.with(|it, now| it.join("lobby", "7", "203.0.113.7", now)).unwrap();
