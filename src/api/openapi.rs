@@ -18,8 +18,8 @@ use crate::rule::Status;
     ),
     // The docs page shows them in this order.
     tags(
-        (name = "rules"), (name = "check"), (name = "kicks"), (name = "events"),
-        (name = "providers"), (name = "keys"), (name = "probes"),
+        (name = "rules"), (name = "check"), (name = "kicks"), (name = "presence"),
+        (name = "events"), (name = "providers"), (name = "keys"), (name = "probes"),
     ),
     components(schemas(Problem, EventType, State, Status))
 )]
@@ -63,6 +63,7 @@ fn add_errors(path: &str, method: &str, operation: &mut Operation) {
         ("403", "The key's role may not do this", is_api && method != "GET"),
         ("404", "There is no such thing in this app", path.contains('{') || path == "/v1/events"),
         ("409", "The rule has ended", method == "PATCH"),
+        ("409", "A rule on them is still in force, or a kick is under way", path == "/v1/erasures"),
         ("413", "The body is too large", operation.request_body.is_some() || method == "DELETE"),
         ("422", "A field or a parameter is invalid: see `errors`", is_api),
         ("503", "Try again after `Retry-After`", path != "/healthz"),

@@ -11,6 +11,13 @@ use crate::simulator::{Agora, Denied, Server, Simulator, Target, Zego, agora, ze
 use crate::{Config, Gateway};
 
 const KEY: &str = "bangate-demo-key";
+const ROOM: &str = "open-mic";
+/// Who is in [`ROOM`] at the start: the app's ID, which ZEGO uses too, the Agora uid and the address.
+const GUESTS: [(&str, &str, &str); 3] = [
+    ("usr_2mq9xd", "1001", "198.51.100.23"),
+    ("usr_5tw1pe", "1002", "198.51.100.61"),
+    ("usr_9hc4rb", "1003", "2001:db8:4::17"),
+];
 
 #[derive(clap::Args)]
 pub(super) struct Options {
@@ -54,6 +61,11 @@ async fn start(options: &Options) -> anyhow::Result<(Gateway, impl Sized + use<>
     agora.deliver_callbacks_to(&format!("{url}/callbacks/demo/agora"))?;
     zego.deliver_callbacks_to(&format!("{url}/callbacks/demo/zego"))?;
     seed(&url).await.context("cannot make the demo's first rules")?;
+    for (user, uid, ip) in GUESTS {
+        let at_agora = agora.with(|it, now| it.join(ROOM, uid, ip, now).is_ok());
+        let at_zego = zego.with(|it, now| it.join(ROOM, user, ip, now).is_ok());
+        ensure!(at_agora && at_zego, "the simulators do not let {user} in");
+    }
     println!("{}", tour(&url, &agora.url(), &zego.url()));
     Ok((gateway, (agora, zego, postgres)))
 }
@@ -113,17 +125,27 @@ async fn seed(url: &str) -> reqwest::Result<()> {
         {"target": {"user": "88104"}, "privileges": ["join"], "duration": "7d", "reason": "Harassment", "actor": "mod-17", "metadata": {"ticket": "T-1042"}},
     ]});
     let client = crate::http_client::builder().no_proxy().build()?;
-    let request =
-        client.post(format!("{url}/v1/rules/batch")).bearer_auth(KEY).header("Prefer", "wait=5");
-    request.json(&rules).send().await?.error_for_status().map(drop)
+    // A join is refused until the gateway has loaded its rules.
+    while !client.get(format!("{url}/readyz")).send().await?.status().is_success() {
+        tokio::time::sleep(std::time::Duration::from_millis(20)).await;
+    }
+    let joins = GUESTS.map(|(user, uid, ip)| {
+        ("joins", json!({"user": user, "room": ROOM, "ip": ip, "ids": {"agora": uid}}))
+    });
+    for (path, body) in joins.into_iter().chain([("rules/batch", rules)]) {
+        let request = client.post(format!("{url}/v1/{path}")).bearer_auth(KEY);
+        request.header("Prefer", "wait=5").json(&body).send().await?.error_for_status()?;
+    }
+    Ok(())
 }
 
 fn tour(url: &str, agora: &str, zego: &str) -> String {
     let curl = format!("curl -sw '\\n' -H 'Authorization: Bearer {KEY}'");
     let post = format!("{curl} -H 'Prefer: wait=5' -H 'Content-Type: application/json'");
-    let target = r#""target": {"user": "589517928", "room": "channel1"}"#;
-    let join = format!(
-        r#"curl -sw '\n' {zego}/_sim/join -d '{{"room": "channel1", "user": "589517928"}}'"#
+    let (user, uid) = ("usr_8f3ak2", "589517928");
+    let enter = format!(
+        r#"curl -sw '\n' {agora}/_sim/join -d '{{"room": "channel1", "user": "{uid}"}}'
+curl -sw '\n' {zego}/_sim/join -d '{{"room": "channel1", "user": "{user}"}}'"#
     );
     format!(
         r#"bangate is running against a simulated Agora and ZEGO. Ctrl-C stops it, and nothing is kept.
@@ -131,24 +153,28 @@ fn tour(url: &str, agora: &str, zego: &str) -> String {
   Console   {url}/console   (key: {KEY})
   API docs  {url}/docs
 
-# A user joins a room on ZEGO
-{join}
+# Your backend is about to issue tokens to {user}, whom Agora knows by a number
+{post} {url}/v1/joins \
+  -d '{{"user": "{user}", "room": "channel1", "ids": {{"agora": {uid}}}}}'
 
-# Ban them from it for an hour
+# They enter the room on both providers
+{enter}
+
+# Ban them for an hour, by your own ID
 {post} {url}/v1/rules \
-  -d '{{{target}, "privileges": ["join"], "duration": "60m"}}'
+  -d '{{"target": {{"user": "{user}"}}, "privileges": ["join"], "duration": "60m"}}'
 
-# Both providers hold the ban, and check denies the user
+# Each provider holds the ban under its own ID, and check denies the user
 curl -sw '\n' {agora}/_sim/rules {zego}/_sim/rules
-{curl} '{url}/v1/check?user=589517928&room=channel1'
+{curl} '{url}/v1/check?user={user}&room=channel1'
 
 # They have been removed, and cannot come back
-curl -sw '\n' {zego}/_sim/rooms
-{join}
+curl -sw '\n' {agora}/_sim/rooms {zego}/_sim/rooms
+{enter}
 
 # Lift the ban
 {post} {url}/v1/lifts \
-  -d '{{{target}}}'
+  -d '{{"target": {{"user": "{user}"}}}}'
 "#
     )
 }

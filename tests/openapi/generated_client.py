@@ -1,4 +1,4 @@
-"""Bans, checks, lifts and adopts through a client generated from the OpenAPI document.
+"""Calls the main routes through a client generated from the OpenAPI document.
 
 Usage: generated_client.py URL KEY, with the package `bangate_client` on the path.
 """
@@ -6,7 +6,8 @@ Usage: generated_client.py URL KEY, with the package `bangate_client` on the pat
 import sys
 
 from bangate_client import AuthenticatedClient, models
-from bangate_client.api.check import check
+from bangate_client.api.check import check, create_join
+from bangate_client.api.presence import create_erasure, list_presence
 from bangate_client.api.providers import adopt
 from bangate_client.api.rules import create_rule, lift_rule
 
@@ -22,6 +23,18 @@ def may_join(client: AuthenticatedClient) -> bool:
 def states(rule: object) -> list[str]:
     assert isinstance(rule, models.Rule), rule
     return [rule.enforcement[provider].state for provider in ("agora", "zego")]
+
+
+def follow_a_person(client: AuthenticatedClient) -> None:
+    ids = models.Ids.from_dict({"agora": 7})
+    join = models.NewJoin(user="usr_gen", room=ROOM, ids=ids)
+    verdict = create_join.sync(client=client, body=join)
+    assert isinstance(verdict, models.Verdict) and verdict.allowed.join, verdict
+    present = list_presence.sync(client=client, room="open-mic")
+    assert isinstance(present, models.PresencePage), present
+    assert ("usr_2mq9xd", "1001") in [(it.user, it.id) for it in present.data], present
+    erased = create_erasure.sync(client=client, body=models.NewErasure(user="usr_gen"))
+    assert isinstance(erased, models.Erasure) and erased.joins == 2, erased
 
 
 def main(url: str, key: str) -> None:
@@ -49,7 +62,8 @@ def main(url: str, key: str) -> None:
     assert isinstance(none, models.Adopted) and none.data == [], none
     without_body = adopt.sync("agora", client=client)
     assert isinstance(without_body, models.Adopted), without_body
-    print("The generated client banned, checked, lifted and adopted.")
+    follow_a_person(client)
+    print("The generated client banned, checked, lifted, adopted, joined and erased.")
 
 
 if __name__ == "__main__":

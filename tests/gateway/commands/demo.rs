@@ -10,6 +10,14 @@ use tokio::io::{AsyncBufReadExt, BufReader};
 use super::*;
 use crate::support::*;
 
+const USER: &str = "usr_8f3ak2";
+/// The user's ID at Agora.
+const UID: &str = "589517928";
+
+fn names(value: &Value, id: &str) -> bool {
+    value.to_string().contains(id)
+}
+
 /// Those that are alive and descend from `root`, with their working folders.
 fn descendants(root: u32) -> Vec<(u32, PathBuf)> {
     let ids = std::fs::read_dir("/proc").unwrap().flatten();
@@ -45,19 +53,21 @@ async fn the_printed_lines_work_and_ctrl_c_leaves_nothing_behind() {
         assert_ne!(printed.read_line(&mut tour).await.unwrap(), 0, "the demo exited: {tour}");
     }
     let steps: Vec<&str> = tour.split("\n\n").filter(|step| step.starts_with('#')).collect();
-    let [join, ban, look, rejoin, lift] = steps[..] else { panic!("other steps: {tour}") };
+    let [token, join, ban, look, rejoin, lift] = steps[..] else { panic!("other steps: {tour}") };
     let listings = async || {
         let seen = paste(look).await;
-        let is_listed = |listing: &Value| listing.to_string().contains("589517928");
-        (is_listed(&seen[0]), is_listed(&seen[1]), seen[2]["allowed"]["join"] == false)
+        (names(&seen[0], UID), names(&seen[1], USER), seen[2]["allowed"]["join"] == false)
     };
 
-    assert_eq!(paste(join).await[0]["result"], "joined");
+    assert_eq!(paste(token).await[0]["allowed"]["join"], true);
+    let joined = paste(join).await;
+    assert_eq!([&joined[0]["result"], &joined[1]["result"]], ["joined"; 2]);
     assert_eq!(paste(ban).await[0]["status"], "active");
     eventually("all three show the ban", async || listings().await == (true, true, true)).await;
     eventually("the user is out, and stays out", async || {
         let seen = paste(rejoin).await;
-        seen[0]["removed"].to_string().contains("589517928") && seen[1]["result"] == "refused"
+        (names(&seen[0]["removed"], UID) && names(&seen[1]["removed"], USER))
+            && [&seen[2]["result"], &seen[3]["result"]] == ["refused"; 2]
     })
     .await;
     assert_eq!(paste(lift).await[0]["data"][0]["status"], "lifted");
