@@ -3,7 +3,7 @@
 import { session, setSession } from "./session.js";
 
 /** @import { Adoption, Counts, ForeignRule, Key, Kick, Page, Provider } from "./types.js" */
-/** @import { Rule, RuleEvent, Target, Verdict } from "./types.js" */
+/** @import { PresencePage, Rule, RuleEvent, Target, Verdict } from "./types.js" */
 /** @typedef {Record<string, string | number | null | undefined>} Query */
 /** @typedef {{ pointer: string, detail: string }} FieldError */
 
@@ -85,6 +85,9 @@ export const check = (target) => call("GET", "check", { query: { ...target } });
 
 /** @type {(query: Query) => Promise<Page<Rule>>} */
 export const listRules = (query) => call("GET", "rules", { query });
+
+/** @type {(query: Query) => Promise<PresencePage>} */
+export const listPresence = (query) => call("GET", "presence", { query });
 
 /** @type {(id: string) => Promise<Rule>} */
 export const readRule = (id) => call("GET", `rules/${part(id)}`);

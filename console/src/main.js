@@ -5,6 +5,7 @@ import { h } from "./dom.js";
 import { currentRoute, link } from "./route.js";
 import { actor, onSessionChange, session, setSession } from "./session.js";
 import { toasts } from "./toast.js";
+import { roomsView } from "./views/people.js";
 import { providersView } from "./views/providers.js";
 import { ruleView } from "./views/rule.js";
 import { rulesView } from "./views/rules.js";
@@ -23,10 +24,7 @@ function show(notice) {
     return;
   }
   const route = currentRoute();
-  const ruleId = route.get("rule");
-  const section = route.get("view") === "providers" ? "Providers" : "Rules";
-  const view =
-    section === "Providers" ? providersView(route) : ruleId ? ruleView(ruleId) : rulesView(route);
+  const { section, view } = viewOf(route);
   const main = h("main", { class: "stack", tabindex: -1 }, view);
 
   // The search box and the tabs are in the next view too, and keep the focus.
@@ -37,12 +35,29 @@ function show(notice) {
   scrollTo(0, 0);
 }
 
+/** @param {URLSearchParams} route */
+function viewOf(route) {
+  const ruleId = route.get("rule");
+  switch (route.get("view")) {
+    case "providers":
+      return { section: "Providers", view: providersView(route) };
+    case "rooms":
+      return { section: "Rooms", view: roomsView(route) };
+    default:
+      return { section: "Rules", view: ruleId ? ruleView(ruleId) : rulesView(route) };
+  }
+}
+
 /**
  * @param {Key} key
  * @param {string} section
  */
 function topBar(key, section) {
-  const sections = Object.entries({ Rules: link({}), Providers: link({ view: "providers" }) });
+  const sections = Object.entries({
+    Rules: link({}),
+    Rooms: link({ view: "rooms" }),
+    Providers: link({ view: "providers" }),
+  });
   const links = sections.map(([name, href]) =>
     h("a", { href, "aria-current": name === section && "page" }, name),
   );

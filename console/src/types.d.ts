@@ -21,6 +21,9 @@ export interface Target {
   ip?: string;
 }
 
+/** A user's ID at each named provider. */
+export type Ids = Record<string, string>;
+
 export interface Page<Item> {
   data: Item[];
   next: string | null;
@@ -43,6 +46,7 @@ export interface Enforcement {
   until?: string;
   widened?: boolean;
   per_stream?: boolean;
+  on_sight?: boolean;
   attempts?: number;
   error?: ProviderError;
   removal?: Removal;
@@ -64,6 +68,7 @@ export interface Lift {
 export interface Rule extends Terms {
   id: string;
   target: Target;
+  ids?: Ids;
   status: "active" | "expired" | "lifted";
   created_at: string;
   actor: string | null;
@@ -77,17 +82,35 @@ export interface Verdict {
   stale: boolean;
 }
 
+export interface Presence {
+  /** Null if nothing says who has this ID. */
+  user: string | null;
+  room: string;
+  provider: string;
+  id: string;
+  ip: string | null;
+  since: string;
+  allowed: Record<Privilege, boolean>;
+}
+
+export interface PresencePage extends Page<Presence> {
+  /** The providers that could not be asked. */
+  stale: string[];
+}
+
 export interface Kick {
   id: string;
   providers: Record<string, Removal>;
 }
 
+/** After an erasure, `data` is empty whatever the type. */
 export type RuleEvent = { id: string; at: string; key: string | null; actor: string | null } & (
   | { type: "rule.created" | "rule.expired"; data: Terms }
   | { type: "rule.updated"; data: Terms & { previous: Partial<Terms> } }
   | { type: "rule.lifted"; data: { lifted: Lift } }
   | { type: "enforcement.changed"; data: { provider: string; state: State; error?: ProviderError } }
   | { type: "drift.repaired"; data: { provider: string; drift: string } }
+  | { type: "data.erased"; data: Record<string, number> }
 );
 
 export interface Counts {

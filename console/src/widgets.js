@@ -154,6 +154,12 @@ export function targetName(target) {
   return h("span", { class: "target" }, words.length > 0 ? words : muted("No target"));
 }
 
+/** @param {[string, string][]} ids Each provider's name, and the user's ID there. */
+export function providerIds(ids) {
+  const items = ids.map(([provider, id]) => h("li", {}, muted(`${provider} `), quoted(id)));
+  return items.length > 0 && h("ul", {}, items);
+}
+
 /** @param {string} time */
 export function relativeTime(time) {
   return h("time", { datetime: time, title: new Date(time).toString() }, fromNow(time));

@@ -10,7 +10,7 @@ export const STATES = {
   pending: { label: "Pending", tone: "warn", meaning: "The provider has not confirmed it yet." },
   standby: { label: "Standby", tone: "warn", meaning: "The provider has no slot for it now." },
   failed: { label: "Failed", tone: "bad", meaning: "The provider refused. This needs a person." },
-  unsupported: { label: "Unsupported", tone: "plain", meaning: "It cannot ban this target." },
+  unsupported: { label: "Unsupported", tone: "warn", meaning: "It cannot ban this target." },
   releasing: { label: "Releasing", tone: "warn", meaning: "The provider is being told to end it." },
   released: { label: "Released", tone: "plain", meaning: "The provider no longer holds it." },
 };

@@ -142,6 +142,8 @@ flow(
     for (const [at, text] of [
       [`q=${user}`, "restricted in 1 room"],
       ["q=192.0.2.9", "Ban as IP"],
+      ["view=rooms", "usr_2mq9xd"],
+      ["user=usr_2mq9xd", "Where they are"],
       ["view=providers", "Foreign rules on agora"],
       [`rule=${id}`, "History"],
     ]) {

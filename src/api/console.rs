@@ -23,6 +23,7 @@ macro_rules! files {
 const SCRIPTS: &[(&str, &str)] = files![
     "api.js",
     "dom.js",
+    "gaps.js",
     "live.js",
     "main.js",
     "route.js",
@@ -35,12 +36,15 @@ const SCRIPTS: &[(&str, &str)] = files![
     "dialogs/fields.js",
     "dialogs/kick.js",
     "dialogs/rule.js",
+    "dialogs/who.js",
     "views/foreign.js",
     "views/history.js",
+    "views/people.js",
     "views/providers.js",
     "views/rule-table.js",
     "views/rule.js",
     "views/rules.js",
+    "views/search-box.js",
     "views/search.js",
     "views/sign-in.js",
 ];

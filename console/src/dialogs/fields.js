@@ -128,7 +128,7 @@ export const ROOM_AND_USER_KINDS = {
   "user room": "User in a room",
   room: "Whole room",
 };
-export const ALL_KINDS = { ...ROOM_AND_USER_KINDS, ip: "IP address" };
+export const ALL_KINDS = { ...ROOM_AND_USER_KINDS, ip: "IP or range" };
 
 /**
  * The kind is chosen outright and its parts are required, so that a field left empty cannot turn
@@ -141,7 +141,10 @@ export function targetField(kinds, initial, fallbackKind) {
   const parts = Object.entries({
     user: textField("User ID", "/target/user", { value: initial.user }),
     room: textField("Room name", "/target/room", { value: initial.room }),
-    ip: textField("Address", "/target/ip", { value: initial.ip }),
+    ip: textField("Address", "/target/ip", {
+      value: initial.ip,
+      hint: "Or a range, like 203.0.113.0/24.",
+    }),
   });
   const given = parts.filter(([, field]) => field.read()).map(([part]) => part);
   const initialKind = given.join(" ") in kinds ? given.join(" ") : fallbackKind;

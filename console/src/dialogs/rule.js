@@ -2,39 +2,58 @@
 
 import { changeRule, createRule, idempotencyKeys, liftRule } from "../api.js";
 import { h } from "../dom.js";
+import { providersWithGap } from "../gaps.js";
 import { link } from "../route.js";
 import { actor, may } from "../session.js";
 import { toast } from "../toast.js";
 import { aside, button, reasonText, targetName } from "../widgets.js";
 import { denied, localTime } from "../words.js";
 import { openDialog } from "./dialog.js";
-import { ALL_KINDS, endField, privilegesField, reasonField, targetField } from "./fields.js";
+import { ALL_KINDS, endField, privilegesField, reasonField, textField } from "./fields.js";
+import { whoField } from "./who.js";
 
-/** @import { Rule, Target } from "../types.js" */
+/** @import { Ids, Privilege, Rule, Target } from "../types.js" */
 
-/** @param {Target} [initial] */
-export function openBan(initial = {}) {
-  const target = targetField(ALL_KINDS, initial, "user");
-  const privileges = privilegesField(["join"]);
+/**
+ * @param {Target} [initial]
+ * @param {object} [options]
+ * @param {Ids} [options.ids] For someone whom only a provider knows.
+ * @param {string} [options.askIdAt] The provider at which the user's ID has to be entered.
+ * @param {Privilege[]} [options.privileges]
+ * @param {"Ban" | "Mute"} [options.verb]
+ */
+export function openBan(initial = {}, options = {}) {
+  const { ids, askIdAt, verb = "Ban" } = options;
+  const who = whoField(ALL_KINDS, initial, "user", ids);
+  const id = askIdAt ? textField(`ID at ${askIdAt}`, `/ids/${askIdAt}`) : null;
+  const privileges = privilegesField(options.privileges ?? ["join"]);
   const end = endField({ canKeep: false });
   const reason = reasonField();
   const keyFor = idempotencyKeys();
   openDialog({
-    title: "New ban",
-    fields: [target.element, privileges.element, end.element, reason.element],
-    confirm: "Ban",
+    title: `New ${verb.toLowerCase()}`,
+    fields: [who.element, id?.element, privileges.element, end.element, reason.element],
+    confirm: verb,
     style: "danger",
     async send() {
       const body = {
-        target: target.read(),
+        ...(await who.read()),
         privileges: privileges.read(),
         ...end.read(),
         reason: reason.read() || undefined,
         actor: actor(),
       };
+      if (id && askIdAt) body.ids = { ...body.ids, [askIdAt]: id.require() };
       const rule = await createRule(body, keyFor(body));
+      const gaps = providersWithGap(rule).join(" or ");
       const view = h("a", { href: link({ rule: rule.id }) }, "View");
-      toast("Ban saved: ", targetName(rule.target), " ", view);
+      toast(
+        `${verb} saved: `,
+        targetName(rule.target),
+        gaps && `. Not held by ${gaps}.`,
+        " ",
+        view,
+      );
     },
   });
 }

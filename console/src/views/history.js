@@ -53,6 +53,9 @@ export function timeline(events) {
  * @returns {{ title: string, tone?: Tone, lines?: Child[] }}
  */
 function describe({ type, data }) {
+  if (Object.keys(data).length === 0) {
+    return { title: type, lines: ["Its details have been erased."] };
+  }
   switch (type) {
     case "rule.created": {
       const terms = `${denied(data.privileges)} · ${end(data.expires_at)}`;
@@ -73,6 +76,8 @@ function describe({ type, data }) {
       const lines = [`The provider's rule was ${data.drift}.`];
       return { title: `Repaired on ${data.provider}`, tone: "warn", lines };
     }
+    case "data.erased":
+      return { title: "Data erased" };
     default:
       return { title: type };
   }

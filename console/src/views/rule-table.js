@@ -2,10 +2,11 @@
 
 import { ruleButtons } from "../dialogs/rule.js";
 import { h } from "../dom.js";
+import { shownState } from "../gaps.js";
 import { link } from "../route.js";
 import { actions, aside, badge, endTime, quoted, reasonText } from "../widgets.js";
 import { relativeTime, table, targetName } from "../widgets.js";
-import { STATES, STATUSES, denied } from "../words.js";
+import { STATUSES, denied } from "../words.js";
 
 /** @import { Rule } from "../types.js" */
 
@@ -38,8 +39,8 @@ function end({ status, expires_at, lifted }) {
 
 /** @param {Rule} rule */
 function states(rule) {
-  const items = Object.entries(rule.enforcement).map(([provider, { state }]) => {
-    const { label, tone, meaning } = STATES[state];
+  const items = Object.entries(rule.enforcement).map(([provider, enforcement]) => {
+    const { label, tone, meaning } = shownState(enforcement);
     return h("li", { class: tone, title: meaning }, `${provider} `, h("span", {}, label));
   });
   return h("ul", { class: "states" }, items);

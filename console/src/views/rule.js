@@ -2,14 +2,16 @@
 
 import { readRule } from "../api.js";
 import { openKick, removalOutcome } from "../dialogs/kick.js";
-import { ruleButtons } from "../dialogs/rule.js";
+import { openBan, ruleButtons } from "../dialogs/rule.js";
 import { h } from "../dom.js";
+import { gapOf, shownState } from "../gaps.js";
 import { live } from "../live.js";
 import { link } from "../route.js";
 import { may } from "../session.js";
 import { aside, badge, button, card, emptyState, endTime, facts, fullTime } from "../widgets.js";
-import { muted, pageHeading, providerError, quoted, reasonText, targetName } from "../widgets.js";
-import { STATES, STATUSES, counted, denied } from "../words.js";
+import { muted, notice, pageHeading, providerError, providerIds, quoted } from "../widgets.js";
+import { reasonText, targetName } from "../widgets.js";
+import { STATUSES, counted, denied } from "../words.js";
 import { historyReader, timeline } from "./history.js";
 
 /** @import { Enforcement, Rule } from "../types.js" */
@@ -40,6 +42,7 @@ function terms(rule) {
   const { lifted, metadata } = rule;
   return facts({
     Denies: denied(rule.privileges),
+    "Known as": providerIds(Object.entries(rule.ids ?? {})),
     Reason: reasonText(rule.reason),
     By: rule.actor ? quoted(rule.actor) : muted("Not recorded"),
     Created: fullTime(rule.created_at),
@@ -54,24 +57,28 @@ function terms(rule) {
 
 /** @param {Rule} rule */
 function providers(rule) {
-  const all = Object.entries(rule.enforcement).map(([name, it]) => providerStatus(name, it));
+  const all = Object.entries(rule.enforcement).map(([name, it]) => providerStatus(rule, name, it));
   const none = emptyState("No providers", "Only the check route enforces this rule.");
   return card("Providers", null, all.length > 0 ? all : none);
 }
 
 /**
+ * @param {Rule} rule
  * @param {string} provider
  * @param {Enforcement} enforcement
  */
-function providerStatus(provider, enforcement) {
-  const { state, until, remote_ids, widened, per_stream, attempts, error, removal } = enforcement;
+function providerStatus(rule, provider, enforcement) {
+  const { until, remote_ids, widened, per_stream, attempts, error, removal } = enforcement;
+  const [state, gap] = [shownState(enforcement), gapOf(rule, enforcement)];
+  const banAgain = () => openBan(rule.target, { askIdAt: provider, privileges: rule.privileges });
   return h(
     "section",
     { class: "provider-status", "data-key": provider, "aria-label": provider },
-    h("h3", {}, `${provider} `, badge(STATES[state])),
-    aside(STATES[state].meaning),
+    h("h3", {}, `${provider} `, badge(state)),
+    gap ? notice("warn", gap.advice) : aside(state.meaning),
+    gap?.needsId && may("write") && button(`Ban with their ID at ${provider}`, banAgain, "small"),
     facts({
-      Problem: error && providerError(error),
+      Problem: !gap && error && providerError(error),
       Tried: attempts ? counted(attempts, "time") : null,
       "Lease ends": until && fullTime(until),
       Widened: widened && "This provider denies audio and video together.",

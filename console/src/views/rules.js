@@ -4,12 +4,13 @@ import { listProviders, listRules } from "../api.js";
 import { openKick } from "../dialogs/kick.js";
 import { openBan } from "../dialogs/rule.js";
 import { h } from "../dom.js";
-import { live, refreshAll } from "../live.js";
+import { live } from "../live.js";
 import { link } from "../route.js";
 import { may } from "../session.js";
-import { button, emptyState, icon, notice, pageHeading, pager } from "../widgets.js";
+import { button, emptyState, notice, pageHeading, pager } from "../widgets.js";
 import { HEALTH } from "../words.js";
 import { PAGE_SIZE, ruleTable } from "./rule-table.js";
+import { searchBox } from "./search-box.js";
 import { searchResults } from "./search.js";
 
 /** @import { Provider } from "../types.js" */
@@ -20,47 +21,29 @@ const FILTERS = [
   ACTIVE,
   { name: "Pending", query: { state: "pending" }, none: "No ban is waiting for a provider." },
   { name: "Failed", query: { state: "failed" }, none: "No provider is refusing a ban." },
-  { name: "Standby", query: { state: "standby" }, none: "No ban is waiting for a free slot." },
+  { name: "Standby", query: { state: "standby" }, none: "No ban is waiting for a slot or an ID." },
+  {
+    name: "Unsupported",
+    query: { state: "unsupported" },
+    none: "The providers can express every ban.",
+  },
   { name: "Lifted", query: { status: "lifted" }, none: "Bans that are ended early appear here." },
   { name: "Expired", query: { status: "expired" }, none: "Bans that run out appear here." },
 ];
 
 /** @param {URLSearchParams} route */
 export function rulesView(route) {
-  const text = route.get("q") ?? "";
+  const text = route.get("user") ?? route.get("q") ?? "";
   const buttons = may("write") && [
     button("Kick", () => openKick()),
     button("New ban", () => openBan(), "primary"),
   ];
   return [
     pageHeading("Rules", buttons),
-    searchBox(text),
+    searchBox(text, "Find a user, room or IP", (q) => link({ q })),
     live(listProviders, ({ data }) => data.map(providerWarning), { isQuiet: true }),
     text ? searchResults(text, route) : ruleList(route),
   ];
-}
-
-/** @param {string} text */
-function searchBox(text) {
-  const input = h("input", {
-    id: "search",
-    type: "search",
-    placeholder: "Find a user, room or IP",
-    "aria-label": "Find a user, room or IP",
-    "aria-keyshortcuts": "/",
-    autocomplete: "off",
-    autocapitalize: "none",
-    spellcheck: "false",
-  });
-  input.value = text;
-  const submit = h("button", { class: "button" }, "Find");
-  const form = h("form", { class: "search", role: "search" }, icon("search"), input, submit);
-  form.addEventListener("submit", (event) => {
-    event.preventDefault();
-    if (input.value === text) refreshAll();
-    else location.hash = link({ q: input.value.trim() });
-  });
-  return form;
 }
 
 /** @param {Provider} provider */

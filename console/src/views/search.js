@@ -1,23 +1,25 @@
 // Whether someone is banned. The text is looked up as each thing that it could be, so nobody has
-// to say first whether it is a user, a room or an address.
+// to say first whether it is a user, a room or an address. A user's page is the same, for a user alone.
 
-import { ApiError, check, listRules, readRule } from "../api.js";
+import { ApiError, check, listPresence, listRules, readRule } from "../api.js";
 import { openKick } from "../dialogs/kick.js";
 import { openBan } from "../dialogs/rule.js";
 import { h } from "../dom.js";
+import { gapWarnings } from "../gaps.js";
 import { live } from "../live.js";
 import { link } from "../route.js";
 import { may } from "../session.js";
 import { actions, button, endTime, facts, icon, muted, notice, pager } from "../widgets.js";
-import { quoted, reasonText, targetName } from "../widgets.js";
+import { providerIds, quoted, reasonText, targetName } from "../widgets.js";
 import { counted, denied } from "../words.js";
+import { PEOPLE_PER_PAGE, peopleTable, staleWarning } from "./people.js";
 import { PAGE_SIZE, ruleTable } from "./rule-table.js";
 
-/** @import { Child, Privilege, Rule, Target, Verdict } from "../types.js" */
+/** @import { Child, PresencePage, Privilege, Rule, Target, Verdict } from "../types.js" */
 /** @typedef {NonNullable<Awaited<ReturnType<typeof lookUp>>>} Finding */
 
 /** Loose on purpose: the API decides what is an address. */
-const MAYBE_IP = /^(\d+(\.\d+){3}|[\da-f.]*(:[\da-f.]*){2,})$/i;
+const MAYBE_IP = /^(\d+(\.\d+){3}|[\da-f.]*(:[\da-f.]*){2,})(\/\d+)?$/i;
 
 /**
  * @param {string} text
@@ -25,17 +27,20 @@ const MAYBE_IP = /^(\d+(\.\d+){3}|[\da-f.]*(:[\da-f.]*){2,})$/i;
  */
 export function searchResults(text, route) {
   /** @type {(keyof Target)[]} */
-  const kinds = MAYBE_IP.test(text) ? ["ip", "user", "room"] : ["user", "room"];
+  const possible = MAYBE_IP.test(text) ? ["ip", "user", "room"] : ["user", "room"];
+  const kinds = possible.filter((kind) => kind === "user" || !route.has("user"));
   const load = async () => {
     const all = kinds.map((kind) => lookUp(kind, text, route.get(`${kind}_after`)));
     return (await Promise.all(all)).filter((finding) => finding !== null);
   };
   return live(load, (findings) => {
-    const known = findings.filter(({ page, after }) => page.data.length > 0 || after);
+    const known = findings.filter(
+      ({ page, after, presence }) => page.data.length > 0 || after || presence?.data.length,
+    );
     return [
       findings.some(({ verdict }) => verdict.stale) &&
         notice("warn", "The gateway is behind its database, so the latest changes may be missing."),
-      known.length > 0 ? known.map((finding) => result(finding, text)) : unknown(findings, text),
+      known.length > 0 ? known.map((finding) => result(finding, route)) : unknown(findings, text),
     ];
   });
 }
@@ -49,21 +54,41 @@ export function searchResults(text, route) {
 async function lookUp(kind, text, after) {
   /** @type {Target} */
   const target = { [kind]: text };
+  const isRange = kind === "ip" && text.includes("/");
   try {
-    const [verdict, page, active] = await Promise.all([
-      check(target),
+    const [checked, page, active, presence] = await Promise.all([
+      isRange ? null : check(target),
       listRules({ ...target, limit: PAGE_SIZE, after }),
       listRules({ ...target, limit: PAGE_SIZE, status: "active" }),
+      // Never for a room: that would send whatever was typed to the providers.
+      kind === "user" ? listPresence({ ...target, limit: PEOPLE_PER_PAGE }) : null,
     ]);
+    const verdict = checked ?? verdictOf(active.data);
     const id = weightiest(verdict)?.id;
     const decisive = id
       ? (active.data.find((rule) => rule.id === id) ?? (await readRule(id)))
       : null;
-    return { kind, target, after, verdict, page, active, decisive };
+    return { kind, target, after, verdict, page, active, decisive, presence };
   } catch (error) {
-    if (error instanceof ApiError && error.fields[0]?.pointer === "/ip") return null;
+    if (!isRange && error instanceof ApiError && error.fields[0]?.pointer === "/ip") return null;
     throw error;
   }
+}
+
+/**
+ * A check takes one address, so a range is judged by the rules on it and around it.
+ * @param {Rule[]} rules
+ * @returns {Verdict}
+ */
+function verdictOf(rules) {
+  const allows = (/** @type {Privilege} */ privilege) =>
+    !rules.some(({ privileges }) => privileges.includes(privilege));
+  const allowed = {
+    join: allows("join"),
+    publish_audio: allows("publish_audio"),
+    publish_video: allows("publish_video"),
+  };
+  return { allowed, rules, stale: false };
 }
 
 /**
@@ -103,29 +128,59 @@ function judge({ kind, verdict, active, decisive }) {
 
 /**
  * @param {Finding} finding
- * @param {string} text
+ * @param {URLSearchParams} route
  */
-function result(finding, text) {
-  const { kind, target, after, page } = finding;
+function result(finding, route) {
+  const { kind, target, after, page, active, presence } = finding;
   const { look, says, rule } = judge(finding);
   const buttons = [
     kind !== "ip" && button("Kick", () => openKick(target)),
     button(look === "banned" ? "Add a ban" : "Ban", () => openBan(target)),
   ];
-  const grounds =
-    rule &&
-    facts({
-      Reason: reasonText(rule.reason),
-      By: rule.actor ? quoted(rule.actor) : muted("Not recorded"),
-      Ends: endTime(rule.expires_at),
-    });
+  const grounds = facts({
+    Reason: rule && reasonText(rule.reason),
+    By: rule && (rule.actor ? quoted(rule.actor) : muted("Not recorded")),
+    Ends: rule && endTime(rule.expires_at),
+    "Known as": kind === "user" && providerIds(knownIds(finding)),
+  });
+  const details = [grounds, target.room && roomLink(target.room, "See who is there")];
+  const pageAfter = (/** @type {string | null} */ cursor) =>
+    link({ ...Object.fromEntries(route), [`${kind}_after`]: cursor });
   return h(
     "section",
-    { class: "card", "data-key": kind },
-    banner(look, [targetName(target), ` ${says}`], grounds, buttons),
-    ruleTable(page.data),
-    pager(after, page.next, (cursor) => link({ q: text, [`${kind}_after`]: cursor })),
+    { class: "card finding", "data-key": kind },
+    banner(look, [targetName(target), ` ${says}`], details, buttons),
+    gapWarnings(active.data),
+    presence && whereabouts(presence),
+    page.data.length > 0 && [h("h3", {}, "Rules, past and present"), ruleTable(page.data)],
+    pager(after, page.next, pageAfter),
   );
+}
+
+/** @param {PresencePage} presence */
+function whereabouts(presence) {
+  const rooms = presence.data.length > 0 && peopleTable(presence.data, { withUser: false });
+  return [staleWarning(presence), rooms && [h("h3", {}, "Where they are"), rooms]];
+}
+
+/**
+ * The user's IDs in the rooms and on the rules, without repeats.
+ * @param {Finding} finding
+ */
+function knownIds({ presence, page }) {
+  const all = [
+    ...(presence?.data ?? []).flatMap(({ provider, id }) => Object.entries({ [provider]: id })),
+    ...page.data.flatMap(({ ids }) => Object.entries(ids ?? {})),
+  ];
+  return [...new Map(all.map((pair) => [pair.join(" "), pair])).values()];
+}
+
+/**
+ * @param {string} room
+ * @param {string} label
+ */
+function roomLink(room, label) {
+  return h("p", {}, h("a", { href: link({ view: "rooms", room }) }, label));
 }
 
 /**
@@ -138,7 +193,9 @@ function unknown(findings, text) {
   );
   const advice = h("p", {}, "No rule names it. A name must match in full, capitals included.");
   const title = [quoted(text), " is not banned"];
-  return h("section", { class: "card" }, banner("clear", title, advice, buttons));
+  const mayBeRoom = findings.some(({ kind }) => kind === "room") && !MAYBE_IP.test(text);
+  const details = [advice, mayBeRoom && roomLink(text, "Open as a room")];
+  return h("section", { class: "card" }, banner("clear", title, details, buttons));
 }
 
 /**
