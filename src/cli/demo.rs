@@ -1,4 +1,4 @@
-//! `bangate demo`: a gateway, a private Postgres and both simulators, all gone at the end.
+//! `bangate demo`: a gateway, a private Postgres and the three simulators, all gone at the end.
 
 use std::net::{SocketAddr, TcpListener};
 
@@ -7,7 +7,9 @@ use serde_json::json;
 use tracing::level_filters::LevelFilter;
 
 use super::{logging, serve};
-use crate::simulator::{Agora, Denied, Server, Simulator, Target, Zego, agora, zego};
+use crate::simulator::{
+    Agora, Denied, LiveKit, Server, Simulator, Target, Zego, agora, livekit, zego,
+};
 use crate::{Config, Gateway};
 
 const KEY: &str = "bangate-demo-key";
@@ -44,6 +46,8 @@ pub(super) async fn run(options: Options) -> anyhow::Result<()> {
 
 async fn start(options: &Options) -> anyhow::Result<(Gateway, impl Sized + use<>)> {
     let (agora, zego) = (Server::start(Agora::default())?, Server::start(Zego::default())?);
+    let livekit = Server::start(LiveKit::default())?;
+    let endpoints = [agora.url(), zego.url(), livekit.url()];
     agora.with(|it, now| {
         it.add_foreign(
             Target::user("424242"),
@@ -53,21 +57,22 @@ async fn start(options: &Options) -> anyhow::Result<(Gateway, impl Sized + use<>
         )
     });
 
-    let mut config = Config::from_toml(&settings(options, &agora.url(), &zego.url()))?;
+    let mut config = Config::from_toml(&settings(options, &endpoints))?;
     let (url, postgres) = temporary_database().await?;
     config.database.url = Some(url.into());
     let gateway = Gateway::start(config).await?;
     let url = format!("http://{}", gateway.address());
     agora.deliver_callbacks_to(&format!("{url}/callbacks/demo/agora"))?;
     zego.deliver_callbacks_to(&format!("{url}/callbacks/demo/zego"))?;
+    livekit.deliver_callbacks_to(&format!("{url}/callbacks/demo/livekit"))?;
     seed(&url).await.context("cannot make the demo's first rules")?;
     for (user, uid, ip) in GUESTS {
         let at_agora = agora.with(|it, now| it.join(ROOM, uid, ip, now).is_ok());
         let at_zego = zego.with(|it, now| it.join(ROOM, user, ip, now).is_ok());
         ensure!(at_agora && at_zego, "the simulators do not let {user} in");
     }
-    println!("{}", tour(&url, &agora.url(), &zego.url()));
-    Ok((gateway, (agora, zego, postgres)))
+    println!("{}", tour(&url, &endpoints));
+    Ok((gateway, (agora, zego, livekit, postgres)))
 }
 
 #[cfg(feature = "private-postgres")]
@@ -81,7 +86,7 @@ async fn temporary_database() -> anyhow::Result<(String, ())> {
     anyhow::bail!("the demo needs a private Postgres, which this build leaves out")
 }
 
-fn settings(options: &Options, agora_url: &str, zego_url: &str) -> String {
+fn settings(options: &Options, [agora_url, zego_url, livekit_url]: &[String; 3]) -> String {
     let (listen, lease) = (options.listen, json!(options.lease));
     format!(
         r#"
@@ -105,12 +110,19 @@ fn settings(options: &Options, agora_url: &str, zego_url: &str) -> String {
         app_id = {zego_id}
         server_secret = "{}"
         callback_secret = "{}"
+        [apps.demo.providers.livekit]
+        kind = "livekit"
+        endpoints = ["{livekit_url}"]
+        api_key = "{}"
+        api_secret = "{}"
         "#,
         agora::CUSTOMER_ID,
         agora::CUSTOMER_SECRET,
         agora::CALLBACK_SECRET,
         zego::SERVER_SECRET,
         zego::CALLBACK_SECRET,
+        livekit::API_KEY,
+        livekit::API_SECRET,
         agora_id = agora::APP_ID,
         zego_id = zego::APP_ID,
     )
@@ -139,16 +151,17 @@ async fn seed(url: &str) -> reqwest::Result<()> {
     Ok(())
 }
 
-fn tour(url: &str, agora: &str, zego: &str) -> String {
+fn tour(url: &str, [agora, zego, livekit]: &[String; 3]) -> String {
     let curl = format!("curl -sw '\\n' -H 'Authorization: Bearer {KEY}'");
     let post = format!("{curl} -H 'Prefer: wait=5' -H 'Content-Type: application/json'");
     let (user, uid) = ("usr_8f3ak2", "589517928");
     let enter = format!(
         r#"curl -sw '\n' {agora}/_sim/join -d '{{"room": "channel1", "user": "{uid}"}}'
-curl -sw '\n' {zego}/_sim/join -d '{{"room": "channel1", "user": "{user}"}}'"#
+curl -sw '\n' {zego}/_sim/join -d '{{"room": "channel1", "user": "{user}"}}'
+curl -sw '\n' {livekit}/_sim/join -d '{{"room": "channel1", "user": "{user}"}}'"#
     );
     format!(
-        r#"bangate is running against a simulated Agora and ZEGO. Ctrl-C stops it, and nothing is kept.
+        r#"bangate is running against a simulated Agora, ZEGO and LiveKit. Ctrl-C stops it, and nothing is kept.
 
   Console   {url}/console   (key: {KEY})
   API docs  {url}/docs
@@ -157,19 +170,19 @@ curl -sw '\n' {zego}/_sim/join -d '{{"room": "channel1", "user": "{user}"}}'"#
 {post} {url}/v1/joins \
   -d '{{"user": "{user}", "room": "channel1", "ids": {{"agora": {uid}}}}}'
 
-# They enter the room on both providers
+# They enter the room on all three providers
 {enter}
 
 # Ban them for an hour, by your own ID
 {post} {url}/v1/rules \
   -d '{{"target": {{"user": "{user}"}}, "privileges": ["join"], "duration": "60m"}}'
 
-# Each provider holds the ban under its own ID, and check denies the user
+# Agora and ZEGO each hold the ban under their own ID, and check denies the user
 curl -sw '\n' {agora}/_sim/rules {zego}/_sim/rules
 {curl} '{url}/v1/check?user={user}&room=channel1'
 
-# They have been removed, and cannot come back
-curl -sw '\n' {agora}/_sim/rooms {zego}/_sim/rooms
+# They have been removed, and cannot come back. LiveKit holds no bans, so there they are removed again
+curl -sw '\n' {agora}/_sim/rooms {zego}/_sim/rooms {livekit}/_sim/rooms
 {enter}
 
 # Lift the ban

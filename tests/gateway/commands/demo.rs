@@ -61,13 +61,14 @@ async fn the_printed_lines_work_and_ctrl_c_leaves_nothing_behind() {
 
     assert_eq!(paste(token).await[0]["allowed"]["join"], true);
     let joined = paste(join).await;
-    assert_eq!([&joined[0]["result"], &joined[1]["result"]], ["joined"; 2]);
+    assert_eq!([0, 1, 2].map(|at| &joined[at]["result"]), ["joined"; 3]);
     assert_eq!(paste(ban).await[0]["status"], "active");
     eventually("all three show the ban", async || listings().await == (true, true, true)).await;
     eventually("the user is out, and stays out", async || {
         let seen = paste(rejoin).await;
         (names(&seen[0]["removed"], UID) && names(&seen[1]["removed"], USER))
-            && [&seen[2]["result"], &seen[3]["result"]] == ["refused"; 2]
+            && [&seen[3]["result"], &seen[4]["result"]] == ["refused"; 2]
+            && (seen[2]["removed"][1]["user"] == USER && seen[2]["rooms"] == json!({}))
     })
     .await;
     assert_eq!(paste(lift).await[0]["data"][0]["status"], "lifted");

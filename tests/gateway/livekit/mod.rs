@@ -5,5 +5,6 @@ mod gate;
 mod proxies;
 mod real;
 mod scenarios;
+mod settings;
 mod stage;
 mod webhooks;
