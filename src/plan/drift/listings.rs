@@ -35,7 +35,7 @@ impl Skew {
             Some(Drift::Shortened)
         } else if !entry.privileges.contains(rule.denies) {
             Some(Drift::Weakened)
-        } else if !rule.may_deny.contains(entry.privileges) {
+        } else if !rule.may_deny.contains(entry.privileges) && latest > now {
             Some(Drift::Widened)
         } else {
             (earliest > rule.gone_by).then_some(Drift::Extended)

@@ -173,3 +173,12 @@ fn a_stream_is_muted_again_once_an_unconfirmed_delete_can_no_longer_land() {
         assert_eq!(world.next_action(), is_banned_again.then_some(rewrite));
     }
 }
+
+#[test]
+fn an_expired_rule_that_is_still_listed_is_no_drift_of_an_unconfirmed_one() {
+    let mut world = World::unsettled(BY_SUBJECT, Privileges::JOIN);
+    world.lose_an_answer();
+    let expired = entry(&world, None, Privileges::ALL, -3600);
+    reconcile(&mut world, vec![expired]);
+    assert_eq!(world.placement.remote.drift, None);
+}
