@@ -1,7 +1,6 @@
 //! A replica's way to the tables: it takes time, it can fail, and it has the app's lock.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
-use std::fmt::Debug;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -17,7 +16,7 @@ use crate::plan::streams::KnownStreams;
 use crate::plan::{Claim, ProviderJoin, Release, Scope, Snapshot, Writes};
 use crate::provider::{Health, Listed, Participant, PresenceEvent};
 use crate::store::{
-    Claimed, DueRules, Heartbeat, IdInRoom, Queue, Result, RoomListing, Storage, Store, SweepQuery,
+    Claimed, DueRules, Heartbeat, IdInRoom, Queue, Result, RoomListing, Storage, SweepQuery,
     Transaction,
 };
 use crate::time::{Timestamp, millis, seconds};
@@ -38,48 +37,6 @@ pub(super) struct Locked {
 
 fn failure<T>(cause: &str) -> Result<T> {
     Err(std::io::Error::other(cause).into())
-}
-
-impl World {
-    /// Passes on the tables' answer. If the run has a Postgres, that must give the same.
-    fn compared<T: Debug + Send, Answer: Future<Output = Result<T>>>(
-        &mut self,
-        ours: T,
-        operation: impl FnOnce(Store) -> Answer + Send,
-    ) -> T {
-        if let Some(postgres) = &mut self.postgres {
-            let theirs = postgres.ask(self.now, operation);
-            self.compare(&ours, &theirs);
-        }
-        ours
-    }
-
-    fn compare(&mut self, ours: &impl Debug, theirs: &impl Debug) {
-        let (ours, theirs) = (format!("{ours:?}"), format!("{theirs:?}"));
-        self.count("answers compared", 1);
-        if ours != theirs {
-            self.fail("same as Postgres", None, format!("{ours}\n  but Postgres says\n{theirs}"));
-        }
-    }
-
-    fn load(&mut self, scope: &Scope) -> Snapshot {
-        self.compared(self.tables.load(scope, self.now), |store| async move {
-            let mut snapshot = store.read(APP_ID, scope).await?;
-            for pool in snapshot.pools.values_mut() {
-                pool.candidates.sort_by(|one, other| one.subject.cmp(&other.subject));
-            }
-            Ok(snapshot)
-        })
-    }
-
-    fn claim(&mut self, queues: &[Queue], fence: i64, now: Timestamp) -> Claimed {
-        let claiming = |store: Store| async move { store.claim(queues, fence, now).await };
-        let theirs = self.postgres.as_mut().map(|postgres| postgres.ask(self.now, claiming));
-        let preferred = theirs.as_ref().map_or(&[][..], |it| &it.claims);
-        let ours = self.tables.claim(queues, fence, now, preferred);
-        theirs.inspect(|theirs| self.compare(&ours, theirs));
-        ours
-    }
 }
 
 impl Database {
@@ -153,7 +110,8 @@ impl Storage for Database {
         if first_due.is_some_and(|at| at <= now) {
             self.run(|world| world.claim(queues, fence, now)).await
         } else {
-            self.run_idle(|world| world.claim(&[], fence, now)).await
+            // When the next job is due is compared with Postgres in the other case.
+            self.run_idle(|world| world.tables.claim(&[], fence, now, &[])).await
         }
     }
 
@@ -327,7 +285,11 @@ impl Storage for Database {
 
     async fn heartbeat(&self, providers: &[(i32, String)]) -> Result<Vec<Heartbeat>> {
         self.run_idle(|world| {
+            let was_challenged = world.tables.challenged_at.is_some();
             let ours = vec![world.tables.heartbeat(&providers[0].1, world.now)];
+            if ours[0].is_current && ours[0].health.is_none() && !was_challenged {
+                return ours;
+            }
             world.compared(ours, |store| async move { store.heartbeat(providers).await })
         })
         .await

@@ -5,7 +5,9 @@
 //! everything must come right, and a rest in which only renewals may be sent.
 //! `docs/simulation.md` lists the checks and what each excuses.
 
+mod comparison;
 mod database;
+mod faults;
 mod history;
 mod network;
 mod oracle;

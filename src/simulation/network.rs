@@ -74,9 +74,12 @@ impl World {
             let verdict = self.no_verdict(&sent, there + back);
             let latest = if self.rng.random() { seconds(30) } else { LATEST_LANDING };
             let delay = self.up_to(latest);
-            match &mut sent.write {
-                Some(write) => write.is_late = true,
-                None => self.records.last_late_stream_write_at = self.now,
+            sent.write.iter_mut().for_each(|write| write.is_late = true);
+            if let Call::Rule(RuleCall::Create { subject, .. } | RuleCall::Delete { subject, .. }) =
+                &sent.call
+                && subject.target().is_none()
+            {
+                self.records.last_late_stream_write_at = self.now;
             }
             // It was admitted when it was sent, while its signature was fresh.
             self.after(delay, move |world| drop(world.apply(&sent)));

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use uuid::Uuid;
 
 use super::scenario::simulated;
+use crate::plan::Join;
 use crate::provider::RuleCall;
 use crate::rule::{End, Privileges, Target};
 use crate::simulator::{self, Rule};
@@ -47,7 +48,6 @@ pub(super) struct Watch {
     pub has_heard_of_create: bool,
     pub latest_landed_write: Option<Timestamp>,
     pub last_unreleased_at: Option<Timestamp>,
-    pub last_join_ban_at: Option<Timestamp>,
     /// Changed behind the gateway's back, which it cannot know before a listing.
     pub is_disturbed: bool,
     pub was_meddled_with: bool,
@@ -72,7 +72,19 @@ pub(super) struct Session {
 /// A room, a user, and for a stream its ID.
 pub(super) type SessionKey = (String, String, Option<String>);
 
+/// A backend's request to store a join.
+pub(super) struct JoinRequest {
+    pub join: Join,
+    /// The user's ID at the provider.
+    pub id: String,
+    pub asked_at: Timestamp,
+    pub answered_at: Option<Timestamp>,
+}
+
 pub(super) struct Records {
+    pub joins: Vec<JoinRequest>,
+    /// When each target was last known to be banned from joining.
+    pub last_join_bans: BTreeMap<Target, Timestamp>,
     pub watches: Vec<Watch>,
     pub sessions: BTreeMap<SessionKey, Session>,
     /// When each kick was made. A rewind takes none away here.
@@ -103,6 +115,8 @@ impl Records {
         let watch = |target| Watch { target: simulated(target), ..Default::default() };
         Self {
             watches: targets.iter().map(watch).collect(),
+            joins: Vec::new(),
+            last_join_bans: BTreeMap::new(),
             sessions: BTreeMap::new(),
             kicks: BTreeMap::new(),
             removals: Vec::new(),

@@ -4,7 +4,6 @@ use std::cell::Cell;
 use std::sync::Arc;
 use std::time::Duration;
 
-use chrono::TimeDelta;
 use parking_lot::Mutex;
 use rand::RngExt;
 use rand::seq::IndexedRandom;
@@ -22,7 +21,6 @@ use crate::store;
 use crate::sync::{self, Client, Engine, Replica, Runner, Writer};
 use crate::time::seconds;
 
-const JOIN_TTL: TimeDelta = seconds(6 * 3600);
 const NAMES: [char; 2] = ['A', 'B'];
 /// The provider's timeout and a margin, as `Gateway::run_until` allows.
 const SHUTDOWN_WITHIN: Duration = Duration::from_secs(25);
@@ -108,8 +106,9 @@ impl Replicas {
         replica.clock.adjust(&replica.store).await?;
         let (config, wire) = (settings.config.clone(), Box::new(Wire(Arc::clone(process))));
         let client = Client::new(PROVIDER_ID, "a", config, wire, Arc::clone(&replica));
+        let join_ttl = self.world.lock().scenario.lease;
         let engine =
-            Arc::new(Engine::new(APP_ID, Arc::clone(&replica), vec![Arc::new(client)], JOIN_TTL));
+            Arc::new(Engine::new(APP_ID, Arc::clone(&replica), vec![Arc::new(client)], join_ttl));
 
         let mut tasks = JoinSet::new();
         tasks.spawn(Writer::new(Arc::clone(&engine), drop).run());

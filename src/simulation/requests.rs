@@ -1,4 +1,4 @@
-//! What reaches the replicas from outside: callers' requests and the provider's callbacks.
+//! What reaches the replicas from outside: callers' requests, joins and the provider's callbacks.
 
 use std::time::Duration;
 
@@ -12,7 +12,7 @@ use super::world::Outgoing;
 use crate::plan::{Change, Command, Idempotency, Request};
 use crate::provider::Activity;
 use crate::simulator;
-use crate::time::seconds;
+use crate::time::{millis, seconds};
 
 /// After this a caller gets 503, as `app::shared` has it.
 const DEADLINE: Duration = Duration::from_millis(4500);
@@ -37,6 +37,19 @@ impl Replicas {
         }
     }
 
+    /// The backend has checked the user on a replica that may be behind, so any join gets this far.
+    pub async fn join(self, position: usize) -> Option<()> {
+        self.world.sleep_up_to(millis(12)).await;
+        let join = self.world.lock().records.joins[position].join.clone();
+        timeout(DEADLINE, self.pick()?.join(&join)).await.ok()?.ok()?;
+        let mut world = self.world.lock();
+        world.records.joins[position].answered_at = Some(world.now);
+        let id = world.records.joins[position].id.clone();
+        world.trace(None, format_args!("{} has a token for {} as {id}", join.user, join.room));
+        world.enter(&join.room, &id);
+        Some(())
+    }
+
     /// Callbacks come late, twice or never.
     pub async fn deliver_callbacks(self, mut callbacks: UnboundedReceiver<Outgoing>) {
         while let Some(outgoing) = callbacks.recv().await {
@@ -48,7 +61,7 @@ impl Replicas {
     }
 
     async fn call_back(self, (callback, starting): Outgoing) -> Option<()> {
-        let latest = if self.world.lock().chance(0.5) { seconds(5) } else { seconds(1) / 20 };
+        let latest = if self.world.lock().chance(0.5) { seconds(5) } else { millis(50) };
         self.world.sleep_up_to(latest).await;
         let engine = self.pick()?;
         let mut request = simulator::Request::new(callback.body);

@@ -12,6 +12,11 @@ use crate::time::millis;
 pub(super) const ROOMS: [&str; 2] = ["lobby", "stage"];
 /// Agora can ban the last only with `string_uids`.
 pub(super) const USERS: [&str; 5] = ["1", "2", "3", "4000000000", "ann"];
+/// Joins have rooms of their own, and few IDs, so that these pass from person to person.
+pub(super) const JOIN_ROOMS: [&str; 2] = ["hall", "patio"];
+pub(super) const JOIN_IDS: [&str; 2] = ["501", "502"];
+pub(super) const JOIN_USERS: [&str; 3] = ["usr_a", "usr_b", "usr_c"];
+pub(super) const JOIN_IPS: [[u8; 4]; 3] = [[192, 0, 2, 1], [192, 0, 2, 200], [198, 51, 100, 9]];
 /// The lease and the time between listings, in minutes.
 const PACES: [(i64, i64); 4] = [(1440, 1440), (1440, 720), (60, 30), (10, 5)];
 
@@ -73,10 +78,17 @@ pub(super) struct Scenario {
     /// The part of the provider's settings that never changes.
     pub account: String,
     pub first_choices: Choices,
+    /// Joins last as long.
     pub lease: TimeDelta,
+    /// Rooms are swept as often.
     pub reconcile_every: TimeDelta,
     pub rate_limit: usize,
+    /// The provider knows these under the same names.
     pub targets: Vec<Target>,
+    /// It knows these only through their joins.
+    pub people: Vec<Target>,
+    /// The share of the moves that are about them.
+    pub people_share: f64,
     pub faults: Faults,
     pub is_agora: bool,
     /// The cap that the provider really has.
@@ -127,10 +139,8 @@ impl Scenario {
         targets.push(Target::Room(ROOMS[1].into()));
         targets.push(Target::Ip([203, 0, 113, 7].into()));
         let scenario = Self {
-            // A history lasts days, and with more sweeps would be nothing else.
             account: format!(
-                "{account}\npresence_every = '1h'\n\
-                 lease = '{lease}m'\nreconcile_every = '{every}m'\nrate_limit = {rate_limit}"
+                "{account}\nlease = '{lease}m'\nreconcile_every = '{every}m'\nrate_limit = {rate_limit}"
             ),
             summary: format!(
                 "lease {lease}m, listing every {every}m, {rate_limit} calls a second, skew \
@@ -141,6 +151,14 @@ impl Scenario {
             reconcile_every: TimeDelta::minutes(every),
             rate_limit,
             targets,
+            people: vec![
+                Target::User(JOIN_USERS[0].into()),
+                Target::User(JOIN_USERS[1].into()),
+                Target::RoomUser { room: JOIN_ROOMS[0].into(), user: JOIN_USERS[2].into() },
+                Target::Range("192.0.2.0/25".parse().unwrap()),
+                Target::Ip(JOIN_IPS[1].into()),
+            ],
+            people_share: [0.0, 0.0, 0.3, 0.9][rng.random_range(0..4)],
             faults,
             is_agora,
             real_cap,
@@ -172,6 +190,7 @@ impl Scenario {
             reconcile_every: TimeDelta::minutes(1),
             faults,
             is_agora: false,
+            people_share: 0.0,
             real_cap: None,
             room_kick_removes_nobody: false,
             ..self

@@ -32,7 +32,11 @@ impl Settings {
         ];
         let lines: Vec<String> = lines.into_iter().flatten().collect();
         let text = format!("[apps.a.providers.p]\n{account}\n{}", lines.join("\n"));
-        let config = Config::from_toml(&text).unwrap().apps.remove(0).providers.remove(0);
+        let mut config = Config::from_toml(&text).unwrap().apps.remove(0).providers.remove(0);
+        if config.rules().is_some() {
+            // The settings allow an hour at most, which over weeks would be most of a seed's work.
+            config.presence_every = config.reconcile_every;
+        }
         Self { choices, config }
     }
 

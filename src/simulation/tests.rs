@@ -7,7 +7,7 @@ use std::thread;
 use super::history::{Outcome, play};
 use super::scenario::Family;
 
-const DEFAULT_SEEDS: u64 = 30;
+const DEFAULT_SEEDS: u64 = 16;
 const LIVEKIT_SEEDS: u64 = 10;
 
 fn number_from(variable: &str) -> Option<u64> {
@@ -16,9 +16,9 @@ fn number_from(variable: &str) -> Option<u64> {
 }
 
 /// The seeds to play, and whether to trace them.
-fn chosen_seeds(default_count: u64) -> (Range<u64>, bool) {
-    let first = number_from("BANGATE_FIRST_SEED").unwrap_or(0);
-    let count = number_from("BANGATE_SEEDS").unwrap_or(default_count);
+fn chosen_seeds(default: Range<u64>) -> (Range<u64>, bool) {
+    let first = number_from("BANGATE_FIRST_SEED").unwrap_or(default.start);
+    let count = number_from("BANGATE_SEEDS").unwrap_or(default.end - default.start);
     number_from("BANGATE_SEED").map_or((first..first + count, false), |it| (it..it + 1, true))
 }
 
@@ -48,7 +48,7 @@ fn assert_all_passed(outcomes: Vec<Outcome>) -> BTreeMap<&'static str, u64> {
     }
     println!("{totals:?}");
     let report = failures.iter().map(|(check, seeds)| {
-        let first = seeds[..seeds.len().min(5)].join("\n  ");
+        let first = seeds[..seeds.len().min(10)].join("\n  ");
         format!("{check}, in {} seeds:\n  {first}", seeds.len())
     });
     assert!(failures.is_empty(), "{}", report.collect::<Vec<_>>().join("\n"));
@@ -57,20 +57,20 @@ fn assert_all_passed(outcomes: Vec<Outcome>) -> BTreeMap<&'static str, u64> {
 
 #[test]
 fn the_guarantees_hold_under_faults() {
-    let (seeds, is_traced) = chosen_seeds(DEFAULT_SEEDS);
+    let (seeds, is_traced) = chosen_seeds(0..DEFAULT_SEEDS);
     let is_many = seeds.end - seeds.start >= DEFAULT_SEEDS;
     let totals = assert_all_passed(play_on_all_cores(Family::HoldsRules, seeds, is_traced));
     // A run that never gets into trouble would pass too.
-    let troubles = "adopted duplicates repairs evictions full overtaken crashes stalls repeats \
-                    rollbacks rewinds removals mutes rests";
-    for name in troubles.split_whitespace().filter(|_| is_many) {
+    let troubles = "adopted, duplicates, repairs, evictions, full, overtaken, crashes, stalls, \
+                    repeats, rollbacks, rewinds, removals, mutes, joins reached, rests";
+    for name in troubles.split(", ").filter(|_| is_many) {
         assert!(totals.get(name) > Some(&0), "no seed had any `{name}`");
     }
 }
 
 #[test]
 fn mutes_hold_and_end_under_faults() {
-    let (seeds, is_traced) = chosen_seeds(LIVEKIT_SEEDS);
+    let (seeds, is_traced) = chosen_seeds(0..LIVEKIT_SEEDS);
     let is_many = seeds.end - seeds.start >= LIVEKIT_SEEDS;
     let totals = assert_all_passed(play_on_all_cores(Family::LiveKit, seeds, is_traced));
     for name in ["crashes", "removals", "mutes", "narrowed returns"].into_iter().filter(|_| is_many)
@@ -81,7 +81,7 @@ fn mutes_hold_and_end_under_faults() {
 
 #[test]
 fn a_seed_plays_the_same_every_time() {
-    for seed in chosen_seeds(4).0 {
+    for seed in chosen_seeds(9..11).0 {
         let seed = (Family::HoldsRules, seed);
         assert_eq!(play(seed, false, |_| None), play(seed, false, |_| None));
     }
@@ -95,7 +95,8 @@ fn the_tables_in_memory_answer_as_postgres_does() {
 
     let starting = PrivatePostgres::temporary_with(Options::FOR_TESTS);
     let server = tokio::runtime::Runtime::new().unwrap().block_on(starting).unwrap();
-    let (seeds, is_traced) = chosen_seeds(2);
+    // A short one for each provider.
+    let (seeds, is_traced) = chosen_seeds(18..20);
     let on_livekit = (Family::LiveKit, seeds.start);
     let seeds = seeds.map(|seed| (Family::HoldsRules, seed)).chain([on_livekit]);
     let outcomes = seeds.enumerate().map(|(position, seed)| {

@@ -1,25 +1,23 @@
-//! What moderators, users, operators and other programs on the account do during a storm.
+//! What moderators, backends, users and operators do during a storm.
+
+use std::sync::Arc;
 
 use chrono::TimeDelta;
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
-use super::records::Session;
+use super::records::{JoinRequest, Session};
 use super::replicas::Replicas;
-use super::scenario::{ROOMS, USERS, denied, simulated};
+use super::scenario::{JOIN_IDS, JOIN_IPS, JOIN_ROOMS, JOIN_USERS, ROOMS, USERS};
 use super::world::World;
-use crate::plan::{Command, Urgency};
+use crate::plan::{Command, Join, Urgency};
 use crate::rule::{Amendment, Draft, Privileges, Target, Term};
-use crate::simulator::{self, Origin};
 use crate::time::{millis, seconds};
-
-/// A removal that has waited for an hour is dropped.
-const LONG_OUTAGE: TimeDelta = TimeDelta::minutes(50);
 
 impl Replicas {
     pub fn make_a_move(&self, target: usize) {
         let mut world = self.world.lock();
-        let faults = world.faults;
+        let (faults, scenario) = (world.faults, Arc::clone(&world.scenario));
         world.observe(target);
         if world.chance(faults.meddling) {
             world.meddle(target);
@@ -35,20 +33,35 @@ impl Replicas {
         } else if !world.is_rolling_out && world.chance(faults.rollout) {
             world.is_rolling_out = true;
             world.spawn(self.clone().roll_out());
+        } else if world.chance(scenario.people_share) {
+            // Joins cross the request and each other, on either replica.
+            let person = scenario.people.choose(&mut world.rng).unwrap();
+            for _ in 0..world.rng.random_range(0..3) {
+                let position = world.plan_join(person);
+                world.spawn(self.clone().join(position));
+            }
+            self.may_ask(&mut world, person);
         } else {
             // A visit may come just before a request, so that its callback crosses it.
             if world.chance(0.6) {
-                world.visit(target);
+                world.visit(&scenario.targets[target]);
             }
-            if world.chance(0.85) {
-                let key = format!("request {}", world.count("requests", 1));
-                let command = world.command(target, &key);
-                world.trace(Some(target), format_args!("API is asked to {command:?}"));
-                world.spawn(self.clone().request(key, command));
-            }
+            self.may_ask(&mut world, &scenario.targets[target]);
         }
         world.records.last_change_at = world.now;
         world.observe(target);
+    }
+
+    fn may_ask(&self, world: &mut World, target: &Target) {
+        if world.chance(0.85) {
+            let key = format!("request {}", world.count("requests", 1));
+            let command = world.command(target.clone(), &key);
+            world.trace(
+                world.scenario.position(target),
+                format_args!("API is asked to {command:?}"),
+            );
+            world.spawn(self.clone().request(key, command));
+        }
     }
 }
 
@@ -61,7 +74,7 @@ impl World {
         self.up_to(most)
     }
 
-    fn privileges(&mut self) -> Privileges {
+    pub fn privileges(&mut self) -> Privileges {
         // Most leave joining alone, or too few people would stay in the rooms to be muted.
         Privileges::from_bits(*[1, 1, 2, 2, 3, 4, 4, 5, 6, 6, 7].choose(&mut self.rng).unwrap())
     }
@@ -84,9 +97,9 @@ impl World {
         }
     }
 
-    fn command(&mut self, position: usize, key: &str) -> Command {
-        let (target, by) = (self.scenario.targets[position].clone(), Default::default());
-        let active: Vec<i64> = self.active_rules(position).map(|rule| rule.number).collect();
+    fn command(&mut self, target: Target, key: &str) -> Command {
+        let by = Default::default();
+        let active: Vec<i64> = self.active_rules(&target).map(|rule| rule.number).collect();
         match (self.rng.random_range(0..20), active.choose(&mut self.rng)) {
             (0..4, Some(&number)) => Command::Lift { number, by },
             (4, Some(_)) => Command::LiftTarget { target, include_rooms: false, by },
@@ -117,18 +130,43 @@ impl World {
         }
     }
 
-    /// Someone whom the target may cover tries to join and to publish, or leaves.
-    fn visit(&mut self, target: usize) {
-        let (target, now) = (self.scenario.targets[target].clone(), self.now);
+    /// A join by someone whom the target may cover. Returns its position among the records.
+    fn plan_join(&mut self, target: &Target) -> usize {
+        let (any_user, rng) = (*JOIN_USERS.choose(&mut self.rng).unwrap(), &mut self.rng);
+        let user = target.user().filter(|_| rng.random()).unwrap_or(any_user).into();
+        let (room, id) = (JOIN_ROOMS.choose(rng).unwrap(), JOIN_IDS.choose(rng).unwrap());
+        let ip = JOIN_IPS.get(rng.random_range(0..=JOIN_IPS.len())).map(|&ip| ip.into());
+        let ids = [(self.intended.config.name.clone(), id.to_string())].into();
+        let (join, asked_at) = (Join { user, room: room.to_string(), ip, ids }, self.now);
+        self.trace(None, format_args!("API is told of {join:?}"));
+        self.count("joins", 1);
+        self.records.joins.push(JoinRequest {
+            join,
+            id: id.to_string(),
+            asked_at,
+            answered_at: None,
+        });
+        self.records.joins.len() - 1
+    }
+
+    /// Someone whom the target may cover enters a room, or leaves it.
+    fn visit(&mut self, target: &Target) {
         let room = target.room().unwrap_or(ROOMS.choose(&mut self.rng).unwrap());
         let user = target.user().unwrap_or(USERS.choose(&mut self.rng).unwrap());
         if self.livekit().is_some() {
-            return self.participate(room, user);
+            self.participate(room, user);
         } else if self.provider.is_in(room, user) && self.chance(0.4) {
             self.trace(None, format_args!("{user} leaves {room}"));
-            self.provider.leave(room, user, now);
-            return self.send_callbacks(None);
+            self.provider.leave(room, user, self.now);
+            self.send_callbacks(None);
+        } else {
+            self.enter(room, user);
         }
+    }
+
+    /// The provider's user tries to be in the room, and may start or stop a stream.
+    pub fn enter(&mut self, room: &str, user: &str) {
+        let now = self.now;
         if !self.provider.is_in(room, user)
             && self.provider.join(room, user, "198.51.100.1", now).is_ok()
         {
@@ -153,83 +191,5 @@ impl World {
         let (key, number) = ((room.into(), user.into(), stream), self.count("sessions", 1));
         self.records.sessions.insert(key.clone(), Session { number, is_known: false });
         self.send_callbacks(Some((key, number)));
-    }
-
-    fn meddle(&mut self, target: usize) {
-        let mut rules = self.observe(target);
-        rules.retain(|rule| rule.origin == Origin::Wire);
-        let Some(rule) = rules.choose(&mut self.rng) else { return };
-        self.records.note_disturbance(target);
-        match self.rng.random_range(0..3) {
-            0 => self.provider.delete_rule(rule.id, self.now),
-            1 => {
-                let expires_at = self.now + self.span(1);
-                self.provider.shorten_rule(rule.id, expires_at, self.now)
-            }
-            _ => {
-                let mut keep = self.privileges();
-                if !self.scenario.is_agora && keep.overlaps(Privileges::PUBLISH) {
-                    keep = keep | Privileges::PUBLISH;
-                }
-                self.provider.weaken_rule(rule.id, denied(keep), self.now)
-            }
-        };
-        let left = self.provider.rules_on(&rule.target, self.now);
-        self.trace(Some(target), format_args!("is meddled with, which leaves {left:?}"));
-    }
-
-    fn add_foreign_rule(&mut self, target: usize) {
-        let ours = simulated(&self.scenario.targets[target]);
-        let on = if self.rng.random() {
-            ours.clone()
-        } else {
-            simulator::Target::user(&self.rng.random_range(100..103).to_string())
-        };
-        // At ZEGO it takes the place of bangate's rule.
-        if !self.scenario.is_agora && on == ours {
-            self.records.note_disturbance(target);
-        }
-        let (privileges, lasts) = (self.privileges(), self.up_to(self.scenario.lease * 6));
-        let until = self.now + lasts;
-        self.trace(Some(target), format_args!("foreign rule on {on:?}: {privileges:?} to {until}"));
-        self.provider.add_foreign(on, denied(privileges), until, self.now);
-        self.send_callbacks(None);
-        self.after(lasts, |world| {
-            world.records.last_foreign_end = world.records.last_foreign_end.max(world.now);
-        });
-    }
-
-    fn start_outage(&mut self) {
-        let (now, short, long) = (self.now, self.up_to(seconds(120)), self.span(3));
-        let (who, field, back_at) = match self.rng.random_range(0..3) {
-            0 => ("gateway", &mut self.gateway_back_at, now + long),
-            1 => ("database", &mut self.database_back_at, now + short),
-            _ => ("provider", &mut self.provider_back_at, now + short),
-        };
-        *field = back_at.max(*field);
-        self.trace(None, format_args!("the {who} is down until {back_at}"));
-        self.count("outages", 1);
-        self.records.note_fault(back_at);
-        self.after(back_at - now, move |world| {
-            world.trace(None, format_args!("the {who} is back"))
-        });
-        if back_at - now > LONG_OUTAGE {
-            self.records.forget_sessions();
-        }
-    }
-
-    /// The database will lose all that it commits from now until then, as in a failover or a restore.
-    fn plan_rewind(&mut self) {
-        let (mut copy, after) = (self.tables.clone(), self.span(1));
-        // That table is unlogged.
-        copy.budgets.clear();
-        self.trace(None, format_args!("the database is copied"));
-        self.records.note_fault(self.now + after);
-        self.after(after, |world| {
-            world.trace(None, format_args!("REWIND"));
-            world.count("rewinds", 1);
-            (world.tables, world.app_lock) = (copy, None);
-            world.note_rewind();
-        });
     }
 }

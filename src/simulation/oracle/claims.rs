@@ -64,7 +64,8 @@ impl World {
     }
 
     fn check_claims(&mut self, target: usize, rules: &[Rule]) {
-        let (now, settings, shown) = (self.now, self.in_force(), self.shown(target));
+        let (now, settings, shown) =
+            (self.now, self.in_force(), self.shown(&self.scenario.targets[target]));
         let wanted = settings.carried(&self.scenario.targets[target], self.asked(target));
         let is_settled = self.placement(target).is_none_or(|it| it.failure.is_none())
             && shown.iter().all(|(_, progress)| progress.state == State::Enforced);

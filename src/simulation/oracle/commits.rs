@@ -36,10 +36,9 @@ impl World {
     }
 
     fn note_join_bans(&mut self) {
-        for target in 0..self.scenario.targets.len() {
-            if self.asked(target).contains(Privileges::JOIN) {
-                self.records.watches[target].last_join_ban_at = Some(self.now);
-            }
+        let active = self.tables.rules.values().filter(|rule| rule.is_active(self.now));
+        for rule in active.filter(|rule| rule.privileges.contains(Privileges::JOIN)) {
+            self.records.last_join_bans.insert(rule.target.clone(), self.now);
         }
     }
 
@@ -109,7 +108,11 @@ impl World {
 
     /// `now` is when the step read the bans.
     fn note_planning(&mut self, target: usize, now: Timestamp) {
-        let last_end = self.rules_on(target).filter(|it| it.is_active(now)).map(|it| it.end).max();
+        let last_end = self
+            .rules_on(&self.scenario.targets[target])
+            .filter(|it| it.is_active(now))
+            .map(|it| it.end)
+            .max();
         let stored = self.placement(target).into_iter().flat_map(|it| &it.remote.rules);
         let given_up = stored.filter(|rule| rule.denies.is_empty());
         let ids: Vec<_> = given_up.filter_map(|rule| rule.id.clone()).collect();
@@ -123,7 +126,8 @@ impl World {
         let parts = serde_json::from_value::<TargetParts>(data["target"].take()).ok();
         let target = parts.and_then(|it| self.scenario.position(&Target::try_from(&it).ok()?));
         let watch = target.map(|target| &self.records.watches[target]);
-        let has_a_cause = watch.is_some_and(|it| it.is_disturbed || it.is_in_doubt);
+        let has_a_cause =
+            watch.map_or(self.joins_need_listings(), |it| it.is_disturbed || it.is_in_doubt);
         if !has_a_cause && self.scenario.faults.unlisted == 0.0 {
             self.fail("no false drift", target, format!("reported {}", data["drift"]));
         }
@@ -155,8 +159,7 @@ impl World {
         for target in 0..self.scenario.targets.len() {
             self.records.note_disturbance(target);
             let watch = &mut self.records.watches[target];
-            // A removal that is under way may rest on a lost ban.
-            (watch.is_in_doubt, watch.last_join_ban_at) = (true, Some(self.now));
+            watch.is_in_doubt = true;
             watch.promises.clear();
             self.observe(target);
         }

@@ -1,5 +1,7 @@
 //! What must become true once faults stop, and stay true without further work.
 
+use std::sync::Arc;
+
 use chrono::TimeDelta;
 
 use super::terms::{OVERRUN, RECOVERY, denied_by_ours};
@@ -11,7 +13,7 @@ use crate::simulation::world::World;
 use crate::simulator::{Origin, Rule};
 use crate::time::{Timestamp, seconds};
 
-/// A time in which no ban and no foreign rule begins or ends.
+/// A time in which no ban, join or foreign rule begins or ends.
 pub struct Rest {
     pub span: TimeDelta,
     since: Timestamp,
@@ -25,16 +27,12 @@ impl World {
     /// would share.
     fn is_on_standby(&self, target: usize) -> bool {
         let has_no_slot = self.placement(target).is_some_and(|it| it.slot == Slot::Standby);
-        let (shown, settings) = (self.shown(target), &self.intended);
+        let (shown, settings) = (self.shown(&self.scenario.targets[target]), &self.intended);
         shown.iter().any(|(_, progress)| progress.state == State::Standby)
             || has_no_slot
                 && shown
                     .iter()
                     .all(|(it, _)| settings.carried(&it.target, it.privileges).is_empty())
-    }
-
-    fn cap(&self) -> Option<usize> {
-        self.intended.choices.max_rules.into_iter().chain(self.scenario.real_cap).min()
     }
 
     pub fn is_quiet(&self) -> bool {
@@ -58,12 +56,20 @@ impl World {
         self.check_sessions();
         self.check_permissions();
         self.check_kicks();
-        for target in 0..self.scenario.targets.len() {
-            for (rule, progress) in self.shown(target) {
+        if !self.joins_need_listings() {
+            self.check_joins();
+        }
+        let scenario = Arc::clone(&self.scenario);
+        for on in scenario.targets.iter().chain(&scenario.people) {
+            let target = scenario.position(on);
+            for (rule, progress) in self.shown(on) {
                 let recorded = self.tables.enforcements.get(&rule.number).map(|it| it.state);
                 let is_dropped = progress.removal.is_some_and(|it| it.outcome == Outcome::Dropped);
                 let is_right = match progress.state {
-                    state if !self.intended.supports(&rule.target) => state == State::Unsupported,
+                    state if target.is_some() && !self.intended.supports(on) => {
+                        state == State::Unsupported
+                    }
+                    State::Unsupported => !self.intended.supports(on),
                     State::Enforced => !self.intended.choices.drain,
                     State::Standby => self.intended.choices.drain || self.cap().is_some(),
                     State::Failed => is_dropped && self.records.has_had_a_long_gap,
@@ -72,7 +78,7 @@ impl World {
                 if !is_right || recorded != Some(progress.state) {
                     let (number, state) = (rule.number, progress.state);
                     let detail = format!("rule {number} stays {state:?}, recorded as {recorded:?}");
-                    return self.fail("progress", Some(target), detail);
+                    return self.fail("progress", target, detail);
                 }
             }
         }
@@ -87,6 +93,8 @@ impl World {
             self.check_union(target, &rules);
             self.check_slot(target, &live);
         }
+        self.check_joins();
+        self.check_swept();
     }
 
     fn check_union(&mut self, target: usize, rules: &[Rule]) {
@@ -97,7 +105,7 @@ impl World {
         let denied: Privileges = rules.iter().map(|rule| privileges(rule.denied)).collect();
         let ours = || rules.iter().filter(|rule| rule.origin == Origin::Wire);
         let carried: usize = ours().map(|rule| privileges(rule.denied).iter().count()).sum();
-        let last_end = self.active_rules(target).map(|rule| rule.end).max();
+        let last_end = self.active_rules(on).map(|rule| rule.end).max();
         let names_another = |rule: &Rule| {
             let has_string_uids = self.records.on_string_uids.contains(&rule.id);
             // The simulator would give a create in one naming the ID of a rule in the other.
@@ -163,6 +171,8 @@ impl World {
         let bans = self.tables.rules.values().filter(|rule| rule.is_active(since));
         let ends =
             bans.filter_map(|it| it.end.time()).chain(foreign.iter().map(|it| it.expires_at));
+        let joins = self.tables.joins.iter().map(|it| it.expires_at).filter(|&end| end > since);
+        let ends = ends.chain(joins);
         Rest {
             span: ends
                 .min()

@@ -7,6 +7,7 @@
 mod claims;
 mod commits;
 mod convergence;
+mod joins;
 mod permissions;
 mod rooms;
 mod terms;

@@ -1,9 +1,11 @@
 //! Bans and kicks reach those who are in the rooms, and nobody else.
 
+use super::joins::is_meant_for;
 use super::terms::RECOVERY;
 use crate::provider::RoomCall;
 use crate::rule::{End, Outcome, Privileges, State, Target};
 use crate::simulation::participants::owner;
+use crate::simulation::scenario::{JOIN_IDS, JOIN_ROOMS, ROOMS};
 use crate::simulation::tables::PROVIDER_ID;
 use crate::simulation::world::World;
 use crate::simulator::Flow;
@@ -30,31 +32,34 @@ fn covers(wide: &Target, narrow: &Target) -> bool {
 }
 
 impl World {
-    /// The positions of the targets whose bans apply to everyone whom this one covers.
-    fn covering(&self, target: &Target) -> Vec<usize> {
-        let targets = &self.scenario.targets;
-        (0..targets.len()).filter(|&it| covers(&targets[it], target)).collect()
-    }
-
     /// Nobody is removed without a ban on joining, or a kick of the last minute.
     pub(super) fn check_removal(&mut self, call: &RoomCall) {
         // The bans are read just before the call, but a replica can stall between the two.
         let has_stalled = self.records.last_stall_end + seconds(1) > self.now;
         let since = self.now - if has_stalled { RECOVERY } else { seconds(1) };
-        let was_banned = |target: usize| {
-            let mut unlifted = self.rules_on(target).filter(|rule| rule.lifted.is_none());
-            self.records.watches[target].last_join_ban_at > Some(since)
-                || unlifted
-                    .any(|it| it.privileges.contains(Privileges::JOIN) && it.end > End::At(since))
-        };
-        let is_innocent = |target: &Target| {
-            let mut kicks = self.records.kicks.values().filter(|(_, at)| *at + seconds(60) > since);
-            !kicks.any(|(kicked, _)| covers(kicked, target))
-                && !self.covering(target).into_iter().any(was_banned)
-        };
-        if let Some(target) = removed_by(call).into_iter().find(is_innocent) {
+        if let Some(target) = removed_by(call).into_iter().find(|it| !self.has_cause(it, since))
+            && self.records.last_rewind_at < since
+        {
             self.fail("right person", None, format!("{target:?} is removed without a cause"));
         }
+    }
+
+    fn has_cause(&self, removed: &Target, since: Timestamp) -> bool {
+        let is_meant = |target: &Target, since| match removed {
+            Target::RoomUser { room, user } if JOIN_IDS.contains(&user.as_str()) => {
+                self.possible_holders(room, user, since).iter().any(|it| is_meant_for(target, it))
+            }
+            _ => covers(target, removed),
+        };
+        let unlifted = self.tables.rules.values().filter(|rule| rule.lifted.is_none());
+        let bans = unlifted
+            .filter(|it| it.privileges.contains(Privileges::JOIN) && it.end > End::At(since));
+        let earlier = self.records.last_join_bans.iter().filter(|(_, at)| **at > since);
+        let mut banned = bans.map(|rule| &rule.target).chain(earlier.map(|(target, _)| target));
+        // A kick is for those who held the IDs when it was made.
+        let mut kicks = self.records.kicks.values().filter(|(_, at)| *at + seconds(60) > since);
+        banned.any(|target| is_meant(target, since))
+            || kicks.any(|(target, at)| is_meant(target, *at - seconds(1)))
     }
 
     pub fn note_removal(&mut self, call: &RoomCall, sent_at: Timestamp) {
@@ -69,9 +74,11 @@ impl World {
         let wrong = self.tables.kicks.values().find(|kick| {
             let mut removals = self.records.removals.iter();
             match kick.removal(PROVIDER_ID).unwrap().outcome {
-                Outcome::Done => {
-                    !removals.any(|(it, at)| covers(&kick.target, it) && *at >= kick.created_at)
-                }
+                Outcome::Done => !removals.any(|(removed, at)| {
+                    let is_by_join = self.scenario.people.contains(&kick.target)
+                        && removed.room().is_some_and(|room| JOIN_ROOMS.contains(&room));
+                    (is_by_join || covers(&kick.target, removed)) && *at >= kick.created_at
+                }),
                 outcome => outcome == Outcome::Pending,
             }
         });
@@ -114,12 +121,45 @@ impl World {
         }
     }
 
+    /// A ban without a slot finds even those whose callback was lost, once the rooms have been swept.
+    pub(super) fn check_swept(&mut self) {
+        let choices = self.intended.choices;
+        for room in ROOMS.into_iter().filter(|_| !choices.drain && !choices.string_uids) {
+            for user in self.provider.users_in(room) {
+                let covering = Target::covering(room, &user);
+                let is_on_sight =
+                    covering.iter().flat_map(|it| self.shown(it)).any(|(rule, it)| {
+                        // Agora lists its rooms, but numeric uids only. ZEGO's are known from the rules.
+                        let can_be_seen = if self.scenario.is_agora {
+                            self.intended.supports(&covering[2])
+                        } else {
+                            rule.target.room().is_some()
+                        };
+                        can_be_seen
+                            && it.state == State::Standby
+                            && rule.privileges.contains(Privileges::JOIN)
+                    });
+                if is_on_sight {
+                    return self.fail(
+                        "live",
+                        None,
+                        format!("no sweep has removed {user} from {room}"),
+                    );
+                }
+            }
+        }
+    }
+
     /// What must have been taken from this user in this room, and what may have been.
     pub(super) fn taken_from(&self, room: &str, user: &str) -> (Privileges, Privileges) {
+        if JOIN_ROOMS.contains(&room) {
+            return self.taken_from_id(room, user);
+        }
         let target = Target::RoomUser { room: room.into(), user: user.into() };
         let (mut taken, mut asked) = (Privileges::NONE, Privileges::NONE);
-        let covering = self.covering(&target).into_iter().filter(|_| !self.intended.choices.drain);
-        for (rule, progress) in covering.flat_map(|target| self.shown(target)) {
+        let covering =
+            Target::covering(room, user).into_iter().filter(|_| !self.intended.choices.drain);
+        for (rule, progress) in covering.flat_map(|target| self.shown(&target)) {
             let is_in_vain = self.scenario.room_kick_removes_nobody
                 && matches!(rule.target, Target::Room(_))
                 && progress.state == State::Standby;

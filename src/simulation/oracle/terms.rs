@@ -4,7 +4,7 @@ use chrono::TimeDelta;
 
 use crate::plan::{self, Placement, Progress, Scope};
 use crate::provider::Subject;
-use crate::rule::{self, Privileges, State};
+use crate::rule::{self, Privileges, State, Target};
 use crate::simulation::records::NEVER;
 use crate::simulation::scenario::privileges;
 use crate::simulation::tables::PROVIDER_ID;
@@ -33,17 +33,23 @@ pub(super) fn denied_by_ours(rules: &[Rule], moment: Timestamp) -> Privileges {
 }
 
 impl World {
-    pub(super) fn rules_on(&self, target: usize) -> impl Iterator<Item = &rule::Rule> {
-        let target = &self.scenario.targets[target];
+    pub(super) fn rules_on<'a>(
+        &'a self,
+        target: &'a Target,
+    ) -> impl Iterator<Item = &'a rule::Rule> {
         self.tables.rules.values().filter(move |rule| rule.target == *target)
     }
 
-    pub fn active_rules(&self, target: usize) -> impl Iterator<Item = &rule::Rule> {
+    pub fn active_rules<'a>(&'a self, target: &'a Target) -> impl Iterator<Item = &'a rule::Rule> {
         self.rules_on(target).filter(|rule| rule.is_active(self.now))
     }
 
     pub(super) fn asked(&self, target: usize) -> Privileges {
-        self.active_rules(target).map(|rule| rule.privileges).collect()
+        self.active_rules(&self.scenario.targets[target]).map(|rule| rule.privileges).collect()
+    }
+
+    pub(super) fn cap(&self) -> Option<usize> {
+        self.intended.choices.max_rules.into_iter().chain(self.scenario.real_cap).min()
     }
 
     pub(super) fn placement(&self, target: usize) -> Option<&Placement> {
@@ -51,7 +57,7 @@ impl World {
     }
 
     /// The target's rules that are not released, as a caller would be shown them.
-    pub(super) fn shown(&self, target: usize) -> Vec<(rule::Rule, Progress)> {
+    pub(super) fn shown(&self, target: &Target) -> Vec<(rule::Rule, Progress)> {
         let unreleased = self.rules_on(target).filter(|rule| {
             let stored = self.tables.enforcements.get(&rule.number);
             rule.is_active(self.now) || stored.is_some_and(|it| it.state != State::Released)

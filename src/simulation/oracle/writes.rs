@@ -22,7 +22,7 @@ impl World {
             Call::Rule(RuleCall::Create { subject, .. } | RuleCall::Delete { subject, .. }) => {
                 subject.target().and_then(|target| self.scenario.position(target))
             }
-            Call::Rule(RuleCall::Renew { id, .. }) => Some(self.records.targets_by_id[id]),
+            Call::Rule(RuleCall::Renew { id, .. }) => self.records.targets_by_id.get(id).copied(),
             _ => None,
         };
         self.trace(target, format_args!("{} sends {call:?}", from.name));
