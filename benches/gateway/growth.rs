@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use nix::sys::signal::Signal;
 
+use crate::idle::idle_pages;
 use crate::report::{Times, line};
 use crate::rig::{self, Rig};
 use crate::support::{TestApp, Value, json, user_ban};
@@ -142,24 +143,4 @@ async fn measure(rig: &Rig, landmark: &Value) -> BTreeMap<String, f64> {
         .map(|(what, times)| (what.into(), times.median_ms())),
     );
     figures
-}
-
-/// With nothing to do but answer Prometheus.
-pub async fn idle_pages(rig: &Rig) -> f64 {
-    const SPAN: Duration = Duration::from_secs(30);
-    const SCRAPES: u32 = 2;
-    let pages = async || -> i64 {
-        let query = sqlx::query_scalar(
-            "SELECT blks_hit + blks_read FROM pg_stat_database WHERE datname = current_database()",
-        );
-        query.fetch_one(&mut rig.app.database.connect().await).await.unwrap()
-    };
-    // An idle connection reports what it did earlier within 10 seconds.
-    tokio::time::sleep(Duration::from_secs(11)).await;
-    let before = pages().await;
-    for _ in 0..SCRAPES {
-        rig.get("/metrics").await.expect(200);
-        tokio::time::sleep(SPAN / SCRAPES).await;
-    }
-    (pages().await - before) as f64 / SPAN.as_secs_f64()
 }

@@ -7,9 +7,11 @@ mod support;
 
 mod baseline;
 mod growth;
+mod idle;
 mod listings;
 mod livekit;
 mod load;
+mod people;
 mod providers;
 mod report;
 mod rig;
@@ -17,14 +19,17 @@ mod soak;
 mod strain;
 mod throughput;
 
-const SCENARIOS: [&str; 11] = [
+const SCENARIOS: [&str; 14] = [
     "check",
     "write",
+    "joins",
+    "raid",
     "latency",
     "drain",
     "growth",
     "reconcile",
     "crowds",
+    "idle",
     "bulk",
     "overload",
     "livekit",
@@ -46,11 +51,14 @@ fn main() {
             match scenario.as_str() {
                 "check" => throughput::check().await,
                 "write" => throughput::write().await,
+                "joins" => people::joins().await,
+                "raid" => people::raid().await,
                 "latency" => providers::latency().await,
                 "drain" => providers::drain().await,
                 "growth" => growth::tables().await,
                 "reconcile" => listings::reconcile().await,
                 "crowds" => strain::crowds().await,
+                "idle" => idle::apps().await,
                 "bulk" => strain::bulk().await,
                 "overload" => strain::overload().await,
                 "livekit" => livekit::run().await,

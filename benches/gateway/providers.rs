@@ -6,11 +6,39 @@ use bangate::simulator::agora;
 
 use crate::report::{Times, at_least, at_most, line};
 use crate::rig::{self, Rig};
-use crate::support::{Answer, Fault, Setup, Simulator, Target, eventually, json, user_ban};
+use crate::support::{
+    Answer, Fault, Proxy, Setup, Simulator, Target, TestApp, eventually, json, user_ban,
+};
 
 pub async fn latency() {
     latency_with("Agora alone", rig::defaults().without("zego")).await;
     latency_with("both providers", rig::defaults()).await;
+    round_trips().await;
+}
+
+/// Counts those that a ban waits for, by how much longer it takes when each is slowed down.
+async fn round_trips() {
+    const DELAY: Duration = Duration::from_millis(40);
+    let mut rig = Rig::start(TestApp::setup().without("zego")).await;
+    let proxy = Proxy::to(&rig.app.database).await;
+    rig.stop().await;
+    rig.app.setup = proxy.route(&rig.app.setup);
+    rig.start_again().await;
+    let mut medians = Vec::new();
+    for delay in [DELAY, 2 * DELAY] {
+        proxy.delay_answers(delay);
+        let mut times = Times::default();
+        for user in rig::fresh_users(20) {
+            // The last ban's recheck is over by then.
+            tokio::time::sleep(Duration::from_secs(1)).await;
+            let started = Instant::now();
+            rig.ban(user_ban(user, &["join"], "1h")).await;
+            times.0.push(started.elapsed());
+        }
+        medians.push(times.median_ms());
+    }
+    let count = (medians[1] - medians[0]) / DELAY.as_millis() as f64;
+    at_most("round trips to Postgres from request to enforced", count.round(), 10.0);
 }
 
 async fn latency_with(providers: &str, setup: Setup) {

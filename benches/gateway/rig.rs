@@ -1,5 +1,6 @@
 //! A gateway process with a durable Postgres of its own and both simulators.
 
+use std::fmt::Display;
 use std::net::SocketAddr;
 use std::ops::{Deref, Range};
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -42,13 +43,16 @@ impl Rig {
         self.process = replica(&self.app).await;
     }
 
-    /// Bans these users through batches.
     pub async fn load(&self, users: Range<u64>) {
-        for first in users.clone().step_by(1000) {
-            let answer = self
-                .request(reqwest::Method::POST, "/v1/rules/batch")
-                .body(batch(first..users.end.min(first + 1000)));
-            assert_eq!(answer.send().await.unwrap().status(), 200);
+        self.load_rules(users.map(rule)).await;
+    }
+
+    pub async fn load_rules(&self, rules: impl Iterator<Item = String>) {
+        let mut rules = rules.peekable();
+        while rules.peek().is_some() {
+            let request = self.request(reqwest::Method::POST, "/v1/rules/batch");
+            let answer = request.body(batch(rules.by_ref().take(1000))).send().await.unwrap();
+            assert_eq!(answer.status(), 200);
         }
     }
 
@@ -95,11 +99,15 @@ pub fn fresh_users(count: u64) -> Range<u64> {
 }
 
 pub fn rule(user: u64) -> String {
+    rule_on("user", user)
+}
+
+pub fn rule_on(field: &str, value: impl Display) -> String {
     format!(
-        r#"{{"target":{{"user":"{user}"}},"privileges":["join"],"duration":"7d","reason":"spam","actor":"mod-17"}}"#
+        r#"{{"target":{{"{field}":"{value}"}},"privileges":["join"],"duration":"7d","reason":"spam","actor":"mod-17"}}"#
     )
 }
 
-pub fn batch(users: Range<u64>) -> String {
-    format!(r#"{{"rules":[{}]}}"#, users.map(rule).collect::<Vec<_>>().join(","))
+pub fn batch(rules: impl Iterator<Item = String>) -> String {
+    format!(r#"{{"rules":[{}]}}"#, rules.collect::<Vec<_>>().join(","))
 }

@@ -2,7 +2,6 @@
 
 use std::time::{Duration, Instant};
 
-use crate::growth::idle_pages;
 use crate::report::{Times, at_most, line};
 use crate::rig::{self, Rig};
 use crate::support::{TestApp, json, user_ban};
@@ -32,33 +31,6 @@ pub async fn crowds() {
         );
         line(format!("{rules} rules on one target"), figure);
     }
-    for apps in [20, 200] {
-        let mut rig = Rig::start(TestApp::setup()).await;
-        rig.stop().await;
-        let endpoints = format!("['{}']", rig.app.agora.url());
-        // The simulator knows none of these projects, so they also play accounts that are failing.
-        let provider = |app| {
-            format!(
-                "{{ kind = 'agora', endpoints = {endpoints}, app_id = 'p{app}', customer_id = 'c{app}', customer_secret = 's' }}"
-            )
-        };
-        rig.app.setup = (1..apps).fold(rig.app.setup.clone(), |setup, app| {
-            setup.set(&format!("apps.a{app}.providers.p"), provider(app))
-        });
-        let started = Instant::now();
-        rig.start_again().await;
-        let (ready, pages) = (started.elapsed(), idle_pages(&rig).await);
-        let ban =
-            Times::of(50, async |turn| drop(rig.ban(user_ban(turn + 1, &["join"], "1h")).await))
-                .await;
-        line(
-            format!("{apps} apps"),
-            format!(
-                "ready in {ready:.2?}, a ban {:.1} ms, idle {pages:.0} pages a second",
-                ban.median_ms()
-            ),
-        );
-    }
 }
 
 /// A load of which nearly all ends up on standby, and then expires at one moment. With callbacks,
@@ -84,7 +56,7 @@ pub async fn bulk() {
         until_none(&rig, state).await;
     }
     assert_eq!(rig.app.live_rules(), [0, 0]);
-    line("all expired at once, and released in", format!("{:.1?}", started.elapsed()));
+    at_most("all expired at once, and released in, s", started.elapsed().as_secs_f64(), 20.0);
 }
 
 async fn until_none(rig: &Rig, state: &str) {

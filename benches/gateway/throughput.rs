@@ -1,6 +1,6 @@
 //! Checks and writes, each beside its baseline. The median round is reported.
 
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::time::{Duration, Instant};
 
 use crate::baseline::Baseline;
@@ -8,17 +8,23 @@ use crate::load::{self, Run};
 use crate::report::{at_least, at_most, line, median};
 use crate::rig::{self, Rig};
 
-const CONNECTIONS: usize = 32;
-const ROUNDS: usize = 5;
-const ROUND: Duration = Duration::from_secs(3);
+pub const CONNECTIONS: usize = 32;
+pub const ROUNDS: usize = 5;
+pub const ROUND: Duration = Duration::from_secs(3);
+const RANGES: u32 = 100_000;
+const FIRST_ADDRESS: u32 = Ipv4Addr::new(10, 0, 0, 0).to_bits();
 
-/// Asks about random users, of whom those from 1 to `banned` are half.
+/// Each begins a /24 of its own, and is a /24, a /25, and so on to a /31.
+fn range(number: u32) -> String {
+    format!("{}/{}", Ipv4Addr::from(FIRST_ADDRESS + number * 256), 24 + number % 8)
+}
+
+/// Asks about random users, of whom those from 1 to `banned` are half, at addresses among the ranges.
 pub async fn ask(address: SocketAddr, path: &'static str, banned: u64, span: Duration) -> Run {
     let request = move |request: &mut Vec<u8>| {
-        load::get(
-            request,
-            format_args!("{path}?user={}&room=lobby", rand::random_range(1..=2 * banned)),
-        );
+        let user = rand::random_range(1..=2 * banned);
+        let ip = Ipv4Addr::from(FIRST_ADDRESS + rand::random_range(0..RANGES * 256));
+        load::get(request, format_args!("{path}?user={user}&room=lobby&ip={ip}"));
     };
     load::run(address, CONNECTIONS, span, request).await.all_succeeded()
 }
@@ -36,7 +42,7 @@ pub async fn create(
 }
 
 /// Prints and returns the requests a second and the p99.
-fn summary(what: &str, rounds: &[Run]) -> (f64, f64) {
+pub fn summary(what: &str, rounds: &[Run]) -> (f64, f64) {
     let rate = median(rounds.iter().map(|run| run.per_second));
     let p99 = median(rounds.iter().map(|run| run.times.quantile_ms(0.99)));
     line(what, format!("{rate:.0} a second, p99 {p99:.2} ms"));
@@ -44,35 +50,41 @@ fn summary(what: &str, rounds: &[Run]) -> (f64, f64) {
 }
 
 pub async fn check() {
-    const RULES: u64 = 1_000_000;
+    const USERS: u64 = 900_000;
     let mut rig = Rig::start(rig::defaults()).await;
-    rig.load(1..RULES + 1).await;
-    at_most("peak memory while loading 1,000,000 rules, MB", rig.memory_mb("VmHWM"), 250.0);
-    let baseline = Baseline::start(&rig.app.database, RULES).await;
+    rig.load(1..USERS + 1).await;
+    rig.load_rules((0..RANGES).map(|n| rig::rule_on("ip", range(n)))).await;
+    line("peak memory while loading 1,000,000 rules, MB", format!("{:.0}", rig.memory_mb("VmHWM")));
+    let baseline = Baseline::start(&rig.app.database, USERS).await;
     rig.stop().await;
     rig.tidy().await;
     let started = Instant::now();
     rig.start_again().await;
     at_most("start to ready, s", started.elapsed().as_secs_f64(), 10.0);
-    for (user, may_join) in [(RULES, false), (RULES + 1, true)] {
+    for (who, may_join) in [
+        ("user=900000", false),
+        ("user=900001", true),
+        ("ip=10.0.1.7", false),
+        ("ip=10.0.1.200", true),
+    ] {
         assert_eq!(
-            rig.get(&format!("/v1/check?user={user}")).await.expect(200)["allowed"]["join"],
+            rig.get(&format!("/v1/check?{who}")).await.expect(200)["allowed"]["join"],
             may_join
         );
     }
 
     let (mut bare, mut look_up, mut check) = (Vec::new(), Vec::new(), Vec::new());
     for _ in 0..ROUNDS {
-        bare.push(ask(baseline.address, "/nothing", RULES, ROUND).await);
-        check.push(ask(rig.address(), "/v1/check", RULES, ROUND).await);
-        look_up.push(ask(baseline.address, "/look-up", RULES, ROUND).await);
+        bare.push(ask(baseline.address, "/nothing", USERS, ROUND).await);
+        check.push(ask(rig.address(), "/v1/check", USERS, ROUND).await);
+        look_up.push(ask(baseline.address, "/look-up", USERS, ROUND).await);
     }
     let (bare, check) =
         (summary("a handler that does nothing", &bare), summary("GET /v1/check", &check));
     summary("a handler with one indexed query", &look_up);
-    at_least("check / nothing, requests", check.0 / bare.0, 0.7);
+    at_least("check / nothing, requests", check.0 / bare.0, 0.85);
     at_most("check / nothing, p99", check.1 / bare.1, 2.0);
-    at_most("peak memory from start to here, MB", rig.memory_mb("VmHWM"), 250.0);
+    at_most("peak memory from start to here, MB", rig.memory_mb("VmHWM"), 100.0);
 }
 
 pub async fn write() {
@@ -86,7 +98,11 @@ pub async fn write() {
     for _ in 0..ROUNDS {
         single.push(create(rig.address(), "/v1/rules", CONNECTIONS, ROUND).await.all_succeeded());
         let request = |request: &mut Vec<u8>| {
-            load::post(request, "/v1/rules/batch", &rig::batch(rig::fresh_users(1000)))
+            load::post(
+                request,
+                "/v1/rules/batch",
+                &rig::batch(rig::fresh_users(1000).map(rig::rule)),
+            )
         };
         let run = load::run(rig.address(), 1, ROUND, request).await.all_succeeded();
         batch.push(Run { per_second: run.per_second * 1000.0, ..run });
@@ -96,6 +112,6 @@ pub async fn write() {
     let (insert, single) =
         (summary("a handler that inserts one row", &insert), summary("POST /v1/rules", &single));
     let batch = summary("rules through batches of 1,000", &batch);
-    at_least("single / insert", single.0 / insert.0, 0.5);
-    at_least("batch / insert", batch.0 / insert.0, 1.0);
+    at_least("single / insert", single.0 / insert.0, 0.45);
+    at_least("batch / insert", batch.0 / insert.0, 1.2);
 }

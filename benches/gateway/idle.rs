@@ -1,0 +1,59 @@
+//! What a gateway with nothing to do costs Postgres.
+
+use std::time::{Duration, Instant};
+
+use crate::report::{Times, at_most, line};
+use crate::rig::Rig;
+use crate::support::{Fault, TestApp, json, user_ban};
+
+pub async fn apps() {
+    let (few, many) = tokio::join!(with_apps(10), with_apps(100));
+    at_most("idle with 100 apps / with 10", many / few, 2.0);
+}
+
+/// Each app has an Agora project of its own. Returns the pages read in a second.
+async fn with_apps(apps: usize) -> f64 {
+    let mut rig = Rig::start(TestApp::setup().without("zego")).await;
+    rig.stop().await;
+    // The simulator knows only one project.
+    rig.app.agora.fail_all("GET", Fault::Json(200, json!({"status": "success", "rules": []})));
+    let endpoints = format!("['{}']", rig.app.agora.url());
+    let provider = |app| {
+        format!(
+            "{{ kind = 'agora', endpoints = {endpoints}, app_id = 'p{app}', customer_id = 'c{app}', customer_secret = 's' }}"
+        )
+    };
+    rig.app.setup = (1..apps).fold(rig.app.setup.clone(), |setup, app| {
+        setup.set(&format!("apps.a{app}.providers.p"), provider(app))
+    });
+    let started = Instant::now();
+    rig.start_again().await;
+    let (ready, pages) = (started.elapsed(), idle_pages(&rig).await);
+    let ban = Times::of(50, async |turn| drop(rig.ban(user_ban(turn + 1, &["join"], "1h")).await));
+    let ban = ban.await.median_ms();
+    line(
+        format!("{apps} apps"),
+        format!("ready in {ready:.2?}, a ban {ban:.1} ms, idle {pages:.0} pages a second"),
+    );
+    pages
+}
+
+/// With nothing to do but answer Prometheus.
+pub async fn idle_pages(rig: &Rig) -> f64 {
+    const SPAN: Duration = Duration::from_secs(30);
+    const SCRAPES: u32 = 2;
+    let pages = async || -> i64 {
+        let query = sqlx::query_scalar(
+            "SELECT blks_hit + blks_read FROM pg_stat_database WHERE datname = current_database()",
+        );
+        query.fetch_one(&mut rig.app.database.connect().await).await.unwrap()
+    };
+    // An idle connection reports what it did earlier within 10 seconds.
+    tokio::time::sleep(Duration::from_secs(11)).await;
+    let before = pages().await;
+    for _ in 0..SCRAPES {
+        rig.get("/metrics").await.expect(200);
+        tokio::time::sleep(SPAN / SCRAPES).await;
+    }
+    (pages().await - before) as f64 / SPAN.as_secs_f64()
+}
