@@ -1,7 +1,7 @@
 ALTER TYPE job_kind ADD VALUE 'sweep';
 ALTER TYPE event_type ADD VALUE 'data.erased';
 
--- The user's ID at some providers, by the provider's ID. Null if there is none.
+-- The user's ID at some providers: a list of `{provider_id, provider, id}`. Null if there is none.
 ALTER TABLE rules ADD COLUMN ids jsonb;
 CREATE INDEX rules_by_range ON rules USING gist ((ip::inet) inet_ops) WHERE status = 'active' AND ip LIKE '%/%';
 -- Bans on only one of audio and video, which a provider may have to enforce on sight.
@@ -25,7 +25,22 @@ CREATE INDEX joins_by_user ON joins (app_id, user_id, expires_at);
 CREATE INDEX joins_by_ip ON joins (app_id, ip) WHERE ip IS NOT NULL;
 CREATE INDEX joins_by_end ON joins (expires_at);
 
--- When a room's users were last read from the provider.
+-- The live joins that a target covers: a user's, in one room or in all, or those from a network.
+CREATE FUNCTION covered_joins(app integer, of_user text, in_room text, network inet) RETURNS SETOF joins
+LANGUAGE sql STABLE AS $$
+    SELECT * FROM (
+        SELECT * FROM joins WHERE of_user IS NOT NULL AND app_id = app AND user_id = of_user AND coalesce(room = in_room, true)
+        UNION ALL
+        SELECT * FROM joins
+        WHERE network IS NOT NULL AND app_id = app AND ip BETWEEN host(network)::inet AND host(broadcast(network))::inet
+        OFFSET 0
+    ) its WHERE expires_at > now()
+$$;
+
+-- The last listing of the room's pages lacked them, which proves nothing until the next does too.
+ALTER TABLE presence ADD COLUMN is_missed boolean NOT NULL DEFAULT false;
+
+-- When all of a room's users were last read from the provider.
 CREATE TABLE room_listings (
     provider_id integer NOT NULL,
     room        text COLLATE "C" NOT NULL,

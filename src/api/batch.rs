@@ -47,11 +47,26 @@ pub(super) async fn read_body(
     Ok((body::bytes(request, payload, MAX_BYTES).await?, in_memory))
 }
 
-/// The draft of a rule that the app accepts, or else why not.
-pub(super) fn admit(app: &App, rule: Json) -> (Option<Draft>, Option<Problem>) {
-    let admitted = NewRule::parse(rule, app)
-        .and_then(|draft| Ok(app.admit(&draft.target, &draft.ids).map(|()| draft)?));
-    admitted.map_or_else(|problem| (None, Some(problem)), |draft| (Some(draft), None))
+/// The draft of a rule that the app accepts, or else why not. It fails if that cannot be told now.
+pub(super) async fn admit(
+    app: &App,
+    rule: Json<'_>,
+) -> Result<(Option<Draft>, Option<Problem>), app::Error> {
+    let draft = match NewRule::parse(rule, app) {
+        Ok(draft) => draft,
+        Err(problem) => return Ok((None, Some(problem))),
+    };
+    Ok(match refusal(app, &draft).await? {
+        None => (Some(draft), None),
+        refusal => (None, refusal),
+    })
+}
+
+pub(super) async fn refusal(app: &App, draft: &Draft) -> Result<Option<Problem>, app::Error> {
+    match app.admit(&draft.target, &draft.ids).await {
+        Err(error @ (app::Error::Protected | app::Error::Unsupported(_))) => Ok(Some(error.into())),
+        other => other.map(|()| None),
+    }
 }
 
 /// Why an item has no rule.
@@ -84,8 +99,11 @@ pub(super) async fn create_batch(
     let (bytes, in_memory) = read_body(&request, payload).await?;
     let body = body::parse(&bytes)?;
     let items = NewRules::parse(body)?;
-    let (drafts, refusals): (Vec<_>, Vec<_>) =
-        items.into_iter().map(|item| admit(app, item)).unzip();
+    let mut admitted = Vec::new();
+    for item in items {
+        admitted.push(admit(app, item).await?);
+    }
+    let (drafts, refusals): (Vec<_>, Vec<_>) = admitted.into_iter().unzip();
     let idempotency = IdempotencyKey::read(&request, body)?.request;
     drop(bytes);
 

@@ -8,11 +8,9 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::auth::ReadKey;
-use super::json::Json;
 use super::query::NoQuery;
 use super::requests::{NewRule, NewRules};
 use super::{Answer, Problem, batch, body};
-use crate::app::App;
 
 #[derive(Serialize, ToSchema)]
 struct Previews {
@@ -47,18 +45,19 @@ pub(super) async fn preview_rules(
     payload: Payload,
 ) -> Answer {
     let (bytes, _in_memory) = batch::read_body(&request, payload).await?;
-    let rules = NewRules::parse(body::parse(&bytes)?)?.into_iter().enumerate();
-    let data = rules.map(|(index, rule)| preview(&key.app, index, rule)).collect();
+    let mut data = Vec::new();
+    for (index, rule) in NewRules::parse(body::parse(&bytes)?)?.into_iter().enumerate() {
+        let (error, unsupported) = match NewRule::parse(rule, &key.app) {
+            Ok(draft) => (
+                batch::refusal(&key.app, &draft).await?,
+                key.app.objections(&draft.target, &draft.ids),
+            ),
+            Err(problem) => (Some(problem), BTreeMap::new()),
+        };
+        data.push(Preview {
+            error: error.map(|it| it.under(&format!("/rules/{index}"))),
+            unsupported,
+        });
+    }
     Ok(HttpResponse::Ok().json(Previews { data }))
-}
-
-fn preview(app: &App, index: usize, rule: Json) -> Preview {
-    let (error, unsupported) = match NewRule::parse(rule, app) {
-        Ok(draft) => (
-            app.admit(&draft.target, &draft.ids).err().map(Problem::from),
-            app.objections(&draft.target, &draft.ids),
-        ),
-        Err(problem) => (Some(problem), BTreeMap::new()),
-    };
-    Preview { error: error.map(|it| it.under(&format!("/rules/{index}"))), unsupported }
 }

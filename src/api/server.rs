@@ -12,8 +12,9 @@ use utoipa_actix_web::AppExt;
 use utoipa_swagger_ui::{Config, SwaggerUi};
 
 use super::{
-    Context, Problem, auth, batch, callbacks, check, compat, console, events, gate, kicks, metrics,
-    observe, openapi, people, previews, probes, providers, rules, unread_body, webhooks,
+    Context, Problem, auth, batch, callbacks, check, compat, console, erasures, events, gate,
+    joins, kicks, metrics, observe, openapi, presence, previews, probes, providers, rules,
+    unread_body, webhooks,
 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -25,7 +26,7 @@ pub(crate) enum Routes {
 /// The routes of the OpenAPI document.
 fn documented(routes: &mut utoipa_actix_web::service_config::ServiceConfig) {
     // First, since routes are tried in order and this one is called the most.
-    routes.service(check::check).service(people::create_join);
+    routes.service(check::check).service(joins::create_join);
     routes.service(rules::create).service(rules::list).service(batch::create_batch);
     routes
         .service(rules::read)
@@ -33,7 +34,7 @@ fn documented(routes: &mut utoipa_actix_web::service_config::ServiceConfig) {
         .service(rules::lift)
         .service(rules::lift_target);
     routes.service(previews::preview_rules);
-    routes.service(people::list_presence).service(people::create_erasure);
+    routes.service(presence::list_presence).service(erasures::create_erasure);
     routes.service(kicks::kick).service(kicks::read_kick);
     routes.service(events::list_events).service(webhooks::list_webhooks);
     routes.service(providers::list_providers).service(providers::reconcile);

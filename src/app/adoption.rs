@@ -10,7 +10,7 @@ use super::application::{App, Provider};
 use super::error::Error;
 use super::view::RuleView;
 use crate::plan::{Command, Idempotency};
-use crate::rule::{Attribution, Draft, Metadata, Target, Term};
+use crate::rule::{Attribution, Draft, Metadata, NamedIds, Target, Term};
 use crate::store::ForeignRule;
 
 /// Few enough that a step does not keep the app's other changes waiting.
@@ -95,14 +95,10 @@ impl App {
         by: &Attribution,
     ) -> Result<Draft, String> {
         let origin = json!({"adopted_from": provider.config.name, "foreign_id": foreign.id});
-        let target = self.adoptable(provider, foreign)?;
+        let (target, ids) = self.adoptable(provider, foreign)?;
         Ok(Draft {
-            ids: target
-                .user()
-                .map(|id| (provider.config.name.clone(), id.into()))
-                .into_iter()
-                .collect(),
             target,
+            ids,
             privileges: foreign.privileges,
             term: Term::Until(foreign.expires_at),
             reason: by.reason.clone(),
@@ -111,21 +107,26 @@ impl App {
         })
     }
 
-    /// The rule's target, or why it cannot become a rule.
-    pub fn adoptable(&self, provider: &Provider, foreign: &ForeignRule) -> Result<Target, String> {
+    /// The rule's target and IDs, or why it cannot become a rule.
+    pub fn adoptable(
+        &self,
+        provider: &Provider,
+        foreign: &ForeignRule,
+    ) -> Result<(Target, NamedIds), String> {
         let target = Target::try_from(&foreign.target)
             .map_err(|cause| format!("its target is not one of the four: {cause}"))?;
         if matches!(target, Target::Range(_)) {
             return Err("it is on a range, which bangate could not renew there".into());
         }
-        self.refuse_protected(&target).map_err(|error| error.to_string())?;
         provider.config.adapter.check_target(&target)?;
+        let (target, ids) = self.in_own_terms(provider.config.kind, target);
+        self.refuse_protected(&target, &ids).map_err(|error| error.to_string())?;
         if provider.config.drain {
             return Err("drain is set for this provider".into());
         }
         if foreign.privileges.is_empty() {
             return Err("it denies no privilege that bangate knows".into());
         }
-        Ok(target)
+        Ok((target, ids))
     }
 }

@@ -1,10 +1,11 @@
-//! One app: its providers, what it admits, and the way by which every request changes it.
+//! One app: its providers, and the way by which every request changes it.
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Context as _;
+use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
@@ -14,9 +15,9 @@ use super::index::Index;
 use super::shared::Shared;
 use crate::config::{AppConfig, CompatConfig, WebhookConfig};
 use crate::event::Position;
-use crate::plan::{Change, Command, Idempotency, Request, Snapshot, provider_target};
+use crate::plan::{Change, Command, Idempotency, Request, Snapshot};
 use crate::provider::Transport;
-use crate::rule::{NamedIds, Protected, Target};
+use crate::rule::Protected;
 use crate::store::{self, Committed, Store};
 use crate::sync::{Client, Engine, Stepped, Writer};
 use crate::time::Timestamp;
@@ -35,7 +36,11 @@ pub(crate) struct App {
     /// It fires after each commit that this replica hears of.
     pub(super) commits: watch::Sender<()>,
     pub(super) protected: Arc<Protected>,
+    pub(super) rooms_being_read: Arc<Mutex<RoomReads>>,
 }
+
+/// By the provider's ID and the room. Each turns true if its read succeeds.
+type RoomReads = HashMap<(i32, String), watch::Receiver<bool>>;
 
 /// What a request came to.
 pub(super) struct Done<T> {
@@ -75,6 +80,7 @@ impl App {
             index: Index::default(),
             commits: watch::Sender::new(()),
             protected: Arc::new(config.protected),
+            rooms_being_read: Arc::default(),
         });
         Ok((Arc::clone(&app), Writer::new(engine, move |committed| app.committed(committed))))
     }
@@ -97,36 +103,6 @@ impl App {
             .iter()
             .find(|provider| provider.config.name == name)
             .ok_or(Error::NotFound("provider"))
-    }
-
-    /// Whether a rule may name this target. An app without providers serves checks alone.
-    pub fn admit(&self, target: &Target, ids: &NamedIds) -> Result<(), Error> {
-        self.refuse_protected(target)?;
-        let objections = self.objections(target, ids);
-        if objections.is_empty() || objections.len() < self.providers.len() {
-            return Ok(());
-        }
-        Err(Error::Unsupported(objections.into_values().collect::<Vec<_>>().join("; ")))
-    }
-
-    /// Why each provider that cannot express the target cannot, by the provider's name.
-    pub fn objections(&self, target: &Target, ids: &NamedIds) -> BTreeMap<String, String> {
-        let objection = |provider: &Arc<Provider>| {
-            let config = &provider.config;
-            let own = provider_target(target, ids.get(&config.name), config)?;
-            Some((config.name.clone(), config.adapter.check_target(&own).err()?))
-        };
-        self.providers.iter().filter_map(objection).collect()
-    }
-
-    /// A call in a provider's own API names that provider's ID, whatever `same_user_ids` says.
-    pub fn ids_as_given(&self, kind: &str, target: &Target) -> NamedIds {
-        let of_kind = self.providers.iter().filter(|provider| provider.config.kind == kind);
-        of_kind.filter_map(|it| Some((it.config.name.clone(), target.user()?.to_owned()))).collect()
-    }
-
-    pub(super) fn refuse_protected(&self, target: &Target) -> Result<(), Error> {
-        if self.protected.covers(target) { Err(Error::Protected) } else { Ok(()) }
     }
 
     /// Once it returns, the change is committed and this replica's checks show it.

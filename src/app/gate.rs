@@ -98,7 +98,7 @@ impl Visitor<'_> {
         let Some(last_event) = self.app.engine.store_joins(vec![join]).await? else {
             return Ok(true);
         };
-        // A ban is near, and may be one that this replica has yet to hear of.
+        // A rule covers the join, and may be newer than this replica's index.
         self.app.catch_up(last_event).await;
         Ok(all_may_join())
     }

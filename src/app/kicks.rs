@@ -46,7 +46,7 @@ impl App {
         key_name: &str,
         idempotency: Option<&Idempotency>,
     ) -> Result<KickView, Error> {
-        self.refuse_protected(target)?;
+        self.refuse_protected(target, &ids)?;
         if self.providers.is_empty() {
             return Err(Error::Unsupported("the app has no providers".into()));
         }

@@ -1,15 +1,17 @@
 //! An app at run time, and what callers can do with it. Every way in (the API, the drop-in routes,
 //! callbacks) goes through here, so the rules of admission are written once.
 
+mod admission;
 mod adoption;
 mod application;
+mod erasure;
 mod error;
 mod follow;
 mod forwarding;
 mod gate;
 mod index;
+mod joins;
 mod kicks;
-mod people;
 mod presence;
 mod providers;
 mod rules;

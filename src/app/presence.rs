@@ -1,10 +1,12 @@
 //! Who is in the rooms, as callers see it.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
 use serde::Serialize;
+use tokio::sync::watch;
 use utoipa::ToSchema;
 
 use super::application::{App, Provider};
@@ -48,7 +50,7 @@ impl App {
     /// older than `presence_every`. Returns the names of the providers that could not be read.
     pub async fn refresh_presence(
         &self,
-        providers: &[&Provider],
+        providers: &[&Arc<Provider>],
         filter: &PresenceFilter,
     ) -> Result<BTreeSet<String>, Error> {
         let rooms = match (&filter.room, &filter.user) {
@@ -72,7 +74,7 @@ impl App {
     }
 
     /// Returns whether what is known of the room is now recent.
-    async fn refresh_room(&self, provider: &Provider, room: &str) -> store::Result<bool> {
+    async fn refresh_room(&self, provider: &Arc<Provider>, room: &str) -> store::Result<bool> {
         let config = &provider.config;
         let listed_at = self.store().room_listed_at(provider.id, room).await?;
         if config.adapter.check_target(&Target::Room(room.into())).is_err()
@@ -83,13 +85,28 @@ impl App {
         if !config.rooms().is_some_and(|support| support.lists_users) {
             return Ok(config.has_callbacks);
         }
-        Ok(self.engine.read_room(provider, room, Urgency::Urgent).await?.is_ok())
+        // It goes on after the request has been answered, so a large room is there for the next one.
+        let key = (provider.id, room.to_owned());
+        let (sender, receiver) = watch::channel(false);
+        let mut is_read =
+            self.rooms_being_read.lock().entry(key.clone()).or_insert(receiver.clone()).clone();
+        if is_read.same_channel(&receiver) {
+            let (engine, provider) = (Arc::clone(&self.engine), Arc::clone(provider));
+            let being_read = Arc::clone(&self.rooms_being_read);
+            self.shared.replica.spawn(async move {
+                let reading = engine.read_room(&provider, &key.1, Urgency::Urgent);
+                let result = engine.replica.shutdown.run_until_cancelled(reading).await;
+                being_read.lock().remove(&key);
+                sender.send_replace(matches!(result, Some(Ok(Ok(())))));
+            });
+        }
+        Ok(is_read.wait_for(|is_read| *is_read).await.is_ok())
     }
 
     /// In the order of provider, room and ID.
     pub async fn presence(
         &self,
-        providers: &[&Provider],
+        providers: &[&Arc<Provider>],
         filter: &PresenceFilter,
         limit: usize,
     ) -> Result<Vec<PresenceView>, Error> {

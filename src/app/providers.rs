@@ -106,7 +106,7 @@ impl ProviderView {
             (!provider.is_current()).then_some("another replica has other settings for this provider, and does its work"),
             config.drain.then_some("drain is set: this provider is being emptied and enforces nothing"),
             (standby > 0 && !config.has_callbacks && !config.drain).then_some(
-                "rules are on standby and there are no callbacks, so only /v1/check enforces them: set callback_secret",
+                "rules are on standby and there are no callbacks, so a banned user is found only when the rooms are next read: set callback_secret",
             ),
         ];
         let health = provider.health();

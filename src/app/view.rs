@@ -135,7 +135,9 @@ impl App {
                 number: rule.number,
                 target: rule.target.clone(),
                 ids: (self.providers.iter())
-                    .filter_map(|it| Some((it.config.name.clone(), rule.ids.get(&it.id)?.clone())))
+                    .filter_map(|it| {
+                        Some((it.config.name.clone(), rule.ids.at(it.id, &it.config.name)?.clone()))
+                    })
                     .collect(),
                 privileges: rule.privileges,
                 created_at: rule.created_at,

@@ -94,7 +94,7 @@ impl Placement {
     }
 
     /// For work whose claim ran out. Nobody asked for a listing meanwhile, so the wait starts now.
-    pub(super) fn take_over(&mut self, now: Timestamp) {
+    pub(super) fn restart_listing_wait(&mut self, now: Timestamp) {
         for write in &mut self.remote.unconfirmed {
             write.look_until = write.look_until.map(|_| now + LOOK_FOR);
         }

@@ -29,7 +29,7 @@ pub(crate) enum Change {
     /// Someone wants a job to run now.
     Wake(JobId),
     /// Rules to look at again, at one provider or at all. Those past their end expire.
-    Review {
+    RefreshRules {
         numbers: Vec<i64>,
         provider_id: Option<i32>,
         urgency: Option<Urgency>,

@@ -22,7 +22,7 @@ pub(super) struct Conclusion {
 
 impl Placement {
     /// Drops what has run out, and asks for or gives up a slot. The pool is rebalanced after it.
-    pub(super) fn review(&mut self, context: Context) {
+    pub(super) fn update_slot(&mut self, context: Context) {
         self.remote.age(&self.subject, context.now);
         let (Some(target), Some(support)) = (self.subject.target(), context.provider.rules())
         else {

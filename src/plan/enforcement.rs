@@ -43,7 +43,7 @@ impl SubjectStatus {
             privileges: rule.privileges,
             end: rule.end.min(until),
             ends_early: until < rule.end,
-            lifted: rule.lifted.is_some() || rule.is_expiry_recorded,
+            has_ended: rule.lifted.is_some() || rule.is_expiry_recorded,
             recorded: self.state,
             is_restored: self.state == State::Releasing
                 && matches!(self.outcome(), Some(Outcome::Done | Outcome::Absent)),
@@ -97,6 +97,10 @@ impl Enforcement {
         }
     }
 
+    pub(super) fn needs(&self, subject: &Subject, now: Timestamp) -> bool {
+        self.subjects.get(subject).is_some_and(|status| status.is_needed(now))
+    }
+
     /// The subjects that the rule needs, without streams.
     pub(super) fn targets(
         &self,
@@ -125,7 +129,7 @@ impl Enforcement {
             if is_on_sight(rule, provider)
                 || provider.rule_privileges(subject, rule.privileges).is_empty()
             {
-                without_a_rule(status.state, status.removal.as_ref())
+                without_a_rule(status.state, status.removal.as_ref(), is_on_sight(rule, provider))
             } else {
                 status.state
             }
@@ -146,9 +150,10 @@ pub(super) fn is_on_sight(rule: &Rule, provider: &ProviderConfig) -> bool {
 }
 
 /// Where the provider holds no rule for a ban, the removal is all that it confirms.
-pub(super) fn without_a_rule(state: State, removal: Option<&Removal>) -> State {
+pub(super) fn without_a_rule(state: State, removal: Option<&Removal>, is_on_sight: bool) -> State {
     match (state, removal.map(|removal| removal.outcome)) {
         (State::Enforced, Some(Outcome::Pending)) => State::Pending,
+        (State::Enforced, Some(Outcome::Failed)) if is_on_sight => State::Pending,
         (State::Enforced, Some(Outcome::Failed | Outcome::Dropped)) => State::Failed,
         _ => state,
     }

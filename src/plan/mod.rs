@@ -48,7 +48,7 @@ pub(crate) use self::scope::Scope;
 pub(crate) use self::slots::Slot;
 pub(crate) use self::slots::{CANDIDATES, Candidate, Occupancy, Pool};
 pub(crate) use self::snapshot::{IdempotencyRecord, Snapshot, SubjectEntry};
-pub(crate) use self::step::{Input, Output, Permits, step};
+pub(crate) use self::step::{Input, LanePermits, Output, step};
 pub(crate) use self::subjects::{Join, LiveJoin, MAX_SUBJECTS, ProviderJoin, provider_target};
 pub(crate) use self::view::{Progress, progress};
 pub(crate) use self::writes::Writes;

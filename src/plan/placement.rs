@@ -63,7 +63,7 @@ pub(super) struct Ban {
     pub end: End,
     /// It ends for this subject before the rule does, so the rule's expiry will not come by.
     pub ends_early: bool,
-    pub lifted: bool,
+    pub has_ended: bool,
     /// The state last stored for the rule on this subject.
     pub recorded: State,
     /// Since it has ended, those present have been given back what a mute took.
@@ -72,7 +72,7 @@ pub(super) struct Ban {
 
 impl Ban {
     pub fn is_active(&self, now: Timestamp) -> bool {
-        !self.lifted && self.end > End::At(now)
+        !self.has_ended && self.end > End::At(now)
     }
 }
 

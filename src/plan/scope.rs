@@ -21,6 +21,8 @@ pub(crate) struct Scope {
     pub rule_users: BTreeSet<String>,
     /// Targets whose joins are needed.
     pub join_targets: BTreeSet<Target>,
+    /// Those of them that are never postponed.
+    pub kick_targets: BTreeSet<Target>,
     /// The rules that are about to be made. Nothing is read for them but what the other fields name.
     pub drafts: Vec<(Target, NamedIds)>,
     /// Each subject comes with every enforcement that has it, and with their rules.
@@ -56,9 +58,12 @@ impl Scope {
     ) -> Option<Self> {
         let mut rest = Self::default();
         for (&provider_id, provider) in providers {
-            let rules =
-                snapshot.rules.values().filter(|it| self.names(it) && it.is_active(snapshot.now));
-            let rules = rules.map(|rule| (&rule.target, rule.ids.get(&provider_id)));
+            let rules = snapshot.rules.values().filter(|it| {
+                self.names(it)
+                    && it.is_active(snapshot.now)
+                    && !snapshot.postponed.contains(&it.target)
+            });
+            let rules = rules.map(|rule| (&rule.target, rule.ids.at(provider_id, &provider.name)));
             let drafts =
                 self.drafts.iter().filter(|(target, _)| snapshot.joins.contains_key(target));
             for (target, id) in
@@ -117,7 +122,7 @@ impl Scope {
                 self.add_command(&request.command, providers);
             }
             Change::Configure { .. } | Change::Wake(_) | Change::Erased { .. } => {}
-            Change::Review { numbers, .. } => self.rule_numbers.extend(numbers),
+            Change::RefreshRules { numbers, .. } => self.rule_numbers.extend(numbers),
             Change::Due(claims) => {
                 self.subjects.extend(claims.iter().filter_map(|claim| claim.job.to_subject()));
             }
@@ -173,6 +178,7 @@ impl Scope {
             }
             Command::Kick { target, .. } => {
                 self.join_targets.insert(target.clone());
+                self.kick_targets.insert(target.clone());
             }
             Command::Record(_) => {}
         }

@@ -37,6 +37,8 @@ pub(crate) struct Snapshot {
     pub pools: BTreeMap<(i32, usize), Pool>,
     /// The joins that each target covers, the last to end first. A target without any is left out.
     pub joins: BTreeMap<Target, Vec<LiveJoin>>,
+    /// The targets whose joins, and whose rules' further subjects, were too many to be read too.
+    pub postponed: BTreeSet<Target>,
     pub jobs: BTreeMap<JobId, Job>,
     pub kicks: BTreeMap<Uuid, Kick>,
     /// By key.
@@ -51,13 +53,22 @@ pub(crate) struct SubjectEntry {
     pub rooms: Vec<String>,
     /// The last such join. For a room, it is any one of them.
     pub joined_at: Option<Timestamp>,
+    /// When the last of those who are present arrived. For a room, it is any one of them.
+    pub arrived_at: Option<Timestamp>,
     /// The numbers of the rules that have it as a subject. [`Snapshot::indexed`] fills it in.
     pub rule_numbers: BTreeSet<i64>,
 }
 
 impl SubjectEntry {
     pub fn new(placement: Placement, rooms: Vec<String>) -> Self {
-        Self { placement, job: None, rooms, joined_at: None, rule_numbers: BTreeSet::new() }
+        Self {
+            placement,
+            job: None,
+            rooms,
+            joined_at: None,
+            arrived_at: None,
+            rule_numbers: BTreeSet::new(),
+        }
     }
 }
 
@@ -132,7 +143,8 @@ impl Snapshot {
     }
 }
 
-/// ZEGO's users lock a room with its own call on a room, and expect those inside to stay.
+/// What a rule takes from those who are in a room already. A ban on a room that was made through
+/// ZEGO's drop-in route only keeps others from joining, as it does at ZEGO.
 pub(super) fn taken_from_those_present(rule: &Rule) -> Privileges {
     let is_a_lock = rule.is_replaceable && matches!(rule.target, Target::Room(_));
     if is_a_lock { rule.privileges - Privileges::JOIN } else { rule.privileges }

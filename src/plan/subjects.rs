@@ -76,11 +76,9 @@ pub(crate) fn provider_target(
     id: Option<&String>,
     provider: &ProviderConfig,
 ) -> Option<Target> {
-    let id_of = |user| id.or(provider.same_user_ids.then_some(user)).cloned();
     match target {
-        Target::User(user) => id_of(user).map(Target::User),
-        Target::RoomUser { room, user } => {
-            Some(Target::RoomUser { room: room.clone(), user: id_of(user)? })
+        Target::User(user) | Target::RoomUser { user, .. } => {
+            Some(target.with_user(id.or(provider.same_user_ids.then_some(user))?.clone()))
         }
         Target::Ip(_) if provider.rules().is_none() => None,
         Target::Ip(_) | Target::Room(_) => Some(target.clone()),

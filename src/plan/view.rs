@@ -48,6 +48,9 @@ pub(crate) fn progress(
     let (context, mut removals) = (Context { provider, bans: &[], now }, Vec::new());
     for (subject, status) in &mut shown.subjects {
         let entry = snapshot.subjects.get(&(provider_id, subject.clone()));
+        if entry.is_none() && snapshot.postponed.contains(&rule.target) {
+            continue;
+        }
         let mut placement =
             entry.map_or_else(|| Placement::new(subject.clone()), |it| it.placement.clone());
         // While the whole account is failing, that is why this rule has not been tried.
@@ -81,7 +84,8 @@ pub(crate) fn progress(
     progress.removal = Removal::sum(removals).filter(|_| has_targets_in_force);
     progress.state = shown.sum_up(rule, provider, now);
     if progress.carried.is_empty() || progress.is_on_sight {
-        progress.state = without_a_rule(progress.state, progress.removal.as_ref());
+        progress.state =
+            without_a_rule(progress.state, progress.removal.as_ref(), progress.is_on_sight);
     }
     // A provider without rules enforces nothing while bangate can neither see nor act.
     if provider.rules().is_none()
@@ -90,12 +94,15 @@ pub(crate) fn progress(
     {
         (progress.state, progress.failure) = (State::Pending, Some(failure.clone()));
     }
+    let is_refused = progress.removal.as_ref().is_some_and(|it| it.outcome == Outcome::Failed);
     let refusal = |code, message| Failure::new(FailureKind::Refused, code, message);
     if progress.state == State::Unsupported {
         let mut targets = shown.subjects.keys().filter_map(Subject::target);
         let cause = targets.find_map(|target| provider.adapter.check_target(target).err());
         progress.failure = cause.map(|message| refusal("unsupported_target", message));
-    } else if progress.state == State::Failed && progress.failure.is_none() {
+    } else if (progress.state == State::Failed || progress.is_on_sight && is_refused)
+        && progress.failure.is_none()
+    {
         let code = if progress.is_on_sight { "not_removed" } else { "streams_not_stopped" };
         let cause = progress.removal.as_ref().and_then(|removal| removal.detail.clone());
         progress.failure = cause.map(|message| refusal(code, message));

@@ -1,19 +1,15 @@
 //! A rule, from the request for it to its end.
 
-use std::collections::BTreeMap;
-
 use serde::Serialize;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::details::Metadata;
 use super::end::{End, Term};
+use super::ids::{NamedIds, RuleIds};
 use super::privileges::Privileges;
 use super::target::Target;
 use crate::time::Timestamp;
-
-/// A user's ID at some providers, by the provider's name.
-pub(crate) type NamedIds = BTreeMap<String, String>;
 
 /// A rule that someone asks for.
 #[derive(Clone, Debug, PartialEq)]
@@ -34,8 +30,7 @@ pub(crate) struct Rule {
     /// Unique within the app, and larger for a newer rule.
     pub number: i64,
     pub target: Target,
-    /// The user's ID at some providers. They go by the provider's ID, so that it can be renamed.
-    pub ids: BTreeMap<i32, String>,
+    pub ids: RuleIds,
     pub privileges: Privileges,
     pub created_at: Timestamp,
     pub end: End,

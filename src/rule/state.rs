@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 /// - `pending`: not confirmed yet, or its lease has lapsed
 /// - `enforced`: the provider confirmed it, and that lease is running
-/// - `standby`: the provider is full
+/// - `standby`: the provider is full, is being drained, or has no ID for the user
 /// - `failed`: refused; it needs a person, and is still retried slowly
 /// - `unsupported`: this provider cannot express the target
 /// - `releasing`, `released`: the rule has ended, and the provider is being told or has been

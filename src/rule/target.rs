@@ -58,6 +58,15 @@ impl Target {
         }
     }
 
+    /// The same target, for the user of this name.
+    pub fn with_user(&self, user: String) -> Self {
+        match self {
+            Self::User(_) => Self::User(user),
+            Self::RoomUser { room, .. } => Self::RoomUser { room: room.clone(), user },
+            other => other.clone(),
+        }
+    }
+
     pub fn user(&self) -> Option<&str> {
         match self {
             Self::User(user) | Self::RoomUser { user, .. } => Some(user),

@@ -180,10 +180,14 @@ impl Storage for Database {
         .await
     }
 
-    async fn rules_near(&self, id: i32, joins: &[ProviderJoin]) -> Result<Vec<(usize, i64)>> {
+    async fn rules_affected_by(
+        &self,
+        id: i32,
+        joins: &[ProviderJoin],
+    ) -> Result<Vec<(usize, i64)>> {
         self.run(|world| {
-            let ours = world.tables.rules_near(joins);
-            world.compared(ours, |store| async move { store.rules_near(id, joins).await })
+            let ours = world.tables.rules_affected_by(joins);
+            world.compared(ours, |store| async move { store.rules_affected_by(id, joins).await })
         })
         .await
     }

@@ -7,7 +7,7 @@ use std::thread;
 use super::history::{Outcome, play};
 use super::scenario::Family;
 
-const DEFAULT_SEEDS: u64 = 16;
+const DEFAULT_SEEDS: u64 = 40;
 const LIVEKIT_SEEDS: u64 = 10;
 
 fn number_from(variable: &str) -> Option<u64> {

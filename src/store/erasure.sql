@@ -1,15 +1,21 @@
--- Erases the user $2, or else the address or range $3, from the app $1.
+-- Erases the user $2, or else the address or range $3, from the app $1. $4, $5 and $6 are the IDs of
+-- the providers in the settings, their names, and whether they have the app's own user IDs.
 WITH provider AS (
     SELECT id FROM providers WHERE app_id = $1
+), configured AS (
+    SELECT id, name, coalesce(same_user_ids, true) AS same_user_ids
+    FROM provider LEFT JOIN unnest($4::integer[], $5::text[], $6::boolean[]) AS given (id, name, same_user_ids) USING (id)
 ), rule AS (
-    DELETE FROM rules WHERE app_id = $1 AND (user_id = $2 OR ip = $3) RETURNING number, target, room, ids, status
+    DELETE FROM rules WHERE app_id = $1 AND (user_id = $2 OR $3::text IS NOT NULL AND ip IS NOT NULL AND ip::inet <<= $3::text::inet)
+    RETURNING number, target, room, ip, ids, status
 ), enforcement AS (
     DELETE FROM enforcements
     WHERE provider_id = ANY(ARRAY(TABLE provider)) AND rule_number = ANY(ARRAY(SELECT number FROM rule))
     RETURNING state
 ), kick AS (
     DELETE FROM kicks
-    WHERE app_id = $1 AND (target IN ('u' || $2, 'i' || $3) OR split_part(target, E'\x1f', 2) = $2)
+    WHERE app_id = $1 AND (target = 'u' || $2 OR split_part(target, E'\x1f', 2) = $2
+                           OR CASE WHEN left(target, 1) = 'i' THEN substr(target, 2)::inet <<= $3::text::inet END)
     RETURNING id, removals
 ), own_join AS (
     DELETE FROM joins WHERE app_id = $1 AND user_id = $2 RETURNING provider_id, room, id
@@ -25,16 +31,24 @@ WITH provider AS (
     DO UPDATE SET expires_at = greatest(old.expires_at, excluded.expires_at)
 ), alias AS (
     -- Who the user is at each provider, in one room or, without one, in all.
-    SELECT id AS provider_id, NULL AS room, $2 AS id FROM provider WHERE $2 IS NOT NULL
-    UNION SELECT id, room, $2 FROM provider, rule WHERE $2 IS NOT NULL
-    UNION SELECT key::integer, room, value FROM rule, jsonb_each_text(ids)
+    SELECT id AS provider_id, NULL AS room, $2 AS id FROM configured WHERE same_user_ids AND $2 IS NOT NULL
+    UNION SELECT id, room, $2 FROM configured, rule WHERE same_user_ids AND $2 IS NOT NULL
+    UNION SELECT configured.id, room, given.id
+          FROM rule, jsonb_to_recordset(ids) AS given (provider_id integer, provider text, id text), configured
+          WHERE configured.id = provider_id OR name = provider
     UNION TABLE own_join
+), someone_else AS (
+    -- The rooms in which a join has given one of those IDs to another user.
+    SELECT provider_id, theirs.room, id FROM alias, LATERAL (
+        SELECT room FROM joins WHERE provider_id = alias.provider_id AND id = alias.id AND user_id <> $2 OFFSET 0) theirs
 ), subject AS (
     SELECT provider_id, coalesce('m' || room || E'\x1f', 'u') || id AS key FROM alias
-    UNION SELECT id, 'i' || $3 FROM provider
+    UNION SELECT id, 'i' || ip FROM provider, (SELECT ip FROM rule UNION SELECT $3) erased WHERE ip IS NOT NULL
+    EXCEPT SELECT provider_id, 'm' || room || E'\x1f' || id FROM someone_else
 ), visit AS (
     DELETE FROM presence p USING alias
     WHERE (p.provider_id, p.user_id) = (alias.provider_id, alias.id) AND coalesce(p.room = alias.room, true)
+      AND (p.provider_id, p.room, p.user_id) NOT IN (TABLE someone_else)
     RETURNING p.provider_id, p.room, p.user_id, stream, position
 ), second_connection AS (
     -- It is stored under its own ID too, by the callback that made it a stream of its owner's.
@@ -44,19 +58,22 @@ WITH provider AS (
 ), restriction AS (
     DELETE FROM restrictions r USING alias
     WHERE r.provider_id = alias.provider_id AND alias.id = ANY(r.id || r.owners) AND coalesce(r.room = alias.room, true)
+      AND (r.provider_id, r.room, alias.id) NOT IN (TABLE someone_else)
 ), placement AS (
     DELETE FROM placements
     WHERE remote IS NULL AND slot = 'none' AND provider_id IN (TABLE provider)
-      AND ((provider_id, subject) IN (TABLE subject) OR split_part(subject, E'\x1f', 2) = $2
+      AND ((provider_id, subject) IN (TABLE subject)
+           OR (provider_id, split_part(subject, E'\x1f', 2)) IN (SELECT provider_id, id FROM alias)
            OR (provider_id, owner) IN (SELECT provider_id, id FROM alias)
            OR (provider_id, subject) IN (SELECT provider_id, 's' || room || E'\x1f' || stream FROM visit))
 ), job AS (
     DELETE FROM jobs
     WHERE kind = 'removal' AND owner_id = ANY(ARRAY(TABLE provider)) AND left(key, 1) <> 'k'
-      AND ((owner_id, key) IN (TABLE subject) OR split_part(key, E'\x1f', 2) = $2)
+      AND ((owner_id, key) IN (TABLE subject)
+           OR (owner_id, key) IN (SELECT provider_id, 'm' || room || E'\x1f' || user_id FROM visit))
 ), foreign_rule AS (
     DELETE FROM foreign_rules f
-    WHERE provider_id = ANY(ARRAY(TABLE provider)) AND (target ->> 'ip' = $3 OR EXISTS (
+    WHERE provider_id = ANY(ARRAY(TABLE provider)) AND ((provider_id, 'i' || (target ->> 'ip')) IN (TABLE subject) OR EXISTS (
         SELECT FROM alias WHERE (provider_id, id) = (f.provider_id, target ->> 'user') AND coalesce(room = target ->> 'room', true)))
 ), event AS (
     UPDATE events SET data = '{}' WHERE app_id = $1 AND id = ANY(ARRAY(
@@ -65,14 +82,18 @@ WITH provider AS (
         SELECT later.id FROM rule, LATERAL (
             SELECT id FROM events WHERE app_id = $1 AND rule_number = number AND rule_number <> id OFFSET 0) later
         UNION ALL
-        SELECT id FROM events
-        WHERE app_id = $1 AND type IN ('kick.requested', 'kick.finished', 'drift.repaired')
-          AND (data -> 'target' ->> 'user' = $2 OR data -> 'target' ->> 'ip' = $3)))
+        SELECT id FROM (
+            SELECT id, data FROM events WHERE app_id = $1 AND type IN ('kick.requested', 'kick.finished', 'drift.repaired')
+            UNION ALL
+            -- The last events of a rule can outlast it, where `retention` is set.
+            SELECT id, data FROM events
+            WHERE app_id = $1 AND rule_number <> id AND rule_number < (SELECT min(id) FROM events WHERE app_id = $1)
+        ) others WHERE data -> 'target' ->> 'user' = $2 OR (data -> 'target' ->> 'ip')::inet <<= $3::text::inet))
     RETURNING id
 ), delivery AS (
     UPDATE deliveries SET data = '{}'
     WHERE webhook_id = ANY(ARRAY(SELECT id FROM webhooks WHERE app_id = $1))
-      AND (event_id IN (TABLE event) OR data -> 'target' ->> 'user' = $2 OR data -> 'target' ->> 'ip' = $3)
+      AND (event_id IN (TABLE event) OR data -> 'target' ->> 'user' = $2 OR (data -> 'target' ->> 'ip')::inet <<= $3::text::inet)
 ), record AS (
     -- A result is a kick's ID, a list of rule numbers, or an object that has such a list.
     DELETE FROM idempotency_keys
@@ -83,6 +104,12 @@ SELECT (SELECT count(*) FROM rule) AS "rules!", (SELECT count(*) FROM kick) AS "
        (SELECT count(*) FROM event) AS "events!", (SELECT count(*) FROM visit) AS "presence!",
        (SELECT count(*) FROM own_join) + (SELECT count(*) FROM join_from_there) AS "joins!",
        EXISTS (SELECT FROM rule WHERE status = 'active')
+       -- A ban on a range around them reaches their joins only through the address.
+       OR EXISTS (TABLE join_from_there) AND EXISTS (
+           SELECT FROM (SELECT app_id FROM rules WHERE status = 'active' AND ip LIKE '%/%' AND ip::inet >> $3::text::inet OFFSET 0) around
+           WHERE app_id = $1)
+       OR EXISTS (SELECT FROM (SELECT provider_id, subjects FROM enforcements WHERE subjects && ARRAY(SELECT key FROM subject) OFFSET 0) open,
+                       subject WHERE subject.provider_id = open.provider_id AND key = ANY(subjects))
        OR EXISTS (SELECT FROM enforcement WHERE state <> 'released')
        OR EXISTS (SELECT FROM kick WHERE removals @? '$.*.*.outcome ? (@ == "pending")')
        OR EXISTS (SELECT FROM subject s, LATERAL (

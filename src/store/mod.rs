@@ -26,7 +26,8 @@ pub(crate) use self::rules::{EventFilter, ListedRule, RuleFilter};
 #[cfg(test)]
 pub(crate) use self::storage::{Claimed, Heartbeat};
 pub(crate) use self::storage::{
-    Committed, DueRules, IdInRoom, Queue, RoomListing, RuleBrief, Storage, SweepQuery, Transaction,
+    Committed, DueRules, Extent, IdInRoom, Queue, RoomListing, RuleBrief, Storage, SweepQuery,
+    Transaction,
 };
 pub(crate) use self::webhooks::{Delivery, EndpointState, Pick, Round, WebhookBacklog};
 pub(crate) use self::work::{ForeignRule, ProviderStatus};

@@ -96,8 +96,12 @@ impl Storage for Store {
         within(CALLER_WAITS, self.write_joins(app_id, joins, ttl)).await
     }
 
-    async fn rules_near(&self, app_id: i32, joins: &[ProviderJoin]) -> Result<Vec<(usize, i64)>> {
-        within(CALLER_WAITS, self.read_rules_near(app_id, joins)).await
+    async fn rules_affected_by(
+        &self,
+        app_id: i32,
+        joins: &[ProviderJoin],
+    ) -> Result<Vec<(usize, i64)>> {
+        within(CALLER_WAITS, self.read_rules_affected_by(app_id, joins)).await
     }
 
     async fn rooms_to_sweep(&self, query: &SweepQuery) -> Result<Option<Vec<String>>> {

@@ -79,7 +79,7 @@ pub(crate) trait Storage: Send + Sync + 'static {
 
     /// The rules that a join may give a subject or a slot, or take a subject from. Each number comes
     /// with the position of its join.
-    fn rules_near(
+    fn rules_affected_by(
         &self,
         app_id: i32,
         joins: &[ProviderJoin],
@@ -223,9 +223,20 @@ pub(crate) struct RoomListing {
     pub provider_id: i32,
     pub room: String,
     pub users: Vec<String>,
-    /// Only then does it prove that others have left.
-    pub is_complete: bool,
+    pub extent: Extent,
     pub asked_at: Timestamp,
+}
+
+/// How much of a room a listing covers, and so what it proves of those whom it lacks.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Extent {
+    /// Nothing.
+    Part,
+    /// They have left if the listing before it lacked them too. Someone who leaves between two pages
+    /// can push another out of both.
+    AllPages,
+    /// They have left.
+    Whole,
 }
 
 /// What all replicas know of a provider.

@@ -14,7 +14,7 @@ use super::replica::Replica;
 use crate::metrics::{CallLabels, ProviderLabels};
 use crate::plan::{PERMIT_WAIT, Urgency, spread};
 use crate::provider::{
-    Call, Failure, FailureKind, Health, ProviderConfig, RateLimit, Reply, Transport,
+    Call, Failure, FailureKind, Health, ProviderConfig, RateLimit, Reply, RoomCall, Transport,
 };
 use crate::store::{self, Storage};
 use crate::time::{Timestamp, millis, to_std};
@@ -109,6 +109,13 @@ impl<S: Storage> Client<S> {
         self.breaker.lock().admit(self.replica.clock.now())
     }
 
+    /// An account can answer who is in its rooms while it refuses every ban.
+    pub(super) fn shows_health(&self, call: &Call) -> bool {
+        let reads_rooms =
+            matches!(call, Call::Room(RoomCall::ListUsers { .. } | RoomCall::ListRooms { .. }));
+        !reads_rooms || self.config.rules().is_none()
+    }
+
     /// Waits for a permit of the rate limit that all replicas share. False if none came by `deadline`.
     ///
     /// The less urgent a call, the shorter the queue that it may join. That alone puts urgent calls
@@ -166,13 +173,9 @@ impl<S: Storage> Client<S> {
         Ok(self.replica.store.reserve(&limit.key, interval, Duration::ZERO).await?.is_some())
     }
 
-    /// Makes a call that has its permit. If it `has_failed_before`, the fault may be its own, so
-    /// another failure does not count toward pausing the account.
-    pub(super) async fn send(
-        &self,
-        call: &Call,
-        has_failed_before: bool,
-    ) -> Result<Reply, Failure> {
+    /// Makes a call that has its permit. If it `may_fail_alone`, as one may that has failed before,
+    /// its failure does not count toward pausing the account.
+    pub(super) async fn send(&self, call: &Call, may_fail_alone: bool) -> Result<Reply, Failure> {
         let started = Instant::now();
         let result = self.network.call(call, self.replica.clock.now()).await;
         let failure = result.as_ref().err();
@@ -192,7 +195,7 @@ impl<S: Storage> Client<S> {
         }
         // The result matters more than the bookkeeping, which the next call will do again.
         let failure = failure.filter(|failure| Breaker::concerns(failure));
-        let noting = self.note_health(call, failure, has_failed_before);
+        let noting = self.note_health(call, failure, may_fail_alone);
         let _ = tokio::time::timeout(Duration::from_secs(1), noting).await;
         result
     }
@@ -201,13 +204,25 @@ impl<S: Storage> Client<S> {
         &self,
         call: &Call,
         failure: Option<&Failure>,
-        has_failed_before: bool,
+        may_fail_alone: bool,
     ) -> store::Result<()> {
         let Replica { store, clock, lanes, .. } = &*self.replica;
+        let slowing_down = async || {
+            let limit = self.config.adapter.rate_limit(call);
+            match failure.map(|failure| failure.kind) {
+                Some(FailureKind::RateLimited) => {
+                    store.pause_limit(&limit.key, Duration::from_secs(1)).await
+                }
+                _ => Ok(()),
+            }
+        };
+        if !self.shows_health(call) {
+            return slowing_down().await;
+        }
         let (was_paused, now) = (self.paused_until().is_some(), clock.now());
         match failure {
             None => self.breaker.lock().succeeded(),
-            Some(it) if !has_failed_before || it.needs_a_person() => {
+            Some(it) if !may_fail_alone || it.needs_a_person() => {
                 self.breaker.lock().failed(it, now)
             }
             Some(_) => {}
@@ -216,11 +231,7 @@ impl<S: Storage> Client<S> {
         if was_paused && !is_paused {
             lanes.poll_by(now);
         }
-        if failure.is_some_and(|failure| failure.kind == FailureKind::RateLimited) {
-            store
-                .pause_limit(&self.config.adapter.rate_limit(call).key, Duration::from_secs(1))
-                .await?;
-        }
+        slowing_down().await?;
         let known = self.health();
         let since = known.as_ref().map_or(now, |health| health.since);
         let health = failure.map(|failure| Health { failure: failure.clone(), since, is_paused });

@@ -1,4 +1,4 @@
-//! One app on one replica. Every change to the app is submitted here.
+//! One app on one replica. Every change to its rules is submitted here.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
@@ -115,8 +115,8 @@ impl<S: Storage> Engine<S> {
         if numbers.is_empty() {
             return Ok(None);
         }
-        let review = Change::Review { numbers, provider_id: None, urgency: None };
-        Ok(Some(self.submit(review).await?.last_event))
+        let refresh = Change::RefreshRules { numbers, provider_id: None, urgency: None };
+        Ok(Some(self.submit(refresh).await?.last_event))
     }
 
     /// Takes in what a callback tells. It needs the app's lock only if a ban is concerned.
@@ -181,7 +181,7 @@ fn size_of_change(change: &Change) -> usize {
     match change {
         Change::Request(Request { command: Command::Create { drafts, .. }, .. }) => drafts.len(),
         Change::Request(Request { command: Command::Adopt { rules, .. }, .. }) => rules.len(),
-        Change::Review { numbers, .. } => numbers.len(),
+        Change::RefreshRules { numbers, .. } => numbers.len(),
         Change::Due(claims) => claims.len(),
         Change::RemovalsEnded(ended) => ended.len(),
         Change::Corrected { corrections, .. } => corrections.len(),

@@ -63,7 +63,7 @@ impl JoinWriter {
             replies.push((reply, BTreeSet::new()));
         }
         store.record_joins(app_id, &joins, self.ttl).await?;
-        for (position, number) in store.rules_near(app_id, &joins).await? {
+        for (position, number) in store.rules_affected_by(app_id, &joins).await? {
             replies[callers[position]].1.insert(number);
         }
         for (reply, numbers) in replies {

@@ -1,4 +1,4 @@
-//! Carries out what [`crate::plan`] decides. It loads, stores and calls, and decides nothing.
+//! Carries out what [`crate::plan`] decides. It loads, stores and calls.
 //!
 //! Each app has one [`Writer`], which runs every step for it. Each replica has one [`Runner`], which
 //! claims due jobs and hands them to workers. Nothing depends on being woken: the runner also polls.

@@ -45,7 +45,7 @@ impl<S> Replica<S> {
     }
 
     /// A task that panics ends the runner, and so the process, rather than leave it half working.
-    pub(super) fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+    pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
         let abort = self.abort.clone();
         self.lanes.in_progress.spawn(async move {
             let on_panic = abort.drop_guard_ref();

@@ -10,7 +10,7 @@ use super::engine::{Engine, Stepped, Submission};
 use super::error_log::ErrorLog;
 use super::jobs::make_call;
 use super::lanes::{Lane, LanePermit};
-use crate::plan::{self, Change, Input, JobKind, Output, Permits, Scope, Snapshot, Urgency};
+use crate::plan::{self, Change, Input, JobKind, LanePermits, Output, Scope, Snapshot, Urgency};
 use crate::store::{self, Committed, Storage, Transaction};
 
 type FreePermits = BTreeMap<Lane, Vec<LanePermit>>;
@@ -78,7 +78,7 @@ impl<S: Storage> Writer<S> {
 
         let mut free = self.free_permits(brought.into_iter().flatten());
         let count = |id, is_urgent| free.get(&call_lane(id, is_urgent)).map_or(0, Vec::len);
-        let permits = |&id| (id, Permits { urgent: count(id, true), any: count(id, false) });
+        let permits = |&id| (id, LanePermits { urgent: count(id, true), any: count(id, false) });
         let input = Input {
             app_id: *app_id,
             providers,

@@ -12,9 +12,10 @@ const RULES_PER_QUERY: i64 = 2000;
 /// A listing has no bound on its size, so only a few are built at a time.
 static LISTINGS: Semaphore = Semaphore::const_new(4);
 
-/// Oldest first.
+/// Oldest first, with each target in the terms of this kind of provider.
 pub(super) async fn each_rule_in_force(
     app: &App,
+    kind: &str,
     mut visit: impl FnMut(ListedRule),
 ) -> Result<(), Error> {
     let _turn = LISTINGS.acquire().await;
@@ -24,7 +25,10 @@ pub(super) async fn each_rule_in_force(
         let page = app.shared.bounded(page).await?;
         let is_last = (page.len() as i64) < RULES_PER_QUERY;
         after = page.last().map_or(after, |rule| rule.number);
-        page.into_iter().for_each(&mut visit);
+        let renamed = |rule: ListedRule| {
+            Some(ListedRule { target: app.in_terms_of(kind, rule.target)?, ..rule })
+        };
+        page.into_iter().filter_map(renamed).for_each(&mut visit);
         if is_last {
             return Ok(());
         }

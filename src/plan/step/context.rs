@@ -23,7 +23,7 @@ pub(crate) struct Input<'a> {
     /// Those that this replica has in its settings, by ID.
     pub providers: &'a BTreeMap<i32, ProviderConfig>,
     /// By provider ID.
-    pub permits: BTreeMap<i32, Permits>,
+    pub permits: BTreeMap<i32, LanePermits>,
     /// For the claims that the step takes.
     pub fence: i64,
     pub new_id: fn() -> Uuid,
@@ -31,7 +31,7 @@ pub(crate) struct Input<'a> {
 
 /// How many calls this replica can start at once. The rest are left in the queue.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Permits {
+pub(crate) struct LanePermits {
     /// Kept for urgent calls.
     pub urgent: usize,
     pub any: usize,

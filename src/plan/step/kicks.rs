@@ -19,12 +19,12 @@ impl Step<'_> {
         target: Target,
         ids: &NamedIds,
         by: Attribution,
-        key: &str,
+        key_name: &str,
     ) -> Value {
         let (id, mut removals) = ((self.input.new_id)(), BTreeMap::new());
         let data = json!({"kick_id": id, "target": target, "reason": by.reason});
         let event = self.add_event(EventType::KickRequested, None, data);
-        (event.key_name, event.actor) = (Some(key.into()), by.actor.clone());
+        (event.key_name, event.actor) = (Some(key_name.into()), by.actor.clone());
         for (&provider_id, provider) in self.input.providers {
             let (at, joins) = ((provider_id, provider), self.snapshot.joins_of(&target));
             let subjects = needed_subjects(&target, ids.get(&provider.name), at, joins);

@@ -13,5 +13,5 @@ mod rules;
 mod run;
 mod subjects;
 
-pub(crate) use self::context::{Input, Output, Permits};
+pub(crate) use self::context::{Input, LanePermits, Output};
 pub(crate) use self::run::step;

@@ -69,16 +69,22 @@ impl Step<'_> {
 
     /// A callback can only enforce a ban that exists.
     pub(super) fn seen(&mut self, provider_id: i32, event: PresenceEvent) {
-        let (now, seen_at) = (self.snapshot.now, self.snapshot.commit_time());
+        let now = self.snapshot.now;
         let (mut denied, mut is_disputed) = (Privileges::NONE, false);
         for subject in event.subjects() {
             let taken = self.snapshot.denied(provider_id, [subject.clone()]);
+            // Those who only stay are listed by every sweep, and must not take turns in the slots.
+            let entry = self.snapshot.subjects.get(&(provider_id, subject.clone()));
+            let seen_at = match event.activity {
+                Activity::Listed => entry.and_then(|entry| entry.arrived_at),
+                _ => Some(self.snapshot.commit_time()),
+            };
             if !taken.is_empty()
                 && let Some((placement, touch)) = self.touch(&(provider_id, subject))
             {
                 if placement.subject.target().is_some() {
                     denied = denied | taken;
-                    placement.seen_at = Some(seen_at);
+                    placement.seen_at = placement.seen_at.max(seen_at);
                     touch.schedule.wake(Urgency::Urgent, now);
                 } else {
                     is_disputed = placement.owner.as_ref() != Some(&event.user);

@@ -9,8 +9,9 @@ use crate::plan::job::{Job, JobId, JobKind};
 use crate::plan::schedule::{Schedule, Urgency};
 use crate::plan::slots::Slot;
 use crate::plan::snapshot::IdempotencyRecord;
+use crate::plan::subjects::provider_target;
 use crate::provider::Subject;
-use crate::rule::{Amendment, Attribution, Draft, Lift, Rule, Target};
+use crate::rule::{Amendment, Attribution, Draft, Lift, Rule, RuleIds, Target};
 
 impl Step<'_> {
     /// The key, the change and the result are stored together, so a repeat changes nothing.
@@ -38,11 +39,11 @@ impl Step<'_> {
         Ok(Answer { result, is_repeat: false })
     }
 
-    fn carry_out(&mut self, command: Command, key: &str) -> Result<Value, Rejection> {
+    fn carry_out(&mut self, command: Command, key_name: &str) -> Result<Value, Rejection> {
         let now = self.snapshot.now;
         Ok(match command {
             Command::Create { drafts, urgency } => {
-                let create = |draft: Option<_>| Some(self.create(draft?, false, urgency, key));
+                let create = |draft: Option<_>| Some(self.create(draft?, false, urgency, key_name));
                 drafts.into_iter().map(create).collect()
             }
             Command::Set(draft) => {
@@ -54,10 +55,14 @@ impl Step<'_> {
                 {
                     Some(rule) => {
                         let (term, privileges) = (Some(draft.term), Some(draft.privileges));
-                        self.amend(rule, Amendment { term, privileges, ..Default::default() }, key);
+                        self.amend(
+                            rule,
+                            Amendment { term, privileges, ..Default::default() },
+                            key_name,
+                        );
                     }
                     None => {
-                        self.create(draft, true, Urgency::Urgent, key);
+                        self.create(draft, true, Urgency::Urgent, key_name);
                     }
                 }
                 end.time().map(|at| at.timestamp()).into()
@@ -70,27 +75,30 @@ impl Step<'_> {
                 } else if changes_terms && protected.covers(&rule.target) {
                     return Err(Rejection::Protected);
                 }
-                self.amend(rule.clone(), amendment, key);
+                self.amend(rule.clone(), amendment, key_name);
                 number.into()
             }
             Command::Lift { number, by } => {
                 let rule = self.snapshot.rules.get(&number).ok_or(Rejection::NoSuchRule)?;
                 if rule.is_active(now) {
-                    self.lift(rule.clone(), &by, key);
+                    self.lift(rule.clone(), &by, key_name);
                 }
                 number.into()
             }
             Command::LiftTarget { target, include_rooms, by } => {
                 let is_named =
                     |it: &Target| *it == target || include_rooms && it.user() == target.user();
-                self.active_on(is_named).into_iter().map(|rule| self.lift(rule, &by, key)).collect()
+                self.active_on(is_named)
+                    .into_iter()
+                    .map(|rule| self.lift(rule, &by, key_name))
+                    .collect()
             }
-            Command::Kick { target, ids, by } => self.kick(target, &ids, by, key),
+            Command::Kick { target, ids, by } => self.kick(target, &ids, by, key_name),
             Command::Adopt { provider_id, rules } => {
                 let (mut numbers, mut skipped) = (Vec::new(), Vec::new());
                 for (id, remote_id, draft) in rules {
-                    match self.take_over(provider_id, &id, remote_id, &draft) {
-                        Ok(()) => numbers.push(self.create(draft, false, Urgency::Batch, key)),
+                    match self.adopt(provider_id, &id, remote_id, &draft) {
+                        Ok(()) => numbers.push(self.create(draft, false, Urgency::Batch, key_name)),
                         Err(reason) => skipped.push(json!({"id": id, "reason": reason})),
                     }
                 }
@@ -110,7 +118,13 @@ impl Step<'_> {
     }
 
     /// The one way in which a rule is made. Returns its number, which is that of its first event.
-    fn create(&mut self, draft: Draft, is_replaceable: bool, urgency: Urgency, key: &str) -> i64 {
+    fn create(
+        &mut self,
+        draft: Draft,
+        is_replaceable: bool,
+        urgency: Urgency,
+        key_name: &str,
+    ) -> i64 {
         let Draft { target, ids, privileges, term, reason, actor, metadata } = draft;
         let (number, created_at) = (self.next_event_id(), self.snapshot.commit_time());
         let providers = self.input.providers.iter();
@@ -118,7 +132,7 @@ impl Step<'_> {
             id: (self.input.new_id)(),
             number,
             target,
-            ids: providers.filter_map(|(id, it)| Some((*id, ids.get(&it.name)?.clone()))).collect(),
+            ids: RuleIds::new(&ids, providers.map(|(id, it)| (*id, &it.name))),
             privileges,
             created_at,
             end: term.end(created_at),
@@ -130,12 +144,12 @@ impl Step<'_> {
             is_replaceable,
         };
         let data = self.describe(&rule);
-        self.save_rule(rule, EventType::RuleCreated, Some(key), actor, data);
+        self.save_rule(rule, EventType::RuleCreated, Some(key_name), actor, data);
         self.hand_to_providers(number, None, Some(urgency));
         number
     }
 
-    fn amend(&mut self, before: Rule, amendment: Amendment, key: &str) {
+    fn amend(&mut self, before: Rule, amendment: Amendment, key_name: &str) {
         let mut rule = before.clone();
         rule.end = amendment.term.map_or(rule.end, |term| term.end(self.snapshot.commit_time()));
         rule.privileges = amendment.privileges.unwrap_or(rule.privileges);
@@ -146,25 +160,25 @@ impl Step<'_> {
         fields.retain(|name, old| data[name] != *old);
         data["previous"] = previous;
         let (end, privileges) = (rule.end, rule.privileges);
-        self.save_rule(rule, EventType::RuleUpdated, Some(key), amendment.actor, data);
+        self.save_rule(rule, EventType::RuleUpdated, Some(key_name), amendment.actor, data);
         if (end, privileges) != (before.end, before.privileges) {
             self.reopen(before.number, !before.privileges.contains(privileges));
             self.hand_to_providers(before.number, None, Some(Urgency::Urgent));
         }
     }
 
-    fn lift(&mut self, mut rule: Rule, by: &Attribution, key: &str) -> i64 {
+    fn lift(&mut self, mut rule: Rule, by: &Attribution, key_name: &str) -> i64 {
         let (number, Attribution { actor, reason }) = (rule.number, by.clone());
         rule.lifted = Some(Lift { at: self.snapshot.commit_time(), actor: actor.clone(), reason });
         let mut data = self.describe(&rule);
         data["lifted"] = json!(rule.lifted);
-        self.save_rule(rule, EventType::RuleLifted, Some(key), actor, data);
+        self.save_rule(rule, EventType::RuleLifted, Some(key_name), actor, data);
         self.hand_to_providers(number, None, Some(Urgency::Urgent));
         number
     }
 
     /// Makes a foreign rule one of its target's own, with the slot that it has, or says why not.
-    fn take_over(
+    fn adopt(
         &mut self,
         provider_id: i32,
         foreign_id: &str,
@@ -175,8 +189,10 @@ impl Step<'_> {
         let now = self.snapshot.now;
         let provider = self.current.get(&provider_id).copied();
         let provider = provider.ok_or("another replica has other settings for this provider")?;
-        let pool = provider.rules().map_or(0, |support| (support.pool_of)(&draft.target));
-        let id = (provider_id, Subject::Target(draft.target.clone()));
+        let target = provider_target(&draft.target, draft.ids.get(&provider.name), provider);
+        let target = target.ok_or("the provider cannot hold a rule on its target")?;
+        let pool = provider.rules().map_or(0, |support| (support.pool_of)(&target));
+        let id = (provider_id, Subject::Target(target));
         let (placement, _) =
             self.touch(&id).filter(|it| it.0.changed_at <= Some(now)).ok_or(BUSY)?;
         if draft.target.user().is_some() {
@@ -191,7 +207,7 @@ impl Step<'_> {
         }
         self.occupancy(provider_id, pool).adopted();
         self.output.writes.adopted.push((provider_id, foreign_id.into()));
-        // One that is under way would count the rule as foreign too, and evict others for it.
+        // A reconciliation that is under way would still count the rule as foreign, so it starts over.
         let afresh = Job { schedule: Schedule::once(Urgency::Urgent, now), ..Job::default() };
         self.output.writes.replace(JobId::of(JobKind::Reconciliation, provider_id), afresh);
         Ok(())

@@ -8,7 +8,7 @@ use crate::plan::enforcement::Enforcement;
 use crate::plan::job::JobId;
 use crate::plan::schedule::Urgency;
 use crate::plan::slots::Slot;
-use crate::plan::snapshot::SubjectId;
+use crate::plan::snapshot::{Snapshot, SubjectId};
 use crate::plan::subjects::needed_subjects;
 use crate::provider::{ProviderConfig, Subject};
 use crate::rule::{End, Privileges, Rule, State};
@@ -25,7 +25,7 @@ impl Step<'_> {
             "metadata": rule.metadata,
         });
         for (provider_id, provider) in self.input.providers {
-            if let Some(id) = rule.ids.get(provider_id) {
+            if let Some(id) = rule.ids.at(*provider_id, &provider.name) {
                 data["ids"][&provider.name] = json!(id);
             }
         }
@@ -46,7 +46,7 @@ impl Step<'_> {
         self.snapshot.rules.insert(rule.number, rule);
     }
 
-    pub(super) fn review_rule(&mut self, number: i64, at: Option<i32>, urgency: Option<Urgency>) {
+    pub(super) fn refresh_rule(&mut self, number: i64, at: Option<i32>, urgency: Option<Urgency>) {
         let Some(rule) = self.snapshot.rules.get(&number) else { return };
         if rule.is_active(self.snapshot.now) || rule.lifted.is_some() || rule.is_expiry_recorded {
             return self.hand_to_providers(number, at, urgency);
@@ -73,16 +73,19 @@ impl Step<'_> {
         }
     }
 
-    /// To one provider, or to all. One that this replica cannot plan for gets a job instead.
+    /// To one provider, or to all. It is left to a job if this replica cannot plan for the provider,
+    /// or if the step has no room for the rule's subjects.
     pub(super) fn hand_to_providers(
         &mut self,
         number: i64,
         only: Option<i32>,
         urgency: Option<Urgency>,
     ) {
-        let all = self.snapshot.settings.keys().copied();
+        let Snapshot { rules, postponed, settings, .. } = &*self.snapshot;
+        let has_room = rules.get(&number).is_some_and(|rule| !postponed.contains(&rule.target));
+        let all = settings.keys().copied();
         for provider_id in all.filter(|id| only.is_none_or(|it| it == *id)).collect::<Vec<_>>() {
-            if let Some(&provider) = self.current.get(&provider_id) {
+            if let Some(&provider) = self.current.get(&provider_id).filter(|_| has_room) {
                 self.enforce((provider_id, provider), number, urgency);
             } else {
                 self.wake(JobId::rule(provider_id, number), urgency.unwrap_or(Urgency::Batch));
@@ -95,7 +98,8 @@ impl Step<'_> {
         let (provider_id, now, seen_at) = (at.0, self.snapshot.now, self.snapshot.commit_time());
         let Some(rule) = self.snapshot.rules.get(&number) else { return };
         let (is_active, is_new) = (rule.is_active(now), number > self.snapshot.last_event);
-        let (id, joins) = (rule.ids.get(&provider_id), self.snapshot.joins_of(&rule.target));
+        let (id, joins) =
+            (rule.ids.at(provider_id, &at.1.name), self.snapshot.joins_of(&rule.target));
         let mut needed = if is_active {
             needed_subjects(&rule.target, id, at, joins)
         } else {
@@ -114,8 +118,15 @@ impl Step<'_> {
             self.output.writes.enforcements.insert((provider_id, number));
         }
         if enforcement.subjects.is_empty() {
-            // No subject's move would have it summed up.
+            // `sum_up_rules` would skip it otherwise.
             self.output.writes.enforcements.insert((provider_id, number));
+        }
+        // A join's ID may be passing to someone else at this moment, unseen by both transactions.
+        // A new rule has its recheck for that.
+        if !is_new
+            && needed.iter().any(|(it, until)| *until != End::Never && !enforcement.needs(it, now))
+        {
+            self.output.writes.wake(JobId::rule(provider_id, number), Urgency::Review, now);
         }
         // Streams sort last, so they follow the targets that cover them.
         let mut subjects: Vec<Subject> =

@@ -32,7 +32,7 @@ pub(crate) fn step<'a>(
         let answer = step.take(change);
         step.output.answers.push(answer);
     }
-    step.review_subjects();
+    step.update_slots();
     step.rebalance_pools();
     step.conclude_subjects();
     step.sum_up_rules();
@@ -49,8 +49,8 @@ impl Step<'_> {
                 self.add_event(EventType::DataErased, None, counts).key_name = Some(key_name);
             }
             Change::Wake(job) => self.wake(job, Urgency::Urgent),
-            Change::Review { numbers, provider_id, urgency } => {
-                numbers.into_iter().for_each(|it| self.review_rule(it, provider_id, urgency));
+            Change::RefreshRules { numbers, provider_id, urgency } => {
+                numbers.into_iter().for_each(|it| self.refresh_rule(it, provider_id, urgency));
             }
             Change::Due(claims) => {
                 for claim in &claims {

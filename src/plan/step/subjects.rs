@@ -28,7 +28,7 @@ impl<'a> Step<'a> {
         self.wake(JobId::of(JobKind::Reconciliation, provider_id), Urgency::Urgent);
     }
 
-    pub(super) fn review_subjects(&mut self) {
+    pub(super) fn update_slots(&mut self) {
         let (mut touched, now) = (std::mem::take(&mut self.touched), self.snapshot.now);
         for (id, touch) in &mut touched {
             let (provider, bans) = (self.planner_of(id, touch), self.snapshot.bans(id));
@@ -39,13 +39,13 @@ impl<'a> Step<'a> {
             let has_run_out =
                 !touch.is_ours && entry.job.as_ref().is_some_and(|it| it.fence.is_some());
             if touch.is_taken_over || has_run_out {
-                entry.placement.take_over(now);
+                entry.placement.restart_listing_wait(now);
                 touch.schedule.wake(Urgency::Urgent, now);
             }
             if !bans.is_empty() {
                 entry.placement.seen_at = entry.placement.seen_at.max(entry.joined_at);
             }
-            entry.placement.review(Context { provider, bans: &bans, now });
+            entry.placement.update_slot(Context { provider, bans: &bans, now });
         }
         self.touched = touched;
     }

@@ -24,7 +24,7 @@ impl World {
             privileges,
             end: End::Never,
             ends_early: false,
-            lifted: false,
+            has_ended: false,
             recorded,
         });
         world.placement.slot = Slot::Held;
@@ -33,7 +33,7 @@ impl World {
 
     pub(super) fn next_action(&mut self) -> Option<Action> {
         let context = Context { provider: &self.provider, bans: &self.bans, now: self.now };
-        self.placement.review(context);
+        self.placement.update_slot(context);
         self.placement.clone().conclude(context, Schedule::default()).action
     }
 
@@ -74,7 +74,7 @@ fn an_unlisted_rule_without_an_id_is_written_again_and_never_deleted() {
 fn a_ban_that_was_changed_and_lifted_is_not_released_while_its_old_rule_stands() {
     let mut world = World::banning(BY_ID, Privileges::JOIN);
     let ban = &mut world.bans[0];
-    (ban.privileges, ban.lifted) = (Privileges::AUDIO, true);
+    (ban.privileges, ban.has_ended) = (Privileges::AUDIO, true);
     assert_eq!(world.conclude().changes, [(0, State::Releasing)]);
 }
 
@@ -160,10 +160,10 @@ fn a_stream_is_muted_again_once_an_unconfirmed_delete_can_no_longer_land() {
         let mut world = World::unsettled(BY_SUBJECT, Privileges::AUDIO);
         world.placement = Placement::new(Subject::Stream { room: "a".into(), stream: "b".into() });
         world.settle();
-        world.bans[0].lifted = true;
+        world.bans[0].has_ended = true;
         world.lose_an_answer();
         world.settle();
-        world.bans[0].lifted = !is_banned_again;
+        world.bans[0].has_ended = !is_banned_again;
         world.settle();
 
         world.now += seconds(1200);

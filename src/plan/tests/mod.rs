@@ -112,7 +112,7 @@ impl World {
         let context = Context { provider: &provider, bans: &bans, now };
         for steps in 0.. {
             assert!(steps < 8, "the plan does not come to an end");
-            self.placement.review(context);
+            self.placement.update_slot(context);
             if self.placement.slot == Slot::Standby {
                 self.placement.slot = Slot::Held;
             }
@@ -179,10 +179,10 @@ proptest! {
                     number: world.bans.len() as i64,
                     privileges: Privileges::from_bits(privileges),
                     end: span.map(|span| world.now + seconds(span)).into(),
-                    ends_early: false, lifted: false,
+                    ends_early: false, has_ended: false,
                     recorded: State::Pending, is_restored: false,
                 }),
-                Move::Lift(index) => world.bans.iter_mut().skip(index).take(1).for_each(|ban| ban.lifted = true),
+                Move::Lift(index) => world.bans.iter_mut().skip(index).take(1).for_each(|ban| ban.has_ended = true),
                 Move::Pass { seconds: span } => world.pass(world.now + seconds(span)),
             }
             world.settle();
@@ -202,7 +202,7 @@ fn a_permanent_ban_is_renewed_with_a_third_to_a_half_of_its_lease_left() {
             privileges,
             end: End::Never,
             ends_early: false,
-            lifted: false,
+            has_ended: false,
             recorded: State::Pending,
             is_restored: false,
         });

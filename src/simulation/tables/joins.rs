@@ -52,7 +52,7 @@ impl Tables {
         }
     }
 
-    pub fn rules_near(&self, joins: &[ProviderJoin]) -> Vec<(usize, i64)> {
+    pub fn rules_affected_by(&self, joins: &[ProviderJoin]) -> Vec<(usize, i64)> {
         let mut near = Vec::new();
         for (position, join) in joins.iter().enumerate() {
             let row = JoinRow {
@@ -80,16 +80,25 @@ impl Tables {
 
     /// The last to end first.
     pub(super) fn joins_covered_by(&self, target: &Target, now: Timestamp) -> Vec<LiveJoin> {
-        let covered =
-            self.joins.iter().filter(|it| it.expires_at > now && it.is_covered_by(target));
-        let live = |row: &JoinRow| {
-            let ProviderJoin { room, id, is_given, .. } = row.join.clone();
-            LiveJoin { provider_id: PROVIDER_ID, room, id, is_given, expires_at: row.expires_at }
-        };
-        let mut joins: Vec<_> = covered.map(live).collect();
-        joins.sort_by_cached_key(|it| {
-            (Reverse(it.expires_at), it.room.clone(), it.id.clone(), it.is_given)
-        });
+        let mut joins: Vec<LiveJoin> = Vec::new();
+        for row in self.joins.iter().filter(|it| it.expires_at > now && it.is_covered_by(target)) {
+            let (ProviderJoin { room, id, is_given, .. }, expires_at) =
+                (row.join.clone(), row.expires_at);
+            match joins.iter_mut().find(|it| (&it.room, &it.id) == (&room, &id)) {
+                Some(same) => {
+                    (same.is_given, same.expires_at) =
+                        (same.is_given || is_given, same.expires_at.max(expires_at));
+                }
+                None => joins.push(LiveJoin {
+                    provider_id: PROVIDER_ID,
+                    room,
+                    id,
+                    is_given,
+                    expires_at,
+                }),
+            }
+        }
+        joins.sort_by_cached_key(|it| (Reverse(it.expires_at), it.room.clone(), it.id.clone()));
         joins
     }
 

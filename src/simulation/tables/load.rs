@@ -112,6 +112,7 @@ impl Tables {
                 rooms.extend(joins().map(|it| it.join.room.clone()));
                 entry.rooms = rooms.into_iter().collect();
                 entry.joined_at = joins().map(|it| it.joined_at).max();
+                entry.arrived_at = self.arrival_under(target);
             }
             entry.job = self.jobs.get(&JobId::subject(PROVIDER_ID, subject)).map(|it| it.to_job());
         }

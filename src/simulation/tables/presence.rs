@@ -10,7 +10,7 @@ use crate::plan::Slot;
 use crate::plan::streams::KnownStreams;
 use crate::provider::{Activity, PresenceEvent, Stream, Subject};
 use crate::rule::{Privileges, State, Target};
-use crate::store::{RoomListing, SweepQuery};
+use crate::store::{Extent, RoomListing, SweepQuery};
 use crate::time::Timestamp;
 
 /// Whether a target in the provider's terms covers this user in this room.
@@ -39,6 +39,15 @@ impl Tables {
         let present = self.presence.iter().filter(|(_, row)| row.is_present);
         let covered = present.filter(|((room, user, _), _)| covers(target, room, user));
         covered.map(|((room, ..), _)| room.clone()).collect()
+    }
+
+    pub(super) fn arrival_under(&self, target: &Target) -> Option<Timestamp> {
+        let covered = self
+            .presence
+            .iter()
+            .filter(|((room, user, _), row)| row.is_present && covers(target, room, user));
+        let mut times = covered.map(|(_, row)| row.updated_at);
+        if target.room().is_some() { times.next() } else { times.max() }
     }
 
     pub fn rooms_to_sweep(&self, query: &SweepQuery, now: Timestamp) -> Option<Vec<String>> {
@@ -71,11 +80,12 @@ impl Tables {
             .then(|| rooms.into_iter().map(Into::into).collect())
     }
 
+    /// No history has a room of several pages.
     pub fn record_room(&mut self, listing: &RoomListing) {
         let RoomListing { room, users, asked_at, .. } = listing;
         for ((its_room, user, stream), row) in &mut self.presence {
             let is_listed = users.contains(user) || users.contains(stream);
-            let is_gone = listing.is_complete && its_room == room && !is_listed;
+            let is_gone = listing.extent == Extent::Whole && its_room == room && !is_listed;
             if is_gone && row.is_present && row.updated_at < *asked_at {
                 (row.is_present, row.updated_at) = (false, *asked_at);
             }

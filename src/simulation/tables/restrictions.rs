@@ -34,7 +34,8 @@ impl Tables {
         let mut active =
             self.rules.values().filter(|it| it.lifted.is_none() && !it.is_expiry_recorded);
         let named = active.find(|rule| {
-            rule.ids.get(&PROVIDER_ID) == Some(id) && rule.target.room().is_none_or(|it| it == room)
+            rule.ids.at(PROVIDER_ID, "p") == Some(id)
+                && rule.target.room().is_none_or(|it| it == room)
         });
         joined.or(named.and_then(|rule| rule.target.user())).map(Into::into)
     }

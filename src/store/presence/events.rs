@@ -16,7 +16,7 @@ impl Store {
             "INSERT INTO presence AS p (provider_id, room, user_id, stream, position, present, updated_at)
              VALUES ($1, $2, $3, $4, $5, $6, now())
              ON CONFLICT (provider_id, room, user_id, stream) DO UPDATE
-             SET position = $5, present = $6, updated_at = now()
+             SET position = $5, present = $6, is_missed = false, updated_at = now()
              WHERE ($5, NOT $6) > (p.position, NOT p.present)
                 OR $6 AND p.updated_at < now() - interval '2 minutes'",
             provider_id,

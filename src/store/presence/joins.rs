@@ -57,7 +57,7 @@ impl Store {
         Ok(())
     }
 
-    pub(in crate::store) async fn read_rules_near(
+    pub(in crate::store) async fn read_rules_affected_by(
         &self,
         app_id: i32,
         joins: &[ProviderJoin],

@@ -63,13 +63,14 @@ impl Store {
         sqlx::query_scalar!(
             r#"SELECT coalesce(
                    (SELECT user_id FROM joins
-                    WHERE (provider_id, room, id) = (asked.provider_id, asked.room, asked.id) AND expires_at > now() LIMIT 1),
+                    WHERE (provider_id, room, id) = (asked.provider_id, asked.room, asked.id) AND expires_at > now()
+                    ORDER BY joined_at DESC, user_id LIMIT 1),
                    (SELECT rule.user_id FROM (
                         SELECT * FROM enforcements
                         WHERE subjects && ARRAY['u' || asked.id, 'm' || asked.room || E'\x1f' || asked.id] OFFSET 0
                     ) e, LATERAL (SELECT * FROM rules WHERE app_id = $1 AND number = rule_number LIMIT 1) rule
                     WHERE e.provider_id = asked.provider_id AND status = 'active'
-                      AND ids ->> asked.provider_id::text = asked.id LIMIT 1))
+                      AND ids @> jsonb_build_array(jsonb_build_object('id', asked.id)) LIMIT 1))
                FROM unnest($2::integer[], $3::text[], $4::text[]) WITH ORDINALITY AS asked (provider_id, room, id, position)
                ORDER BY position"#,
             app_id,

@@ -2,7 +2,7 @@
 
 use crate::store::database::Store;
 use crate::store::error::Result;
-use crate::store::storage::{RoomListing, SweepQuery};
+use crate::store::storage::{Extent, RoomListing, SweepQuery};
 use crate::time::Timestamp;
 
 /// At ZEGO's 200 calls a second, a sweep of so many takes over eight minutes.
@@ -50,20 +50,26 @@ impl Store {
                      TABLE listed EXCEPT
                      SELECT user_id FROM presence WHERE provider_id = $1 AND room = $2 AND stream = '' AND present
                  ) new ORDER BY user_id
-                 ON CONFLICT (provider_id, room, user_id, stream) DO UPDATE SET present = true, updated_at = $5
+                 ON CONFLICT (provider_id, room, user_id, stream) DO UPDATE SET present = true, is_missed = false, updated_at = $5
                  WHERE old.updated_at < $5
-             ), gone AS (
-                 UPDATE presence SET present = false, updated_at = $5
+             ), missed AS (
+                 UPDATE presence
+                 SET (present, is_missed, updated_at) =
+                     (NOT ($6 OR is_missed), NOT ($6 OR is_missed), CASE WHEN $6 OR is_missed THEN $5 ELSE updated_at END)
                  WHERE $4 AND provider_id = $1 AND room = $2 AND present AND updated_at < $5
                    AND user_id NOT IN (TABLE listed) AND stream NOT IN (TABLE listed)
+             ), found AS (
+                 UPDATE presence SET is_missed = false
+                 WHERE provider_id = $1 AND room = $2 AND present AND is_missed AND user_id IN (TABLE listed)
              )
-             INSERT INTO room_listings (provider_id, room, listed_at) VALUES ($1, $2, $5)
+             INSERT INTO room_listings (provider_id, room, listed_at) SELECT $1, $2, $5 WHERE $4
              ON CONFLICT (provider_id, room) DO UPDATE SET listed_at = $5",
             listing.provider_id,
             listing.room,
             &listing.users,
-            listing.is_complete,
+            listing.extent != Extent::Part,
             listing.asked_at,
+            listing.extent == Extent::Whole,
         )
         .execute(&self.pool)
         .await?;

@@ -45,7 +45,8 @@ impl Store {
                    SELECT p.* FROM (
                        SELECT $4 AS id, $5 AS in_room
                        UNION SELECT id, room FROM joins WHERE app_id = $1 AND user_id = $4 AND provider_id + 0 = $2
-                       UNION SELECT ids ->> $2::text, room FROM rules WHERE app_id = $1 AND user_id = $4 AND status = 'active'
+                       UNION SELECT given ->> 'id', room FROM rules, jsonb_array_elements(ids) given
+                             WHERE app_id = $1 AND user_id = $4 AND status = 'active'
                    ) known, LATERAL (
                        SELECT * FROM presence
                        WHERE provider_id = $2 AND user_id = known.id AND present AND stream = ''
@@ -64,7 +65,7 @@ impl Store {
                        SELECT * FROM enforcements
                        WHERE subjects && ARRAY['u' || p.user_id, 'm' || p.room || E'\x1f' || p.user_id] OFFSET 0
                    ) e, LATERAL (SELECT * FROM rules WHERE app_id = $1 AND number = rule_number LIMIT 1) rule
-                   WHERE e.provider_id = $2 AND ids ->> $2::text = p.user_id LIMIT 1
+                   WHERE e.provider_id = $2 AND ids @> jsonb_build_array(jsonb_build_object('id', p.user_id)) LIMIT 1
                ), CASE WHEN $3 THEN p.user_id END) AS person) named
                WHERE ($4 IS NULL OR person = $4) AND coalesce(p.room = $5, true) AND (p.room, p.user_id) > ($6, $7)
                ORDER BY 1, 2 LIMIT $8"#,

@@ -20,6 +20,10 @@ use crate::store::encoding::{from_json, label, target_of};
 use crate::store::error::{Error, Result};
 use crate::time::Timestamp;
 
+/// One rule can have a thousand subjects, and a step a thousand rules. About so many are read
+/// beyond the rules' own targets, so that no step keeps the app's lock for long.
+const SUBJECTS_PER_LOAD: i64 = 5000;
+
 #[derive(Deserialize)]
 struct Loaded {
     now: Timestamp,
@@ -30,6 +34,7 @@ struct Loaded {
     enforcements: Vec<EnforcementRow>,
     entries: Vec<EntryRow>,
     joins: Vec<(String, Vec<LiveJoin>)>,
+    postponed: Vec<String>,
     jobs: Vec<(JobId, Job)>,
     pools: Vec<PoolRow>,
     kicks: Vec<KickRow>,
@@ -43,6 +48,7 @@ struct EntryRow {
     placement: Option<Placement>,
     rooms: Option<BTreeSet<String>>,
     joined_at: Option<Timestamp>,
+    arrived_at: Option<Timestamp>,
 }
 
 #[derive(Deserialize)]
@@ -76,6 +82,8 @@ pub(in crate::store) async fn load(
         &scope.rule_users.iter().cloned().collect::<Vec<_>>(),
         &scope.join_targets.iter().map(Target::key).collect::<Vec<_>>(),
         MAX_SUBJECTS as i64,
+        &scope.kick_targets.iter().map(Target::key).collect::<Vec<_>>(),
+        SUBJECTS_PER_LOAD,
     );
     from_json::<Loaded>(&text.fetch_one(db).await?)?.into_snapshot()
 }
@@ -92,15 +100,20 @@ impl Loaded {
         for row in self.enforcements {
             snapshot.enforcements.extend([row.read()?]);
         }
-        for EntryRow { provider_id, subject, placement, rooms, joined_at } in self.entries {
+        for EntryRow { provider_id, subject, placement, rooms, joined_at, arrived_at } in
+            self.entries
+        {
             let placement = placement.unwrap_or_else(|| Placement::new(subject.clone()));
             let rooms = rooms.into_iter().flatten().collect();
-            let entry = SubjectEntry { joined_at, ..SubjectEntry::new(placement, rooms) };
+            let entry =
+                SubjectEntry { joined_at, arrived_at, ..SubjectEntry::new(placement, rooms) };
             snapshot.subjects.insert((provider_id, subject), entry);
         }
         for (key, joins) in self.joins {
             snapshot.joins.insert(target_of(&key)?, joins);
         }
+        snapshot.postponed =
+            self.postponed.iter().map(|key| target_of(key)).collect::<Result<_>>()?;
         for (id, job) in self.jobs {
             let subject = id.to_subject().filter(|_| id.kind == JobKind::Subject);
             match subject.and_then(|id| snapshot.subjects.get_mut(&id)) {

@@ -14,10 +14,33 @@ WITH provider AS (
 ), named_enforcement AS (
     SELECT enforcement.* FROM named_rule, provider,
         LATERAL (SELECT * FROM enforcements WHERE provider_id = provider.id AND rule_number = number LIMIT 1) enforcement
+), wanted AS (
+    -- The targets whose joins are needed, and those whose rules have subjects besides.
+    SELECT key, needs_joins, subjects, CASE WHEN left(key, 1) = 'i' THEN substr(key, 2)::inet END AS network,
+           CASE left(key, 1) WHEN 'm' THEN split_part(substr(key, 2), E'\x1f', 1) END AS in_room,
+           CASE left(key, 1) WHEN 'u' THEN substr(key, 2) WHEN 'm' THEN split_part(key, E'\x1f', 2) END AS of_user
+    FROM (SELECT key, bool_or(needs_joins) AS needs_joins, sum(subjects) AS subjects FROM (
+              SELECT unnest($15::text[]) AS key, true AS needs_joins, 0 AS subjects
+              UNION ALL
+              SELECT target, true, 0 FROM named_rule,
+                  LATERAL (SELECT * FROM rules WHERE app_id = $1 AND number = named_rule.number LIMIT 1) rule
+              WHERE NOT $12 AND status = 'active'
+              UNION ALL
+              SELECT target, false, cardinality(subjects) FROM named_enforcement WHERE subjects IS NOT NULL
+          ) parts GROUP BY key) summed
+    OFFSET 0
+), sized AS (
+    SELECT *, key <> ALL($17::text[]) AND sum(size) OVER (ORDER BY size, key) - size >= $18::bigint AS is_postponed
+    FROM wanted, LATERAL (
+        SELECT count(*) AS joins, greatest(count(*), subjects) AS size FROM (
+            SELECT FROM covered_joins($1, of_user, in_room, network) WHERE needs_joins LIMIT $16) some_joins
+    ) counted
+    WHERE size > 0
 ), subject AS (
     SELECT * FROM unnest($4::integer[], $5::text[]) AS named (provider_id, key)
     UNION
-    SELECT provider_id, unnest(target || subjects) FROM named_enforcement
+    SELECT provider_id, unnest(target || CASE WHEN target NOT IN (SELECT key FROM sized WHERE is_postponed) THEN subjects END)
+    FROM named_enforcement
 ), enforcement AS (
     TABLE named_enforcement
     UNION
@@ -37,43 +60,40 @@ WITH provider AS (
                    attempts, failure, retry_at, lapses_at, owner
             FROM placements p WHERE p.provider_id = subject.provider_id AND p.subject = key
         ) placement
-    ) AS placement, rooms, joined_at
+    ) AS placement, rooms, joined_at, arrived_at
     FROM (SELECT *, CASE left(key, 1) WHEN 'r' THEN substr(key, 2) WHEN 'm' THEN split_part(substr(key, 2), E'\x1f', 1) END AS in_room,
                  CASE left(key, 1) WHEN 'u' THEN substr(key, 2) WHEN 'm' THEN split_part(key, E'\x1f', 2) END AS of_user
           FROM subject OFFSET 0) subject
     LEFT JOIN LATERAL (
-        SELECT array_agg(room) AS rooms, max(joined_at) AS joined_at FROM (
-            (SELECT room, NULL::timestamptz AS joined_at FROM presence
+        SELECT array_agg(room) AS rooms, max(joined_at) AS joined_at, max(arrived_at) AS arrived_at FROM (
+            (SELECT room, NULL::timestamptz AS joined_at, updated_at AS arrived_at FROM presence
              WHERE in_room IS NULL AND provider_id = subject.provider_id AND user_id = of_user AND present LIMIT $16)
             UNION ALL
-            (SELECT room, joined_at FROM joins
+            (SELECT room, joined_at, NULL FROM joins
              WHERE in_room IS NULL AND provider_id = subject.provider_id AND id = of_user AND expires_at > now() LIMIT $16)
             UNION ALL
-            (SELECT room, NULL FROM presence
+            (SELECT room, NULL, updated_at FROM presence
              WHERE in_room IS NOT NULL AND provider_id = subject.provider_id AND room = in_room AND present
-               AND user_id BETWEEN coalesce(of_user, '') AND coalesce(of_user, E'\U0010FFFF') LIMIT 1)
+               AND user_id BETWEEN coalesce(of_user, '') AND coalesce(of_user, E'\U0010FFFF') ORDER BY user_id, stream LIMIT 1)
             UNION ALL
-            (SELECT room, joined_at FROM joins
+            (SELECT room, joined_at, NULL FROM joins
              WHERE in_room IS NOT NULL AND provider_id = subject.provider_id AND room = in_room AND expires_at > now()
                AND id BETWEEN coalesce(of_user, '') AND coalesce(of_user, E'\U0010FFFF') LIMIT 1)
         ) seen WHERE NOT $12
     ) seen ON true
 ), covered AS (
+    -- Two users who take one ID at the same moment are both stored. The later one has it.
     SELECT key, ARRAY(
         SELECT json_build_array(provider_id, room, id, is_given, expires_at) FROM (
-            SELECT * FROM joins WHERE of_user IS NOT NULL AND app_id = $1 AND user_id = of_user AND coalesce(room = in_room, true)
-            UNION ALL
-            SELECT * FROM joins
-            WHERE network IS NOT NULL AND app_id = $1 AND ip BETWEEN host(network)::inet AND host(broadcast(network))::inet
-        ) its WHERE expires_at > now()
-        ORDER BY expires_at DESC, provider_id, room, id, is_given LIMIT $16 * (SELECT count(*) FROM provider)
+            SELECT provider_id, room, id, bool_or(is_given) AS is_given, max(expires_at) AS expires_at,
+                   row_number() OVER (PARTITION BY provider_id ORDER BY max(expires_at) DESC, room, id) AS rank
+            FROM covered_joins($1, of_user, in_room, network) own
+            WHERE user_id = (SELECT user_id FROM joins WHERE (provider_id, room, id) = (own.provider_id, own.room, own.id)
+                             ORDER BY joined_at DESC, user_id LIMIT 1)
+            GROUP BY provider_id, room, id
+        ) its WHERE rank <= $16 ORDER BY expires_at DESC, provider_id, room, id
     ) AS joins
-    FROM (SELECT key, CASE WHEN left(key, 1) = 'i' THEN substr(key, 2)::inet END AS network,
-                 CASE left(key, 1) WHEN 'm' THEN split_part(substr(key, 2), E'\x1f', 1) END AS in_room,
-                 CASE left(key, 1) WHEN 'u' THEN substr(key, 2) WHEN 'm' THEN split_part(key, E'\x1f', 2) END AS of_user
-          FROM (SELECT unnest($15::text[]) AS key
-                UNION SELECT target FROM rule WHERE NOT $12 AND status = 'active' AND number IN (TABLE named_rule)) wanted
-          OFFSET 0) wanted
+    FROM sized WHERE joins > 0 AND NOT is_postponed
     OFFSET 0
 ), job AS (
     SELECT json_build_array(wanted, job) AS pair
@@ -106,8 +126,9 @@ SELECT json_build_object(
     'webhook_ids', ARRAY(SELECT id FROM webhooks WHERE app_id = $1 ORDER BY id),
     'rules', ARRAY(SELECT rule FROM rule),
     'enforcements', ARRAY(SELECT enforcement FROM enforcement),
-    'entries', ARRAY(SELECT json_build_array(provider_id, subject, placement, rooms, joined_at) FROM entry),
+    'entries', ARRAY(SELECT json_build_array(provider_id, subject, placement, rooms, joined_at, arrived_at) FROM entry),
     'joins', ARRAY(SELECT json_build_array(key, joins) FROM covered WHERE cardinality(joins) > 0),
+    'postponed', ARRAY(SELECT key FROM sized WHERE is_postponed),
     'jobs', ARRAY(TABLE job),
     'pools', ARRAY(SELECT pool FROM (TABLE pool) pool (provider_id, position)),
     'kicks', ARRAY(SELECT kick FROM (SELECT * FROM kicks WHERE id = ANY($10::uuid[]) OFFSET 0) kick WHERE app_id = $1),

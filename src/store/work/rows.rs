@@ -8,7 +8,9 @@ use uuid::Uuid;
 
 use crate::plan::{Enforcement, SubjectStatus};
 use crate::provider::Subject;
-use crate::rule::{Attribution, Kick, Lift, Privileges, Removal, Rule, State, Status, Target};
+use crate::rule::{
+    Attribution, Kick, Lift, Privileges, Removal, Rule, RuleIds, State, Status, Target,
+};
 use crate::store::encoding::{from_json, target_of};
 use crate::store::error::{Error, Result};
 use crate::time::Timestamp;
@@ -21,7 +23,7 @@ pub(super) struct RuleRow {
     user_id: Option<String>,
     room: Option<String>,
     ip: Option<String>,
-    ids: Option<BTreeMap<i32, String>>,
+    ids: Option<RuleIds>,
     privileges: i16,
     status: Status,
     created_at: Timestamp,

@@ -12,7 +12,7 @@ use crate::sync::engine::Engine;
 use crate::sync::error_log::ErrorLog;
 use crate::time::{Timestamp, millis, seconds};
 
-/// Where a limit is as low as ZEGO's for closing rooms, a queue of them must not keep the lane.
+/// A call whose limit is one a second or less waits only briefly, so that it cannot block the lane.
 const WAIT_FOR_RARE_PERMIT: TimeDelta = millis(400);
 
 pub(super) struct Caller<'a, S> {

@@ -7,7 +7,7 @@ use crate::provider::{
     Activity, Call, Failure, FailureKind, PresenceEvent, Reply, RoomCall, UserPage,
 };
 use crate::rule::parse_name;
-use crate::store::{self, RoomListing, Storage};
+use crate::store::{self, Extent, RoomListing, Storage};
 use crate::sync::client::Client;
 use crate::sync::engine::Engine;
 
@@ -16,53 +16,53 @@ const MAX_PAGES: usize = 100;
 const USERS_PER_READ: usize = 500;
 
 impl<S: Storage> Engine<S> {
-    /// What was read before a failure is kept, but proves nobody's absence.
+    /// Each page is acted on as it comes, since a large room takes a second for each.
     pub async fn read_room(
         &self,
         client: &Client<S>,
         room: &str,
         urgency: Urgency,
     ) -> store::Result<Result<(), Failure>> {
-        let mut listing = RoomListing {
-            provider_id: client.id,
-            room: room.to_owned(),
-            users: Vec::new(),
-            is_complete: false,
-            asked_at: self.replica.clock.now(),
-        };
-        let (mut marker, mut result, mut participants) = (None, Ok(()), Vec::new());
+        let asked_at = self.replica.clock.now();
+        let (mut marker, mut everyone) = (None, Vec::new());
         for pages_before in 0..MAX_PAGES {
             let call = RoomCall::ListUsers { room: room.to_owned(), marker: marker.take() };
-            let page = match self.query(client, call, urgency).await? {
+            let mut page = match self.query(client, call, urgency).await? {
                 Ok(Reply::Users(page)) => page,
+                Ok(_) => return Ok(Err(Failure::unreadable(client.config.adapter.title()))),
                 Err(failure) if failure.kind == FailureKind::Gone => UserPage::default(),
-                other => {
-                    result = Err(other
-                        .err()
-                        .unwrap_or_else(|| Failure::unreadable(client.config.adapter.title())));
-                    break;
-                }
+                Err(failure) => return Ok(Err(failure)),
             };
-            listing.users.extend(page.users.into_iter().filter(|user| parse_name(user).is_ok()));
-            participants.extend(page.participants);
+            page.users.retain(|user| parse_name(user).is_ok());
+            everyone.extend_from_slice(&page.users);
+            let (extent, users) = match page.next {
+                None if !page.is_partial => {
+                    let extent = if pages_before == 0 { Extent::Whole } else { Extent::AllPages };
+                    (extent, std::mem::take(&mut everyone))
+                }
+                _ => (Extent::Part, page.users.clone()),
+            };
+            let listing = RoomListing {
+                provider_id: client.id,
+                room: room.to_owned(),
+                users,
+                extent,
+                asked_at,
+            };
+            self.replica.store.record_room(&listing).await?;
+            if client.config.narrows_permissions() {
+                self.inspect_if_needed(client, room, page.participants).await?;
+            } else {
+                for users in page.users.chunks(USERS_PER_READ) {
+                    self.enforce_on(client.id, room, users).await?;
+                }
+            }
             marker = page.next;
             if marker.is_none() {
-                // Someone who leaves between two pages can push another out of both.
-                listing.is_complete = !page.is_partial && pages_before == 0;
                 break;
             }
         }
-        if result.is_ok() || !listing.users.is_empty() {
-            self.replica.store.record_room(&listing).await?;
-        }
-        if client.config.narrows_permissions() {
-            self.inspect_if_needed(client, room, participants).await?;
-        } else {
-            for users in listing.users.chunks(USERS_PER_READ) {
-                self.enforce_on(client.id, room, users).await?;
-            }
-        }
-        Ok(result)
+        Ok(Ok(()))
     }
 
     /// Makes a call that only reads, inside the room's limit and the account's.
@@ -78,8 +78,15 @@ impl<S: Storage> Engine<S> {
             Some(limit) => client.take_permit_of(limit, Urgency::Urgent, deadline()).await?,
             None => true,
         };
+        let is_admitted = || {
+            if client.shows_health(&call) {
+                client.admit()
+            } else {
+                client.paused_until().is_none()
+            }
+        };
         if !has_room_permit
-            || !client.admit()
+            || !is_admitted()
             || !client.take_permit(&call, urgency, deadline()).await?
         {
             let paused = client.health().map(|health| health.failure);

@@ -7,7 +7,7 @@ use crate::store::{self, DueRules, Storage};
 use crate::sync::engine::Engine;
 
 /// An expiry, a backfill or a recheck. It takes one page of rules, and then queues again.
-pub(super) async fn review_due<S: Storage>(
+pub(super) async fn refresh_due<S: Storage>(
     engine: &Engine<S>,
     claim: &Claim,
 ) -> store::Result<Vec<Release>> {
@@ -16,18 +16,18 @@ pub(super) async fn review_due<S: Storage>(
     if !numbers.is_empty() {
         let provider_id = (claim.job.kind == JobKind::Backfill).then_some(claim.job.owner_id);
         let urgency = provider_id.map(|_| Urgency::Batch);
-        engine.submit(Change::Review { numbers, provider_id, urgency }).await?;
+        engine.submit(Change::RefreshRules { numbers, provider_id, urgency }).await?;
     }
     let schedule = next_at.map(|at| Schedule::once(Urgency::Batch, at)).unwrap_or_default();
     Ok(vec![Release { cursor, ..claim.release(schedule) }])
 }
 
 /// Jobs that each name one rule.
-pub(super) async fn review_named<S: Storage>(
+pub(super) async fn refresh_named<S: Storage>(
     engine: &Engine<S>,
     claims: &[Claim],
 ) -> store::Result<Vec<Release>> {
-    let changes = claims.iter().map(|claim| Change::Review {
+    let changes = claims.iter().map(|claim| Change::RefreshRules {
         numbers: claim.job.key.parse().into_iter().collect(),
         provider_id: Some(claim.job.owner_id),
         urgency: claim.schedule.due(claim.claimed_at),

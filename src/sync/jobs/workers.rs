@@ -46,7 +46,7 @@ impl<S: Storage> Worker for Engine<S> {
     ) -> BoxFuture<'a, store::Result<Vec<Release>>> {
         Box::pin(async move {
             let _permit = permit;
-            rules::review_due(self, &claims[0]).await
+            rules::refresh_due(self, &claims[0]).await
         })
     }
 }
@@ -88,11 +88,11 @@ impl<S: Storage> Worker for ProviderWorker<S> {
                     engine.submit_with(Change::Due(claims.to_vec()), Some(permit)).await?;
                     Ok(Vec::new())
                 }
-                JobKind::Rule => rules::review_named(engine, claims).await,
+                JobKind::Rule => rules::refresh_named(engine, claims).await,
                 JobKind::Sweep => sweep::run(engine, client, &claims[0]).await,
                 JobKind::Removal => removal::run(engine, client, claims).await,
                 JobKind::Reconciliation => reconciliation::run(engine, client, &claims[0]).await,
-                _ => rules::review_due(engine, &claims[0]).await,
+                _ => rules::refresh_due(engine, &claims[0]).await,
             }
         })
     }

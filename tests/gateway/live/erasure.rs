@@ -78,6 +78,49 @@ async fn erasing_an_address_keeps_the_joins_from_it_so_that_bans_still_reach_the
 }
 
 #[tokio::test]
+async fn an_address_is_not_erased_while_a_ban_around_or_inside_it_needs_it() {
+    let app = with_own_ids().start().await;
+    issue_token(&app, "ann", "lobby", "198.51.100.9", "1").await;
+    let range = app.ban(ban_on(json!({"ip": "198.51.100.0/24"}), &["join"])).await;
+    erase(&app, json!({"ip": "198.51.100.9"})).await.expect(409);
+    erase(&app, json!({"user": "ann"})).await.expect(409);
+    app.lift(&range).await;
+
+    let inside = app.ban(ban_on(json!({"ip": "198.51.100.77"}), &["join"])).await;
+    erase(&app, json!({"ip": "198.51.100.0/24"})).await.expect(409);
+    app.lift(&inside).await;
+    assert_eq!(erase(&app, json!({"ip": "198.51.100.0/24"})).await.expect(200)["rules"], 2);
+    assert_eq!(app.database.tables_naming("198.51.100.").await, [""; 0]);
+}
+
+#[tokio::test]
+async fn an_erasure_spares_whoever_has_that_number_at_a_provider() {
+    for setup in [with_own_ids(), TestApp::setup()] {
+        let app = setup.callbacks().start().await;
+        enter(&app, "bob", "lobby", IP, "7").await;
+        app.database.until_count("presence WHERE present", 2).await;
+        app.ban(user_ban("bob", &["publish_audio"], "1h")).await;
+        assert_eq!(erase(&app, json!({"user": 7})).await.expect(200)["presence"], 0);
+        assert_eq!(app.database.count("presence WHERE present").await, 2);
+    }
+}
+
+#[tokio::test]
+async fn an_erasure_finds_the_events_that_have_outlasted_their_rule() {
+    let mut app = zego_only().set("retention", "'1d'").start().await;
+    let rule = app.ban(user_ban(USER, &["join"], "permanent")).await;
+    app.zego.fail_all("DelForbidUserRule", Fault::Status(503));
+    app.delete(&format!("/v1/rules/{}", rule["id"].as_str().unwrap())).await.expect(200);
+    app.restart_after("2 days").await;
+    app.zego.clear_faults();
+    app.until_state(&rule, "zego", "released").await;
+    app.restart().await;
+    app.database.until_count("rules", 0).await;
+    assert_eq!(erase(&app, json!({"user": USER})).await.expect(200)["events"], 1);
+    assert_eq!(app.database.tables_naming(USER).await, [""; 0]);
+}
+
+#[tokio::test]
 async fn a_replica_that_missed_the_lift_of_an_erased_rule_stops_denying() {
     let app = TestApp::start().await;
     let behind = Process::serve(&app.setup.toml()).await;

@@ -166,13 +166,92 @@ async fn a_kick_finds_a_person_by_their_joins_and_by_given_ids() {
 }
 
 #[tokio::test]
-async fn a_drop_in_call_reaches_its_provider_with_the_id_as_given() {
+async fn a_drop_in_call_names_the_providers_id_and_not_the_apps_user_with_that_number() {
     let app = with_own_ids().set("apps.live.compat.agora_app_id", "'app'").start().await;
+    issue_token(&app, "7", "lobby", IP, "555").await;
+    let agora_ban = format!("{}/dev/v1/kicking-rule", app.url);
+    let send =
+        |request: reqwest::RequestBuilder| Answer::of(request.basic_auth("admin", Some(ADMIN_KEY)));
     let body = json!({"appid": "app", "uid": 7, "time": 60, "privileges": ["join_channel"]});
-    let request = app.client.post(format!("{}/dev/v1/kicking-rule", app.url));
-    Answer::of(request.basic_auth("admin", Some(ADMIN_KEY)).json(&body)).await.expect(200);
-    let expected = [Denied::JOIN, Denied::NOTHING];
-    eventually("Agora has it", async || app.denied(&Target::user("7")) == expected).await;
+    send(app.client.post(&agora_ban).json(&body)).await.expect(200);
+    app.until_no_work().await;
+    assert_eq!(app.denied(&Target::user("7")), [Denied::JOIN, Denied::NOTHING]);
+    assert_eq!(app.live_rules(), [1, 0]);
+    assert_eq!(app.get("/v1/check?user=7").await.expect(200)["allowed"]["join"], true);
+    assert_eq!(app.all("/v1/rules").await[0]["target"], json!({"user": "agora:7"}));
+
+    app.ban(user_ban(8, &["join"], "1h")).await;
+    let listed = send(app.client.get(format!("{agora_ban}?appid=app"))).await.expect(200);
+    let uids: Vec<_> = listed["rules"].as_array().unwrap().iter().map(|it| &it["uid"]).collect();
+    assert_eq!(uids, [7]);
+}
+
+#[tokio::test]
+async fn an_adopted_rule_names_the_providers_id_too() {
+    let app = with_own_ids().without("zego").start().await;
+    let body =
+        json!({"appid": agora::APP_ID, "uid": 7, "time": 60, "privileges": ["join_channel"]});
+    let request = app.client.post(format!("{}/dev/v1/kicking-rule", app.agora.url())).json(&body);
+    Answer::of(request.basic_auth(agora::CUSTOMER_ID, Some(agora::CUSTOMER_SECRET)))
+        .await
+        .expect(200);
+    crate::guarantees::kit::reconcile(&app, "agora").await;
+    app.post("/v1/providers/agora/adopt", json!({})).await.expect(200);
+
+    let rule = app.all("/v1/rules").await.remove(0);
+    assert_eq!(rule["target"], json!({"user": "agora:7"}));
+    app.until_state(&rule, "agora", "enforced").await;
+    assert_eq!(app.agora.with(|it, _| it.calls("POST")), 1);
+    app.lift(&rule).await;
+    assert_eq!(app.live_rules(), [0, 0]);
+}
+
+#[tokio::test]
+async fn right_person_of_two_users_who_took_one_id_at_once_the_later_has_it() {
+    let app = with_own_ids().start().await;
+    issue_token(&app, "ann", "lobby", IP, "1").await;
+    // What two replicas leave behind when neither sees the other's join.
+    let crossing = "INSERT INTO joins SELECT app_id, provider_id, room, id, is_given, 'bob', ip, now(), expires_at FROM joins";
+    app.database.execute(crossing).await;
+    app.ban(user_ban("ann", &["join"], "1h")).await;
+    assert_eq!(app.live_rules(), [0, 0]);
+    app.ban(user_ban("bob", &["join"], "1h")).await;
+    assert_eq!(denied_in(&app, "lobby", "1"), [Denied::JOIN; 2]);
+}
+
+#[tokio::test]
+async fn a_user_whom_only_a_join_makes_known_to_the_one_provider_can_be_banned() {
+    let app = TestApp::setup().without("zego").start().await;
+    let ban = user_ban("usr_8f3", &["join"], "1h");
+    assert_eq!(app.post("/v1/rules", ban.clone()).await.expect(422)["code"], "unsupported_target");
+    let join = json!({"user": "usr_8f3", "room": "lobby", "ids": {"agora": 5}});
+    app.post("/v1/joins", join).await.expect(200);
+    assert_eq!(app.ban(ban).await["enforcement"]["agora"]["state"], "enforced");
+    assert_eq!(denied_in(&app, "lobby", "5")[0], Denied::JOIN);
+}
+
+#[tokio::test]
+async fn ids_cannot_name_a_protected_user() {
+    let app = TestApp::setup().set("apps.live.protected.users", "['1']").start().await;
+    let mut ban = user_ban("x", &["join"], "1h");
+    ban["ids"] = json!({"agora": 1});
+    let kick = json!({"target": ban["target"], "ids": ban["ids"]});
+    for (path, body) in [("/v1/rules", ban), ("/v1/kicks", kick)] {
+        assert_eq!(app.post(path, body).await.expect(422)["code"], "protected_target");
+    }
+}
+
+#[tokio::test]
+async fn a_rules_ids_outlast_a_new_account_under_the_providers_name() {
+    let mut app = TestApp::setup().without("zego").agora("app_id", "'earlier'").start().await;
+    let mut ban = user_ban(5, &["join"], "1h");
+    ban["ids"] = json!({"agora": 589_517_928});
+    let rule = app.post("/v1/rules", ban).await.expect(201);
+    app.setup = app.setup.clone().agora("app_id", format!("'{}'", agora::APP_ID));
+    app.restart().await;
+    assert_eq!(app.until_state(&rule, "agora", "enforced").await["ids"], rule["ids"]);
+    assert_eq!(app.denied(&Target::user("589517928"))[0], Denied::JOIN);
+    assert_eq!(app.live_rules(), [1, 0]);
 }
 
 #[tokio::test]

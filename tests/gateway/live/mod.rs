@@ -12,7 +12,7 @@ mod removal;
 mod standby;
 mod streams;
 
-use bangate::simulator::{Callback, Flow, Server, zego};
+use bangate::simulator::{Callback, Flow, Server, agora, zego};
 
 use crate::support::*;
 

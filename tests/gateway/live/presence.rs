@@ -9,7 +9,7 @@ async fn full(setup: Setup) -> TestApp {
     app
 }
 
-fn room_reads(app: &TestApp) -> u64 {
+fn sweeps(app: &TestApp) -> u64 {
     calls(&app.agora, "channels")
         + calls(&app.agora, "channel_users")
         + calls(&app.zego, "DescribeUserList")
@@ -24,7 +24,7 @@ async fn a_ban_without_a_slot_is_enforced_by_reading_the_rooms_when_no_callback_
     let app = full(TestApp::setup()).await;
     // ZEGO lists no rooms. This one is known from someone else's join.
     enter(&app, "2", "lobby", IP, "2").await;
-    assert_eq!(room_reads(&app), 0, "nothing is enforced on sight");
+    assert_eq!(sweeps(&app), 0, "nothing is enforced on sight");
 
     load_bans(&app, &users(1..2), &["join"]).await;
     join(&app.agora, "lobby", "1");
@@ -69,7 +69,7 @@ async fn a_room_is_read_on_request_and_its_ids_are_read_back_through_joins_and_r
     assert_eq!(entries.iter().map(brief).collect::<Vec<_>>(), expected);
     assert_eq!(present(&app, "user=ann").await.len(), 2);
     assert_eq!(present(&app, "user=bob&provider=agora").await[0]["id"], "2");
-    assert_eq!(room_reads(&app), 2, "what is known is recent");
+    assert_eq!(sweeps(&app), 2, "what is known is recent");
     assert_eq!(present(&app, "user=1").await, [] as [Value; 0]);
 }
 
@@ -90,4 +90,54 @@ async fn only_a_whole_read_proves_that_someone_has_left() {
 
     app.zego.clear_faults();
     eventually("the one who left is gone", async || count().await == 200).await;
+}
+
+#[tokio::test]
+async fn a_room_that_takes_longer_to_read_than_a_request_waits_fills_and_empties_all_the_same() {
+    let app = zego_only().zego("presence_every", "'1s'").start().await;
+    users(1..802).iter().for_each(|user| join(&app.zego, "lobby", user));
+    let count = async || present(&app, "room=lobby&limit=1000").await.len();
+    eventually("all five pages are read", async || count().await == 801).await;
+    for user in users(1..601) {
+        app.zego.with(|it, now| it.leave("lobby", &user, now));
+    }
+    eventually("two reads of two pages have missed them", async || count().await == 201).await;
+}
+
+#[tokio::test]
+async fn reading_a_room_does_not_make_an_account_healthy_that_refuses_bans() {
+    let app = zego_only().start().await;
+    app.zego.fail_all("DescribeForbidUserRules", Fault::Status(503));
+    app.zego.fail_all("SetForbidUserRule", Fault::Status(503));
+    app.post("/v1/rules", user_ban("ann", &["join"], "1h")).await.expect(201);
+    let health = async || app.provider("zego").await["health"].take();
+    eventually("it is failing", async || health().await["status"] != "ok").await;
+    let since = health().await["since"].take();
+    app.get("/v1/presence?room=lobby").await.expect(200);
+    assert_eq!((since.is_string(), health().await["since"].take()), (true, since));
+}
+
+#[tokio::test]
+async fn muted_users_who_stay_in_their_rooms_do_not_take_turns_in_the_slots() {
+    let app = TestApp::setup()
+        .without("zego")
+        .agora("max_rules", 2)
+        .agora("presence_every", "'1s'")
+        .start()
+        .await;
+    for user in users(1..5) {
+        join(&app.agora, &format!("room-{user}"), &user);
+        app.ban(user_ban(user, &["publish_audio"], "1h")).await;
+    }
+    let sweeps = || calls(&app.agora, "channels");
+    let sweeps_end = async |count| {
+        let start = sweeps();
+        eventually("the rooms are read", async || sweeps() >= start + count).await;
+    };
+    sweeps_end(2).await;
+    eventually("it is at rest", async || app.provider("agora").await["backlog"]["count"] == 0)
+        .await;
+    let writes = calls(&app.agora, "POST");
+    sweeps_end(3).await;
+    assert_eq!(calls(&app.agora, "POST"), writes);
 }

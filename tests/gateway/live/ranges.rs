@@ -91,3 +91,38 @@ async fn a_range_is_pending_until_those_present_have_been_removed() {
     app.until_state(&rule, "zego", "enforced").await;
     assert!(!is_in(&app.zego, "lobby", "ann"));
 }
+
+#[tokio::test]
+async fn a_range_is_pending_with_the_cause_while_removals_are_refused() {
+    let app = zego_only().start().await;
+    app.post("/v1/joins", json!({"user": "ann", "room": "lobby", "ip": IP})).await.expect(200);
+    join(&app.zego, "lobby", "ann");
+    app.zego.fail_all("KickoutUser", Fault::zego_code(2));
+    let rule = app.post("/v1/rules", range_ban("203.0.113.0/24")).await.expect(201);
+    let at_zego = async || app.reread(&rule).await["enforcement"]["zego"].take();
+    eventually("it is refused", async || at_zego().await["error"]["code"] == "not_removed").await;
+    assert_eq!(at_zego().await["state"], "pending");
+}
+
+#[tokio::test]
+async fn ranges_with_more_joins_than_one_step_takes_reach_all_of_them_once_each() {
+    // Each range has 110 users with 10 addresses each. Draining spares the test their calls.
+    let app = zego_only().zego("drain", true).start().await;
+    let joins = "INSERT INTO joins
+        SELECT app_id, id, 'room-' || n, n, true, 'user-' || n, '10.0.0.0'::inet + n % 7 * 65536 + n * 10 + address, now(), now() + '1 day'
+        FROM providers, generate_series(1, 7 * 110) n, generate_series(0, 9) address";
+    app.database.execute(joins).await;
+    let ban = |n| ban_on(json!({"ip": format!("10.{n}.0.0/16")}), &["join"]);
+    let created = app
+        .post("/v1/rules/batch", json!({"rules": (0..7).map(ban).collect::<Vec<_>>()}))
+        .await
+        .expect(200);
+    let states = created["data"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|it| &it["rule"]["enforcement"]["zego"]["state"]);
+    assert_eq!(states.filter(|state| *state == "pending").count(), 2, "two are left to jobs");
+    app.database.until_count("enforcements WHERE cardinality(subjects) = 110", 7).await;
+    assert_eq!(app.count_in_state("zego", "standby").await, 7);
+}

@@ -55,8 +55,8 @@ fn success(name: &str, value: impl Serialize) -> Answer {
 
 async fn create(key: &Key, fields: &Fields<'_>) -> Answer {
     let (app, target, privileges) = (&key.app, fields.target()?, fields.privileges()?);
-    let ids = app.ids_as_given("agora", &target);
-    app.admit(&target, &ids)?;
+    let (target, ids) = app.in_own_terms("agora", target);
+    app.admit(&target, &ids).await?;
     let (reason, metadata) = fields.reason();
     let Time::Ban(span) = fields.time()? else {
         app.kick(&target, ids, &Attribution { actor: None, reason }, &key.name, None).await?;
@@ -107,7 +107,10 @@ async fn list(app: &App, app_id: &str) -> Answer {
     }
     // Kept as text, which takes a fraction of the memory of a `Value`.
     let (mut rules, now) = (Vec::new(), app.now());
-    each_rule_in_force(app, |rule| rules.extend(to_raw_value(&listed(&rule, app_id, now)))).await?;
+    each_rule_in_force(app, "agora", |rule| {
+        rules.extend(to_raw_value(&listed(&rule, app_id, now)))
+    })
+    .await?;
     Ok(HttpResponse::Ok().json(Listing { status: "success", rules }))
 }
 

@@ -54,8 +54,8 @@ async fn set(signed: &Signed<'_>, parameters: &Parameters) -> Outcome {
     let (target, privileges) = (parameters.target()?, parameters.privileges()?);
     let span = parameters.effective_time()?;
     parameters::check_lengths(&target)?;
-    let ids = app.ids_as_given("zego", &target);
-    app.admit(&target, &ids)?;
+    let (target, ids) = app.in_own_terms("zego", target);
+    app.admit(&target, &ids).await?;
     let (term, metadata) = (Term::For(span), Metadata::default());
     let draft = Draft { target, ids, privileges, term, reason: None, actor: None, metadata };
     Ok(Some(AnswerData::ExpireTime(app.set_rule(draft, &signed.key.name, once).await?)))
@@ -65,7 +65,7 @@ async fn set(signed: &Signed<'_>, parameters: &Parameters) -> Outcome {
 async fn describe(app: &App, parameters: &Parameters) -> Outcome {
     let rule_type = parameters.rule_type()?;
     let mut in_force = BTreeMap::<Target, (Privileges, End)>::new();
-    each_rule_in_force(app, |rule| {
+    each_rule_in_force(app, "zego", |rule| {
         if rule_type_of(&rule.target) == rule_type {
             let (denied, end) = in_force.entry(rule.target).or_insert((rule.privileges, rule.end));
             (*denied, *end) = (*denied | rule.privileges, rule.end.max(*end));
@@ -89,7 +89,7 @@ async fn describe(app: &App, parameters: &Parameters) -> Outcome {
 
 async fn delete(signed: &Signed<'_>, parameters: &Parameters) -> Outcome {
     let (key, target, once) = (signed.key, parameters.target()?, signed.idempotency(0));
-    let by = Attribution::default();
+    let ((target, _), by) = (key.app.in_own_terms("zego", target), Attribution::default());
     if key.app.lift_target(&target, false, &by, &key.name, Some(&once)).await?.is_empty() {
         return Err(Failure::new(Code::NoSuchRule, "no rule is in force on this target"));
     }
@@ -100,13 +100,15 @@ async fn kick(signed: &Signed<'_>, targets: Vec<Target>, parameters: &Parameters
     let key = signed.key;
     let by = Attribution { actor: None, reason: parameters.custom_reason()? };
     // A call that is refused removes nobody.
-    for target in &targets {
-        parameters::check_lengths(target)?;
-        key.app.admit(target, &key.app.ids_as_given("zego", target))?;
+    let mut admitted = Vec::new();
+    for target in targets {
+        parameters::check_lengths(&target)?;
+        let (target, ids) = key.app.in_own_terms("zego", target);
+        key.app.admit(&target, &ids).await?;
+        admitted.push((target, ids));
     }
-    for (position, target) in targets.iter().enumerate() {
-        let ids = key.app.ids_as_given("zego", target);
-        key.app.kick(target, ids, &by, &key.name, Some(&signed.idempotency(position))).await?;
+    for (position, (target, ids)) in admitted.into_iter().enumerate() {
+        key.app.kick(&target, ids, &by, &key.name, Some(&signed.idempotency(position))).await?;
     }
     Ok(None)
 }

@@ -1,20 +1,18 @@
-//! `/v1/joins`, `/v1/presence` and `/v1/erasures`.
+//! `/v1/presence`.
 
 use std::collections::BTreeSet;
 
-use actix_web::web::Payload;
-use actix_web::{HttpRequest, HttpResponse, get, post};
+use actix_web::{HttpRequest, HttpResponse, get};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::auth::{AdminKey, ReadKey, WriteKey};
+use super::Answer;
+use super::auth::ReadKey;
 use super::page::{self, Cursors};
-use super::people_requests::{NewErasure, NewJoin};
-use super::query::{NoQuery, Query};
-use super::{Answer, body};
-use crate::app::{PresenceView, Verdict};
+use super::query::Query;
+use crate::app::PresenceView;
 use crate::rule::parse_name;
-use crate::store::{Erased, PresenceFilter};
+use crate::store::PresenceFilter;
 
 #[derive(Serialize, ToSchema)]
 struct PresencePage {
@@ -24,29 +22,6 @@ struct PresencePage {
     next: Option<String>,
     /// The providers that could not be asked just now. Their entries may be old.
     stale: BTreeSet<String>,
-}
-
-/// Say what someone may do, and note that they get a token
-///
-/// Call it in place of a check when you issue an RTC token. If the user may join, bangate keeps the
-/// join for `join_ttl`. A later ban on the user or their address then reaches them in this room,
-/// under each provider's own ID. While the database is away the answer is 503.
-#[utoipa::path(
-    tag = "check",
-    operation_id = "create_join",
-    request_body = NewJoin,
-    responses((status = OK, description = "What is allowed, and the rules that match", body = Verdict)),
-)]
-#[post("/v1/joins")]
-pub(super) async fn create_join(
-    key: WriteKey,
-    _query: NoQuery,
-    request: HttpRequest,
-    payload: Payload,
-) -> Answer {
-    let bytes = body::bytes(&request, payload, body::MAX_BYTES).await?;
-    let join = NewJoin::parse(body::parse(&bytes)?, &key.app)?;
-    Ok(HttpResponse::Ok().json(key.app.join(&join).await?))
 }
 
 /// List who is in the rooms
@@ -88,7 +63,7 @@ pub(super) async fn list_presence(key: ReadKey, request: HttpRequest) -> Answer 
     let is_first_page = after.is_none();
     let filter = PresenceFilter { room, user, after: after.unwrap_or_default() };
     let providers = app.providers.iter().filter(|it| only.is_none_or(|only| only.id == it.id));
-    let providers: Vec<_> = providers.map(AsRef::as_ref).collect();
+    let providers: Vec<_> = providers.collect();
 
     let stale = if is_first_page {
         app.refresh_presence(&providers, &filter).await?
@@ -102,27 +77,4 @@ pub(super) async fn list_presence(key: ReadKey, request: HttpRequest) -> Answer 
     let next =
         last.map(|it| cursors.at(&serde_json::json!([it.provider_id, it.room, it.id]).to_string()));
     Ok(HttpResponse::Ok().json(PresencePage { data, next, stale }))
-}
-
-/// Erase what is stored about a user or an address
-///
-/// Their ended rules, kicks, joins and presence are deleted, and the events about them lose their
-/// data. The answer is 409 while a rule on them is active or a provider may still hold one. Needs
-/// the `admin` role.
-#[utoipa::path(
-    tag = "presence",
-    operation_id = "create_erasure",
-    request_body = NewErasure,
-    responses((status = OK, description = "How much was erased", body = Erased)),
-)]
-#[post("/v1/erasures")]
-pub(super) async fn create_erasure(
-    key: AdminKey,
-    _query: NoQuery,
-    request: HttpRequest,
-    payload: Payload,
-) -> Answer {
-    let bytes = body::bytes(&request, payload, body::MAX_BYTES).await?;
-    let target = NewErasure::parse(body::parse(&bytes)?)?;
-    Ok(HttpResponse::Ok().json(key.app.erase(&target, &key.name).await?))
 }

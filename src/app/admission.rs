@@ -1,0 +1,70 @@
+//! Whom a rule or a kick may name, and whom a call in a provider's own terms does name.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::application::{App, Provider};
+use super::error::Error;
+use crate::plan::provider_target;
+use crate::rule::{NamedIds, Target};
+
+impl App {
+    /// A rule needs a provider that can carry it out, unless the app has none and serves checks alone.
+    pub async fn admit(&self, target: &Target, ids: &NamedIds) -> Result<(), Error> {
+        self.refuse_protected(target, ids)?;
+        let objections = self.objections(target, ids);
+        if objections.is_empty() || objections.len() < self.providers.len() {
+            return Ok(());
+        }
+        // A join is stored only with an ID that its provider can take.
+        if let Some(user) = target.user()
+            && !self.shared.bounded(self.store().joined_rooms(self.id, user, 1)).await?.is_empty()
+        {
+            return Ok(());
+        }
+        Err(Error::Unsupported(objections.into_values().collect::<Vec<_>>().join("; ")))
+    }
+
+    /// Why each provider that cannot express the target cannot, by the provider's name.
+    pub fn objections(&self, target: &Target, ids: &NamedIds) -> BTreeMap<String, String> {
+        let objection = |provider: &Arc<Provider>| {
+            let config = &provider.config;
+            let own = provider_target(target, ids.get(&config.name), config)?;
+            Some((config.name.clone(), config.adapter.check_target(&own).err()?))
+        };
+        self.providers.iter().filter_map(objection).collect()
+    }
+
+    /// Where a provider has the app's own IDs, one in `ids` can be a protected user's.
+    pub(super) fn refuse_protected(&self, target: &Target, ids: &NamedIds) -> Result<(), Error> {
+        let alike = self.providers.iter().filter(|provider| provider.config.same_user_ids);
+        let mut given = alike.filter_map(|provider| ids.get(&provider.config.name));
+        if self.protected.covers(target) || given.any(|id| self.protected.users.contains(id)) {
+            return Err(Error::Protected);
+        }
+        Ok(())
+    }
+
+    /// A drop-in call or a foreign rule names a user by their ID at this kind of provider. Where
+    /// those are not the app's own IDs, the user becomes `agora:7`, since the app's `7` is someone else.
+    pub fn in_own_terms(&self, kind: &str, target: Target) -> (Target, NamedIds) {
+        let Some(id) = target.user() else { return (target, NamedIds::new()) };
+        let ids = self.of_kind(kind).map(|it| (it.config.name.clone(), id.to_owned())).collect();
+        (target.with_user(self.user_prefix(kind) + id), ids)
+    }
+
+    /// The reverse of [`Self::in_own_terms`]. `None` for a user whom such a call cannot name.
+    pub fn in_terms_of(&self, kind: &str, target: Target) -> Option<Target> {
+        let Some(user) = target.user() else { return Some(target) };
+        Some(target.with_user(user.strip_prefix(&self.user_prefix(kind))?.to_owned()))
+    }
+
+    fn user_prefix(&self, kind: &str) -> String {
+        let has_our_ids = self.of_kind(kind).all(|provider| provider.config.same_user_ids);
+        if has_our_ids { String::new() } else { format!("{kind}:") }
+    }
+
+    fn of_kind(&self, kind: &str) -> impl Iterator<Item = &Arc<Provider>> {
+        self.providers.iter().filter(move |provider| provider.config.kind == kind)
+    }
+}

@@ -1,0 +1,28 @@
+//! Joins: a check that also notes who gets a token.
+
+use super::application::App;
+use super::error::Error;
+use super::index::Verdict;
+use crate::plan::Join;
+
+impl App {
+    /// Says what the user may do. If they may join, the join is stored first.
+    pub async fn join(&self, join: &Join) -> Result<Verdict, Error> {
+        let check = || {
+            let verdict = self.index.check(Some(&join.user), Some(&join.room), join.ip, self.now());
+            verdict.ok_or(Error::NotReady)
+        };
+        let verdict = check()?;
+        if !verdict.allowed.join {
+            return Ok(verdict);
+        }
+        match self.shared.bounded_join(self.engine.join(join)).await? {
+            // A rule covers the join, and may be newer than this replica's index.
+            Some(last_event) => {
+                self.catch_up(last_event).await;
+                check()
+            }
+            None => Ok(verdict),
+        }
+    }
+}

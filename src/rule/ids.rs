@@ -1,0 +1,38 @@
+//! The IDs by which providers know a user.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+/// By the provider's name, as callers give them.
+pub(crate) type NamedIds = BTreeMap<String, String>;
+
+/// Those of a rule. Each is kept with its provider's ID and name, so that it outlasts a new name for
+/// the account, and also a new account under the name. This is a stored format.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct RuleIds(Vec<GivenId>);
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct GivenId {
+    provider_id: i32,
+    provider: String,
+    id: String,
+}
+
+impl RuleIds {
+    pub fn new<'a>(ids: &NamedIds, providers: impl Iterator<Item = (i32, &'a String)>) -> Self {
+        let given = |(provider_id, name): (i32, &String)| {
+            Some(GivenId { provider_id, provider: name.clone(), id: ids.get(name)?.clone() })
+        };
+        Self(providers.filter_map(given).collect())
+    }
+
+    pub fn at(&self, provider_id: i32, name: &str) -> Option<&String> {
+        let by_id = self.0.iter().find(|given| given.provider_id == provider_id);
+        by_id.or_else(|| self.0.iter().find(|given| given.provider == name)).map(|given| &given.id)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+}
