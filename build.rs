@@ -1,5 +1,6 @@
 fn main() {
     println!("cargo:rerun-if-changed=migrations");
+    println!("cargo:rerun-if-env-changed=SQLX_OFFLINE");
     println!("cargo:rerun-if-env-changed=SQLX_OFFLINE_DIR");
     // It names the Postgres release to download.
     println!("cargo:rustc-env=BANGATE_TARGET={}", std::env::var("TARGET").unwrap_or_default());

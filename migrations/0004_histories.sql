@@ -2,6 +2,8 @@
 -- random number drawn for each commit, tells such events apart. Events from before it have none.
 ALTER TABLE events ADD COLUMN nonce bigint;
 ALTER TABLE deliveries ADD COLUMN nonce bigint;
+-- That of the last event, so that watching all apps for changes reads this table alone.
+ALTER TABLE apps ADD COLUMN last_nonce bigint;
 
 -- The furthest that the time of a change has ever been behind that of an earlier one, as it is after
 -- a failover to a server with a slow clock. Rule numbers rise with time only to within this much.

@@ -65,7 +65,7 @@ async fn add_ended_rules(rig: &mut Rig, count: u64) {
              SELECT providers.id, number, 'u' || user_id, 'released' FROM providers, ended;
          INSERT INTO events (app_id, id, type, at, rule_number, data)
              SELECT app_id, number, 'rule.created', now(), number, '{{}}' FROM ended;
-         UPDATE apps SET last_event = last_event + {count};
+         UPDATE apps SET last_event = last_event + {count}, last_nonce = NULL;
          DO $$ BEGIN EXECUTE (SELECT string_agg(definition, '; ') FROM plain); END $$"
     );
     rig.stop().await;

@@ -7,20 +7,29 @@ use crate::rig::Rig;
 use crate::support::{Fault, TestApp, json, user_ban};
 
 pub async fn apps() {
-    let (few, many) = tokio::join!(with_apps(10), with_apps(100));
+    let (few, many, few_polling, many_polling) = tokio::join!(
+        with_apps(10, "60s"),
+        with_apps(100, "60s"),
+        with_apps(10, "24h"),
+        with_apps(100, "24h")
+    );
     at_most("idle with 100 apps / with 10", many / few, 2.0);
+    at_most("the same without reconciliations", many_polling / few_polling, 2.0);
 }
 
 /// Each app has an Agora project of its own. Returns the pages read in a second.
-async fn with_apps(apps: usize) -> f64 {
-    let mut rig = Rig::start(TestApp::setup().without("zego")).await;
+async fn with_apps(apps: usize, reconcile_every: &str) -> f64 {
+    let mut rig = Rig::start(
+        TestApp::setup().without("zego").agora("reconcile_every", format!("'{reconcile_every}'")),
+    )
+    .await;
     rig.stop().await;
     // The simulator knows only one project.
     rig.app.agora.fail_all("GET", Fault::Json(200, json!({"status": "success", "rules": []})));
     let endpoints = format!("['{}']", rig.app.agora.url());
     let provider = |app| {
         format!(
-            "{{ kind = 'agora', endpoints = {endpoints}, app_id = 'p{app}', customer_id = 'c{app}', customer_secret = 's' }}"
+            "{{ kind = 'agora', endpoints = {endpoints}, app_id = 'p{app}', customer_id = 'c{app}', customer_secret = 's', reconcile_every = '{reconcile_every}' }}"
         )
     };
     rig.app.setup = (1..apps).fold(rig.app.setup.clone(), |setup, app| {
@@ -32,7 +41,7 @@ async fn with_apps(apps: usize) -> f64 {
     let ban = Times::of(50, async |turn| drop(rig.ban(user_ban(turn + 1, &["join"], "1h")).await));
     let ban = ban.await.median_ms();
     line(
-        format!("{apps} apps"),
+        format!("{apps} apps, reconciled every {reconcile_every}"),
         format!("ready in {ready:.2?}, a ban {ban:.1} ms, idle {pages:.0} pages a second"),
     );
     pages

@@ -86,7 +86,7 @@ async fn gate() {
     const ROUND: Duration = Duration::from_secs(2);
     let (rig, _server) = start(|setup| setup).await;
     let (mut joins, mut gate) = (Vec::new(), Vec::new());
-    for _ in 0..3 {
+    for _ in 0..5 {
         let run = load::run(rig.address(), 32, ROUND, |request| {
             let user = rig::fresh_users(1).start;
             let body = format!(r#"{{"user":"{user}","room":"stage","ip":"192.0.2.1"}}"#);

@@ -75,13 +75,13 @@ async fn latency_with(providers: &str, setup: Setup) {
     at_most("enforced / direct", through.median_ms() / direct.median_ms(), 1.1);
 }
 
-/// The two set-ups run side by side, since each takes 17 minutes and little of the cores.
+/// The two set-ups run side by side, since each takes 5 minutes and little of the cores.
 pub async fn drain() {
     tokio::join!(drain_with(1), drain_with(3));
 }
 
 async fn drain_with(replicas: usize) {
-    const RULES: u64 = 10_000;
+    const RULES: u64 = 3000;
     const LIMIT: f64 = 10.0;
     let rig = Rig::start(rig::defaults().without("zego")).await;
     let mut others = Vec::new();

@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use super::application::{App, Provider};
 use super::error::Error;
+use crate::event::Position;
 use crate::plan::ProviderJoin;
 use crate::provider::Arrival;
 use crate::rule::parse_name;
-use crate::store::{self, IdInRoom};
+use crate::store::{self, IdInRoom, Storage};
 
 /// A client is waiting, and its proxy gives up after a few seconds.
 const DATABASE_WITHIN: Duration = Duration::from_secs(1);
@@ -60,7 +61,7 @@ impl Visitor<'_> {
     async fn named_user(&self, id: &str) -> store::Result<Option<String>> {
         let Ok(id) = parse_name(id) else { return Ok(None) };
         let id = IdInRoom { provider_id: self.provider.id, room: self.arrival.room.clone(), id };
-        self.app.engine.users.user_behind(id).await
+        Ok(self.app.store().users_behind(self.app.id, &[id]).await?.pop().flatten())
     }
 
     /// Those whose connection it may be, each as an ID and a user.
@@ -80,26 +81,40 @@ impl Visitor<'_> {
     }
 
     async fn ask_database(&self) -> store::Result<bool> {
+        // Most IDs are the user's own, and one trip to the database then does it all.
+        let Arrival { id, owners, .. } = self.arrival;
+        if let Some(user) =
+            self.same_name(id).filter(|id| owners.is_empty() && parse_name(id).is_ok())
+            && let Some(last_event) =
+                self.app.engine.store_assumed_join(self.join(id, user)).await?
+        {
+            return Ok(self.may_still_join(user, last_event).await);
+        }
         let people = self.people().await?;
-        let all_may_join = || people.iter().all(|(_, user)| self.may_join(Some(user)));
-        if !all_may_join() {
+        if !people.iter().all(|(_, user)| self.may_join(Some(user))) {
             return Ok(false);
         }
         // An address is not put down to someone who is only one of several.
         let [(id, user)] = &people[..] else { return Ok(true) };
-        let join = ProviderJoin {
+        let last_event = self.app.engine.store_joins(vec![self.join(id, user)]).await?;
+        Ok(self.may_still_join(user, last_event).await)
+    }
+
+    fn join(&self, id: &str, user: &str) -> ProviderJoin {
+        ProviderJoin {
             provider_id: self.provider.id,
             room: self.arrival.room.clone(),
-            id: (*id).clone(),
+            id: id.to_owned(),
             is_given: self.same_name(id) != Some(user),
-            user: user.clone(),
+            user: user.to_owned(),
             ip: self.ip,
-        };
-        let Some(last_event) = self.app.engine.store_joins(vec![join]).await? else {
-            return Ok(true);
-        };
-        // A rule covers the join, and may be newer than this replica's index.
+        }
+    }
+
+    /// With `last_event`, a rule covers the join, and may be newer than this replica's index.
+    async fn may_still_join(&self, user: &str, last_event: Option<Position>) -> bool {
+        let Some(last_event) = last_event else { return true };
         self.app.catch_up(last_event).await;
-        Ok(all_may_join())
+        self.may_join(Some(user))
     }
 }

@@ -75,6 +75,15 @@ impl Enforcement {
         Self { state, is_new, subjects }
     }
 
+    /// Whether [`Self::plain`] gives it back.
+    pub fn is_plain(&self, target: &Target) -> bool {
+        let is_own = |(subject, status): (&Subject, _)| {
+            subject.target() == Some(target) && status == &SubjectStatus::new(self.state)
+        };
+        self.subjects.len() == usize::from(self.state != State::Released)
+            && self.subjects.iter().all(is_own)
+    }
+
     /// Says until when the rule needs a subject, or with `None`, that it needs it no longer.
     pub(super) fn need(&mut self, subject: &Subject, until: Option<End>, now: Timestamp) {
         match (self.subjects.get_mut(subject), until) {

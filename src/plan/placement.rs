@@ -1,6 +1,6 @@
 //! One subject at one provider, and the bans that bear on it.
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 use super::remote::Remote;
 use super::slots::Slot;
@@ -9,7 +9,7 @@ use crate::rule::{End, Privileges, State};
 use crate::time::Timestamp;
 
 /// What a provider holds on one subject, and how the calls on it have gone.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 pub(crate) struct Placement {
     pub subject: Subject,
     pub remote: Remote,

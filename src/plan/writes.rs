@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use serde::Serialize;
 use serde_json::value::RawValue;
 use uuid::Uuid;
 
@@ -35,10 +34,9 @@ pub(crate) struct Writes {
     pub stream_listings: BTreeMap<(i32, String), Timestamp>,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug)]
 pub(crate) struct NewEvent {
     pub id: i64,
-    #[serde(rename = "type")]
     pub kind: EventType,
     pub rule_number: Option<i64>,
     pub key_name: Option<String>,
@@ -47,9 +45,8 @@ pub(crate) struct NewEvent {
     pub data: Box<RawValue>,
 }
 
-#[derive(Debug, Default, Serialize)]
+#[derive(Debug, Default)]
 pub(crate) struct JobWrite {
-    #[serde(flatten)]
     pub job: Job,
     /// It takes the stored job's place and ends any claim on it. Otherwise it only wakes that job:
     /// the earlier of two times counts, and a cursor counts only if there is none.

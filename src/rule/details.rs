@@ -37,6 +37,10 @@ pub(crate) struct Metadata(Box<RawValue>);
 impl Metadata {
     pub const MAX_BYTES: usize = 4096;
 
+    pub fn as_json(&self) -> &str {
+        self.0.get()
+    }
+
     pub fn parse(value: &Value) -> Result<Self, String> {
         let metadata = Self::of(value.as_object().ok_or("must be a JSON object")?);
         if metadata.0.get().len() > Self::MAX_BYTES {

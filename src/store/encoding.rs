@@ -15,6 +15,11 @@ pub(super) fn in_seconds(span: chrono::TimeDelta) -> f64 {
     span.as_seconds_f64()
 }
 
+/// One field of each row, for `unnest`.
+pub(super) fn column<'a, Row, T>(rows: &'a [Row], field: impl Fn(&'a Row) -> T) -> Vec<T> {
+    rows.iter().map(field).collect()
+}
+
 pub(super) fn to_json(value: &impl Serialize) -> Result<String> {
     serde_json::to_string(value).map_err(|error| Error::Encode(error.into()))
 }
@@ -25,5 +30,8 @@ pub(super) fn from_json<T: DeserializeOwned>(text: &str) -> Result<T> {
 
 /// An enum's label in Postgres, which is its name in JSON.
 pub(super) fn label(value: impl Serialize) -> String {
-    to_json(&value).unwrap_or_default().replace('"', "")
+    match serde_json::to_value(value) {
+        Ok(serde_json::Value::String(name)) => name,
+        _ => String::new(),
+    }
 }

@@ -12,7 +12,6 @@ use super::client::Client;
 use super::joins::JoinWriter;
 use super::lanes::LanePermit;
 use super::replica::Replica;
-use super::user_lookup::UserLookup;
 use crate::event::Position;
 use crate::plan::{
     Answer, Change, Command, JobId, JobKind, Join, ProviderJoin, Rejection, RemovalJob, Request,
@@ -33,7 +32,6 @@ pub(crate) struct Engine<S> {
     pub clients: Vec<Arc<Client<S>>>,
     pub(super) providers: BTreeMap<i32, ProviderConfig>,
     pub(super) joins: JoinWriter,
-    pub users: UserLookup,
     queues: Mutex<[VecDeque<Submission>; 3]>,
     has_submissions: Notify,
 }
@@ -68,7 +66,6 @@ impl<S: Storage> Engine<S> {
             clients,
             providers,
             joins: JoinWriter::new(join_ttl),
-            users: UserLookup::default(),
             queues,
             has_submissions,
         }
@@ -111,7 +108,20 @@ impl<S: Storage> Engine<S> {
 
     /// As [`Self::join`], at the providers that these name.
     pub async fn store_joins(&self, joins: Vec<ProviderJoin>) -> store::Result<Option<Position>> {
-        let numbers = self.joins.store(joins).await?;
+        self.refresh(self.joins.store(joins, false).await?.unwrap_or_default()).await
+    }
+
+    /// As [`Self::join`], for one whose user is only assumed from their ID. `None`, and nothing is
+    /// stored, if a join or a rule says that the ID is someone else's.
+    pub async fn store_assumed_join(
+        &self,
+        join: ProviderJoin,
+    ) -> store::Result<Option<Option<Position>>> {
+        let Some(numbers) = self.joins.store(vec![join], true).await? else { return Ok(None) };
+        self.refresh(numbers).await.map(Some)
+    }
+
+    async fn refresh(&self, numbers: Vec<i64>) -> store::Result<Option<Position>> {
         if numbers.is_empty() {
             return Ok(None);
         }

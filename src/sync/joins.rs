@@ -11,13 +11,15 @@ use tokio::sync::{Mutex, mpsc, oneshot};
 
 use super::error_log::ErrorLog;
 use crate::plan::ProviderJoin;
-use crate::store::{self, Storage};
+use crate::store::{self, IdInRoom, Storage};
 
 const JOINS_PER_COMMIT: usize = 500;
 
 struct Waiting {
     joins: Vec<ProviderJoin>,
-    reply: oneshot::Sender<Vec<i64>>,
+    /// Then it has one join, whose user is assumed from its ID.
+    is_assumed: bool,
+    reply: oneshot::Sender<Option<Vec<i64>>>,
 }
 
 /// The callers are limited in number, and so is the queue.
@@ -34,9 +36,14 @@ impl JoinWriter {
     }
 
     /// Returns the numbers of the rules that have to be looked at again because of them.
-    pub async fn store(&self, joins: Vec<ProviderJoin>) -> store::Result<Vec<i64>> {
+    /// `None` if the user was assumed wrongly.
+    pub async fn store(
+        &self,
+        joins: Vec<ProviderJoin>,
+        is_assumed: bool,
+    ) -> store::Result<Option<Vec<i64>>> {
         let (reply, replied) = oneshot::channel();
-        let _ = self.sender.send(Waiting { joins, reply });
+        let _ = self.sender.send(Waiting { joins, is_assumed, reply });
         replied.await.map_err(|_| store::unconfirmed())
     }
 
@@ -57,7 +64,7 @@ impl JoinWriter {
         waiting: Vec<Waiting>,
     ) -> store::Result<()> {
         let (mut joins, mut callers, mut replies) = (Vec::new(), Vec::new(), Vec::new());
-        for Waiting { joins: own, reply } in waiting {
+        for Waiting { joins: own, reply, .. } in turn_away_mistaken(store, app_id, waiting).await? {
             callers.extend(own.iter().map(|_| replies.len()));
             joins.extend(own);
             replies.push((reply, BTreeSet::new()));
@@ -67,8 +74,36 @@ impl JoinWriter {
             replies[callers[position]].1.insert(number);
         }
         for (reply, numbers) in replies {
-            let _ = reply.send(numbers.into_iter().collect());
+            let _ = reply.send(Some(numbers.into_iter().collect()));
         }
         Ok(())
     }
+}
+
+/// Answers those whose user was assumed wrongly, and returns the rest.
+async fn turn_away_mistaken(
+    store: &impl Storage,
+    app_id: i32,
+    waiting: Vec<Waiting>,
+) -> store::Result<Vec<Waiting>> {
+    let (assumed, mut rest): (Vec<_>, Vec<_>) = waiting.into_iter().partition(|it| it.is_assumed);
+    if !assumed.is_empty() {
+        let ids: Vec<_> = assumed
+            .iter()
+            .map(|it| &it.joins[0])
+            .map(|ProviderJoin { provider_id, room, id, .. }| IdInRoom {
+                provider_id: *provider_id,
+                room: room.clone(),
+                id: id.clone(),
+            })
+            .collect();
+        for (one, user) in assumed.into_iter().zip(store.users_behind(app_id, &ids).await?) {
+            if user.is_none_or(|user| user == one.joins[0].user) {
+                rest.push(one);
+            } else {
+                let _ = one.reply.send(None);
+            }
+        }
+    }
+    Ok(rest)
 }

@@ -14,7 +14,6 @@ mod joins;
 mod lanes;
 mod replica;
 mod runner;
-mod user_lookup;
 mod webhook;
 mod writer;
 

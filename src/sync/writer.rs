@@ -39,14 +39,8 @@ impl<S: Storage> Writer<S> {
 
     /// Never returns.
     pub async fn run(self) {
-        let Engine { joins, users, replica, app_id, .. } = &*self.engine;
-        let store = &replica.store;
-        futures_util::future::join3(
-            self.run_steps(),
-            joins.run(store, *app_id),
-            users.run(store, *app_id),
-        )
-        .await;
+        let Engine { joins, replica, app_id, .. } = &*self.engine;
+        futures_util::future::join(self.run_steps(), joins.run(&replica.store, *app_id)).await;
     }
 
     async fn run_steps(&self) {

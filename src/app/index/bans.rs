@@ -45,8 +45,10 @@ struct Match {
 
 #[derive(Default)]
 pub(super) struct Bans {
-    /// A target is in one of these two.
-    single: Targets,
+    /// The targets with one rule. Networks are apart: a check tries many, and a small table stays
+    /// in the processor's cache.
+    names: Targets,
+    networks: Targets,
     overlapping: HashMap<Key, Overlapping>,
     /// How many ranges there are of each prefix length, so that a check tries only those. The flag
     /// tells IPv6 from IPv4.
@@ -90,9 +92,10 @@ impl Bans {
     /// Holds the rule as it is now, or not at all if it has ended.
     pub fn put(&mut self, rule: RuleBrief) {
         let Some(target) = Target::from_key(&rule.target_key) else { return };
-        let key = self.single.key(target.user(), target.room(), target.network());
+        let single = if target.network().is_some() { &mut self.networks } else { &mut self.names };
+        let key = single.key(target.user(), target.room(), target.network());
         let mut bans = self.overlapping.remove(&key).unwrap_or_default();
-        self.single.remove(key).into_iter().for_each(|ban| bans.insert(ban));
+        single.remove(key).into_iter().for_each(|ban| bans.insert(ban));
         let was_banned = !bans.by_id.is_empty();
         bans.remove(rule.id);
         if rule.is_active {
@@ -107,7 +110,7 @@ impl Bans {
         }
         match bans.by_id.first_key_value() {
             None => {}
-            Some((_, &only)) if bans.by_id.len() == 1 => self.single.insert(key, only),
+            Some((_, &only)) if bans.by_id.len() == 1 => single.insert(key, only),
             Some(_) => drop(self.overlapping.insert(key, bans)),
         }
     }
@@ -122,9 +125,10 @@ impl Bans {
         stale: bool,
     ) -> Verdict {
         let mut bans = Vec::new();
-        let mut add = |user, room, network| {
-            let key = self.single.key(user, room, network);
-            match self.single.get(key) {
+        let mut add = |user, room, network: Option<IpNet>| {
+            let single = if network.is_some() { &self.networks } else { &self.names };
+            let key = single.key(user, room, network);
+            match single.get(key) {
                 Some(ban) => bans.push(ban),
                 None => bans
                     .extend(self.overlapping.get(&key).into_iter().flat_map(Overlapping::longest)),

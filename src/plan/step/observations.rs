@@ -71,6 +71,8 @@ impl Step<'_> {
     pub(super) fn seen(&mut self, provider_id: i32, event: PresenceEvent) {
         let now = self.snapshot.now;
         let (mut denied, mut is_disputed) = (Privileges::NONE, false);
+        let is_in_hand = event.activity == Activity::Listed
+            && event.subjects().any(|it| self.is_being_removed(&(provider_id, it)));
         for subject in event.subjects() {
             let taken = self.snapshot.denied(provider_id, [subject.clone()]);
             // Those who only stay are listed by every sweep, and must not take turns in the slots.
@@ -105,7 +107,7 @@ impl Step<'_> {
             let job = RemovalJob::Streams { room: room.clone() };
             self.wake(JobId::removal(provider_id, &job), Urgency::Urgent);
         }
-        if denied.contains(Privileges::JOIN) {
+        if denied.contains(Privileges::JOIN) && !is_in_hand {
             let job = RemovalJob::Ban(Target::RoomUser { room, user });
             self.wake(JobId::removal(provider_id, &job), Urgency::Urgent);
         }

@@ -59,6 +59,19 @@ impl Step<'_> {
         }
     }
 
+    /// Whether a removal is under way, or will follow a rule that is only waiting its turn. A sweep
+    /// that asked for another would halve the speed at which a raid is removed.
+    pub(super) fn is_being_removed(&self, id: &SubjectId) -> bool {
+        let is_failing =
+            self.snapshot.subjects.get(id).is_some_and(|it| it.placement.failure.is_some());
+        self.snapshot.statuses(id).any(|(rule, status)| {
+            status.ban(rule).is_active(self.snapshot.now)
+                && taken_from_those_present(rule).contains(Privileges::JOIN)
+                && (status.outcome() == Some(Outcome::Pending)
+                    || status.state == State::Pending && !is_failing)
+        })
+    }
+
     /// The provider's rooms are read for as long as one of its bans is enforced on sight.
     pub(super) fn keep_sweeping(&mut self, id: &SubjectId, provider: &ProviderConfig) {
         let can_be_seen = id.1.target().is_some_and(|target| target.network().is_none());

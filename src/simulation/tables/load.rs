@@ -33,7 +33,7 @@ impl Tables {
         };
         let named = self.named_rules(scope);
         let open =
-            named.iter().filter_map(|number| self.rules.get(number)).filter(|it| is_open(it));
+            named.iter().filter_map(|number| self.rules.get(number)).filter(|it| it.is_active(now));
         let targets = open.filter(|_| !scope.is_shallow).map(|rule| &rule.target);
         for target in targets.chain(&scope.join_targets) {
             let joins = Some(self.joins_covered_by(target, now)).filter(|it| !it.is_empty());

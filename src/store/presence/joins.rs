@@ -4,12 +4,8 @@ use chrono::TimeDelta;
 
 use crate::plan::{MAX_SUBJECTS, ProviderJoin};
 use crate::store::database::Store;
-use crate::store::encoding::in_seconds;
+use crate::store::encoding::{column, in_seconds};
 use crate::store::error::Result;
-
-fn column<'a, T>(joins: &'a [ProviderJoin], field: impl Fn(&'a ProviderJoin) -> T) -> Vec<T> {
-    joins.iter().map(field).collect()
-}
 
 impl Store {
     pub(in crate::store) async fn write_joins(

@@ -35,7 +35,7 @@ async fn head(
     other_id: i64,
 ) -> Result<(Position, Option<Position>)> {
     let row = sqlx::query!(
-        r#"SELECT last_event, (SELECT nonce FROM events WHERE app_id = $1 AND id = last_event) AS nonce,
+        r#"SELECT last_event, last_nonce AS nonce,
                   other.id AS "other_id?", other.nonce AS other_nonce
            FROM apps LEFT JOIN events other ON other.app_id = $1 AND other.id = $2 WHERE apps.id = $1"#,
         app_id,
@@ -50,9 +50,7 @@ async fn head(
 impl Store {
     /// Each app's ID with its last event.
     pub async fn last_events(&self) -> Result<Vec<(i32, Position)>> {
-        let apps = sqlx::query!(
-            "SELECT id, last_event, (SELECT nonce FROM events WHERE app_id = apps.id AND id = last_event) FROM apps",
-        );
+        let apps = sqlx::query!("SELECT id, last_event, last_nonce AS nonce FROM apps",);
         let apps = apps.fetch_all(&self.pool).await?.into_iter();
         Ok(apps.map(|app| (app.id, Position { id: app.last_event, nonce: app.nonce })).collect())
     }

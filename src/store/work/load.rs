@@ -32,6 +32,9 @@ struct Loaded {
     webhook_ids: Vec<i32>,
     rules: Vec<RuleRow>,
     enforcements: Vec<EnforcementRow>,
+    /// Those of the rules, besides the ones that the scope names.
+    brought_subjects: Vec<(i32, Subject)>,
+    /// Only for the subjects of which something is stored.
     entries: Vec<EntryRow>,
     joins: Vec<(String, Vec<LiveJoin>)>,
     postponed: Vec<String>,
@@ -85,11 +88,11 @@ pub(in crate::store) async fn load(
         &scope.kick_targets.iter().map(Target::key).collect::<Vec<_>>(),
         SUBJECTS_PER_LOAD,
     );
-    from_json::<Loaded>(&text.fetch_one(db).await?)?.into_snapshot()
+    from_json::<Loaded>(&text.fetch_one(db).await?)?.into_snapshot(scope)
 }
 
 impl Loaded {
-    fn into_snapshot(self) -> Result<Snapshot> {
+    fn into_snapshot(self, scope: &Scope) -> Result<Snapshot> {
         let Self { now, last_event, settings, webhook_ids, .. } = self;
         let mut snapshot =
             Snapshot { now, last_event, settings, webhook_ids, ..Snapshot::default() };
@@ -100,6 +103,10 @@ impl Loaded {
         for row in self.enforcements {
             snapshot.enforcements.extend([row.read()?]);
         }
+        let unknown =
+            |id: (i32, Subject)| (id.clone(), SubjectEntry::new(Placement::new(id.1), Vec::new()));
+        snapshot.subjects =
+            scope.subjects.iter().cloned().chain(self.brought_subjects).map(unknown).collect();
         for EntryRow { provider_id, subject, placement, rooms, joined_at, arrived_at } in
             self.entries
         {

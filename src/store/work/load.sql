@@ -2,7 +2,7 @@
 -- or OFFSET 0, so that the plan uses an index whatever the statistics say.
 WITH provider AS (
     SELECT id, settings FROM providers WHERE app_id = $1 AND NOT retired
-), named_rule AS (
+), named_number AS (
     SELECT unnest($2::bigint[]) AS number
     UNION
     SELECT number FROM unnest($3::text[]) AS named (key),
@@ -11,6 +11,8 @@ WITH provider AS (
     SELECT number FROM unnest($14::text[]) AS named (of_user),
         LATERAL (SELECT number, status FROM rules WHERE app_id = $1 AND user_id = of_user OFFSET 0) rule
     WHERE status = 'active'
+), named_rule AS (
+    SELECT rule.* FROM named_number named, LATERAL (SELECT * FROM rules WHERE app_id = $1 AND number = named.number LIMIT 1) rule
 ), named_enforcement AS (
     SELECT enforcement.* FROM named_rule, provider,
         LATERAL (SELECT * FROM enforcements WHERE provider_id = provider.id AND rule_number = number LIMIT 1) enforcement
@@ -22,9 +24,7 @@ WITH provider AS (
     FROM (SELECT key, bool_or(needs_joins) AS needs_joins, sum(subjects) AS subjects FROM (
               SELECT unnest($15::text[]) AS key, true AS needs_joins, 0 AS subjects
               UNION ALL
-              SELECT target, true, 0 FROM named_rule,
-                  LATERAL (SELECT * FROM rules WHERE app_id = $1 AND number = named_rule.number LIMIT 1) rule
-              WHERE NOT $12 AND status = 'active'
+              SELECT target, true, 0 FROM named_rule WHERE NOT $12 AND status = 'active' AND coalesce(expires_at > now(), true)
               UNION ALL
               SELECT target, false, cardinality(subjects) FROM named_enforcement WHERE subjects IS NOT NULL
           ) parts GROUP BY key) summed
@@ -36,22 +36,30 @@ WITH provider AS (
             SELECT FROM covered_joins($1, of_user, in_room, network) WHERE needs_joins LIMIT $16) some_joins
     ) counted
     WHERE size > 0
-), subject AS (
-    SELECT * FROM unnest($4::integer[], $5::text[]) AS named (provider_id, key)
-    UNION
-    SELECT provider_id, unnest(target || CASE WHEN target NOT IN (SELECT key FROM sized WHERE is_postponed) THEN subjects END)
+), brought_subject AS (
+    SELECT provider_id, unnest(target || CASE WHEN target NOT IN (SELECT key FROM sized WHERE is_postponed) THEN subjects END) AS key
     FROM named_enforcement
-), enforcement AS (
-    TABLE named_enforcement
-    UNION
+    EXCEPT
+    SELECT * FROM unnest($4::integer[], $5::text[]) WHERE EXISTS (TABLE named_enforcement)
+), subject AS (
+    SELECT unnest($4::integer[]) AS provider_id, unnest($5::text[]) AS key
+    UNION ALL
+    TABLE brought_subject
+), other_enforcement AS (
     SELECT open.* FROM subject, LATERAL (
         SELECT * FROM enforcements WHERE provider_id = subject.provider_id AND target = key AND state <> 'released' OFFSET 0
-    ) open WHERE NOT $12
+    ) open WHERE NOT $12 AND rule_number NOT IN (TABLE named_number)
     UNION
-    SELECT other.* FROM (SELECT * FROM enforcements WHERE subjects && ARRAY(SELECT key FROM subject) OFFSET 0) other
-    WHERE NOT $12 AND EXISTS (SELECT FROM subject WHERE provider_id = other.provider_id AND key = ANY(subjects))
+    -- A GIN scan takes time with the square of its keys, so each gets about 50.
+    SELECT other.* FROM (
+        SELECT provider_id, array_agg(key) AS keys FROM (SELECT *, row_number() OVER () / 50 AS part FROM subject) numbered
+        WHERE NOT $12 GROUP BY provider_id, part
+    ) some_subjects, LATERAL (SELECT * FROM enforcements WHERE subjects && keys OFFSET 0) other
+    WHERE other.provider_id = some_subjects.provider_id AND rule_number NOT IN (TABLE named_number)
 ), rule AS (
-    SELECT rule.* FROM (TABLE named_rule UNION SELECT rule_number FROM enforcement) wanted,
+    TABLE named_rule
+    UNION ALL
+    SELECT rule.* FROM (SELECT DISTINCT rule_number AS number FROM other_enforcement) wanted,
         LATERAL (SELECT * FROM rules WHERE app_id = $1 AND number = wanted.number LIMIT 1) rule
 ), entry AS (
     SELECT provider_id, key AS subject, (
@@ -125,8 +133,10 @@ SELECT json_build_object(
     'settings', (SELECT coalesce(json_object_agg(id, settings), '{}') FROM provider),
     'webhook_ids', ARRAY(SELECT id FROM webhooks WHERE app_id = $1 ORDER BY id),
     'rules', ARRAY(SELECT rule FROM rule),
-    'enforcements', ARRAY(SELECT enforcement FROM enforcement),
-    'entries', ARRAY(SELECT json_build_array(provider_id, subject, placement, rooms, joined_at, arrived_at) FROM entry),
+    'enforcements', ARRAY(SELECT enforcement FROM (TABLE named_enforcement UNION ALL TABLE other_enforcement) enforcement),
+    'brought_subjects', ARRAY(SELECT json_build_array(provider_id, key) FROM brought_subject),
+    'entries', ARRAY(SELECT json_build_array(provider_id, subject, placement, rooms, joined_at, arrived_at)
+                     FROM (TABLE entry OFFSET 0) entry WHERE placement IS NOT NULL OR rooms IS NOT NULL),
     'joins', ARRAY(SELECT json_build_array(key, joins) FROM covered WHERE cardinality(joins) > 0),
     'postponed', ARRAY(SELECT key FROM sized WHERE is_postponed),
     'jobs', ARRAY(TABLE job),

@@ -125,17 +125,23 @@ impl<S: Storage> Run<'_, S> {
                 are_few && positions.iter().all(|&it| self.jobs[it].claim.attempts == 1)
             });
         }
-        // In reverse, users come before whole rooms, and those in one room are next to each other.
-        let targets: Vec<Part<Target>> = targets.into_iter().rev().collect();
+        // Those in one room are next to each other.
+        let targets: Vec<Part<Target>> = targets.into_iter().collect();
         let per_call = self.client.config.rooms().map_or(1, |support| support.users_per_call);
-        let in_one_room = |one: &Part<Target>, next: &Part<Target>| {
-            next.0.user().is_some() && next.0.room().is_some() && one.0.room() == next.0.room()
-        };
+        let in_one_room = |one: &Part<Target>, next: &Part<Target>| matches!((&one.0, &next.0), (Target::RoomUser { room: a, .. }, Target::RoomUser { room: b, .. }) if a == b);
         let (mut finding, mut removing) = (Vec::new(), Vec::new());
         for (room, positions) in &rooms {
             finding.push(self.find_streams(room, positions));
         }
-        for parts in targets.chunk_by(in_one_room).flat_map(|parts| parts.chunks(per_call)) {
+        let mut calls: Vec<_> =
+            targets.chunk_by(in_one_room).flat_map(|parts| parts.chunks(per_call)).collect();
+        // Users go before whole rooms, whose limit is low. And a raid's last users go before its
+        // first ones are removed again, once their rules are set.
+        calls.sort_by_cached_key(|parts| {
+            let woken_at = positions(parts).iter().map(|&it| self.jobs[it].claim.woken_at).min();
+            (parts[0].0.user().is_none(), woken_at)
+        });
+        for parts in calls {
             removing.push(self.remove(parts));
         }
         let (found, removed) = join(join_all(finding), join_all(removing)).await;

@@ -87,7 +87,7 @@ async fn a_change_whose_notification_is_lost_still_arrives() {
     app.ban(user_ban("ann", &["join"], "1h")).await;
     app.database
         .execute(
-            "UPDATE apps SET last_event = last_event + 1;
+            "UPDATE apps SET last_event = last_event + 1, last_nonce = NULL;
              UPDATE rules SET status = 'lifted', ended_at = now();
              INSERT INTO events (app_id, id, type, at, rule_number, data)
              SELECT app_id, last_event, 'rule.lifted', now(), number, '{}' FROM rules, apps",
