@@ -1,5 +1,7 @@
 //! Room calls that are passed on to a provider, under `compat.forward`.
 
+use std::time::{Duration, Instant};
+
 use bangate::simulator::Flow;
 use futures_util::future::join_all;
 use reqwest::Method;
@@ -67,13 +69,15 @@ async fn forwarded_calls_of_all_replicas_share_the_rate_limit() {
     let app = forwarding().start().await;
     let second = app.add_replica().await;
     let replicas = [&*app, &second.api].repeat(30);
+    let started = Instant::now();
     let answers = join_all(replicas.into_iter().map(|api| query(api, Method::GET, "ID"))).await;
     let served = answers.iter().filter(|answer| answer.status == 200).count();
     assert!(served > 0 && answers.iter().all(|answer| matches!(answer.status, 200 | 429)));
-    assert_eq!(
-        app.agora.with(|it, _| (it.calls("channels"), it.rate_limited())),
-        (served as u64, 0)
-    );
+    // A busy machine bunches calls on their way, so Agora may refuse one. It cannot hurry them:
+    // replicas that each took the 20 a second for themselves would be done in half this time.
+    let (sent, refused) = app.agora.with(|it, _| (it.calls("channels"), it.rate_limited()));
+    assert_eq!(sent - refused, served as u64);
+    assert!(started.elapsed() >= Duration::from_millis(50 * (sent - 1)), "{sent} calls");
 
     let list = "Action=DescribeSimpleStreamList&RoomId=r";
     assert_eq!(send(&app, &signed(), list).await["Code"], 104);

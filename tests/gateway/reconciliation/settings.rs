@@ -108,6 +108,8 @@ async fn switching_string_uids_on_makes_each_rule_anew_for_the_account() {
     let rule = app.ban(user_ban(7, &["join"], "1h")).await;
 
     restart_with(&mut app, |setup| setup.agora("string_uids", true)).await;
+    // Until the backfill reaches the rule, its state is the one from before the restart.
+    until_calls(&app.agora, "POST", 2).await;
     app.until_state(&rule, "agora", "enforced").await;
     let requests = app.agora.with(|it, _| it.requests());
     let creates = requests.iter().filter(|request| request.action == "POST");
