@@ -177,17 +177,17 @@ impl Remote {
         self.rules.retain(|rule| rule.gone_by > now);
         self.tombstones.retain(|rule| rule.gone_by > now);
         for write in self.unconfirmed.extract_if(.., |write| write.ends_at(subject) <= now) {
-            // No listing shows a stream's rule, so once no write can land any more, set it right blindly.
-            if write.expires_by > now {
-                match self.rules.first_mut() {
-                    Some(rule) if rule.condition == Condition::Condemned => {}
-                    Some(rule) => rule.condition = Condition::Unsure,
-                    None if write.privileges.is_empty() => {}
-                    None => self.rules.push(RemoteRule::possible(
-                        write.privileges,
-                        now,
-                        write.expires_by,
-                    )),
+            if subject.target().is_some() {
+                continue;
+            }
+            // No listing shows a stream's rule, so once no write can land any more, set it right
+            // blindly. Even a write that has run out may have cut a newer rule short.
+            match self.rules.first_mut() {
+                Some(rule) if rule.condition == Condition::Condemned => {}
+                Some(rule) => rule.condition = Condition::Unsure,
+                None if write.privileges.is_empty() || write.expires_by <= now => {}
+                None => {
+                    self.rules.push(RemoteRule::possible(write.privileges, now, write.expires_by))
                 }
             }
         }

@@ -23,7 +23,10 @@ impl Step<'_> {
         provider: &ProviderConfig,
         is_restored: bool,
     ) -> Option<()> {
-        let target = id.1.target().filter(|_| !provider.drain)?;
+        let target = id.1.target()?;
+        if provider.drain {
+            return self.forget_removals(id);
+        }
         let is_occupied = !self.snapshot.subjects.get(id)?.rooms.is_empty();
         let in_need = self.snapshot.statuses(id).filter(|(rule, status)| {
             let may_be_inside = match status.state {
@@ -44,6 +47,15 @@ impl Step<'_> {
                 Outcome::Pending.into()
             });
             self.enforcement(id.0, number)?.subjects.get_mut(&id.1)?.removal = Some(removal);
+        }
+        Some(())
+    }
+
+    /// Draining undoes what they did, so they have to be asked for again when it ends.
+    fn forget_removals(&mut self, id: &SubjectId) -> Option<()> {
+        let done = self.snapshot.statuses(id).filter(|(_, status)| status.removal.is_some());
+        for number in done.map(|(rule, _)| rule.number).collect::<Vec<_>>() {
+            self.enforcement(id.0, number)?.subjects.get_mut(&id.1)?.removal = None;
         }
         Some(())
     }

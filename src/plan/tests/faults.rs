@@ -175,6 +175,20 @@ fn a_stream_is_muted_again_once_an_unconfirmed_delete_can_no_longer_land() {
 }
 
 #[test]
+fn a_stream_is_muted_again_once_a_short_unconfirmed_mute_can_no_longer_land() {
+    let mut world = World::unsettled(BY_SUBJECT, Privileges::AUDIO);
+    world.placement = Placement::new(Subject::Stream { room: "a".into(), stream: "b".into() });
+    world.bans[0].end = End::At(world.now + seconds(5));
+    world.lose_an_answer();
+    world.bans[0].end = End::Never;
+    world.settle();
+
+    world.now += seconds(1200);
+    let rewrite = Action::Write { rule: Some(0), privileges: Privileges::AUDIO, end: End::Never };
+    assert_eq!(world.next_action(), Some(rewrite));
+}
+
+#[test]
 fn an_expired_rule_that_is_still_listed_is_no_drift_of_an_unconfirmed_one() {
     let mut world = World::unsettled(BY_SUBJECT, Privileges::JOIN);
     world.lose_an_answer();
