@@ -63,6 +63,17 @@ impl Database {
         result
     }
 
+    /// `statement` returns false, and does nothing, while it has to wait for a lock.
+    async fn run_once_unlocked(&self, statement: impl Fn(&mut World) -> bool) -> Result<()> {
+        let (mut is_done, mut waited) = (self.run(&statement).await?, TimeDelta::zero());
+        while !is_done && waited < LOCK_TIMEOUT {
+            let wait = (waited / 2).clamp(millis(2), millis(250));
+            self.0.world.sleep(wait).await;
+            (is_done, waited) = (self.run_idle(&statement).await?, waited + wait);
+        }
+        if is_done { Ok(()) } else { failure("the wait for the lock timed out") }
+    }
+
     /// For what a replica asks every second. Faults here would crowd out those that matter.
     async fn run_idle<T>(&self, statement: impl FnOnce(&mut World) -> T) -> Result<T> {
         self.0.until_running().await;
@@ -89,16 +100,11 @@ impl Storage for Database {
             let is_free = world.app_lock.is_none_or(|(_, ends_at)| ends_at <= world.now);
             if is_free {
                 world.app_lock = Some((id, world.now + IDLE_IN_TRANSACTION));
+                world.locked_joins.clear();
             }
             is_free
         };
-        let (mut has_lock, mut waited) = (self.run(try_lock).await?, TimeDelta::zero());
-        while !has_lock && waited < LOCK_TIMEOUT {
-            let wait = (waited / 2).clamp(millis(2), millis(250));
-            self.0.world.sleep(wait).await;
-            (has_lock, waited) = (self.run_idle(try_lock).await?, waited + wait);
-        }
-        if has_lock { Ok(locked) } else { failure("the wait for the lock timed out") }
+        self.run_once_unlocked(try_lock).await.map(|()| locked)
     }
 
     async fn read(&self, _: i32, scope: &Scope) -> Result<Snapshot> {
@@ -173,9 +179,19 @@ impl Storage for Database {
     }
 
     async fn record_joins(&self, id: i32, joins: &[ProviderJoin], ttl: TimeDelta) -> Result<()> {
-        self.run(|world| {
+        self.run_once_unlocked(|world| {
+            let ends_a_locked_one = |new: &ProviderJoin| {
+                world.locked_joins.contains(&(new.room.clone(), new.id.clone()))
+                    && world.tables.joins.iter().any(|old| old.is_ended_by(new))
+            };
+            if world.app_lock.is_some_and(|(_, ends_at)| ends_at > world.now)
+                && joins.iter().any(ends_a_locked_one)
+            {
+                return false;
+            }
             world.tables.record_joins(joins, ttl, world.now);
             world.compared((), |store| async move { store.record_joins(id, joins, ttl).await });
+            true
         })
         .await
     }
@@ -322,7 +338,13 @@ impl Locked {
 
 impl Transaction for Locked {
     async fn load(&mut self, scope: &Scope) -> Result<Snapshot> {
-        self.run(|world| world.load(scope)).await
+        self.run(|world| {
+            let snapshot = world.load(scope);
+            let read = snapshot.joins.values().flatten();
+            world.locked_joins.extend(read.map(|it| (it.room.clone(), it.id.clone())));
+            snapshot
+        })
+        .await
     }
 
     async fn commit(self, snapshot: &Snapshot, writes: &Writes) -> Result<(Position, Position)> {

@@ -11,6 +11,9 @@ use super::settings::Settings;
 use super::world::SharedWorld;
 use crate::time::{Timestamp, seconds};
 
+/// Each start lists the rules, and the calls that follow can crash again. That need never end.
+const MAX_CRASHES: u64 = 1000;
+
 pub(super) struct Process {
     pub world: SharedWorld,
     /// Which of the replicas it is.
@@ -33,7 +36,7 @@ impl Process {
         {
             let mut world = self.world.lock();
             let (faults, now) = (world.faults, world.now);
-            if world.chance(faults.crash) {
+            if world.chance(faults.crash) && world.count("crashes", 0) < MAX_CRASHES {
                 world.trace(None, format_args!("{} crashes", self.name));
                 world.count("crashes", 1);
                 world.records.note_fault(now);

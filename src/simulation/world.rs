@@ -40,6 +40,8 @@ pub(super) struct World {
     pub tables: Tables,
     /// The transaction that has the app's lock, and when the server would end it.
     pub app_lock: Option<(u64, Timestamp)>,
+    /// The rooms and IDs of the joins which that transaction has read.
+    pub locked_joins: BTreeSet<(String, String)>,
     pub postgres: Option<Postgres>,
     pub provider: Box<dyn Simulator>,
     pub records: Records,
@@ -83,6 +85,7 @@ impl SharedWorld {
                 is_rolling_out: false,
                 tables: Tables::default(),
                 app_lock: None,
+                locked_joins: BTreeSet::new(),
                 postgres: None,
                 provider,
                 records: Records::new(&scenario.targets),
@@ -194,6 +197,7 @@ impl World {
             alarm
         } else if self.is_rolling_out
             || self.tables.challenged_at.is_some()
+            || self.in_force().choices != self.intended.choices
             || jobs.any(|job| job.fence.is_some())
         {
             self.now

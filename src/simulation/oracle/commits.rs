@@ -7,8 +7,9 @@ use serde_json::Value;
 use crate::event::EventType;
 use crate::plan::{Command, JobId, JobKind, Slot, Snapshot, Writes};
 use crate::rule::{Privileges, Target, TargetParts};
+use crate::simulation::records::NEVER;
 use crate::simulation::world::World;
-use crate::time::Timestamp;
+use crate::time::{Timestamp, seconds};
 
 impl World {
     fn target_of_job(&self, job: &JobId) -> Option<usize> {
@@ -30,6 +31,14 @@ impl World {
             if std::mem::take(&mut watch.has_heard_of_create) && is_result {
                 watch.unanswered.pop();
                 watch.awaits_an_id = false;
+            }
+            // The replica may have crashed before it called, but the next one cannot know that.
+            if watch.planned_fence.is_some() && !is_result {
+                let stored = id.to_subject().and_then(|(_, it)| self.tables.placements.get(&it));
+                let intent = stored.and_then(|it| it.remote.unconfirmed.last());
+                // Its latest end allows for a write that lands ten minutes late.
+                let end = |expires_by| expires_by - seconds(600);
+                watch.unanswered.extend(intent.map(|it| (it.privileges, end(it.expires_by))));
             }
             watch.planned_fence = write.job.fence;
         }
@@ -114,7 +123,7 @@ impl World {
             .map(|it| it.end)
             .max();
         let stored = self.placement(target).into_iter().flat_map(|it| &it.remote.rules);
-        let given_up = stored.filter(|rule| rule.denies.is_empty());
+        let given_up = stored.filter(|rule| rule.surely_denies(now).is_empty());
         let ids: Vec<_> = given_up.filter_map(|rule| rule.id.clone()).collect();
         let watch = &mut self.records.watches[target];
         watch.planned_end = last_end;
@@ -126,8 +135,10 @@ impl World {
         let parts = serde_json::from_value::<TargetParts>(data["target"].take()).ok();
         let target = parts.and_then(|it| self.scenario.position(&Target::try_from(&it).ok()?));
         let watch = target.map(|target| &self.records.watches[target]);
-        let has_a_cause =
-            watch.map_or(self.joins_need_listings(), |it| it.is_disturbed || it.is_in_doubt);
+        // A create whose answer was lost may have prolonged the rule that was there.
+        let is_any_in_doubt = self.joins_need_listings()
+            || self.scenario.post_returns_same_id && self.records.last_fault_at > NEVER;
+        let has_a_cause = watch.map_or(is_any_in_doubt, |it| it.is_disturbed || it.is_in_doubt);
         if !has_a_cause && self.scenario.faults.unlisted == 0.0 {
             self.fail("no false drift", target, format!("reported {}", data["drift"]));
         }

@@ -47,8 +47,14 @@ impl World {
     pub(super) fn possible_holders(&self, room: &str, id: &str, since: Timestamp) -> Vec<&Join> {
         let all = self.requests_for(room, id);
         let holders = all.iter().filter(|it| {
+            // Of joins that are stored together, only those of the last user count.
+            let is_outrun = |other: &JoinRequest| {
+                let mut again = all.iter().filter(|again| again.join.user == it.join.user);
+                again.any(|it| it.asked_at <= other.stored_by() && it.stored_by() >= other.asked_at)
+            };
             let has_taken_it = |other: &&JoinRequest| {
                 other.join.user != it.join.user
+                    && !is_outrun(other)
                     && other.asked_at > it.stored_by().max(self.records.last_rewind_at)
                     && other.answered_at.is_some_and(|at| at < since)
             };

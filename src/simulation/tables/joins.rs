@@ -12,6 +12,10 @@ use crate::rule::{State, Target};
 use crate::time::Timestamp;
 
 impl JoinRow {
+    pub fn is_ended_by(&self, new: &ProviderJoin) -> bool {
+        (&self.join.room, &self.join.id) == (&new.room, &new.id) && self.join.user != new.user
+    }
+
     /// Whether a rule on this target, in the app's terms, covers the person.
     pub(super) fn is_covered_by(&self, target: &Target) -> bool {
         let ProviderJoin { room, user, ip, .. } = &self.join;
@@ -33,7 +37,7 @@ impl Tables {
             if last.is_some_and(|it| it.user != join.user) {
                 continue;
             }
-            self.joins.retain(|it| !has_its_id(&it.join, join) || it.join.user == join.user);
+            self.joins.retain(|it| !it.is_ended_by(join));
             match self
                 .joins
                 .iter_mut()

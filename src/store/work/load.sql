@@ -91,13 +91,15 @@ WITH provider AS (
     ) seen ON true
 ), covered AS (
     -- Two users who take one ID at the same moment are both stored. The later one has it.
+    -- A join that takes the ID from them waits for this row lock, and then finds the step's rules.
+    -- One that is taking it already has the row locked, and so the ID is left out.
     SELECT key, ARRAY(
         SELECT json_build_array(provider_id, room, id, is_given, expires_at) FROM (
             SELECT provider_id, room, id, bool_or(is_given) AS is_given, max(expires_at) AS expires_at,
                    row_number() OVER (PARTITION BY provider_id ORDER BY max(expires_at) DESC, room, id) AS rank
             FROM covered_joins($1, of_user, in_room, network) own
             WHERE user_id = (SELECT user_id FROM joins WHERE (provider_id, room, id) = (own.provider_id, own.room, own.id)
-                             ORDER BY joined_at DESC, user_id LIMIT 1)
+                             ORDER BY joined_at DESC, user_id LIMIT 1 FOR KEY SHARE SKIP LOCKED)
             GROUP BY provider_id, room, id
         ) its WHERE rank <= $16 ORDER BY expires_at DESC, provider_id, room, id
     ) AS joins

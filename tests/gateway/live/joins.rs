@@ -65,26 +65,56 @@ async fn right_person_a_join_and_a_ban_that_cross_on_two_replicas_end_in_a_denia
     eventually("all who got a token are banned", async || let_in.iter().all(is_held)).await;
 }
 
-#[tokio::test]
-async fn right_person_a_join_that_a_bans_transaction_missed_is_found_by_its_recheck() {
-    let app = with_own_ids().start().await;
+/// Bans ann. `meanwhile` runs when the ban has read the joins, and waits to store itself until the
+/// connection that `meanwhile` is given has been dropped.
+async fn ban_ann_slowly(app: &TestApp, meanwhile: impl AsyncFnOnce(sqlx::PgConnection)) -> Value {
     for provider in ["agora", "zego"] {
-        crate::guarantees::kit::reconcile(&app, provider).await;
+        crate::guarantees::kit::reconcile(app, provider).await;
     }
     app.until_no_work().await;
-    // The ban has read the joins, and waits to store itself.
     let mut blocker = app.database.connect().await;
     sqlx::raw_sql("BEGIN; LOCK TABLE kicks IN SHARE MODE").execute(&mut blocker).await.unwrap();
-    let joining = async {
+    let interfering = async {
         let waiting = "pg_locks WHERE NOT granted AND relation = 'kicks'::regclass
                        AND database = (SELECT oid FROM pg_database WHERE datname = current_database())";
         app.database.until_count(waiting, 1).await;
+        meanwhile(blocker).await;
+    };
+    tokio::join!(app.post("/v1/rules", user_ban("ann", &["join"], "1h")), interfering).0.expect(201)
+}
+
+#[tokio::test]
+async fn right_person_a_join_that_a_bans_transaction_missed_is_found_by_its_recheck() {
+    let app = with_own_ids().start().await;
+    ban_ann_slowly(&app, async |blocker| {
         assert_eq!(issue_token(&app, "ann", "lobby", IP, "1").await["allowed"]["join"], true);
         drop(blocker);
-    };
-    tokio::join!(app.post("/v1/rules", user_ban("ann", &["join"], "1h")), joining).0.expect(201);
+    })
+    .await;
     eventually("the join is banned", async || denied_in(&app, "lobby", "1") == [Denied::JOIN; 2])
         .await;
+}
+
+#[tokio::test]
+async fn right_person_a_join_that_takes_an_id_waits_for_a_ban_on_its_last_holder() {
+    let app = with_own_ids().start().await;
+    issue_token(&app, "ann", "lobby", IP, "1").await;
+    let rule = ban_ann_slowly(&app, async |blocker| {
+        let unblocking = async {
+            let waiting = "pg_stat_activity WHERE datname = current_database()
+                           AND wait_event = 'transactionid' AND query LIKE 'WITH given AS%'";
+            app.database.until_count(waiting, 1).await;
+            drop(blocker);
+        };
+        let (verdict, ()) =
+            tokio::join!(issue_token(&app, "bob", "lobby", OTHER_IP, "1"), unblocking);
+        assert_eq!(verdict["allowed"]["join"], true);
+    })
+    .await;
+    for provider in ["agora", "zego"] {
+        app.until_state(&rule, provider, "standby").await;
+    }
+    eventually("the number is free", async || app.live_rules() == [0, 0]).await;
 }
 
 #[tokio::test]
