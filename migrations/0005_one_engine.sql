@@ -67,13 +67,14 @@ SET statuses = jsonb_build_object(e.target, jsonb_build_object(
 FROM removals r
 WHERE (r.provider_id, r.target) = (e.provider_id, e.target) AND kick_id IS NULL AND state IN ('enforced', 'standby');
 
+-- A stream that is not muted still shows as pending, since `enforced` is checked against the lease.
 UPDATE enforcements e
 SET subjects = streams.subjects,
     statuses = coalesce(e.statuses, jsonb_build_object(e.target, jsonb_build_object('state', e.state))) || streams.statuses
 FROM (
     SELECT e.provider_id, rule_number, array_agg(subject ORDER BY subject) AS subjects,
            jsonb_object_agg(subject, jsonb_build_object(
-               'state', CASE WHEN state = 'releasing' THEN 'releasing' ELSE 'pending' END)) AS statuses
+               'state', CASE WHEN state = 'releasing' THEN 'releasing' ELSE 'enforced' END)) AS statuses
     FROM placements p
     CROSS JOIN unnest(ARRAY['r' || stream_room, 'u' || stream_user, 'm' || stream_room || E'\x1f' || stream_user]) AS covering (key)
     JOIN enforcements e ON e.provider_id = p.provider_id AND e.target = key AND state <> 'released' AND privileges & 6 <> 0
