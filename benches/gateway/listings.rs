@@ -52,7 +52,8 @@ async fn time_reconciliations(rig: &Rig, what: &str, runs: usize, (matched, fore
         times.0.push(started.elapsed());
         assert_eq!((&counts["matched"], &counts["foreign"]), (&json!(matched), &json!(foreign)));
     }
-    assert_eq!(rig.app.agora.with(|it, _| it.total_calls() - it.calls("GET")), 0);
+    let writes = ["POST", "PUT", "DELETE"].map(|it| rig.app.agora.with(|agora, _| agora.calls(it)));
+    assert_eq!(writes, [0; 3]);
     let figure =
         format!("{:.0} ms, peak memory {:.0} MB", times.median_ms(), rig.memory_mb("VmHWM"));
     line(format!("reconciling {what}"), figure);

@@ -18,14 +18,15 @@ pub async fn latency() {
 
 /// Counts those that a ban waits for, by how much longer it takes when each is slowed down.
 async fn round_trips() {
-    const DELAY: Duration = Duration::from_millis(40);
+    // Short enough that the waiting caller's periodic read does not get in between.
+    const DELAYS_MS: [u64; 2] = [5, 20];
     let mut rig = Rig::start(TestApp::setup().without("zego")).await;
     let proxy = Proxy::to(&rig.app.database).await;
     rig.stop().await;
     rig.app.setup = proxy.route(&rig.app.setup);
     rig.start_again().await;
     let mut medians = Vec::new();
-    for delay in [DELAY, 2 * DELAY] {
+    for delay in DELAYS_MS.map(Duration::from_millis) {
         proxy.delay_answers(delay);
         let mut times = Times::default();
         for user in rig::fresh_users(20) {
@@ -37,7 +38,7 @@ async fn round_trips() {
         }
         medians.push(times.median_ms());
     }
-    let count = (medians[1] - medians[0]) / DELAY.as_millis() as f64;
+    let count = (medians[1] - medians[0]) / (DELAYS_MS[1] - DELAYS_MS[0]) as f64;
     at_most("round trips to Postgres from request to enforced", count.round(), 10.0);
 }
 

@@ -49,7 +49,7 @@ pub(super) async fn open_pool(options: PgConnectOptions, max_connections: u32) -
     first.close().await?;
 
     let checks = Arc::new(Checks::default());
-    let checks_of_new = Arc::clone(&checks);
+    let (checks_of_new, samples) = (Arc::clone(&checks), Arc::clone(&checks));
     let pool = PgPoolOptions::new()
         .max_connections(max_connections)
         .acquire_timeout(ACQUIRE_WITHIN)
@@ -71,11 +71,15 @@ pub(super) async fn open_pool(options: PgConnectOptions, max_connections: u32) -
                 Ok(true)
             })
         })
-        .after_release(|connection, _| {
+        .after_release(move |connection, _| {
+            let checks = Arc::clone(&samples);
             Box::pin(async move {
                 // This takes no round trip unless a query or a transaction was abandoned.
                 // Such a query counts against the pool's size for as long as it runs.
                 within(STALL, connection.flush()).await?;
+                if checks.takes_sample() {
+                    checks.run(connection).await?;
+                }
                 // Or it would keep room for the longest statement that it has ever carried.
                 connection.shrink_buffers();
                 Ok(true)
@@ -86,8 +90,9 @@ pub(super) async fn open_pool(options: PgConnectOptions, max_connections: u32) -
 
 /// Checks that connections lead to a server that answers and takes writes.
 ///
-/// A check costs a round trip, so connections in constant use are only sampled. They all share a
-/// server: once one fails, each is checked before its next use.
+/// A check costs a round trip, so connections in constant use are only sampled, when they come
+/// back and nobody waits for them. They all share a server: once one fails, each is checked before
+/// its next use.
 #[derive(Default)]
 struct Checks {
     sampled_at: Mutex<Option<Instant>>,
@@ -96,10 +101,12 @@ struct Checks {
 
 impl Checks {
     fn is_due(&self, idle_for: Duration) -> bool {
+        idle_for >= CHECK_IF_IDLE_FOR || is_recent(*self.failed_at.lock(), CHECK_IF_IDLE_FOR)
+    }
+
+    fn takes_sample(&self) -> bool {
         let mut sampled_at = self.sampled_at.lock();
-        let is_due = idle_for >= CHECK_IF_IDLE_FOR
-            || is_recent(*self.failed_at.lock(), CHECK_IF_IDLE_FOR)
-            || !is_recent(*sampled_at, SAMPLE_EVERY);
+        let is_due = !is_recent(*sampled_at, SAMPLE_EVERY);
         if is_due {
             *sampled_at = Some(Instant::now());
         }

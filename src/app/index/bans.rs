@@ -115,6 +115,30 @@ impl Bans {
         }
     }
 
+    /// All are hashed before any is looked up, so that the processor can fetch them together.
+    fn keys_covering(
+        &self,
+        user: Option<&str>,
+        room: Option<&str>,
+        ip: Option<IpAddr>,
+    ) -> Vec<(&Targets, Key)> {
+        let Self { names, networks, range_lengths, .. } = self;
+        let mut keys = Vec::with_capacity(4 + range_lengths.len());
+        for (user, room) in [(user, None), (None, room), (room.and(user), user.and(room))] {
+            if user.or(room).is_some() {
+                keys.push((names, names.key(user, room, None)));
+            }
+        }
+        if let Some(ip) = ip {
+            let lengths = range_lengths.keys().filter(|it| it.0 == ip.is_ipv6());
+            let ranges = lengths.filter_map(|it| Some(IpNet::new(ip, it.1).ok()?.trunc()));
+            for network in ranges.chain([ip.into()]) {
+                keys.push((networks, networks.key(None, None, Some(network))));
+            }
+        }
+        keys
+    }
+
     /// Matches every target that the parts cover.
     pub fn check(
         &self,
@@ -125,24 +149,11 @@ impl Bans {
         stale: bool,
     ) -> Verdict {
         let mut bans = Vec::new();
-        let mut add = |user, room, network: Option<IpNet>| {
-            let single = if network.is_some() { &self.networks } else { &self.names };
-            let key = single.key(user, room, network);
+        for (single, key) in self.keys_covering(user, room, ip) {
             match single.get(key) {
                 Some(ban) => bans.push(ban),
                 None => bans
                     .extend(self.overlapping.get(&key).into_iter().flat_map(Overlapping::longest)),
-            }
-        };
-        for (user, room) in [(user, None), (None, room), (room.and(user), user.and(room))] {
-            if user.or(room).is_some() {
-                add(user, room, None);
-            }
-        }
-        if let Some(ip) = ip {
-            add(None, None, Some(ip.into()));
-            for &(_, length) in self.range_lengths.keys().filter(|it| it.0 == ip.is_ipv6()) {
-                add(None, None, IpNet::new(ip, length).ok().map(|range| range.trunc()));
             }
         }
         bans.retain(|ban| ban.expires_ms() > now.timestamp_millis());

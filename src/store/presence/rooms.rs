@@ -15,10 +15,12 @@ impl Store {
     ) -> Result<Option<Vec<String>>> {
         sqlx::query_scalar!(
             "SELECT CASE WHEN
-                 EXISTS (SELECT FROM pools, LATERAL (
+                 EXISTS (SELECT FROM pools, unnest('{standby,reserved}'::slot[]) AS waits (its_slot), LATERAL (
                              SELECT FROM placements
-                             WHERE (provider_id, pool) = (pools.provider_id, pools.pool) AND slot IN ('standby', 'reserved')
-                               AND left(subject, 1) <> 'i' LIMIT 1) waiting
+                             WHERE (provider_id, pool, slot) = (pools.provider_id, pools.pool, its_slot)
+                               AND left(subject, 1) <> 'i'
+                             -- The order keeps the plan on the index, and off a scan of the table.
+                             ORDER BY seen_at NULLS FIRST LIMIT 1) waiting
                          WHERE provider_id = $2)
                  OR $3 AND EXISTS (SELECT FROM rules WHERE app_id = $1 AND status = 'active' AND privileges & 6 IN (2, 4))
                  OR $4 AND EXISTS (SELECT FROM state_counts WHERE provider_id = $2 AND state <> 'unsupported' AND count > 0)

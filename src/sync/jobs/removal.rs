@@ -128,7 +128,10 @@ impl<S: Storage> Run<'_, S> {
         // Those in one room are next to each other.
         let targets: Vec<Part<Target>> = targets.into_iter().collect();
         let per_call = self.client.config.rooms().map_or(1, |support| support.users_per_call);
-        let in_one_room = |one: &Part<Target>, next: &Part<Target>| matches!((&one.0, &next.0), (Target::RoomUser { room: a, .. }, Target::RoomUser { room: b, .. }) if a == b);
+        let in_one_room = |(one, _): &Part<Target>, (next, _): &Part<Target>| {
+            [one, next].iter().all(|it| matches!(it, Target::RoomUser { .. }))
+                && one.room() == next.room()
+        };
         let (mut finding, mut removing) = (Vec::new(), Vec::new());
         for (room, positions) in &rooms {
             finding.push(self.find_streams(room, positions));
