@@ -34,7 +34,8 @@ def follow_a_person(client: AuthenticatedClient) -> None:
     assert isinstance(present, models.PresencePage), present
     assert ("usr_2mq9xd", "1001") in [(it.user, it.id) for it in present.data], present
     erased = create_erasure.sync(client=client, body=models.NewErasure(user="usr_gen"))
-    assert isinstance(erased, models.Erasure) and erased.joins == 2, erased
+    # One for each of the demo's providers.
+    assert isinstance(erased, models.Erasure) and erased.joins == 3, erased
 
 
 def main(url: str, key: str) -> None:
