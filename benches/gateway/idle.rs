@@ -37,7 +37,10 @@ async fn with_apps(apps: usize, reconcile_every: &str) -> f64 {
     });
     let started = Instant::now();
     rig.start_again().await;
-    let (ready, pages) = (started.elapsed(), idle_pages(&rig).await);
+    let ready = started.elapsed();
+    // Each connection reads the catalogs when it first prepares a statement, which is no idle load.
+    tokio::time::sleep(Duration::from_secs(70)).await;
+    let pages = idle_pages(&rig).await;
     let ban = Times::of(50, async |turn| drop(rig.ban(user_ban(turn + 1, &["join"], "1h")).await));
     let ban = ban.await.median_ms();
     line(
@@ -49,8 +52,9 @@ async fn with_apps(apps: usize, reconcile_every: &str) -> f64 {
 
 /// With nothing to do but answer Prometheus.
 pub async fn idle_pages(rig: &Rig) -> f64 {
-    const SPAN: Duration = Duration::from_secs(30);
-    const SCRAPES: u32 = 2;
+    // So that it holds one reconciliation of each provider, at the default.
+    const SPAN: Duration = Duration::from_secs(60);
+    const SCRAPES: u32 = 4;
     let pages = async || -> i64 {
         let query = sqlx::query_scalar(
             "SELECT blks_hit + blks_read FROM pg_stat_database WHERE datname = current_database()",
