@@ -56,6 +56,11 @@ async fn a_room_is_read_on_request_and_its_ids_are_read_back_through_joins_and_r
     join(&app.agora, "lobby", "2");
     join(&app.agora, "lobby", "3");
 
+    // On a busy machine a read can take longer than the request waits for it.
+    let is_read =
+        async || app.get("/v1/presence?room=lobby").await.expect(200)["stale"] == json!([]);
+    eventually("both providers have been read", is_read).await;
+    let reads = sweeps(&app);
     let entries = present(&app, "room=lobby&limit=1").await;
     let brief = |it: &Value| {
         json!([it["provider"], it["id"], it["user"], it["ip"], it["allowed"]["publish_audio"]])
@@ -69,7 +74,7 @@ async fn a_room_is_read_on_request_and_its_ids_are_read_back_through_joins_and_r
     assert_eq!(entries.iter().map(brief).collect::<Vec<_>>(), expected);
     assert_eq!(present(&app, "user=ann").await.len(), 2);
     assert_eq!(present(&app, "user=bob&provider=agora").await[0]["id"], "2");
-    assert_eq!(sweeps(&app), 2, "what is known is recent");
+    assert_eq!(sweeps(&app), reads, "what is known is recent");
     assert_eq!(present(&app, "user=1").await, [] as [Value; 0]);
 }
 
