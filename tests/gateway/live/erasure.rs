@@ -112,6 +112,8 @@ async fn an_erasure_finds_the_events_that_have_outlasted_their_rule() {
     app.zego.fail_all("DelForbidUserRule", Fault::Status(503));
     app.delete(&format!("/v1/rules/{}", rule["id"].as_str().unwrap())).await.expect(200);
     app.restart_after("2 days").await;
+    // This pruning has to be over before the release, or it would take the rule too.
+    app.database.until_count("events WHERE type = 'rule.lifted'", 0).await;
     app.zego.clear_faults();
     app.until_state(&rule, "zego", "released").await;
     app.restart().await;
@@ -130,7 +132,7 @@ async fn a_replica_that_missed_the_lift_of_an_erased_rule_stops_denying() {
     eventually("it denies", async || !may_join().await).await;
     app.until_no_work().await;
 
-    behind.signal(nix::sys::signal::Signal::SIGSTOP);
+    behind.stall();
     eventually("it is lifted and erased", async || {
         app.delete(&format!("/v1/rules/{}", rule["id"].as_str().unwrap())).await;
         erase(&app, json!({"user": 7})).await.status == 200

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use chrono::{TimeDelta, Utc};
 use nix::sys::signal::Signal;
-use sqlx::Executor;
+use sqlx::{Executor, PgConnection};
 
 use crate::guarantees::kit::*;
 use crate::support::*;
@@ -69,7 +69,7 @@ async fn a_stalled_replica_that_wakes_up_overwrites_nothing() {
     let rule = submit(&stalled.api, join_ban(7)).await;
     until_calls(&app.agora, "POST", 1).await;
     until_calls(&app.zego, ZEGO_SET, 1).await;
-    stalled.signal(Signal::SIGSTOP);
+    stalled.stall();
 
     app.restart().await;
     until_all(&app, 1, "enforced").await;
@@ -93,12 +93,13 @@ async fn a_stalled_replica_that_wakes_up_overwrites_nothing() {
     assert_eq!(writes(), writes_before);
 }
 
-async fn until_blocked_on(app: &TestApp, table: &str) {
+async fn until_someone_waits_for(app: &TestApp, blocker: &mut PgConnection) {
+    let pid = sqlx::query_scalar("SELECT pg_backend_pid()").fetch_one(blocker);
+    let pid: i32 = pid.await.unwrap();
     let waiting = format!(
-        "pg_locks WHERE NOT granted AND relation = '{table}'::regclass
-         AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
+        "pg_stat_activity WHERE datname = current_database() AND {pid} = ANY(pg_blocking_pids(pid))"
     );
-    eventually("the gateway waits for the table", async || app.database.count(&waiting).await > 0)
+    eventually("the gateway waits for a lock", async || app.database.count(&waiting).await > 0)
         .await;
 }
 
@@ -107,12 +108,15 @@ async fn a_replica_that_stalls_inside_a_transaction_does_not_block_the_others() 
     let app = TestApp::setup().without("zego").start().await;
     let stalled = Process::serve(&app.setup.toml()).await;
     let mut blocker = app.database.connect().await;
-    blocker.execute("BEGIN; LOCK TABLE rules IN SHARE MODE").await.unwrap();
-    let api = stalled.api.clone();
+    // A lock on a table would also hold up the steps that both replicas run by themselves.
+    let same_key =
+        "BEGIN; INSERT INTO idempotency_keys SELECT id, 'held', '', '0', now() FROM apps";
+    blocker.execute(same_key).await.unwrap();
+    let api = stalled.api.with_header("Idempotency-Key", "held");
     let unanswered = tokio::spawn(async move { api.post("/v1/rules", join_ban(1)).await });
-    until_blocked_on(&app, "rules").await;
-    stalled.signal(Signal::SIGSTOP);
-    blocker.execute("COMMIT").await.unwrap();
+    until_someone_waits_for(&app, &mut blocker).await;
+    stalled.stall();
+    blocker.execute("ROLLBACK").await.unwrap();
 
     let api = app.with_header("Idempotency-Key", "past-the-stalled-one");
     let is_accepted = async || api.post("/v1/rules", join_ban(2)).await.status == 201;
@@ -133,7 +137,7 @@ async fn a_reconciliation_that_was_taken_over_stores_nothing_of_its_listing() {
     let api = app.replica().api.clone();
     tokio::spawn(async move { api.post("/v1/providers/agora/reconcile", json!({})).await });
     until_calls(&app.agora, "GET", listings + 1).await;
-    until_blocked_on(&app, "foreign_rules").await;
+    until_someone_waits_for(&app, &mut blocker).await;
 
     // No later listing succeeds.
     app.agora.fail_all("GET", Fault::Status(503));

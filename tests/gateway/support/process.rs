@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::process::{ExitStatus, Stdio};
 
 use nix::sys::signal::{Signal, kill};
+use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
 use nix::unistd::Pid;
 use serde_json::Value;
 use tempfile::TempDir;
@@ -78,6 +79,13 @@ impl Process {
 
     pub fn signal(&self, signal: Signal) {
         kill(Pid::from_raw(self.id() as i32), signal).unwrap();
+    }
+
+    /// Returns once all its threads have stopped. On a busy machine they run on after the signal.
+    pub fn stall(&self) {
+        self.signal(Signal::SIGSTOP);
+        let status = waitpid(Pid::from_raw(self.id() as i32), Some(WaitPidFlag::WUNTRACED));
+        assert!(matches!(status, Ok(WaitStatus::Stopped(..))), "{status:?}");
     }
 
     pub async fn exit_status(&mut self) -> ExitStatus {
