@@ -3,18 +3,20 @@
 use std::net::TcpListener;
 use std::time::Duration;
 
-use actix_web::dev::Server;
+use actix_web::body::BoxBody;
+use actix_web::dev::{Server, ServiceRequest, ServiceResponse};
 use actix_web::http::{StatusCode, header};
-use actix_web::middleware::from_fn;
+use actix_web::middleware::{Next, from_fn};
 use actix_web::web::{self, Data, ServiceConfig};
-use actix_web::{HttpRequest, HttpResponse, HttpServer, ResponseError, guard};
+use actix_web::{Error, HttpRequest, HttpResponse, HttpServer, ResponseError, guard};
 use utoipa_actix_web::AppExt;
 use utoipa_swagger_ui::{Config, SwaggerUi};
 
+use super::unread_body::ChunkedBody;
 use super::{
     Context, Problem, auth, batch, callbacks, check, compat, console, erasures, events, gate,
     joins, kicks, metrics, observe, openapi, presence, previews, probes, providers, rules,
-    unread_body, webhooks,
+    webhooks,
 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -71,8 +73,7 @@ pub(crate) fn serve(
         actix_web::App::new()
             .app_data(Data::clone(&context))
             .app_data(Data::clone(&document))
-            .wrap(from_fn(observe::observe))
-            .wrap(from_fn(unread_body::close_connection))
+            .wrap(from_fn(around_each_request))
             .configure(|routes| match which {
                 Routes::All => all_routes(routes, &document),
                 Routes::CallbacksOnly => drop(routes.service(callbacks::receive)),
@@ -86,6 +87,19 @@ pub(crate) fn serve(
         .tcp_nodelay(true)
         .listen(listener)?
         .run())
+}
+
+/// One middleware for both, since each layer costs every check its allocations.
+async fn around_each_request(
+    mut request: ServiceRequest,
+    next: Next<BoxBody>,
+) -> Result<ServiceResponse, Error> {
+    let chunked_body = ChunkedBody::of(&mut request);
+    let response = observe::observe(request, next).await?;
+    Ok(match chunked_body {
+        Some(body) => body.keep_until_sent(response),
+        None => response,
+    })
 }
 
 async fn unrouted(request: HttpRequest, document: Data<utoipa::openapi::OpenApi>) -> HttpResponse {

@@ -9,27 +9,29 @@ use std::pin::Pin;
 use std::rc::Rc;
 use std::task::{Context, Poll};
 
+use actix_web::HttpMessage;
 use actix_web::body::{BodySize, BoxBody, MessageBody};
 use actix_web::dev::{Payload, ServiceRequest, ServiceResponse};
 use actix_web::http::header;
-use actix_web::middleware::Next;
 use actix_web::web::Bytes;
-use actix_web::{Error, HttpMessage};
 use futures_util::{StreamExt, stream};
 
-pub(super) async fn close_connection(
-    mut request: ServiceRequest,
-    next: Next<impl MessageBody + 'static>,
-) -> Result<ServiceResponse, Error> {
-    if !request.headers().contains_key(header::TRANSFER_ENCODING) {
-        return Ok(next.call(request).await?.map_into_boxed_body());
+/// A request's body, which its handler reads but does not own.
+pub(super) struct ChunkedBody(Rc<RefCell<Payload>>);
+
+impl ChunkedBody {
+    pub fn of(request: &mut ServiceRequest) -> Option<Self> {
+        request.headers().get(header::TRANSFER_ENCODING)?;
+        let held = Rc::new(RefCell::new(request.take_payload()));
+        let shared = Rc::clone(&held);
+        let chunks = stream::poll_fn(move |context| shared.borrow_mut().poll_next_unpin(context));
+        request.set_payload(Payload::Stream { payload: Box::pin(chunks) });
+        Some(Self(held))
     }
-    let held = Rc::new(RefCell::new(request.take_payload()));
-    let shared = Rc::clone(&held);
-    let chunks = stream::poll_fn(move |context| shared.borrow_mut().poll_next_unpin(context));
-    request.set_payload(Payload::Stream { payload: Box::pin(chunks) });
-    let response = next.call(request).await?;
-    Ok(response.map_body(|_, body| Holding { body: body.boxed(), _request_body: held }.boxed()))
+
+    pub fn keep_until_sent(self, response: ServiceResponse) -> ServiceResponse {
+        response.map_body(|_, body| Holding { body, _request_body: self.0 }.boxed())
+    }
 }
 
 /// The body of an answer, which keeps the request's alive.

@@ -5,6 +5,7 @@
 //! database no longer has the event that it came to, as after a failover, it loads everything again.
 
 mod bans;
+mod target_bans;
 mod targets;
 
 use std::net::IpAddr;
