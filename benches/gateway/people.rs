@@ -86,6 +86,7 @@ pub async fn raid() {
             format!("{USERS} users out of {rooms} rooms in"),
             format!("{took:.1} s, of {allowed} that the limit needs"),
         );
+        line("calls made by then", zego.with(|it, _| it.calls("KickoutUser")));
         at_most("that / the limit", took / allowed, 1.25);
         at_most("calls refused", zego.with(|it, _| it.rate_limited()) as f64, 0.0);
     }

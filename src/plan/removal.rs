@@ -11,7 +11,7 @@ use super::job::{Claim, RemovalJob};
 use super::schedule::{Schedule, Urgency};
 use super::snapshot::Snapshot;
 use crate::provider::{Failure, ProviderConfig, Subject};
-use crate::rule::{Outcome, Privileges, Removal, Target};
+use crate::rule::{Outcome, Privileges, Removal, State, Target};
 use crate::time::{Timestamp, seconds};
 
 /// A late kick would hit someone who came back in good standing.
@@ -133,6 +133,13 @@ impl Context<'_> {
             (true, _) => Task::Remove(vec![target.clone()]),
             (false, _) => look_into(rooms),
         }
+    }
+
+    /// Whether the provider has yet to confirm the ban that this removal is for.
+    pub fn is_ahead_of_rule(&self) -> bool {
+        let RemovalJob::Ban(target) = self.job else { return false };
+        let id = (self.claim.job.owner_id, Subject::Target(target.clone()));
+        self.snapshot.statuses(&id).any(|(_, status)| status.state == State::Pending)
     }
 
     /// Returns the outcome if it is news to a rule or a kick, and when to try again.

@@ -22,7 +22,7 @@ use crate::time::{Timestamp, millis, to_std};
 /// Calls are spaced this much wider than the limit, since they do not all travel equally fast.
 const SPACING: f64 = 1.045;
 /// A permit that is used later than this would crowd the next ones, so it is given up.
-const LATENESS: TimeDelta = millis(25);
+pub(super) const LATENESS: TimeDelta = millis(25);
 /// A replica that is always late must not stop calling.
 const PERMITS_TO_MISS: u32 = 3;
 

@@ -1,16 +1,18 @@
 //! Makes the calls of one run of removals.
 
 use chrono::TimeDelta;
+use futures_util::future::join;
 use tokio::sync::Mutex;
 
 use crate::plan::removal::Report;
 use crate::plan::{PERMIT_WAIT, Urgency};
 use crate::provider::{Call, FailureKind, Reply};
 use crate::store::{self, Storage};
-use crate::sync::client::Client;
+use crate::sync::client::{Client, LATENESS};
 use crate::sync::engine::Engine;
 use crate::sync::error_log::ErrorLog;
-use crate::time::{Timestamp, millis, seconds};
+use crate::sync::replica::Replica;
+use crate::time::{Timestamp, millis, seconds, to_std};
 
 /// A call whose limit is one a second or less waits only briefly, so that it cannot block the lane.
 const WAIT_FOR_RARE_PERMIT: TimeDelta = millis(400);
@@ -63,6 +65,27 @@ impl<S: Storage> Caller<'_, S> {
             Err(failure) if failure.kind == FailureKind::Gone => Ok(None),
             Err(failure) => Err(Report::Failed(failure)),
         }
+    }
+
+    /// As [`Self::send`], for a call that has used the database since its permit. The provider counts
+    /// from a call's arrival, so after a long delay the next calls are put off by as much.
+    pub async fn send_late(
+        &self,
+        call: &Call,
+        permitted_at: Timestamp,
+        has_failed_before: bool,
+    ) -> Result<Option<Reply>, Report> {
+        let Replica { store, clock, .. } = &*self.engine.replica;
+        let (delay, limit) =
+            (clock.now() - permitted_at, self.client.config.adapter.rate_limit(call));
+        let putting_off = async {
+            if delay > LATENESS {
+                let pause = to_std(delay.min(seconds(1))) + limit.interval;
+                // If that fails, the provider may refuse a call, which is then tried again.
+                let _ = store.pause_limit(&limit.key, pause).await;
+            }
+        };
+        join(self.send(call, has_failed_before), putting_off).await.0
     }
 }
 

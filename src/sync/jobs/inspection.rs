@@ -63,8 +63,10 @@ impl<S: Storage> Caller<'_, S> {
         mut measure: Measure,
     ) -> Result<Outcome, Report> {
         let (Self { engine, client, .. }, room) = (self, visit.room);
+        let mut permitted_at = engine.replica.clock.now();
         if let Some(call) = measure.call {
             self.take_permit(&Call::Room(call)).await?;
+            permitted_at = engine.replica.clock.now();
             // The bans may have changed during the wait.
             let again =
                 engine.measures(client, room, std::slice::from_ref(participant), &visit.kicks);
@@ -76,7 +78,8 @@ impl<S: Storage> Caller<'_, S> {
             saving.await.map_err(database_failed)?;
         }
         let Some(call) = measure.call else { return Ok(Outcome::Done) };
-        let reply = self.send(&Call::Room(call), visit.has_failed_before).await?;
+        let reply =
+            self.send_late(&Call::Room(call), permitted_at, visit.has_failed_before).await?;
         Ok(if reply.is_some() { Outcome::Done } else { Outcome::Absent })
     }
 }

@@ -138,12 +138,7 @@ impl<S: Storage> Run<'_, S> {
         }
         let mut calls: Vec<_> =
             targets.chunk_by(in_one_room).flat_map(|parts| parts.chunks(per_call)).collect();
-        // Users go before whole rooms, whose limit is low. And a raid's last users go before its
-        // first ones are removed again, once their rules are set.
-        calls.sort_by_cached_key(|parts| {
-            let woken_at = positions(parts).iter().map(|&it| self.jobs[it].claim.woken_at).min();
-            (parts[0].0.user().is_none(), woken_at)
-        });
+        calls.sort_by_cached_key(|parts| self.place_in_line(parts, snapshot));
         for parts in calls {
             removing.push(self.remove(parts));
         }
@@ -151,6 +146,14 @@ impl<S: Storage> Run<'_, S> {
         reports.extend(found.into_iter().chain(removed).flatten());
         reports.extend(self.inspect_rooms(&inspected, &targets).await);
         reports
+    }
+
+    /// Users go before whole rooms, whose limit is low. Those whose rule is still on its way go last,
+    /// since they would have to be removed again once it is set. Otherwise the oldest job goes first.
+    fn place_in_line(&self, parts: &[Part<Target>], snapshot: &Snapshot) -> impl Ord + use<S> {
+        let contexts = positions(parts).into_iter().map(|it| self.context(it, snapshot));
+        let first = contexts.map(|it| (it.is_ahead_of_rule(), it.claim.woken_at)).min();
+        (parts[0].0.user().is_none(), first)
     }
 
     async fn remove(&self, parts: &[Part<Target>]) -> Reports {
@@ -179,7 +182,7 @@ impl<S: Storage> Run<'_, S> {
             target => RoomCall::Remove(target.clone()),
         });
         self.caller.take_permit(&call).await?;
-        let positions = positions(parts);
+        let (positions, permitted_at) = (positions(parts), self.now());
         let snapshot = self.read(positions.clone().into_iter()).await.map_err(database_failed)?;
         if positions
             .iter()
@@ -188,7 +191,8 @@ impl<S: Storage> Run<'_, S> {
             // What is left of the bans is for the next attempt to find.
             return Err(self.caller.deferred(TimeDelta::zero()));
         }
-        let reply = self.caller.send(&call, self.has_failed_before(&positions)).await?;
+        let has_failed_before = self.has_failed_before(&positions);
+        let reply = self.caller.send_late(&call, permitted_at, has_failed_before).await?;
         Ok(if reply.is_some() { Outcome::Done } else { Outcome::Absent })
     }
 

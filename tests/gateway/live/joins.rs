@@ -1,7 +1,7 @@
 //! `/v1/joins` and `ids`: one ban reaches a person under each provider's own ID, and nobody else.
 
 use super::*;
-use crate::guarantees::kit::states;
+use crate::guarantees::kit::{states, until_calls};
 
 const OTHER_IP: &str = "198.51.100.9";
 
@@ -296,6 +296,25 @@ async fn a_raid_is_removed_five_to_a_call_without_waiting_for_its_rules() {
     eventually("they are out", async || app.zego.with(|it, _| it.users_in("lobby")).len() <= 2)
         .await;
     assert_eq!(calls(&app.zego, "KickoutUser"), 10);
+}
+
+#[tokio::test]
+async fn a_raid_is_removed_beginning_with_those_who_get_no_rule() {
+    let app =
+        zego_only().zego("max_rules", 10).zego("kick_rate_limit", 10).callbacks().start().await;
+    let raiders = users(10..30);
+    raiders.iter().for_each(|user| join(&app.zego, &format!("room-{user}"), user));
+    app.database.until_count("presence WHERE present", 20).await;
+    app.zego.fail_all("SetForbidUserRule", Fault::Hang);
+    let rules: Vec<Value> = raiders.iter().map(|user| user_ban(user, &["join"], "7d")).collect();
+    let created = app.post("/v1/rules/batch", json!({"rules": rules})).await.expect(200);
+
+    until_calls(&app.zego, "KickoutUser", 1).await;
+    let requests = app.zego.with(|it, _| it.requests());
+    let first = requests.iter().find(|call| call.action == "KickoutUser").unwrap();
+    let position = raiders.iter().position(|user| *user == first.params("UserId[]")[0]).unwrap();
+    let state = |at: usize| &created["data"][at]["rule"]["enforcement"]["zego"]["state"];
+    assert_eq!([state(0), state(position)], ["pending", "standby"]);
 }
 
 #[tokio::test]
