@@ -77,11 +77,7 @@ impl Enforcement {
 
     /// Whether [`Self::plain`] gives it back.
     pub fn is_plain(&self, target: &Target) -> bool {
-        let is_own = |(subject, status): (&Subject, _)| {
-            subject.target() == Some(target) && status == &SubjectStatus::new(self.state)
-        };
-        self.subjects.len() == usize::from(self.state != State::Released)
-            && self.subjects.iter().all(is_own)
+        *self == Self::plain(target, self.state, self.is_new)
     }
 
     /// Says until when the rule needs a subject, or with `None`, that it needs it no longer.

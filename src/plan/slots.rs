@@ -13,8 +13,8 @@ use crate::time::Timestamp;
 
 /// Evictions under way at once, which also bounds how many targets a rebalance has to look at.
 const MAX_EVICTING: i32 = 32;
-/// Enough for every eviction that can be under way, and as many again.
-pub(crate) const CANDIDATES: i32 = 2 * MAX_EVICTING;
+/// Enough for every eviction that can be under way. Further free slots are filled by the next steps.
+pub(crate) const CANDIDATES: i32 = MAX_EVICTING;
 /// How long a refusal that no listing explains is believed.
 const BELIEVE_REFUSAL_FOR: TimeDelta = TimeDelta::hours(1);
 

@@ -50,7 +50,7 @@ async fn head(
 impl Store {
     /// Each app's ID with its last event.
     pub async fn last_events(&self) -> Result<Vec<(i32, Position)>> {
-        let apps = sqlx::query!("SELECT id, last_event, last_nonce AS nonce FROM apps",);
+        let apps = sqlx::query!("SELECT id, last_event, last_nonce AS nonce FROM apps");
         let apps = apps.fetch_all(&self.pool).await?.into_iter();
         Ok(apps.map(|app| (app.id, Position { id: app.last_event, nonce: app.nonce })).collect())
     }

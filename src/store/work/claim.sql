@@ -38,9 +38,8 @@ WITH first_due AS (
     ) job
     ORDER BY job.kind, job.owner_id, key, position
 ), claimed AS (
-    -- A claim does not wait for the disk. Whatever is written under it does, and comes after it.
     INSERT INTO jobs AS old (kind, owner_id, key, claimed_until)
-    SELECT kind, owner_id, key, until FROM picked WHERE set_config('synchronous_commit', 'off', true) = 'off'
+    SELECT kind, owner_id, key, until FROM picked
     ON CONFLICT (kind, owner_id, key) DO UPDATE
     SET (urgent_at, batch_at, routine_at, probe_at) = (NULL, NULL, NULL, NULL), attempts = old.attempts + 1,
         (fence, claimed_until, review_at) = ($2::bigint, excluded.claimed_until, excluded.claimed_until)
