@@ -2,6 +2,8 @@
 
 use std::time::{Duration, Instant};
 
+use bangate::simulator::agora::{CUSTOMER_ID, CUSTOMER_SECRET};
+
 use crate::report::{Times, at_most, line};
 use crate::rig::Rig;
 use crate::support::{Fault, TestApp, json, user_ban};
@@ -29,7 +31,7 @@ async fn with_apps(apps: usize, reconcile_every: &str) -> f64 {
     let endpoints = format!("['{}']", rig.app.agora.url());
     let provider = |app| {
         format!(
-            "{{ kind = 'agora', endpoints = {endpoints}, app_id = 'p{app}', customer_id = 'c{app}', customer_secret = 's', reconcile_every = '{reconcile_every}' }}"
+            "{{ kind = 'agora', endpoints = {endpoints}, app_id = 'p{app}', customer_id = '{CUSTOMER_ID}', customer_secret = '{CUSTOMER_SECRET}', rate_limit = 1000, reconcile_every = '{reconcile_every}' }}"
         )
     };
     rig.app.setup = (1..apps).fold(rig.app.setup.clone(), |setup, app| {
@@ -41,6 +43,12 @@ async fn with_apps(apps: usize, reconcile_every: &str) -> f64 {
     // Each connection reads the catalogs when it first prepares a statement, which is no idle load.
     tokio::time::sleep(Duration::from_secs(70)).await;
     let pages = idle_pages(&rig).await;
+    // A listing that fails is soon tried again, which is no idle load either.
+    let metrics = rig.client.get(format!("{}/metrics", rig.url)).send().await.unwrap();
+    let metrics = metrics.text().await.unwrap();
+    let is_ok =
+        |line: &&str| line.starts_with("bangate_reconciliation_ok") && line.ends_with(" 1.0");
+    assert_eq!(metrics.lines().filter(is_ok).count(), apps, "{metrics}");
     let ban = Times::of(50, async |turn| drop(rig.ban(user_ban(turn + 1, &["join"], "1h")).await));
     let ban = ban.await.median_ms();
     line(
