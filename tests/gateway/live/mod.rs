@@ -17,6 +17,7 @@ use bangate::simulator::{Callback, Flow, Server, agora, zego};
 use crate::support::*;
 
 const IP: &str = "203.0.113.7";
+const PUBLISH: &[&str] = &["publish_audio", "publish_video"];
 
 fn zego_only() -> Setup {
     TestApp::setup().without("agora")

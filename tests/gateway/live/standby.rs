@@ -340,3 +340,24 @@ async fn a_provider_that_is_being_drained_removes_nobody_for_rules_that_were_on_
     until_settled(&app, 0, 2).await;
     assert_eq!(calls(&app.zego, "KickoutUser"), 0);
 }
+
+#[tokio::test]
+async fn a_mute_on_standby_stops_a_running_stream_again_once_drain_is_unset() {
+    // A sweep would find the stream too, and hide a fault.
+    let mut app = capped(zego_only().callbacks().zego("presence_every", "'1h'"), 1, 1).await;
+    load_bans(&app, &users(1..2), &["join"]).await;
+    until_settled(&app, 1, 0).await;
+    app.zego.stop_callbacks();
+    publish(&app.zego, "lobby", "ann", "camera");
+    deliver(&app).await;
+    load_bans(&app, &["ann".into()], PUBLISH).await;
+    until_flow(&app, "lobby", "camera", Flow::NOTHING).await;
+
+    for (drain, expected) in [(true, Flow::BOTH), (false, Flow::NOTHING)] {
+        allow_a_stream_list(&app).await;
+        app.setup = app.setup.clone().zego("drain", drain);
+        app.restart().await;
+        until_flow(&app, "lobby", "camera", expected).await;
+        app.until_no_work().await;
+    }
+}

@@ -2,8 +2,6 @@
 
 use super::*;
 
-const PUBLISH: &[&str] = &["publish_audio", "publish_video"];
-
 fn per_stream() -> Setup {
     zego_only().zego("audio_video", "'per_stream'")
 }
