@@ -343,8 +343,9 @@ async fn a_provider_that_is_being_drained_removes_nobody_for_rules_that_were_on_
 
 #[tokio::test]
 async fn a_mute_on_standby_stops_a_running_stream_again_once_drain_is_unset() {
+    let mut app = capped(zego_only().callbacks(), 1, 1).await;
     // A sweep would find the stream too, and hide a fault.
-    let mut app = capped(zego_only().callbacks().zego("presence_every", "'1h'"), 1, 1).await;
+    app.zego.fail_all("DescribeUserList", Fault::zego_code(1));
     load_bans(&app, &users(1..2), &["join"]).await;
     until_settled(&app, 1, 0).await;
     app.zego.stop_callbacks();
