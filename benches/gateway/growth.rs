@@ -68,6 +68,8 @@ async fn add_ended_rules(rig: &mut Rig, count: u64) {
          UPDATE apps SET last_event = last_event + {count}, last_nonce = NULL;
          DO $$ BEGIN EXECUTE (SELECT string_agg(definition, '; ') FROM plain); END $$"
     );
+    // Or a recheck that is still due would take these events for new bans.
+    rig.app.until_no_work().await;
     rig.stop().await;
     rig.app.database.execute(&sql).await;
     rig.tidy().await;

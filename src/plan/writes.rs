@@ -49,7 +49,7 @@ pub(crate) struct NewEvent {
 pub(crate) struct JobWrite {
     pub job: Job,
     /// It takes the stored job's place and ends any claim on it. Otherwise it only wakes that job:
-    /// the earlier of two times counts, and a cursor counts only if there is none.
+    /// the earlier of two times counts, and a cursor counts only if that job has nothing left to do.
     pub replaces: bool,
 }
 

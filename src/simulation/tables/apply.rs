@@ -33,9 +33,11 @@ impl Tables {
                 self.replace_job(id, &write.job, now);
             } else {
                 let row = self.jobs.entry(id.clone()).or_default();
+                if row.due_at().is_none() {
+                    row.cursor = write.job.cursor;
+                }
                 row.schedule.merge(write.job.schedule);
-                (row.cursor, row.attempts) = (row.cursor.or(write.job.cursor), 0);
-                row.woken_at = now;
+                (row.attempts, row.woken_at) = (0, now);
             }
         }
         for id in &writes.kicks {

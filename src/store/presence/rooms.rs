@@ -19,7 +19,8 @@ impl Store {
                              SELECT FROM placements
                              WHERE (provider_id, pool, slot) = (pools.provider_id, pools.pool, its_slot)
                                AND left(subject, 1) <> 'i'
-                             -- The order keeps the plan on the index, and off a scan of the table.
+                               -- These keep the plan on the partial index, and off a scan of the table.
+                               AND slot <> 'none'
                              ORDER BY seen_at NULLS FIRST LIMIT 1) waiting
                          WHERE provider_id = $2)
                  OR $3 AND EXISTS (SELECT FROM rules WHERE app_id = $1 AND status = 'active' AND privileges & 6 IN (2, 4))

@@ -82,8 +82,8 @@ WITH new_event AS (
     ON CONFLICT (kind, owner_id, key) DO UPDATE
     SET urgent_at = least(old.urgent_at, excluded.urgent_at), batch_at = least(old.batch_at, excluded.batch_at),
         routine_at = least(old.routine_at, excluded.routine_at), probe_at = least(old.probe_at, excluded.probe_at),
-        review_at = least(old.review_at, excluded.review_at), cursor = coalesce(old.cursor, excluded.cursor),
-        attempts = 0, woken_at = $2
+        review_at = least(old.review_at, excluded.review_at), attempts = 0, woken_at = $2,
+        cursor = CASE WHEN old.due_at IS NULL THEN excluded.cursor ELSE old.cursor END
 ), kick AS (
     INSERT INTO kicks (app_id, id, target, actor, reason, created_at, removals)
     SELECT $1, id, target, actor, reason, created_at, removals FROM json_populate_recordset(NULL::kicks, $8::text::json)

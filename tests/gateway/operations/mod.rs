@@ -4,4 +4,5 @@ mod deploy_files;
 mod logs;
 pub mod metrics;
 mod pruning;
+mod table_scans;
 mod upkeep;

@@ -39,35 +39,6 @@ async fn rules_carry_over_a_change_of_key_and_of_provider_credentials() {
 }
 
 #[tokio::test]
-async fn a_replica_follows_a_long_audit_trail_without_scanning_it() {
-    let mut app = TestApp::setup().without("agora").without("zego").start().await;
-    app.stop().await;
-    let history = "INSERT INTO events (app_id, id, type, at, rule_number, data)
-                       SELECT id, n, 'rule.created', now(), n, '{}' FROM apps, generate_series(1, 300000) n;
-                   INSERT INTO rules (app_id, number, id, target, privileges, status, created_at, ended_at, metadata)
-                       SELECT id, n, gen_random_uuid(), 'u1', 1, 'lifted', now(), now(), '{}'
-                       FROM apps, generate_series(1, 10000) n;
-                   UPDATE apps SET last_event = 300000; ANALYZE";
-    app.database.execute(history).await;
-    app.restart().await;
-    let other = app.add_replica().await;
-    app.ban(user_ban(7, &["join"], "1h")).await;
-    eventually("the other replica knows", async || {
-        other.api.get("/v1/check?user=7").await.expect(200)["allowed"]["join"] == false
-    })
-    .await;
-
-    // A server process reports what it has read when it ends.
-    other.stop().await;
-    app.stop().await;
-    let connected =
-        "pg_stat_activity WHERE datname = current_database() AND application_name = 'bangate'";
-    eventually("all have ended", async || app.database.count(connected).await == 0).await;
-    let scanned = "pg_stat_user_tables WHERE relname = 'events' AND seq_tup_read > 1000";
-    assert_eq!(app.database.count(scanned).await, 0);
-}
-
-#[tokio::test]
 async fn a_renamed_app_that_leaves_active_rules_behind_is_logged_and_shown_in_a_metric() {
     let app = TestApp::setup().without("agora").without("zego").start().await;
     let rule = app.ban(user_ban(7, &["join"], "1h")).await;
