@@ -65,7 +65,7 @@ pub(super) struct Watch {
 pub(super) struct Session {
     /// It tells this one from earlier ones of the same user or stream.
     pub number: u64,
-    /// A replica has taken in the callback of its start.
+    /// A replica has taken in the callback of its start, and no read of the room has undone that.
     pub is_known: bool,
 }
 

@@ -69,6 +69,15 @@ impl World {
         }
     }
 
+    /// Agora lists numbers only, so a read with `string_uids` off takes those with names for gone.
+    pub fn note_room_read(&mut self, read: &str) {
+        for ((room, user, _), session) in &mut self.records.sessions {
+            if self.scenario.is_agora && room == read && user.parse::<u32>().is_err() {
+                session.is_known = false;
+            }
+        }
+    }
+
     /// Every kick has an outcome, and `done` was confirmed by the provider.
     pub(super) fn check_kicks(&mut self) {
         let wrong = self.tables.kicks.values().find(|kick| {
