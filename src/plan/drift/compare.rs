@@ -249,13 +249,15 @@ impl Comparison {
         let fitting: Vec<usize> =
             (0..unconfirmed.len()).filter(|&index| fits(&unconfirmed[index])).collect();
         // If it could be from several, counting it against the wrong one would orphan a later rule.
-        // So would counting a rule with a longer lease than was asked for, which may be foreign.
+        // So would counting a rule with a longer lease than was asked for, which may be foreign,
+        // or one that may have expired, which may be a retry's that is no longer saved.
         let is_as_asked = |write: &UnconfirmedWrite| {
             let asked = write.expires_from - write.first_sent;
             entry.created_at.is_none_or(|at| entry.expires_at - at <= asked + seconds(5))
         };
         if let [only] = fitting[..]
             && is_as_asked(&unconfirmed[only])
+            && skew.earliest(entry.expires_at) > self.now
         {
             unconfirmed[only].count = unconfirmed[only].count.saturating_sub(1);
             unconfirmed.retain(|write| write.count > 0);

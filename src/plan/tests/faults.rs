@@ -122,6 +122,20 @@ fn a_create_that_prolongs_the_rule_it_replaces_is_found_when_the_ban_has_ended()
 }
 
 #[test]
+fn a_retrys_rule_that_has_just_expired_does_not_orphan_the_create_that_landed_late() {
+    let mut world = World::unsettled(BY_ID, Privileges::JOIN);
+    world.bans[0].end = End::At(world.now + seconds(600));
+    let retried = entry(&world, Some("1"), Privileges::JOIN, 600);
+    world.lose_an_answer();
+    world.now += seconds(400);
+    let late = entry(&world, Some("2"), Privileges::JOIN, 600);
+    world.now += seconds(200);
+
+    assert_eq!(reconcile(&mut world, vec![retried, late]).foreign, 0);
+    assert!(world.placement.remote.rules.iter().any(|rule| rule.id.as_deref() == Some("2")));
+}
+
+#[test]
 fn a_rule_made_by_one_create_unconfirmed_and_prolonged_by_another_is_adopted() {
     let mut world = World::unsettled(BY_ID, Privileges::JOIN);
     let prolonged = entry(&world, Some("9"), Privileges::JOIN, 5400);
