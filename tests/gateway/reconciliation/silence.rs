@@ -12,6 +12,10 @@ async fn the_gateway_carries_on_after_its_connections_to_postgres_go_silent() {
     app.setup = proxy.route(&app.setup);
     app.restart().await;
     app.ban(join_ban(1)).await;
+    // A connection that is reconciling, or on its way back to the pool, takes longer to replace.
+    // Just after a start and a ban, that can be all three.
+    app.until_no_work().await;
+    app.database.until_count("jobs WHERE fence IS NOT NULL OR due_at <= now()", 0).await;
 
     proxy.silence_connections();
     let api = app.with_header("Idempotency-Key", "after-the-failover");
