@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::attempt::Attempt;
 use super::drift::Correction;
-use super::job::{Claim, JobId};
+use super::job::{Claim, JobId, Release};
 use super::placement::Placement;
 use super::planner::Action;
 use super::schedule::Urgency;
@@ -47,7 +47,9 @@ pub(crate) enum Change {
         event: PresenceEvent,
     },
     Streams(RoomStreams),
-    RemovalsEnded(Vec<(Claim, Removal)>),
+    /// Attempts at removals that have news for a rule or a kick. The step ends the claims of those
+    /// that are over, so that no failover can keep the end of a job and lose its outcome.
+    RemovalsEnded(Vec<(Release, Removal)>),
     /// What a listing that began at `listed_at` says of the saved remote rules.
     Corrected {
         provider_id: i32,

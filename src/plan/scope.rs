@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use uuid::Uuid;
 
 use super::change::{Change, Command};
-use super::job::{JobId, RemovalJob};
+use super::job::{JobId, Release, RemovalJob};
 use super::snapshot::{Snapshot, SubjectId};
 use super::subjects::{needed_subjects, provider_target};
 use crate::provider::{PresenceEvent, ProviderConfig, Stream, Subject};
@@ -139,10 +139,10 @@ impl Scope {
                 }
             }
             Change::RemovalsEnded(ended) => {
-                for (claim, _) in ended {
-                    self.jobs.insert(claim.job.clone());
-                    if let Some(job) = RemovalJob::from_key(&claim.job.key) {
-                        self.add_removal(claim.job.owner_id, &job);
+                for (Release { job: id, .. }, _) in ended {
+                    self.jobs.insert(id.clone());
+                    if let Some(job) = RemovalJob::from_key(&id.key) {
+                        self.add_removal(id.owner_id, &job);
                     }
                 }
             }

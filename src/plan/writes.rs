@@ -64,6 +64,13 @@ impl Writes {
         job
     }
 
+    /// The job stays only if it has been woken: by `woken` while it was claimed, or in this step.
+    pub(super) fn end_claim(&mut self, id: JobId, woken: Schedule) {
+        let write = self.jobs.entry(id).or_default();
+        write.job.schedule.merge(woken);
+        write.replaces = true;
+    }
+
     pub(super) fn replace(&mut self, id: JobId, job: Job) {
         self.jobs.insert(id, JobWrite { job, replaces: true });
     }

@@ -178,6 +178,8 @@ pub(crate) struct UserPage {
     pub next: Option<String>,
     /// There are users whom no page lists.
     pub is_partial: bool,
+    /// It says nothing of users whose ID is not a number.
+    pub has_numbers_only: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]

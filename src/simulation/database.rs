@@ -219,7 +219,6 @@ impl Storage for Database {
     async fn record_room(&self, listing: &RoomListing) -> Result<()> {
         self.run(|world| {
             world.tables.record_room(listing);
-            world.note_room_read(&listing.room);
             world.compared((), |store| async move { store.record_room(listing).await });
         })
         .await

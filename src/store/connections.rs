@@ -6,9 +6,10 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use secrecy::{ExposeSecret, SecretString};
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions, PgSslMode};
-use sqlx::{ConnectOptions, Connection, Executor, PgConnection, PgPool, Row};
+use sqlx::{ConnectOptions, Connection, Executor, PgConnection, Row};
 
-use super::error::{Error, Result, STALL, within};
+use super::error::{Error, Result, within};
+use super::pool::Pool;
 
 /// Prepared statements go by key, and planning one anew can cost more than running it. Such a plan
 /// has to guess how many rows it reads. A high guess would have Postgres compile it on each run, or
@@ -42,7 +43,7 @@ pub(crate) fn connect_options(url: &SecretString) -> Result<PgConnectOptions> {
     Ok(options.application_name("bangate").disable_statement_logging())
 }
 
-pub(super) async fn open_pool(options: PgConnectOptions, max_connections: u32) -> Result<PgPool> {
+pub(super) async fn open_pool(options: PgConnectOptions, max_connections: u32) -> Result<Pool> {
     // The pool would try a wrong URL again and again, and report only that it timed out.
     let mut first = within(CONNECT_WITHIN, options.connect()).await?;
     within(CONNECT_WITHIN, ensure_writable(&mut first)).await?;
@@ -74,9 +75,8 @@ pub(super) async fn open_pool(options: PgConnectOptions, max_connections: u32) -
         .after_release(move |connection, _| {
             let checks = Arc::clone(&samples);
             Box::pin(async move {
-                // This takes no round trip unless a query or a transaction was abandoned.
-                // Such a query counts against the pool's size for as long as it runs.
-                within(STALL, connection.flush()).await?;
+                // This waits for a query that was abandoned, which is no failed check.
+                connection.flush().await?;
                 if checks.takes_sample() {
                     checks.run(connection).await?;
                 }
@@ -85,7 +85,7 @@ pub(super) async fn open_pool(options: PgConnectOptions, max_connections: u32) -
                 Ok(true)
             })
         });
-    Ok(pool.connect_lazy_with(options))
+    Ok(Pool::new(pool.connect_lazy_with(options)))
 }
 
 /// Checks that connections lead to a server that answers and takes writes.

@@ -3,17 +3,18 @@
 use std::time::Duration;
 
 use secrecy::SecretString;
+use sqlx::Connection as _;
 use sqlx::postgres::{PgListener, PgPoolOptions};
-use sqlx::{PgPool, PgTransaction};
 
 use super::connections::{connect_options, open_pool};
 use super::error::Result;
+use super::pool::{Connection, Pool};
 
 pub(super) const CHANGES_CHANNEL: &str = "bangate_changes";
 
 #[derive(Clone)]
 pub(crate) struct Store {
-    pub(super) pool: PgPool,
+    pub(super) pool: Pool,
 }
 
 impl Store {
@@ -27,7 +28,9 @@ impl Store {
         migrator.set_ignore_missing(true);
         let begin = "BEGIN ISOLATION LEVEL READ COMMITTED; \
             SET LOCAL lock_timeout = 0; SET LOCAL statement_timeout = 0";
-        let mut tx = self.pool.begin_with(begin).await?;
+        // The migrator nests its transactions in this one, so sqlx has to know of it.
+        let mut connection = self.pool.acquire().await?;
+        let mut tx = connection.begin_with(begin).await?;
         // The migrator's own lock belongs to a session, which a pooler may share between replicas.
         sqlx::raw_sql("SELECT pg_advisory_xact_lock(hashtext('bangate migrations'))")
             .execute(&mut *tx)
@@ -39,16 +42,16 @@ impl Store {
     /// For a query that is not `persistent`. It is parsed and run in two round trips, between which
     /// a pooler would otherwise be free to change the server connection. All that is read in it is of
     /// one moment.
-    pub(super) async fn begin_unprepared(&self) -> Result<PgTransaction<'static>> {
+    pub(super) async fn begin_unprepared(&self) -> Result<Connection> {
         let begin = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; \
             SET LOCAL plan_cache_mode = force_custom_plan";
-        self.pool.begin_with(begin).await
+        self.pool.begin(begin).await
     }
 
     /// Hears of commits, on a connection of its own. It is a hint: notifications can get lost.
     pub async fn listen(&self) -> Result<PgListener> {
         let own = PgPoolOptions::new().max_connections(1).max_lifetime(None).idle_timeout(None);
-        let own = own.connect_lazy_with(self.pool.connect_options().as_ref().clone());
+        let own = own.connect_lazy_with(self.pool.connect_options());
         let mut listener = PgListener::connect_with(&own).await?;
         listener.listen(CHANGES_CHANNEL).await?;
         Ok(listener)

@@ -8,6 +8,7 @@ mod database;
 mod encoding;
 mod erasure;
 mod error;
+mod pool;
 mod postgres;
 mod presence;
 mod prune;

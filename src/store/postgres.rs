@@ -4,10 +4,11 @@ use std::collections::{BTreeMap, HashSet};
 use std::time::Duration;
 
 use chrono::TimeDelta;
-use sqlx::{AssertSqlSafe, PgTransaction};
+use sqlx::AssertSqlSafe;
 
 use super::database::Store;
 use super::error::{Result, unless_stalled, within};
+use super::pool::Connection;
 use super::storage::{
     Claimed, DueRules, Heartbeat, IdInRoom, Queue, RoomListing, Storage, SweepQuery, Transaction,
 };
@@ -22,11 +23,9 @@ use crate::time::Timestamp;
 
 /// As long as a caller waits, which is a little longer than the server lets anyone wait for a lock.
 const CALLER_WAITS: Duration = Duration::from_millis(4500);
-/// With a million remote rules, reading them all takes longer than other statements may.
-const READ_ALL_WITHIN: Duration = Duration::from_secs(300);
 
 pub(crate) struct Locked {
-    pub(super) tx: PgTransaction<'static>,
+    pub(super) tx: Connection,
     pub(super) app_id: i32,
 }
 
@@ -35,7 +34,7 @@ impl Storage for Store {
 
     async fn now(&self) -> Result<Timestamp> {
         let now = sqlx::query_scalar!(r#"SELECT clock_timestamp() AS "now!""#);
-        unless_stalled(now.fetch_one(&self.pool)).await
+        unless_stalled(now.fetch_one(&mut *self.pool.acquire().await?)).await
     }
 
     async fn begin(&self, app_id: i32) -> Result<Locked> {
@@ -46,7 +45,7 @@ impl Storage for Store {
              SET LOCAL idle_in_transaction_session_timeout = '3s'; SET LOCAL lock_timeout = '4s';
              SELECT FROM apps WHERE id = {app_id} FOR NO KEY UPDATE"
         );
-        let tx = within(CALLER_WAITS, self.pool.begin_with(AssertSqlSafe(statements))).await?;
+        let tx = within(CALLER_WAITS, self.pool.begin(AssertSqlSafe(statements))).await?;
         Ok(Locked { tx, app_id })
     }
 
@@ -140,7 +139,7 @@ impl Storage for Store {
     }
 
     async fn saved_rules(&self, provider_id: i32, since: Timestamp) -> Result<Vec<Saved>> {
-        within(READ_ALL_WITHIN, self.read_saved_rules(provider_id, since)).await
+        self.read_saved_rules(provider_id, since).await
     }
 
     async fn foreign_ids(&self, provider_id: i32) -> Result<HashSet<String>> {

@@ -16,9 +16,9 @@ impl Store {
                WHERE oid = ANY('{rules, events, enforcements, placements, jobs, presence, joins, idempotency_keys}'::regclass[])
                  AND relpages < 2048 AND pg_relation_size(oid) / 8192 > 2 * relpages + 1"#,
         );
-        for table in grown.fetch_all(&self.pool).await? {
+        for table in grown.fetch_all(&mut *self.pool.acquire().await?).await? {
             sqlx::raw_sql(AssertSqlSafe(format!("ANALYZE (SKIP_LOCKED) {table}")))
-                .execute(&self.pool)
+                .execute(&mut *self.pool.acquire().await?)
                 .await?;
         }
         Ok(())

@@ -224,6 +224,8 @@ pub(crate) struct RoomListing {
     pub room: String,
     pub users: Vec<String>,
     pub extent: Extent,
+    /// Whatever its extent, it proves nothing of users whose ID is not a number.
+    pub has_numbers_only: bool,
     pub asked_at: Timestamp,
 }
 

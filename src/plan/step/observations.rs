@@ -6,7 +6,7 @@ use super::context::{Step, Touch};
 use crate::plan::attempt::Attempt;
 use crate::plan::change::{PlannedCall, RoomStreams};
 use crate::plan::drift::Correction;
-use crate::plan::job::{Claim, JobId, RemovalJob};
+use crate::plan::job::{Claim, JobId, Release, RemovalJob};
 use crate::plan::placement::{Context, Placement};
 use crate::plan::planner::Action;
 use crate::plan::removal::is_awaited;
@@ -148,12 +148,16 @@ impl Step<'_> {
         }
     }
 
-    pub(super) fn removal_ended(&mut self, claim: &Claim, removal: Removal) -> Option<()> {
-        let provider_id = claim.job.owner_id;
-        let job = self.snapshot.jobs.get(&claim.job).filter(|it| it.fence == Some(claim.fence))?;
-        match RemovalJob::from_key(&claim.job.key)? {
+    pub(super) fn removal_ended(&mut self, release: Release, removal: Removal) -> Option<()> {
+        let (Release { job: id, fence, schedule, .. }, writes) = (release, &mut self.output.writes);
+        let provider_id = id.owner_id;
+        let job = self.snapshot.jobs.get(&id).filter(|it| it.fence == Some(fence))?;
+        if schedule.is_empty() {
+            writes.end_claim(id.clone(), job.schedule);
+        }
+        match RemovalJob::from_key(&id.key)? {
             RemovalJob::Ban(_) if !self.current.contains_key(&provider_id) => {
-                self.wake(claim.job.clone(), Urgency::Urgent);
+                self.wake(id, Urgency::Urgent);
             }
             // If it has been asked for again meanwhile, it is the next attempt that counts.
             RemovalJob::Ban(target) if job.schedule.is_empty() => {

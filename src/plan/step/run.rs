@@ -63,8 +63,8 @@ impl Step<'_> {
             Change::Seen { provider_id, event } => self.seen(provider_id, event),
             Change::Streams(streams) => self.streams_seen(streams),
             Change::RemovalsEnded(ended) => {
-                for (claim, removal) in ended {
-                    self.removal_ended(&claim, removal);
+                for (release, removal) in ended {
+                    self.removal_ended(release, removal);
                 }
             }
             Change::Corrected { provider_id, listed_at, corrections } => {

@@ -136,5 +136,6 @@ fn users_in(channel: &Value) -> UserPage {
         is_partial: !is_understood
             || is_cut("total", lists[0])
             || is_cut("audience_total", lists[2]),
+        has_numbers_only: channel["channel_exist"] != false,
     }
 }

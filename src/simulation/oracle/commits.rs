@@ -74,6 +74,7 @@ impl World {
         }
         for kick in writes.kicks.iter().map(|id| &snapshot.kicks[id]) {
             self.records.kicks.insert(kick.id, (kick.target.clone(), kick.created_at));
+            self.check_kick_commit(kick);
         }
         let evicted = writes.slots.iter().filter(|(_, slot)| *slot == Slot::Evicting);
         self.count("evictions", evicted.count());

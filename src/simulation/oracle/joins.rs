@@ -96,7 +96,11 @@ impl World {
             self.count("joins reached", usize::from(!must.is_empty() && !has_no_slot));
             let falls_short = denied_until(&rules, must) <= self.now && !has_no_slot;
             let goes_beyond = !may.contains(denied_by_ours(&rules, self.now + OVERRUN));
-            if falls_short || goes_beyond && listed_by < self.now {
+            // Where a second set adds privileges, a listing shows that they have to be taken back.
+            let holders_since = |since| self.possible_holders(room, id, since).len();
+            let is_being_narrowed = self.scenario.second_set_adds
+                && holders_since(self.now - RECOVERY) > holders_since(self.now);
+            if falls_short || goes_beyond && listed_by < self.now && !is_being_narrowed {
                 let detail = format!("{id} in {room} wants {must:?} to {may:?}, but has {rules:?}");
                 return self.fail("right person", None, detail);
             }

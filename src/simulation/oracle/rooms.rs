@@ -2,8 +2,9 @@
 
 use super::joins::is_meant_for;
 use super::terms::RECOVERY;
+use crate::plan::RemovalJob;
 use crate::provider::RoomCall;
-use crate::rule::{End, Outcome, Privileges, State, Target};
+use crate::rule::{End, Kick, Outcome, Privileges, State, Target};
 use crate::simulation::participants::owner;
 use crate::simulation::scenario::{JOIN_IDS, JOIN_ROOMS, ROOMS};
 use crate::simulation::tables::PROVIDER_ID;
@@ -69,12 +70,12 @@ impl World {
         }
     }
 
-    /// Agora lists numbers only, so a read with `string_uids` off takes those with names for gone.
-    pub fn note_room_read(&mut self, read: &str) {
-        for ((room, user, _), session) in &mut self.records.sessions {
-            if self.scenario.is_agora && room == read && user.parse::<u32>().is_err() {
-                session.is_known = false;
-            }
+    /// The commit that finishes a kick ends its jobs, or a rewind could keep only one of the two.
+    pub(super) fn check_kick_commit(&mut self, kick: &Kick) {
+        let is_done = kick.removal(PROVIDER_ID).is_some_and(|it| it.outcome == Outcome::Done);
+        let mut jobs = self.tables.jobs.keys().filter_map(|it| RemovalJob::from_key(&it.key));
+        if is_done && jobs.any(|it| matches!(it, RemovalJob::Kick(id, _) if id == kick.id)) {
+            self.fail("kicks end", None, format!("a job outlasts {kick:?}"));
         }
     }
 

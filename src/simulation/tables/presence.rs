@@ -86,7 +86,9 @@ impl Tables {
         for ((its_room, user, stream), row) in &mut self.presence {
             let is_listed = users.contains(user) || users.contains(stream);
             let is_gone = listing.extent == Extent::Whole && its_room == room && !is_listed;
-            if is_gone && row.is_present && row.updated_at < *asked_at {
+            let can_be_listed =
+                !listing.has_numbers_only || user.bytes().all(|it| it.is_ascii_digit());
+            if is_gone && can_be_listed && row.is_present && row.updated_at < *asked_at {
                 (row.is_present, row.updated_at) = (false, *asked_at);
             }
         }

@@ -26,7 +26,7 @@ impl Store {
             event.order,
             event.activity != Activity::Stopped,
         )
-        .execute(&self.pool)
+        .execute(&mut *self.pool.acquire().await?)
         .await?;
         Ok(())
     }
@@ -43,7 +43,7 @@ impl Store {
             account,
             rooms,
         )
-        .fetch_one(&self.pool)
+        .fetch_one(&mut *self.pool.acquire().await?)
         .await
     }
 
@@ -73,6 +73,6 @@ impl Store {
             provider_id,
             room,
         );
-        from_json(&known.fetch_one(&self.pool).await?)
+        from_json(&known.fetch_one(&mut *self.pool.acquire().await?).await?)
     }
 }

@@ -48,7 +48,7 @@ impl Store {
             in_seconds(ttl),
             MAX_SUBJECTS as i64,
         )
-        .execute(&self.pool)
+        .execute(&mut *self.pool.acquire().await?)
         .await?;
         Ok(())
     }
@@ -88,7 +88,7 @@ impl Store {
             column(joins, |join| join.user.as_str()) as _,
             column(joins, |join| join.ip.map(|ip| ip.to_string())) as _,
         )
-        .fetch_all(&self.pool)
+        .fetch_all(&mut *self.pool.acquire().await?)
         .await?;
         Ok(rows.into_iter().map(|row| (row.position as usize, row.number)).collect())
     }
@@ -102,7 +102,7 @@ impl Store {
             user,
             limit,
         )
-        .fetch_all(&self.pool)
+        .fetch_all(&mut *self.pool.acquire().await?)
         .await
     }
 }

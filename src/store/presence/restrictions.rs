@@ -23,10 +23,11 @@ impl Store {
             ids,
         );
         let sources = |bits: i16| Sources::from_repr_truncated(bits as u8);
-        let restrictions = rows.fetch_all(&self.pool).await?.into_iter().map(|row| {
-            let (granted, misused) = (sources(row.granted), sources(row.misused));
-            (row.id, Restriction { granted, misused, expires_at: row.expires_at })
-        });
+        let restrictions =
+            rows.fetch_all(&mut *self.pool.acquire().await?).await?.into_iter().map(|row| {
+                let (granted, misused) = (sources(row.granted), sources(row.misused));
+                (row.id, Restriction { granted, misused, expires_at: row.expires_at })
+            });
         Ok(restrictions.collect())
     }
 
@@ -50,7 +51,7 @@ impl Store {
             i16::from(restriction.misused.as_repr()),
             restriction.expires_at,
         )
-        .execute(&self.pool)
+        .execute(&mut *self.pool.acquire().await?)
         .await?;
         Ok(())
     }
@@ -78,7 +79,7 @@ impl Store {
             ids.iter().map(|it| it.room.as_str()).collect::<Vec<_>>() as _,
             ids.iter().map(|it| it.id.as_str()).collect::<Vec<_>>() as _,
         )
-        .fetch_all(&self.pool)
+        .fetch_all(&mut *self.pool.acquire().await?)
         .await
     }
 }

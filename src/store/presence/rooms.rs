@@ -39,7 +39,7 @@ impl Store {
             !query.lists_rooms,
             MAX_ROOMS,
         )
-        .fetch_one(&self.pool)
+        .fetch_one(&mut *self.pool.acquire().await?)
         .await
     }
 
@@ -61,6 +61,7 @@ impl Store {
                      (NOT ($6 OR is_missed), NOT ($6 OR is_missed), CASE WHEN $6 OR is_missed THEN $5 ELSE updated_at END)
                  WHERE $4 AND provider_id = $1 AND room = $2 AND present AND updated_at < $5
                    AND user_id NOT IN (TABLE listed) AND stream NOT IN (TABLE listed)
+                   AND (NOT $7 OR user_id ~ '^[0-9]+$')
              ), found AS (
                  UPDATE presence SET is_missed = false
                  WHERE provider_id = $1 AND room = $2 AND present AND is_missed AND user_id IN (TABLE listed)
@@ -73,8 +74,9 @@ impl Store {
             listing.extent != Extent::Part,
             listing.asked_at,
             listing.extent == Extent::Whole,
+            listing.has_numbers_only,
         )
-        .execute(&self.pool)
+        .execute(&mut *self.pool.acquire().await?)
         .await?;
         Ok(())
     }
@@ -85,7 +87,7 @@ impl Store {
             provider_id,
             room,
         )
-        .fetch_optional(&self.pool)
+        .fetch_optional(&mut *self.pool.acquire().await?)
         .await
     }
 }

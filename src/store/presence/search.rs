@@ -78,7 +78,7 @@ impl Store {
             after.1,
             limit,
         )
-        .fetch_all(&self.pool)
+        .fetch_all(&mut *self.pool.acquire().await?)
         .await
     }
 }

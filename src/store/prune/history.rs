@@ -41,7 +41,7 @@ impl Store {
             age_seconds,
             CHUNK,
         )
-        .fetch_one(&self.pool)
+        .fetch_one(&mut *self.pool.acquire().await?)
         .await
     }
 
@@ -61,7 +61,7 @@ impl Store {
             age_seconds,
             CHUNK,
         )
-        .fetch_one(&self.pool)
+        .fetch_one(&mut *self.pool.acquire().await?)
         .await
     }
 
@@ -78,7 +78,7 @@ impl Store {
             age_seconds,
             CHUNK,
         )
-        .fetch_one(&self.pool)
+        .fetch_one(&mut *self.pool.acquire().await?)
         .await
     }
 }

@@ -10,7 +10,7 @@ use crate::store::error::Result;
 impl Store {
     /// Returns whether there may be more.
     pub(super) async fn prune_retired_providers(&self) -> Result<bool> {
-        let mut tx = self.pool.begin().await?;
+        let mut tx = self.pool.begin("BEGIN").await?;
         // A lease is 24 hours at most. The lock keeps the provider from coming back meanwhile.
         let provider_ids = sqlx::query_scalar!(
             "SELECT id FROM providers WHERE retired AND served_at < now() - interval '25 hours'

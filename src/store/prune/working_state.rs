@@ -24,7 +24,9 @@ impl Store {
                  SELECT ctid FROM joins WHERE expires_at < now() ORDER BY expires_at LIMIT $1 FOR UPDATE SKIP LOCKED))",
             CHUNK,
         );
-        Ok(any_is_full(&[ended.execute(&self.pool).await?.rows_affected() as i64]))
+        Ok(any_is_full(&[
+            ended.execute(&mut *self.pool.acquire().await?).await?.rows_affected() as i64
+        ]))
     }
 
     async fn prune_restrictions(&self) -> Result<i64> {
@@ -33,7 +35,7 @@ impl Store {
                  SELECT ctid FROM restrictions WHERE expires_at < now() ORDER BY expires_at LIMIT $1 FOR UPDATE SKIP LOCKED))",
             CHUNK,
         );
-        Ok(ended.execute(&self.pool).await?.rows_affected() as i64)
+        Ok(ended.execute(&mut *self.pool.acquire().await?).await?.rows_affected() as i64)
     }
 
     /// These tables hold little more than the last hour's rooms, so they need no index by age.
@@ -49,7 +51,7 @@ impl Store {
              DELETE FROM budgets WHERE ctid = ANY(ARRAY(
                  SELECT ctid FROM budgets WHERE next_at < now() - interval '1 hour' FOR UPDATE SKIP LOCKED))",
         )
-        .execute(&self.pool)
+        .execute(&mut *self.pool.acquire().await?)
         .await?;
         Ok(())
     }
@@ -65,7 +67,7 @@ impl Store {
                SELECT count(*) AS "count!" FROM spent"#,
             CHUNK,
         )
-        .fetch_one(&self.pool)
+        .fetch_one(&mut *self.pool.acquire().await?)
         .await
     }
 
@@ -83,7 +85,7 @@ impl Store {
                SELECT count(*) AS "count!" FROM vacant"#,
             CHUNK,
         )
-        .fetch_one(&self.pool)
+        .fetch_one(&mut *self.pool.acquire().await?)
         .await
     }
 
@@ -100,7 +102,7 @@ impl Store {
                SELECT count(*) AS "count!" FROM gone"#,
             CHUNK,
         )
-        .fetch_one(&self.pool)
+        .fetch_one(&mut *self.pool.acquire().await?)
         .await
     }
 }

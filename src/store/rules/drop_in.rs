@@ -39,7 +39,7 @@ impl Store {
             after,
             limit,
         )
-        .fetch_all(&self.pool)
+        .fetch_all(&mut *self.pool.acquire().await?)
         .await?;
         rows.into_iter()
             .map(|row| {
@@ -65,7 +65,7 @@ impl Store {
             provider_id,
             stream.key(),
         )
-        .fetch_one(&self.pool)
+        .fetch_one(&mut *self.pool.acquire().await?)
         .await
     }
 
@@ -84,7 +84,7 @@ impl Store {
             digest,
             request,
         )
-        .fetch_one(&self.pool)
+        .fetch_one(&mut *self.pool.acquire().await?)
         .await
     }
 }

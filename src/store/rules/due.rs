@@ -34,7 +34,7 @@ impl Store {
             now,
             RULES_PER_STEP,
         )
-        .fetch_one(&self.pool)
+        .fetch_one(&mut *self.pool.acquire().await?)
         .await?;
         Ok(DueRules { numbers: row.numbers, cursor: None, next_at: row.first_end })
     }
@@ -61,7 +61,7 @@ impl Store {
             after,
             RULES_PER_STEP,
         )
-        .fetch_all(&self.pool)
+        .fetch_all(&mut *self.pool.acquire().await?)
         .await?;
         let cursor = numbers.last().copied().filter(|_| numbers.len() as i64 == RULES_PER_STEP);
         Ok(DueRules { numbers, cursor, next_at: cursor.map(|_| now) })
@@ -105,7 +105,7 @@ impl Store {
             after,
             RULES_PER_STEP,
         )
-        .fetch_one(&self.pool)
+        .fetch_one(&mut *self.pool.acquire().await?)
         .await?;
         let next_at = row.has_more.then_some(now);
         Ok(DueRules { numbers: row.numbers, cursor: Some(row.until), next_at })

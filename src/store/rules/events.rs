@@ -3,12 +3,13 @@
 //! A failover or a restore can lose the last events, and their IDs are then used for others. So a
 //! follower keeps a [`Position`], and each read first checks that it lies in this database's history.
 
-use sqlx::{PgExecutor, PgTransaction, QueryBuilder};
+use sqlx::{PgExecutor, QueryBuilder};
 
 use crate::event::{Event, EventType, Position};
 use crate::rule::Privileges;
 use crate::store::database::Store;
 use crate::store::error::Result;
+use crate::store::pool::Connection;
 use crate::store::storage::{Committed, RuleBrief};
 
 /// All that is read in it is of one moment, and so of one history.
@@ -23,7 +24,7 @@ pub(crate) struct EventFilter {
 /// An app's active rules as they were at one position, a page at a time.
 pub(crate) struct ActiveRules {
     pub position: Position,
-    tx: PgTransaction<'static>,
+    tx: Connection,
     app_id: i32,
     last_number: i64,
 }
@@ -51,7 +52,7 @@ impl Store {
     /// Each app's ID with its last event.
     pub async fn last_events(&self) -> Result<Vec<(i32, Position)>> {
         let apps = sqlx::query!("SELECT id, last_event, last_nonce AS nonce FROM apps");
-        let apps = apps.fetch_all(&self.pool).await?.into_iter();
+        let apps = apps.fetch_all(&mut *self.pool.acquire().await?).await?.into_iter();
         Ok(apps.map(|app| (app.id, Position { id: app.last_event, nonce: app.nonce })).collect())
     }
 
@@ -128,7 +129,7 @@ impl Store {
             from.id,
             limit,
         )
-        .fetch_all(&self.pool)
+        .fetch_all(&mut *self.pool.acquire().await?)
         .await?;
         let Some(last) = rows.last() else { return Ok(None) };
         let found = rows.iter().filter(|row| row.event_id.is_some()).count() as i64;
@@ -152,7 +153,7 @@ impl Store {
     }
 
     pub async fn active_rules(&self, app_id: i32) -> Result<ActiveRules> {
-        let mut tx = self.pool.begin_with(BEGIN_SNAPSHOT).await?;
+        let mut tx = self.pool.begin(BEGIN_SNAPSHOT).await?;
         let (position, _) = head(&mut *tx, app_id, 0).await?;
         Ok(ActiveRules { position, tx, app_id, last_number: 0 })
     }

@@ -34,7 +34,7 @@ pub(crate) struct RuleFilter {
 impl Store {
     pub async fn rule_number(&self, app_id: i32, id: Uuid) -> Result<Option<i64>> {
         let found = sqlx::query!("SELECT app_id, number FROM rules WHERE id = $1", id)
-            .fetch_optional(&self.pool)
+            .fetch_optional(&mut *self.pool.acquire().await?)
             .await?;
         Ok(found.filter(|rule| rule.app_id == app_id).map(|rule| rule.number))
     }

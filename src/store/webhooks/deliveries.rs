@@ -61,7 +61,7 @@ impl Store {
              FROM webhooks WHERE id = $1",
             webhook_id,
         )
-        .fetch_one(&self.pool)
+        .fetch_one(&mut *self.pool.acquire().await?)
         .await?;
         let next_round_at = row.due_at.max(row.due_at.and(row.paused_until));
         Ok(EndpointState {
@@ -88,7 +88,7 @@ impl Store {
             oldest,
             newest,
         )
-        .fetch_all(&self.pool)
+        .fetch_all(&mut *self.pool.acquire().await?)
         .await?;
         let deliveries = rows.into_iter().map(|row| Delivery {
             attempts: row.attempts.unsigned_abs(),
@@ -141,7 +141,7 @@ impl Store {
             &postponed,
             &waits,
         )
-        .execute(&self.pool)
+        .execute(&mut *self.pool.acquire().await?)
         .await?;
         Ok(())
     }
@@ -166,7 +166,7 @@ impl Store {
             in_seconds(age),
             DROPS_PER_ROUND,
         )
-        .fetch_optional(&self.pool)
+        .fetch_optional(&mut *self.pool.acquire().await?)
         .await?;
         Ok(dropped.unwrap_or(0))
     }

@@ -60,7 +60,7 @@ impl Store {
             name,
             types as _,
         )
-        .fetch_one(&self.pool)
+        .fetch_one(&mut *self.pool.acquire().await?)
         .await
     }
 
@@ -90,7 +90,7 @@ impl Store {
             served_ids,
             in_seconds(forget_after),
         )
-        .fetch_all(&self.pool)
+        .fetch_all(&mut *self.pool.acquire().await?)
         .await?;
         Ok(rows.into_iter().map(|row| (row.name, row.unsent)).collect())
     }
@@ -127,7 +127,7 @@ impl Store {
             EVENTS_PER_STATEMENT,
             types as _,
         )
-        .fetch_optional(&self.pool)
+        .fetch_optional(&mut *self.pool.acquire().await?)
         .await?;
         Ok(step.map_or((false, 0), |step| (step.has_more, step.pruned)))
     }
@@ -151,7 +151,7 @@ impl Store {
                ORDER BY name"#,
             app_ids,
         )
-        .fetch_all(&self.pool)
+        .fetch_all(&mut *self.pool.acquire().await?)
         .await
     }
 }

@@ -23,7 +23,7 @@ impl Store {
             interval.as_secs_f64(),
             horizon.as_secs_f64(),
         )
-        .fetch_optional(&self.pool)
+        .fetch_optional(&mut *self.pool.acquire().await?)
         .await
     }
 
@@ -37,7 +37,7 @@ impl Store {
             key,
             span.as_secs_f64(),
         )
-        .execute(&self.pool)
+        .execute(&mut *self.pool.acquire().await?)
         .await?;
         Ok(())
     }

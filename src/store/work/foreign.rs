@@ -49,13 +49,16 @@ impl Store {
             ids,
             limit,
         );
-        let rules = rows.fetch_all(&self.pool).await?.into_iter().map(|row| ForeignRule {
-            id: row.id,
-            remote_id: row.remote_id,
-            target: row.target.0,
-            privileges: Privileges::from_bits(row.privileges),
-            expires_at: row.expires_at,
-        });
+        let rules =
+            rows.fetch_all(&mut *self.pool.acquire().await?).await?.into_iter().map(|row| {
+                ForeignRule {
+                    id: row.id,
+                    remote_id: row.remote_id,
+                    target: row.target.0,
+                    privileges: Privileges::from_bits(row.privileges),
+                    expires_at: row.expires_at,
+                }
+            });
         Ok(rules.collect())
     }
 
@@ -65,7 +68,7 @@ impl Store {
     ) -> Result<HashSet<String>> {
         let ids =
             sqlx::query_scalar!("SELECT id FROM foreign_rules WHERE provider_id = $1", provider_id);
-        Ok(ids.fetch_all(&self.pool).await?.into_iter().collect())
+        Ok(ids.fetch_all(&mut *self.pool.acquire().await?).await?.into_iter().collect())
     }
 
     /// Writes only what differs.
@@ -100,7 +103,7 @@ impl Store {
             &listed.iter().map(|entry| entry.expires_at).collect::<Vec<_>>(),
             claim.fence,
         )
-        .execute(&self.pool)
+        .execute(&mut *self.pool.acquire().await?)
         .await?;
         Ok(())
     }

@@ -29,7 +29,7 @@ impl Store {
             &column(queues, |queue| queue.limit as i32),
             &column(queues, |queue| in_seconds(queue.hold_for)),
         )
-        .fetch_one(&self.pool)
+        .fetch_one(&mut *self.pool.acquire().await?)
         .await?;
         Ok(Claimed { claims: from_json(&row.claims)?, next_due: row.next_due })
     }
@@ -48,7 +48,7 @@ impl Store {
             claim.fence,
             until,
         );
-        Ok(extended.execute(&self.pool).await?.rows_affected() == 1)
+        Ok(extended.execute(&mut *self.pool.acquire().await?).await?.rows_affected() == 1)
     }
 
     pub(in crate::store) async fn release_jobs(&self, releases: &[Release]) -> Result<()> {
@@ -85,7 +85,7 @@ impl Store {
             first.job.owner_id,
             to_json(&releases)?,
         )
-        .execute(&self.pool)
+        .execute(&mut *self.pool.acquire().await?)
         .await?;
         Ok(())
     }

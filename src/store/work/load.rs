@@ -17,7 +17,7 @@ use crate::provider::Subject;
 use crate::rule::Target;
 use crate::store::database::Store;
 use crate::store::encoding::{from_json, label, target_of};
-use crate::store::error::{Error, Result};
+use crate::store::error::{Error, Result, unless_stalled};
 use crate::time::Timestamp;
 
 /// One rule can have a thousand subjects, and a step a thousand rules. About so many are read
@@ -152,7 +152,9 @@ impl Store {
         provider_id: i32,
         since: Timestamp,
     ) -> Result<Vec<Saved>> {
-        let mut tx = self.pool.begin_with("BEGIN; SET LOCAL statement_timeout = '5min'").await?;
+        // With a million remote rules it takes longer than other statements may, but rows keep coming.
+        let begin = self.pool.begin("BEGIN; SET LOCAL statement_timeout = '5min'");
+        let mut tx = unless_stalled(begin).await?;
         let mut rows = sqlx::query!(
             r#"SELECT subject, remote AS "remote: Json<Remote>", coalesce(changed_at >= $2, false) AS "is_busy!"
                FROM placements
@@ -163,7 +165,7 @@ impl Store {
         )
         .fetch(&mut *tx);
         let mut saved = Vec::new();
-        while let Some(row) = rows.try_next().await? {
+        while let Some(row) = unless_stalled(rows.try_next()).await? {
             let mut remote = row.remote.unwrap_or_default().0;
             remote.rules.shrink_to_fit();
             saved.push(Saved { target: target_of(&row.subject)?, remote, is_busy: row.is_busy });

@@ -19,7 +19,7 @@ impl Store {
         name: &str,
         providers: &[ProviderConfig],
     ) -> Result<(i32, Vec<i32>)> {
-        let mut tx = self.pool.begin_with("BEGIN ISOLATION LEVEL READ COMMITTED").await?;
+        let mut tx = self.pool.begin("BEGIN ISOLATION LEVEL READ COMMITTED").await?;
         let app_id = sqlx::query_scalar!(
             "INSERT INTO apps (name, schema_version) VALUES ($1, 5)
              ON CONFLICT (name) DO UPDATE SET changed_at = apps.changed_at RETURNING id",
@@ -64,7 +64,7 @@ impl Store {
                FROM apps ORDER BY name"#,
             configured as _,
         );
-        let apps = apps.fetch_all(&self.pool).await?;
+        let apps = apps.fetch_all(&mut *self.pool.acquire().await?).await?;
         Ok(apps.into_iter().map(|app| (app.name, app.is_unconfigured)).collect())
     }
 
@@ -94,7 +94,7 @@ impl Store {
             &ids,
             &settings,
         )
-        .fetch_all(&self.pool)
+        .fetch_all(&mut *self.pool.acquire().await?)
         .await?;
         let heartbeats = rows.into_iter().map(|row| Heartbeat {
             provider_id: row.id,
@@ -116,7 +116,7 @@ impl Store {
             provider_id,
             health
         )
-        .execute(&self.pool)
+        .execute(&mut *self.pool.acquire().await?)
         .await?;
         Ok(())
     }
@@ -128,7 +128,7 @@ impl Store {
              WHERE NOT retired AND served_at < now() - make_interval(secs => $1) RETURNING account",
             in_seconds(unserved_for),
         )
-        .fetch_all(&self.pool)
+        .fetch_all(&mut *self.pool.acquire().await?)
         .await
     }
 }

@@ -51,7 +51,7 @@ impl Store {
                ) status"#,
             ids,
         );
-        from_json(&statuses.fetch_one(&self.pool).await?)
+        from_json(&statuses.fetch_one(&mut *self.pool.acquire().await?).await?)
     }
 
     pub async fn last_reconciliation(&self, provider_id: i32) -> Result<Option<Reconciliation>> {
@@ -59,6 +59,6 @@ impl Store {
             r#"SELECT reconciliation AS "last: Json<Reconciliation>" FROM providers WHERE id = $1"#,
             provider_id,
         );
-        Ok(last.fetch_one(&self.pool).await?.map(|last| last.0))
+        Ok(last.fetch_one(&mut *self.pool.acquire().await?).await?.map(|last| last.0))
     }
 }

@@ -70,11 +70,13 @@ pub(super) async fn run<S: Storage>(
     for (position, reports) in reports.into_iter().enumerate() {
         let context = run.context(position, &snapshot);
         let (news, schedule) = context.conclude(reports);
-        ended.extend(news.map(|removal| (context.claim.clone(), removal)));
-        releases.push(context.claim.release(schedule));
+        let release = context.claim.release(schedule);
+        if news.is_none() || !schedule.is_empty() {
+            releases.push(release.clone());
+        }
+        ended.extend(news.map(|removal| (release, removal)));
     }
     if !ended.is_empty() {
-        // Without their outcomes the jobs have to stay, or a kick would be pending for good.
         engine.replica.save_result(|| engine.submit(Change::RemovalsEnded(ended.clone()))).await?;
     }
     Ok(releases)

@@ -47,6 +47,7 @@ impl<S: Storage> Engine<S> {
                 room: room.to_owned(),
                 users,
                 extent,
+                has_numbers_only: page.has_numbers_only,
                 asked_at,
             };
             self.replica.store.record_room(&listing).await?;

@@ -36,10 +36,6 @@ pub fn states(rule: &Value) -> [&str; 2] {
     PROVIDERS.map(|name| rule["enforcement"][name]["state"].as_str().unwrap_or("not set up"))
 }
 
-pub fn calls<S: Simulator>(server: &Server<S>, action: &str) -> u64 {
-    server.with(|it, _| it.calls(action))
-}
-
 pub async fn until_calls<S: Simulator>(server: &Server<S>, action: &str, count: u64) {
     let what = format!("{count} calls of {action} have arrived");
     eventually(&what, async || calls(server, action) >= count).await;

@@ -53,10 +53,6 @@ fn is_in<S: Simulator>(provider: &Server<S>, room: &str, user: &str) -> bool {
     provider.with(|it, _| it.is_in(room, user))
 }
 
-fn calls<S: Simulator>(provider: &Server<S>, action: &str) -> u64 {
-    provider.with(|it, _| it.calls(action))
-}
-
 fn flow(app: &TestApp, room: &str, stream: &str) -> Flow {
     app.zego.with(|it, now| it.flow(room, stream, now))
 }
@@ -111,14 +107,6 @@ fn zego_callback(mut event: Value, age_seconds: i64) -> Callback {
 
 async fn tell(app: &TestApp, event: Value) {
     post_callback(app, "zego", &zego_callback(event, 0)).await.expect(200);
-}
-
-/// Bans these users in batches, which take free slots but evict nobody.
-async fn load_bans(app: &TestApp, users: &[String], privileges: &[&str]) {
-    for users in users.chunks(250) {
-        let rules: Vec<Value> = users.iter().map(|user| user_ban(user, privileges, "7d")).collect();
-        app.post("/v1/rules/batch", json!({"rules": rules})).await.expect(200);
-    }
 }
 
 /// Both providers know users only by the IDs that the backend gives.

@@ -47,6 +47,22 @@ async fn per_stream_finds_a_stream_whose_callback_was_lost() {
 }
 
 #[tokio::test]
+async fn agoras_list_of_numbers_does_not_take_a_user_with_a_name_for_gone() {
+    let setup = TestApp::setup().without("zego").callbacks();
+    let mut app = setup.agora("string_uids", true).start().await;
+    join(&app.agora, "lobby", "ann");
+    eventually("ann is seen", async || present(&app, "user=ann").await.len() == 1).await;
+
+    app.setup = app.setup.clone().agora("string_uids", false);
+    app.restart().await;
+    let is_read =
+        async || app.get("/v1/presence?room=lobby").await.expect(200)["stale"] == json!([]);
+    eventually("the room has been read", is_read).await;
+    assert!(calls(&app.agora, "channel_users") > 0);
+    assert_eq!(present(&app, "user=ann").await.len(), 1);
+}
+
+#[tokio::test]
 async fn a_room_is_read_on_request_and_its_ids_are_read_back_through_joins_and_rules() {
     let app = with_own_ids().start().await;
     enter(&app, "ann", "lobby", IP, "1").await;

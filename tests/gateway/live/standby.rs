@@ -351,7 +351,7 @@ async fn a_mute_on_standby_stops_a_running_stream_again_once_drain_is_unset() {
     app.zego.stop_callbacks();
     publish(&app.zego, "lobby", "ann", "camera");
     deliver(&app).await;
-    load_bans(&app, &["ann".into()], PUBLISH).await;
+    load_bans(&app, &["ann"], PUBLISH).await;
     until_flow(&app, "lobby", "camera", Flow::NOTHING).await;
 
     for (drain, expected) in [(true, Flow::BOTH), (false, Flow::NOTHING)] {

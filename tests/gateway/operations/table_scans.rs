@@ -46,17 +46,13 @@ async fn a_sweep_does_not_read_the_bans_on_standby() {
     const BANS: u64 = 3000;
     let setup = TestApp::setup().without("agora").zego("max_rules", 1);
     let mut app = setup.zego("presence_every", "'1s'").start().await;
-    for first in (1..=BANS).step_by(250) {
-        let rules: Vec<Value> =
-            (first..first + 250).map(|n| user_ban(n, &["join"], "7d")).collect();
-        app.post("/v1/rules/batch", json!({"rules": rules})).await.expect(200);
-    }
+    load_bans(&app, &Vec::from_iter(1..=BANS), &["join"]).await;
     app.post("/v1/joins", json!({"user": "ann", "room": "lobby"})).await.expect(200);
     app.until_no_work().await;
     app.database.execute("ANALYZE").await;
     let before = stop_and_count_rows_read(&mut app, "placements").await;
 
-    let sweeps = |app: &TestApp| app.zego.with(|it, _| it.calls("DescribeUserList"));
+    let sweeps = |app: &TestApp| calls(&app.zego, "DescribeUserList");
     let earlier_sweeps = sweeps(&app);
     app.restart().await;
     eventually("the room is read", async || sweeps(&app) > earlier_sweeps).await;

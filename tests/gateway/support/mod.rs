@@ -10,6 +10,7 @@ pub mod tables;
 
 use std::time::{Duration, Instant};
 
+use bangate::simulator::Server;
 pub use bangate::simulator::{Denied, Fault, Origin, Simulator, Target};
 pub use serde_json::{Value, json};
 
@@ -43,4 +44,17 @@ pub fn user_ban(user: impl ToString, privileges: &[&str], end: &str) -> Value {
         duration => rule["duration"] = duration.into(),
     }
     rule
+}
+
+/// Bans these users in batches, which take free slots but evict nobody.
+pub async fn load_bans(app: &TestApp, users: &[impl ToString], privileges: &[&str]) {
+    for users in users.chunks(250) {
+        let rules = users.iter().map(|user| user_ban(user.to_string(), privileges, "7d"));
+        app.post("/v1/rules/batch", json!({"rules": rules.collect::<Value>()})).await.expect(200);
+    }
+}
+
+/// How often the simulator has been asked for this action.
+pub fn calls<S: Simulator>(provider: &Server<S>, action: &str) -> u64 {
+    provider.with(|it, _| it.calls(action))
 }

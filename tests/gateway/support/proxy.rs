@@ -23,6 +23,16 @@ struct Route {
     /// Silences the connections made so far.
     silence: CancellationToken,
     latency: Duration,
+    pings_to_lose: usize,
+}
+
+/// A `Sync` message by itself, which sqlx sends on each connection that returns to its pool.
+const PING: &[u8] = b"S\0\0\0\x04";
+
+impl Route {
+    fn loses_ping(&mut self) -> bool {
+        self.pings_to_lose.checked_sub(1).map(|left| self.pings_to_lose = left).is_some()
+    }
 }
 
 /// Ends when either side closes.
@@ -33,6 +43,16 @@ async fn relay(
 ) -> io::Result<()> {
     let ((mut from_client, mut to_client), (mut from_server, mut to_server)) =
         (client.split(), server.split());
+    let asking = async {
+        let mut request = Vec::with_capacity(1 << 16);
+        while from_client.read_buf(&mut request).await? > 0 {
+            if request != PING || !route.lock().loses_ping() {
+                to_server.write_all(&request).await?;
+            }
+            request.clear();
+        }
+        Ok(())
+    };
     let answering = async {
         let mut answer = Vec::with_capacity(1 << 16);
         while from_server.read_buf(&mut answer).await? > 0 {
@@ -46,7 +66,7 @@ async fn relay(
         Ok(())
     };
     tokio::select! {
-        asked = io::copy(&mut from_client, &mut to_server) => asked.map(drop),
+        asked = asking => asked,
         answered = answering => answered,
     }
 }
@@ -92,6 +112,15 @@ impl Proxy {
 
     pub fn delay_answers(&self, latency: Duration) {
         self.route.lock().latency = latency;
+    }
+
+    /// So many of the next pings get no answer.
+    pub fn lose_pings(&self, count: usize) {
+        self.route.lock().pings_to_lose = count;
+    }
+
+    pub fn pings_to_lose(&self) -> usize {
+        self.route.lock().pings_to_lose
     }
 
     /// The open connections carry nothing more, and are never closed.
