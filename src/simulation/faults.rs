@@ -51,7 +51,10 @@ impl World {
         let (privileges, lasts) = (self.privileges(), self.up_to(self.scenario.lease * 6));
         let until = self.now + lasts;
         self.trace(Some(target), format_args!("foreign rule on {on:?}: {privileges:?} to {until}"));
-        self.provider.add_foreign(on, denied(privileges), until, self.now);
+        let is_on_ours = on == ours;
+        let id = self.provider.add_foreign(on, denied(privileges), until, self.now);
+        // So that a renewal of it is judged too.
+        self.records.targets_by_id.extend(is_on_ours.then(|| (id.to_string(), target)));
         self.send_callbacks(None);
         self.after(lasts, |world| {
             world.records.last_foreign_end = world.records.last_foreign_end.max(world.now);

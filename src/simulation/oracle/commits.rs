@@ -9,7 +9,7 @@ use crate::plan::{Command, JobId, JobKind, Slot, Snapshot, Writes};
 use crate::rule::{Privileges, Target, TargetParts};
 use crate::simulation::records::NEVER;
 use crate::simulation::world::World;
-use crate::time::{Timestamp, seconds};
+use crate::time::Timestamp;
 
 impl World {
     fn target_of_job(&self, job: &JobId) -> Option<usize> {
@@ -36,9 +36,7 @@ impl World {
             if watch.planned_fence.is_some() && !is_result {
                 let stored = id.to_subject().and_then(|(_, it)| self.tables.placements.get(&it));
                 let intent = stored.and_then(|it| it.remote.unconfirmed.last());
-                // Its latest end allows for a write that lands ten minutes late.
-                let end = |expires_by| expires_by - seconds(600);
-                watch.unanswered.extend(intent.map(|it| (it.privileges, end(it.expires_by))));
+                watch.unanswered.extend(intent.map(|it| (it.privileges, it.expires_from)));
             }
             watch.planned_fence = write.job.fence;
         }
