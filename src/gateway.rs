@@ -171,7 +171,7 @@ pub(crate) async fn unconfigured_app_warnings(
     store: &Store,
 ) -> store::Result<Vec<String>> {
     let configured: Vec<&str> = config.apps.iter().map(|app| &*app.name).collect();
-    let apps = store.unconfigured_apps(&configured).await?.into_iter();
+    let apps = store::unless_stalled(store.unconfigured_apps(&configured)).await?.into_iter();
     let warnings = apps.filter(|(_, is_unconfigured)| *is_unconfigured).map(|(name, _)| {
         format!(
             "the database has active rules of the app `{name}`, which these settings lack, so they \

@@ -128,11 +128,10 @@ async fn read_database(context: &Context) -> store::Result<Gauges> {
         gauges.set(UNCONFIGURED, &[("app", &name)], is_unconfigured);
     }
     let (store, now) = (&context.shared.store, context.shared.clock.now());
-    let app_ids: Vec<i32> = context.apps.iter().map(|app| app.id).collect();
     let providers = context.apps.iter().flat_map(|app| &app.providers);
     let mut statuses =
         store.provider_statuses(&providers.map(|it| it.id).collect::<Vec<_>>()).await?;
-    let webhooks = store.webhook_backlogs(&app_ids).await?;
+    let webhooks = store.webhook_backlogs(None).await?;
     for app in &context.apps {
         for provider in &app.providers {
             let status = statuses.remove(&provider.id).unwrap_or_default();

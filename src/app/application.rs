@@ -55,7 +55,8 @@ impl App {
         config: AppConfig,
         shared: Arc<Shared>,
     ) -> anyhow::Result<(Arc<Self>, Writer<Store>)> {
-        let (id, provider_ids) = shared.store.register(&config.name, &config.providers).await?;
+        let (id, provider_ids) =
+            store::unless_stalled(shared.store.register(&config.name, &config.providers)).await?;
         let mut providers = Vec::new();
         for (id, provider) in provider_ids.into_iter().zip(config.providers) {
             let network =

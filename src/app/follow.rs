@@ -36,8 +36,8 @@ pub(crate) async fn follow_other_replicas(shared: Arc<Shared>, apps: Vec<Arc<App
 async fn listen(shared: &Shared, hint: &Notify) {
     let mut log = ErrorLog::new("listening for changes");
     loop {
-        if let Some(mut listener) = log.note(unless_stalled(shared.store.listen()).await) {
-            while listener.recv().await.is_ok() {
+        if let Some(mut listener) = log.note(shared.store.listen().await) {
+            while listener.next_commit().await.is_ok() {
                 hint.notify_one();
             }
         }

@@ -2,7 +2,6 @@
 
 use std::ops::Deref;
 use std::sync::Arc;
-use std::time::Duration;
 
 use tokio::sync::Semaphore;
 
@@ -10,8 +9,6 @@ use super::error::Error;
 use crate::store::{self, Store};
 use crate::sync::Replica;
 
-/// With the database away, a caller hears so within 5 seconds.
-const DATABASE_DEADLINE: Duration = Duration::from_millis(4500);
 /// Requests that may be using or awaiting the database at once. More are turned away.
 const MAX_REQUESTS: usize = 512;
 /// Callbacks and joins have limits of their own, so that a storm of either turns no ban away.
@@ -72,6 +69,6 @@ async fn bounded_by<T, E: Into<Error>>(
     work: impl Future<Output = Result<T, E>>,
 ) -> Result<T, Error> {
     let _permit = limit.try_acquire().map_err(|_| Error::Overloaded)?;
-    let result = tokio::time::timeout(DATABASE_DEADLINE, work).await;
+    let result = tokio::time::timeout(store::CALLER_WAITS, work).await;
     result.map_err(|_| Error::Database)?.map_err(Into::into)
 }

@@ -63,7 +63,7 @@ impl Placement {
                         (rule.may_deny | privileges, rule.gone_by.max(gone_by));
                     rule.condition = Condition::Unsure;
                     if rule.id.is_some() {
-                        // It can land after a later, shorter renewal, and outlast what is held.
+                        // It can land after a later, shorter renewal, and outlast the remote rule.
                         let rule = rule.clone();
                         remote.remember(rule);
                     }

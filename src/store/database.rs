@@ -4,13 +4,10 @@ use std::time::Duration;
 
 use secrecy::SecretString;
 use sqlx::Connection as _;
-use sqlx::postgres::{PgListener, PgPoolOptions};
 
 use super::connections::{connect_options, open_pool};
 use super::error::Result;
 use super::pool::{Connection, Pool};
-
-pub(super) const CHANGES_CHANNEL: &str = "bangate_changes";
 
 #[derive(Clone)]
 pub(crate) struct Store {
@@ -46,15 +43,6 @@ impl Store {
         let begin = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; \
             SET LOCAL plan_cache_mode = force_custom_plan";
         self.pool.begin(begin).await
-    }
-
-    /// Hears of commits, on a connection of its own. It is a hint: notifications can get lost.
-    pub async fn listen(&self) -> Result<PgListener> {
-        let own = PgPoolOptions::new().max_connections(1).max_lifetime(None).idle_timeout(None);
-        let own = own.connect_lazy_with(self.pool.connect_options());
-        let mut listener = PgListener::connect_with(&own).await?;
-        listener.listen(CHANGES_CHANNEL).await?;
-        Ok(listener)
     }
 
     pub async fn close(&self) {

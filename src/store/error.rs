@@ -7,6 +7,9 @@ pub(crate) type Result<T> = std::result::Result<T, Error>;
 
 /// Longer than the server lets a statement run. A connection that is silent for so long is dead.
 pub(super) const STALL: Duration = Duration::from_secs(16);
+/// A little longer than the server lets anyone wait for a lock. So with the database away, a caller
+/// hears so within 5 seconds.
+pub(crate) const CALLER_WAITS: Duration = Duration::from_millis(4500);
 
 pub(super) async fn within<T>(limit: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
     tokio::time::timeout(limit, work).await.unwrap_or_else(|elapsed| Err(Error::Io(elapsed.into())))

@@ -8,6 +8,7 @@ mod database;
 mod encoding;
 mod erasure;
 mod error;
+mod notifications;
 mod pool;
 mod postgres;
 mod presence;
@@ -21,7 +22,7 @@ mod work;
 pub(crate) use self::connections::connect_options;
 pub(crate) use self::database::Store;
 pub(crate) use self::erasure::Erased;
-pub(crate) use self::error::{Error, Result, unconfirmed, unless_stalled};
+pub(crate) use self::error::{CALLER_WAITS, Error, Result, unconfirmed, unless_stalled};
 pub(crate) use self::presence::{PresenceFilter, Present};
 pub(crate) use self::rules::{EventFilter, ListedRule, RuleFilter};
 #[cfg(test)]

@@ -7,7 +7,7 @@ use chrono::TimeDelta;
 use sqlx::AssertSqlSafe;
 
 use super::database::Store;
-use super::error::{Result, unless_stalled, within};
+use super::error::{CALLER_WAITS, Result, unless_stalled, within};
 use super::pool::Connection;
 use super::storage::{
     Claimed, DueRules, Heartbeat, IdInRoom, Queue, RoomListing, Storage, SweepQuery, Transaction,
@@ -20,9 +20,6 @@ use crate::plan::streams::KnownStreams;
 use crate::plan::{Claim, ProviderJoin, Release, Scope, Snapshot, Writes};
 use crate::provider::{Health, Listed, Participant, PresenceEvent};
 use crate::time::Timestamp;
-
-/// As long as a caller waits, which is a little longer than the server lets anyone wait for a lock.
-const CALLER_WAITS: Duration = Duration::from_millis(4500);
 
 pub(crate) struct Locked {
     pub(super) tx: Connection,

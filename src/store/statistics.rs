@@ -16,10 +16,10 @@ impl Store {
                WHERE oid = ANY('{rules, events, enforcements, placements, jobs, presence, joins, idempotency_keys}'::regclass[])
                  AND relpages < 2048 AND pg_relation_size(oid) / 8192 > 2 * relpages + 1"#,
         );
-        for table in grown.fetch_all(&mut *self.pool.acquire().await?).await? {
-            sqlx::raw_sql(AssertSqlSafe(format!("ANALYZE (SKIP_LOCKED) {table}")))
-                .execute(&mut *self.pool.acquire().await?)
-                .await?;
+        let mut db = self.pool.acquire().await?;
+        for table in grown.fetch_all(&mut *db).await? {
+            let analyse = AssertSqlSafe(format!("ANALYZE (SKIP_LOCKED) {table}"));
+            sqlx::raw_sql(analyse).execute(&mut *db).await?;
         }
         Ok(())
     }

@@ -60,7 +60,7 @@ impl Step<'_> {
         Some(())
     }
 
-    /// For a new ban whose rule has to wait its turn. Where removals have a limit of their own, a
+    /// For a new ban whose rule has to wait in the queue. Where removals have a limit of their own, a
     /// raid is out of the rooms long before all its rules are set.
     pub(super) fn remove_ahead_of_rule(&mut self, id: &SubjectId, provider: &ProviderConfig) {
         let is_occupied = self.snapshot.subjects.get(id).is_some_and(|it| !it.rooms.is_empty());
@@ -71,7 +71,7 @@ impl Step<'_> {
         }
     }
 
-    /// Whether a removal is under way, or will follow a rule that is only waiting its turn. A sweep
+    /// Whether a removal is under way, or will follow a rule that is only queued. A sweep
     /// that asked for another would halve the speed at which a raid is removed.
     pub(super) fn is_being_removed(&self, id: &SubjectId) -> bool {
         let is_failing =

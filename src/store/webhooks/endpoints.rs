@@ -132,8 +132,8 @@ impl Store {
         Ok(step.map_or((false, 0), |step| (step.has_more, step.pruned)))
     }
 
-    /// These apps' endpoints that a running replica has in its settings, by name.
-    pub async fn webhook_backlogs(&self, app_ids: &[i32]) -> Result<Vec<WebhookBacklog>> {
+    /// The endpoints that a running replica has in its settings, by name: one app's, or all.
+    pub async fn webhook_backlogs(&self, app_id: Option<i32>) -> Result<Vec<WebhookBacklog>> {
         sqlx::query_as!(
             WebhookBacklog,
             r#"SELECT app_id, name, pending AS "pending!", oldest_pending_at, dropped, delivered_at AS last_delivered_at,
@@ -147,9 +147,9 @@ impl Store {
                        WHERE app_id = w.app_id AND id > queued_to AND (types IS NULL OR type = ANY(types))
                    ) waiting
                ) backlog
-               WHERE app_id = ANY($1) AND served_at > now() - interval '5 minutes'
+               WHERE coalesce(app_id = $1, true) AND served_at > now() - interval '5 minutes'
                ORDER BY name"#,
-            app_ids,
+            app_id,
         )
         .fetch_all(&mut *self.pool.acquire().await?)
         .await

@@ -1,5 +1,5 @@
-//! Storing all that a step has decided, in one statement. Nothing else writes rules, events,
-//! enforcements or placements, or adds jobs.
+//! Storing all that a step has decided, in one statement. Nothing else adds a rule, an event, an
+//! enforcement, a placement or a job. Only pruning and erasure change the first four.
 
 use std::collections::BTreeSet;
 
@@ -12,9 +12,9 @@ use super::rows::{KickRow, RecordRow};
 use crate::event::Position;
 use crate::plan::{Placement, Remote, Snapshot, Urgency, Writes};
 use crate::rule::{Rule, Status};
-use crate::store::database::CHANGES_CHANNEL;
 use crate::store::encoding::{column, label, to_json};
 use crate::store::error::Result;
+use crate::store::notifications::CHANGES_CHANNEL;
 use crate::time::Timestamp;
 
 /// One row, from two values that each have some of its columns.

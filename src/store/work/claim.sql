@@ -1,13 +1,13 @@
 -- Claims the due jobs of many queues at once. The urgencies are numbered from 0 to 4.
 WITH first_due AS (
-    SELECT kind, owner_id FROM jobs WHERE due_at <= $1 ORDER BY due_at LIMIT 100
+    SELECT kind, owner_id FROM jobs WHERE due_at <= $1 ORDER BY due_at LIMIT cardinality($3::text[])
 ), queue AS (
-    -- While little is due, only the queues that have some of it are looked at. So idle apps cost nothing.
+    -- While there are fewer due jobs than queues, only their queues are looked at. So idle apps cost nothing.
     SELECT position, kind::job_kind, owner_id, int4range(first, last, '[]') AS urgencies, is_newest_first, size,
            $1 + make_interval(secs => hold_seconds) AS until
     FROM unnest($3::text[], $4::integer[], $5::integer[], $6::integer[], $7::boolean[], $8::integer[], $9::float8[])
          WITH ORDINALITY AS queue (kind, owner_id, first, last, is_newest_first, size, hold_seconds, position)
-    WHERE (SELECT count(*) = 100 FROM first_due) OR (kind::job_kind, owner_id) IN (TABLE first_due)
+    WHERE (SELECT count(*) = cardinality($3::text[]) FROM first_due) OR (kind::job_kind, owner_id) IN (TABLE first_due)
 ), picked AS (
     -- The branches are read in order, and only until the queue has enough.
     SELECT DISTINCT ON (job.kind, job.owner_id, key) position, until, job.* FROM queue q, LATERAL (

@@ -27,11 +27,11 @@ pub(super) struct Caller<'a, S> {
 
 impl<S: Storage> Caller<'_, S> {
     pub async fn take_permit(&self, call: &Call) -> Result<(), Report> {
-        self.take_permit_in_turn(call, &mut *self.last_start.lock().await).await
+        self.take_permit_until(call, &mut *self.last_start.lock().await).await
     }
 
     /// Once a call finds no permit, those behind it in line do not wait for one.
-    pub async fn take_permit_in_turn(
+    pub async fn take_permit_until(
         &self,
         call: &Call,
         last_start: &mut Timestamp,

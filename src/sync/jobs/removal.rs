@@ -227,7 +227,7 @@ impl<S: Storage> Run<'_, S> {
             (known.listed_at, Call::Room(RoomCall::ListStreams { room: room.into() }));
         let mut permit = None;
         if claims.iter().any(|claim| listed_at < Some(claim.woken_at)) {
-            permit = Some(self.caller.take_permit_in_turn(&call, &mut last_start).await);
+            permit = Some(self.caller.take_permit_until(&call, &mut last_start).await);
         }
         drop(last_start);
         let (list, unlisted) = match permit {
@@ -257,7 +257,7 @@ impl<S: Storage> Run<'_, S> {
         if let Some(limit) = &limit
             && !self.client.try_permit(limit).await.map_err(database_failed)?
         {
-            let cause = Some("waiting for a turn to list the room's streams".into());
+            let cause = Some("waiting for the limit on listing the room's streams".into());
             return Err(Report::Deferred { wait: seconds(1), cause });
         }
         let asked_at = self.now();

@@ -33,7 +33,7 @@ pub(crate) async fn add_webhooks(
         let failed = || format!("cannot set up the webhook {}", config.name);
         let registering =
             replica.store.register_webhook(app_id, &config.name, config.types.as_deref());
-        let id = registering.await.with_context(failed)?;
+        let id = unless_stalled(registering).await.with_context(failed)?;
         let worker = DeliveryWorker {
             replica: Arc::clone(&replica),
             id,

@@ -60,3 +60,11 @@ async fn a_sweep_does_not_read_the_bans_on_standby() {
     let rows_read = stop_and_count_rows_read(&mut app, "placements").await - before;
     assert!(rows_read < BANS as i64 / 2, "{rows_read} placements were read");
 }
+
+#[tokio::test]
+async fn a_table_that_has_doubled_is_analysed_even_with_a_pool_of_one() {
+    let app = TestApp::setup().set("database.max_connections", 1).start().await;
+    load_bans(&app, &Vec::from_iter(1..=250), &["join"]).await;
+    let analysed = "pg_stat_user_tables WHERE relname = 'rules' AND analyze_count > 0";
+    app.database.until_count(analysed, 1).await;
+}

@@ -27,7 +27,12 @@ async fn until_bans_work_again(app: &TestApp) {
 async fn the_gateway_carries_on_after_its_connections_to_postgres_go_silent() {
     let (app, proxy) = behind_a_proxy().await;
     proxy.silence_connections();
+    let since = chrono::Utc::now().to_rfc3339();
     until_bans_work_again(&app).await;
+    let listeners = format!(
+        "pg_stat_activity WHERE backend_start > '{since}' AND query ~ '^(LISTEN|SELECT .listening)'"
+    );
+    app.database.until_count(&listeners, 1).await;
 }
 
 #[tokio::test]
