@@ -62,7 +62,7 @@ impl Gateway {
             servers: Vec::new(),
         };
 
-        let (mut apps, mut keys) = (Vec::new(), Keyring::default());
+        let (mut apps, mut keys, mut webhook_ids) = (Vec::new(), Keyring::default(), Vec::new());
         let mut runner = Runner::new(Arc::clone(&shared.replica));
         for mut app in config.apps {
             let app_keys = std::mem::take(&mut app.keys);
@@ -72,8 +72,8 @@ impl Gateway {
             gateway.front.spawn(writer.run());
             app.engine.start().await.context("cannot register an app")?;
             sync::add_workers(&mut runner, &app.engine);
-            let tending = sync::add_webhooks(&mut runner, &app.engine, &app.name, &app.webhooks);
-            gateway.run_until_shutdown(tending.await?);
+            let adding = sync::add_webhooks(&mut runner, &app.engine, &app.name, &app.webhooks);
+            webhook_ids.extend(adding.await?);
             apps.push(app);
         }
         let replica = || Arc::clone(&shared.replica);
@@ -81,6 +81,8 @@ impl Gateway {
         gateway.workers.spawn(runner.run());
         gateway.run_until_shutdown(follow_other_replicas(Arc::clone(&shared), apps.clone()));
         gateway.run_until_shutdown(sync::send_heartbeats(replica(), engines.clone()));
+        let app_ids = apps.iter().map(|app| app.id).collect();
+        gateway.run_until_shutdown(sync::tend_webhooks(replica(), app_ids, webhook_ids));
         gateway.run_until_shutdown(sync::tend_tables(replica()));
         gateway.run_until_shutdown(sync::prune(replica(), engines, config.retention));
 

@@ -28,5 +28,5 @@ pub(crate) use self::jobs::add_workers;
 pub(crate) use self::lanes::POLL;
 pub(crate) use self::replica::Replica;
 pub(crate) use self::runner::Runner;
-pub(crate) use self::webhook::add_webhooks;
+pub(crate) use self::webhook::{add_webhooks, tend_webhooks};
 pub(crate) use self::writer::Writer;

@@ -64,35 +64,36 @@ impl Store {
         .await
     }
 
-    /// Notes that these endpoints are in this replica's settings, and removes the app's others once
-    /// no replica has said so for `forget_after`. Returns each removed one's name and backlog.
+    /// Notes that these endpoints are in this replica's settings, and removes these apps' others once
+    /// no replica has said so for `forget_after`. Returns each removed one's app, name and backlog.
     pub async fn tend_webhooks(
         &self,
-        app_id: i32,
+        app_ids: &[i32],
         served_ids: &[i32],
         forget_after: TimeDelta,
-    ) -> Result<Vec<(String, i64)>> {
+    ) -> Result<Vec<(String, String, i64)>> {
         let rows = sqlx::query!(
             r#"WITH served AS (
                    UPDATE webhooks SET served_at = now() WHERE id = ANY($2)
                ), forgotten AS (
                    DELETE FROM webhooks
-                   WHERE app_id = $1 AND id <> ALL($2) AND served_at < now() - make_interval(secs => $3)
-                   RETURNING id, name
+                   WHERE app_id = ANY($1) AND id <> ALL($2) AND served_at < now() - make_interval(secs => $3)
+                   RETURNING id, app_id, name
                ), job AS (
                    DELETE FROM jobs WHERE kind = 'webhook' AND owner_id = ANY(ARRAY(SELECT id FROM forgotten))
                ), unsent AS (
                    DELETE FROM deliveries WHERE webhook_id = ANY(ARRAY(SELECT id FROM forgotten))
                    RETURNING webhook_id
                )
-               SELECT name, (SELECT count(*) FROM unsent WHERE webhook_id = id) AS "unsent!" FROM forgotten"#,
-            app_id,
+               SELECT (SELECT name FROM apps WHERE id = app_id) AS "app!", name,
+                      (SELECT count(*) FROM unsent WHERE webhook_id = id) AS "unsent!" FROM forgotten"#,
+            app_ids,
             served_ids,
             in_seconds(forget_after),
         )
         .fetch_all(&mut *self.pool.acquire().await?)
         .await?;
-        Ok(rows.into_iter().map(|row| (row.name, row.unsent)).collect())
+        Ok(rows.into_iter().map(|row| (row.app, row.name, row.unsent)).collect())
     }
 
     /// Copies the next events into the endpoint's queue. Returns whether there are more, and how

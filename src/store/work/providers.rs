@@ -78,15 +78,15 @@ impl Store {
             r#"WITH known AS (
                    SELECT id, health, served_at, challenged_at, retired, settings = ours AND NOT retired AS is_current
                    FROM providers JOIN unnest($1::integer[], $2::text[]) AS replica (id, ours) USING (id)
+               ), outdated AS (
+                   SELECT id FROM known
+                   WHERE served_at < now() - interval '1 minute' OR is_current = (challenged_at IS NOT NULL)
                ), noted AS (
                    UPDATE providers
                    SET served_at = now(), challenged_at = CASE
                        WHEN id IN (SELECT id FROM known WHERE NOT is_current) THEN coalesce(challenged_at, now()) END
-                   WHERE id = ANY(ARRAY(
-                       SELECT id FROM providers WHERE id = ANY(ARRAY(
-                           SELECT id FROM known
-                           WHERE served_at < now() - interval '1 minute' OR is_current = (challenged_at IS NOT NULL)))
-                       FOR NO KEY UPDATE SKIP LOCKED))
+                   WHERE EXISTS (TABLE outdated) AND id = ANY(ARRAY(
+                       SELECT id FROM providers WHERE id = ANY(ARRAY(TABLE outdated)) FOR NO KEY UPDATE SKIP LOCKED))
                )
                SELECT id AS "id!", health AS "health: Json<Health>", is_current AS "is_current!",
                       NOT is_current AND (retired OR coalesce(challenged_at < now() - interval '5 seconds', false)) AS "is_abandoned!"

@@ -10,4 +10,4 @@ mod endpoint;
 mod registration;
 mod schedule;
 
-pub(crate) use self::registration::add_webhooks;
+pub(crate) use self::registration::{add_webhooks, tend_webhooks};

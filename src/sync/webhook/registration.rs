@@ -14,20 +14,20 @@ use crate::store::{Store, unless_stalled};
 use crate::sync::engine::Engine;
 use crate::sync::error_log::ErrorLog;
 use crate::sync::lanes::Lane;
+use crate::sync::replica::Replica;
 use crate::sync::runner::Runner;
 
 const TEND_EVERY: Duration = Duration::from_secs(60);
 /// Long enough to undo a slip in the settings without losing events.
 const FORGET_AFTER: TimeDelta = TimeDelta::days(1);
 
-/// Has the runner serve the app's endpoints. Returns a loop that never ends, which tells the other
-/// replicas that they are in use.
+/// Has the runner serve the app's endpoints. Returns their IDs.
 pub(crate) async fn add_webhooks(
     runner: &mut Runner<Store>,
     engine: &Engine<Store>,
     app: &str,
     webhooks: &[WebhookConfig],
-) -> anyhow::Result<impl Future<Output = ()> + use<>> {
+) -> anyhow::Result<Vec<i32>> {
     let (replica, app_id, mut ids) = (Arc::clone(&engine.replica), engine.app_id, Vec::new());
     for config in webhooks {
         let failed = || format!("cannot set up the webhook {}", config.name);
@@ -48,16 +48,18 @@ pub(crate) async fn add_webhooks(
         runner.serve(Lane::of(JobKind::Webhook, id, Urgency::Urgent), Arc::new(worker));
         ids.push(id);
     }
-    let app = app.to_owned();
-    Ok(async move {
-        let mut log = ErrorLog::new("tending the webhooks");
-        loop {
-            let forgotten = unless_stalled(replica.store.tend_webhooks(app_id, &ids, FORGET_AFTER));
-            for (webhook, unsent) in log.note(forgotten.await).unwrap_or_default() {
-                let message = "no replica has had this webhook in its settings for a day";
-                tracing::warn!(app, webhook, unsent, "{message}; it is forgotten");
-            }
-            tokio::time::sleep(TEND_EVERY).await;
+    Ok(ids)
+}
+
+/// Tells the other replicas that these endpoints are in use. Never returns.
+pub(crate) async fn tend_webhooks(replica: Arc<Replica<Store>>, app_ids: Vec<i32>, ids: Vec<i32>) {
+    let mut log = ErrorLog::new("tending the webhooks");
+    loop {
+        let forgotten = unless_stalled(replica.store.tend_webhooks(&app_ids, &ids, FORGET_AFTER));
+        for (app, webhook, unsent) in log.note(forgotten.await).unwrap_or_default() {
+            let message = "no replica has had this webhook in its settings for a day";
+            tracing::warn!(app, webhook, unsent, "{message}; it is forgotten");
         }
-    })
+        tokio::time::sleep(TEND_EVERY).await;
+    }
 }
