@@ -159,6 +159,10 @@ impl Step<'_> {
             RemovalJob::Ban(_) if !self.current.contains_key(&provider_id) => {
                 self.wake(id, Urgency::Urgent);
             }
+            // The drain may be over before its backfill reaches these rules.
+            RemovalJob::Ban(target) if self.current.get(&provider_id)?.drain => {
+                self.forget_removals(&(provider_id, Subject::Target(target)));
+            }
             // If it has been asked for again meanwhile, it is the next attempt that counts.
             RemovalJob::Ban(target) if job.schedule.is_empty() => {
                 let id = (provider_id, Subject::Target(target));

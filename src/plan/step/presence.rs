@@ -51,8 +51,8 @@ impl Step<'_> {
         Some(())
     }
 
-    /// Draining undoes what they did, so they have to be asked for again when it ends.
-    fn forget_removals(&mut self, id: &SubjectId) -> Option<()> {
+    /// Draining stops them or undoes what they did, so they have to be asked for again when it ends.
+    pub(super) fn forget_removals(&mut self, id: &SubjectId) -> Option<()> {
         let done = self.snapshot.statuses(id).filter(|(_, status)| status.removal.is_some());
         for number in done.map(|(rule, _)| rule.number).collect::<Vec<_>>() {
             self.enforcement(id.0, number)?.subjects.get_mut(&id.1)?.removal = None;

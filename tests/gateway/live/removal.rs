@@ -139,3 +139,26 @@ async fn a_user_who_got_in_after_a_lease_lapsed_is_removed_when_the_gateway_retu
     app.restart().await;
     eventually("the user is removed", async || !is_in(&app.zego, "lobby", "ann")).await;
 }
+
+#[tokio::test]
+async fn a_removal_that_a_short_drain_has_cut_off_is_made_after_it() {
+    let mut app = zego_only().start().await;
+    join(&app.zego, "lobby", "ann");
+    app.zego.fail_all("KickoutUser", Fault::zego_code(1));
+    let ban = ban_on(json!({"room": "lobby", "user": "ann"}), &["join"]);
+    let rule = app.post("/v1/rules", ban).await.expect(201);
+    app.until_state(&rule, "zego", "enforced").await;
+
+    app.database.execute(tables::HOLD_BACKFILLS).await;
+    app.setup = app.setup.clone().zego("drain", true);
+    app.restart().await;
+    app.until_no_work().await;
+    app.zego.clear_faults();
+    assert!(is_in(&app.zego, "lobby", "ann"));
+
+    app.database.execute(tables::STOP_HOLDING_BACKFILLS).await;
+    app.setup = app.setup.clone().zego("drain", false);
+    app.restart().await;
+    app.until_no_work().await;
+    assert!(!is_in(&app.zego, "lobby", "ann"));
+}

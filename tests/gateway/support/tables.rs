@@ -31,6 +31,12 @@ pub const HISTORY: [&str; 3] = ["enforcements", "events", "rules"];
 pub const RESTART_RECHECK: &str =
     "UPDATE jobs SET cursor = 0, batch_at = now() WHERE kind = 'recheck'";
 
+/// Backfills that start from now on wait, as they do behind a million other rules.
+pub const HOLD_BACKFILLS: &str = "CREATE FUNCTION hold() RETURNS trigger LANGUAGE plpgsql
+        AS 'BEGIN NEW.claimed_until = now() + interval ''1 hour''; RETURN NEW; END';
+    CREATE TRIGGER hold BEFORE INSERT OR UPDATE ON jobs FOR EACH ROW WHEN (NEW.kind = 'backfill') EXECUTE FUNCTION hold()";
+pub const STOP_HOLDING_BACKFILLS: &str = "DROP TRIGGER hold ON jobs";
+
 /// What another replica's claim does.
 pub const TAKE_OVER_RECONCILIATION: &str =
     "UPDATE jobs SET fence = fence # 1 WHERE kind = 'reconciliation'";
