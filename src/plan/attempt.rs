@@ -58,7 +58,10 @@ impl Placement {
                 let gone_by = gone_by + LATEST_LANDING;
                 let by_subject = support.addressing == Addressing::BySubject;
                 if let Some(rule) = rule.map(|index| &mut remote.rules[index]) {
-                    (rule.denies, rule.until) = (rule.denies & privileges, rule.until.min(until));
+                    // A call that goes out later has its lease rounded up by another amount.
+                    let surely_until = until.min(end.time().unwrap_or(until));
+                    (rule.denies, rule.until) =
+                        (rule.denies & privileges, rule.until.min(surely_until));
                     (rule.may_deny, rule.gone_by) =
                         (rule.may_deny | privileges, rule.gone_by.max(gone_by));
                     rule.condition = Condition::Unsure;

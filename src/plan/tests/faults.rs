@@ -4,9 +4,6 @@ use super::listings::{entry, reconcile};
 use super::*;
 use crate::provider::FailureKind;
 
-pub(super) const BY_ID: usize = 0;
-pub(super) const BY_SUBJECT: usize = 1;
-
 impl World {
     /// A world in which one permanent ban is enforced.
     pub(super) fn banning(provider: usize, privileges: Privileges) -> Self {
@@ -209,4 +206,20 @@ fn an_expired_rule_that_is_still_listed_is_no_drift_of_an_unconfirmed_one() {
     let expired = entry(&world, None, Privileges::ALL, -3600);
     reconcile(&mut world, vec![expired]);
     assert_eq!(world.placement.remote.drift, None);
+}
+
+#[test]
+fn an_intent_promises_no_more_than_a_call_that_goes_out_a_moment_later() {
+    let mut world = World::unsettled(BY_SUBJECT, Privileges::JOIN);
+    let end = End::At(world.now + millis(100_400));
+    world.bans[0].end = end;
+    world.settle();
+    let support = world.provider.rules().unwrap();
+    let action = Action::Write { rule: Some(0), privileges: Privileges::JOIN, end };
+    let attempt = Attempt { action, sent_at: world.now, ended_at: world.now + seconds(12) };
+    let promised = world.placement.intend(&attempt, support).rules[0].until;
+
+    for sent_at in (0..2000).step_by(100).map(|wait| world.now + millis(wait)) {
+        assert!(promised <= sent_at + planner::lease_for(end, support, sent_at), "{sent_at}");
+    }
 }

@@ -2,7 +2,6 @@
 
 use std::collections::HashSet;
 
-use super::faults::{BY_ID, BY_SUBJECT};
 use super::*;
 use crate::plan::drift::{Findings, Listings, Saved};
 use crate::provider::{Counts, Listed, Listing};

@@ -22,6 +22,8 @@ const PROVIDERS: &str = "
 [apps.a.providers]
 by_id = { kind = 'agora', app_id = 'a', customer_id = 'b', customer_secret = 'c', lease = '1h' }
 by_subject = { kind = 'zego', app_id = 1, server_secret = 's', lease = '1h' }";
+const BY_ID: usize = 0;
+const BY_SUBJECT: usize = 1;
 
 #[derive(Clone, Debug)]
 enum Move {
