@@ -117,8 +117,8 @@ impl Step<'_> {
             enforcement.state = State::Releasing;
             self.output.writes.enforcements.insert((provider_id, number));
         }
-        if enforcement.subjects.is_empty() {
-            // `sum_up_rules` would skip it otherwise.
+        // Its state can change although no subject's does: it has none, or the settings are new.
+        if enforcement.sum_up(rule, at.1, now) != enforcement.state {
             self.output.writes.enforcements.insert((provider_id, number));
         }
         // A join's ID may be passing to someone else at this moment, unseen by both transactions.

@@ -257,3 +257,18 @@ async fn a_stream_rule_that_is_refused_for_one_ban_does_not_hold_back_anothers_r
     let lifted = app.ban(ban_on(json!({"room": "lobby"}), PUBLISH)).await;
     assert_eq!(app.lift(&lifted).await["enforcement"]["zego"]["state"], "released");
 }
+
+#[tokio::test]
+async fn a_mute_whose_streams_were_not_stopped_is_listed_as_failed_once_it_is_per_stream() {
+    let mut app = zego_only().callbacks().start().await;
+    app.zego.fail_all("DescribeSimpleStreamList", Fault::zego_code(9));
+    let rule = app.ban(ban_on(in_lobby("ann"), &["publish_audio"])).await;
+    assert_eq!(removal_of(&app, &rule).await["outcome"], "failed");
+    assert_eq!(app.count_in_state("zego", "enforced").await, 1);
+
+    app.setup = app.setup.clone().zego("audio_video", "'per_stream'");
+    app.restart().await;
+    app.until_state(&rule, "zego", "failed").await;
+    app.database.until_count("jobs WHERE kind = 'backfill'", 0).await;
+    assert_eq!(app.count_in_state("zego", "failed").await, 1);
+}
