@@ -141,6 +141,8 @@ impl World {
 
     fn check_foreign_rules(&mut self, write: &Write, before: &[Rule], after: &[Rule]) {
         for rule in before.iter().filter(|it| it.origin == Origin::Foreign && !after.contains(it)) {
+            // The gateway counts it as foreign until the next listing.
+            self.records.last_foreign_end = self.now;
             let watch = &self.records.watches[write.target];
             // Nothing tells it from what a create without an answer would have made.
             let looks_like_ours = watch.unanswered.iter().any(|(asked, end)| {
