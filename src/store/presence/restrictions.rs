@@ -23,11 +23,11 @@ impl Store {
             ids,
         );
         let sources = |bits: i16| Sources::from_repr_truncated(bits as u8);
-        let restrictions =
-            rows.fetch_all(&mut *self.pool.acquire().await?).await?.into_iter().map(|row| {
-                let (granted, misused) = (sources(row.granted), sources(row.misused));
-                (row.id, Restriction { granted, misused, expires_at: row.expires_at })
-            });
+        let rows = rows.fetch_all(&mut *self.pool.acquire().await?).await?;
+        let restrictions = rows.into_iter().map(|row| {
+            let (granted, misused) = (sources(row.granted), sources(row.misused));
+            (row.id, Restriction { granted, misused, expires_at: row.expires_at })
+        });
         Ok(restrictions.collect())
     }
 

@@ -24,9 +24,8 @@ impl Store {
                  SELECT ctid FROM joins WHERE expires_at < now() ORDER BY expires_at LIMIT $1 FOR UPDATE SKIP LOCKED))",
             CHUNK,
         );
-        Ok(any_is_full(&[
-            ended.execute(&mut *self.pool.acquire().await?).await?.rows_affected() as i64
-        ]))
+        let ended = ended.execute(&mut *self.pool.acquire().await?).await?;
+        Ok(any_is_full(&[ended.rows_affected() as i64]))
     }
 
     async fn prune_restrictions(&self) -> Result<i64> {

@@ -49,16 +49,14 @@ impl Store {
             ids,
             limit,
         );
-        let rules =
-            rows.fetch_all(&mut *self.pool.acquire().await?).await?.into_iter().map(|row| {
-                ForeignRule {
-                    id: row.id,
-                    remote_id: row.remote_id,
-                    target: row.target.0,
-                    privileges: Privileges::from_bits(row.privileges),
-                    expires_at: row.expires_at,
-                }
-            });
+        let rows = rows.fetch_all(&mut *self.pool.acquire().await?).await?;
+        let rules = rows.into_iter().map(|row| ForeignRule {
+            id: row.id,
+            remote_id: row.remote_id,
+            target: row.target.0,
+            privileges: Privileges::from_bits(row.privileges),
+            expires_at: row.expires_at,
+        });
         Ok(rules.collect())
     }
 

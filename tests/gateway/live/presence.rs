@@ -19,6 +19,13 @@ async fn present(app: &TestApp, query: &str) -> Vec<Value> {
     app.all(&format!("/v1/presence?{query}")).await
 }
 
+/// On a busy machine a read can take longer than the request waits for it.
+async fn until_the_lobby_is_read(app: &TestApp) {
+    let is_read =
+        async || app.get("/v1/presence?room=lobby").await.expect(200)["stale"] == json!([]);
+    eventually("every provider's lobby has been read", is_read).await;
+}
+
 #[tokio::test]
 async fn a_ban_without_a_slot_is_enforced_by_reading_the_rooms_when_no_callback_comes() {
     let app = full(TestApp::setup()).await;
@@ -55,9 +62,7 @@ async fn agoras_list_of_numbers_does_not_take_a_user_with_a_name_for_gone() {
 
     app.setup = app.setup.clone().agora("string_uids", false);
     app.restart().await;
-    let is_read =
-        async || app.get("/v1/presence?room=lobby").await.expect(200)["stale"] == json!([]);
-    eventually("the room has been read", is_read).await;
+    until_the_lobby_is_read(&app).await;
     assert!(calls(&app.agora, "channel_users") > 0);
     assert_eq!(present(&app, "user=ann").await.len(), 1);
 }
@@ -72,10 +77,7 @@ async fn a_room_is_read_on_request_and_its_ids_are_read_back_through_joins_and_r
     join(&app.agora, "lobby", "2");
     join(&app.agora, "lobby", "3");
 
-    // On a busy machine a read can take longer than the request waits for it.
-    let is_read =
-        async || app.get("/v1/presence?room=lobby").await.expect(200)["stale"] == json!([]);
-    eventually("both providers have been read", is_read).await;
+    until_the_lobby_is_read(&app).await;
     let reads = sweeps(&app);
     let entries = present(&app, "room=lobby&limit=1").await;
     let brief = |it: &Value| {
