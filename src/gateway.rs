@@ -66,10 +66,10 @@ impl Gateway {
         let mut runner = Runner::new(Arc::clone(&shared.replica));
         for mut app in config.apps {
             let app_keys = std::mem::take(&mut app.keys);
-            let (app, writer) =
+            let app =
                 App::register(app, Arc::clone(&shared)).await.context("cannot register an app")?;
             app_keys.into_iter().for_each(|key| keys.add(&app, key));
-            gateway.front.spawn(writer.run());
+            gateway.front.spawn(Arc::clone(&app).run_writer());
             app.engine.start().await.context("cannot register an app")?;
             sync::add_workers(&mut runner, &app.engine);
             let adding = sync::add_webhooks(&mut runner, &app.engine, &app.name, &app.webhooks);

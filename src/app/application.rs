@@ -19,7 +19,7 @@ use crate::plan::{Change, Command, Idempotency, Request, Snapshot};
 use crate::provider::Transport;
 use crate::rule::Protected;
 use crate::store::{self, Committed, Store};
-use crate::sync::{Client, Engine, Stepped, Writer};
+use crate::sync::{Client, Engine, Stepped};
 use crate::time::Timestamp;
 
 pub(crate) type Provider = Client<Store>;
@@ -51,10 +51,7 @@ pub(super) struct Done<T> {
 
 impl App {
     /// Records the app and its providers in the database. Nothing changes until the writer runs.
-    pub async fn register(
-        config: AppConfig,
-        shared: Arc<Shared>,
-    ) -> anyhow::Result<(Arc<Self>, Writer<Store>)> {
+    pub async fn register(config: AppConfig, shared: Arc<Shared>) -> anyhow::Result<Arc<Self>> {
         let (id, provider_ids) =
             store::unless_stalled(shared.store.register(&config.name, &config.providers)).await?;
         let mut providers = Vec::new();
@@ -70,23 +67,27 @@ impl App {
             providers.clone(),
             config.join_ttl,
         ));
-        let app = Arc::new(Self {
+        Ok(Arc::new(Self {
             id,
             name: config.name,
             providers,
             webhooks: config.webhooks,
             compat: config.compat,
             shared,
-            engine: Arc::clone(&engine),
+            engine,
             index: Index::default(),
             commits: watch::Sender::new(()),
             protected: Arc::new(config.protected),
             rooms_being_read: Arc::default(),
-        });
-        Ok((Arc::clone(&app), Writer::new(engine, move |committed| app.committed(committed))))
+        }))
     }
 
-    fn committed(&self, committed: Committed) {
+    /// Never returns.
+    pub async fn run_writer(self: Arc<Self>) {
+        Arc::clone(&self.engine).run_writer(|committed| self.committed(committed)).await;
+    }
+
+    pub(super) fn committed(&self, committed: Committed) {
         self.index.apply(committed);
         self.commits.send_replace(());
     }

@@ -1,4 +1,4 @@
-//! Erasing a person's data. It is one transaction with its event, so it runs a step of its own.
+//! Erasing a person's data. It can be refused halfway, so it shares its transaction with no other change.
 
 use std::time::Duration;
 
@@ -6,9 +6,9 @@ use serde_json::json;
 
 use super::application::App;
 use super::error::Error;
-use crate::plan::{self, Change, Input, Scope};
+use crate::plan::Change;
 use crate::rule::Target;
-use crate::store::{Erased, Storage, Transaction};
+use crate::store::{Erased, Storage};
 
 /// An erasure reads whole tables, so it gets longer than other requests.
 const ERASE_WITHIN: Duration = Duration::from_secs(20);
@@ -20,17 +20,8 @@ impl App {
             let mut tx = self.store().begin(self.id).await?;
             let providers: Vec<_> = self.providers.iter().map(|it| (it.id, &it.config)).collect();
             let erased = tx.erase(target, &providers).await?.ok_or(Error::InForce)?;
-            let mut snapshot = tx.load(&Scope::default()).await?;
             let change = Change::Erased { key_name: key_name.to_owned(), counts: json!(erased) };
-            let input = Input {
-                app_id: self.id,
-                providers: &Default::default(),
-                permits: Default::default(),
-                fence: 0,
-                new_id: self.shared.new_id,
-            };
-            let output = plan::step(&mut snapshot, vec![change], input);
-            tx.commit(&snapshot, &output.writes).await?;
+            self.engine.submit_in(tx, change, |committed| self.committed(committed)).await?;
             Ok(erased)
         };
         tokio::time::timeout(ERASE_WITHIN, erasing).await.unwrap_or(Err(Error::Database))

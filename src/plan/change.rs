@@ -10,8 +10,8 @@ use super::job::{Claim, JobId, Release};
 use super::placement::Placement;
 use super::planner::Action;
 use super::schedule::Urgency;
-use crate::provider::{Failure, PresenceEvent, Reconciliation, Reply, Stream};
-use crate::rule::{Amendment, Attribution, Draft, NamedIds, Protected, Removal, Target};
+use crate::provider::{Failure, PresenceEvent, Reply, Stream};
+use crate::rule::{Amendment, Attribution, Draft, NamedIds, Protected, Target};
 use crate::time::Timestamp;
 
 #[derive(Clone, Debug)]
@@ -28,11 +28,9 @@ pub(crate) enum Change {
     },
     /// Someone wants a job to run now.
     Wake(JobId),
-    /// Rules to look at again, at one provider or at all. Those past their end expire.
-    RefreshRules {
-        numbers: Vec<i64>,
-        provider_id: Option<i32>,
-        urgency: Option<Urgency>,
+    /// Joins have been stored that concern these rules.
+    Joined {
+        rule_numbers: Vec<i64>,
     },
     /// The jobs of these subjects have been claimed.
     Due(Vec<Claim>),
@@ -47,20 +45,13 @@ pub(crate) enum Change {
         event: PresenceEvent,
     },
     Streams(RoomStreams),
-    /// Attempts at removals that have news for a rule or a kick. The step ends the claims of those
-    /// that are over, so that no failover can keep the end of a job and lose its outcome.
-    RemovalsEnded(Vec<(Release, Removal)>),
+    /// Jobs other than those of subjects have run.
+    Released(Vec<Release>),
     /// What a listing that began at `listed_at` says of the saved remote rules.
     Corrected {
         provider_id: i32,
         listed_at: Timestamp,
         corrections: Vec<Correction>,
-    },
-    /// `foreign` counts the foreign rules in each pool, and is empty if the listing failed.
-    Reconciled {
-        claim: Claim,
-        reconciliation: Reconciliation,
-        foreign: Vec<i32>,
     },
 }
 

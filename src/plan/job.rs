@@ -7,9 +7,9 @@
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use super::schedule::Schedule;
-use crate::provider::Subject;
-use crate::rule::Target;
+use super::schedule::{Schedule, Urgency};
+use crate::provider::{Reconciliation, Subject};
+use crate::rule::{Removal, Target};
 use crate::time::Timestamp;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -36,7 +36,7 @@ pub(crate) enum JobKind {
     Sweep,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
 pub(crate) struct JobId {
     pub kind: JobKind,
     /// The ID of a provider, an app or a webhook, as the kind says.
@@ -69,7 +69,7 @@ impl JobId {
 }
 
 /// A job as it is stored.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 pub(crate) struct Job {
     /// While it is claimed, this holds only what has woken it since.
     pub schedule: Schedule,
@@ -98,23 +98,32 @@ pub(crate) struct Claim {
     pub is_taken_over: bool,
 }
 
-/// The end of a claim. A job that is left with no time and no cursor is deleted.
-#[derive(Clone, Debug, Serialize)]
+/// The end of a claim, which a step stores together with the result. A job that is left with no time
+/// and no cursor is deleted.
+#[derive(Clone, Debug)]
 pub(crate) struct Release {
-    #[serde(flatten)]
-    pub job: JobId,
-    pub fence: i64,
+    pub claim: Claim,
     /// It is added to what has woken the job meanwhile.
     pub schedule: Schedule,
     /// However it is woken, it rests until then.
     pub not_before: Option<Timestamp>,
     pub cursor: Option<i64>,
+    pub result: Option<JobResult>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum JobResult {
+    /// Rules to look at again, at one provider or at all. Those past their end expire.
+    Rules { numbers: Vec<i64>, provider_id: Option<i32>, urgency: Option<Urgency> },
+    /// News for the rules or the kick that wait for a removal.
+    Removal(Removal),
+    /// `foreign` counts the foreign rules in each pool, and is empty if the listing failed.
+    Reconciliation { reconciliation: Reconciliation, foreign: Vec<i32> },
 }
 
 impl Claim {
     pub fn release(&self, schedule: Schedule) -> Release {
-        let (job, fence) = (self.job.clone(), self.fence);
-        Release { job, fence, schedule, not_before: None, cursor: None }
+        Release { claim: self.clone(), schedule, not_before: None, cursor: None, result: None }
     }
 }
 

@@ -39,7 +39,7 @@ pub(crate) use self::change::{
 };
 pub(crate) use self::enforcement::{Enforcement, SubjectStatus};
 pub(crate) use self::jitter::{backoff, spread};
-pub(crate) use self::job::{Claim, Job, JobId, JobKind, Release, RemovalJob};
+pub(crate) use self::job::{Claim, Job, JobId, JobKind, JobResult, Release, RemovalJob};
 pub(crate) use self::placement::Placement;
 pub(crate) use self::remote::Remote;
 pub(crate) use self::schedule::{Schedule, Urgency};

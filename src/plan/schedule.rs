@@ -1,6 +1,6 @@
 //! When a job next needs attention, and how badly.
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 use crate::time::Timestamp;
 
@@ -24,7 +24,7 @@ impl Urgency {
 }
 
 /// A time for each urgency, so that work that is kept waiting rises by itself.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 pub(crate) struct Schedule([Option<Timestamp>; 5]);
 
 impl Schedule {

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use uuid::Uuid;
 
 use super::change::{Change, Command};
-use super::job::{JobId, Release, RemovalJob};
+use super::job::{Claim, JobId, JobResult, Release, RemovalJob};
 use super::snapshot::{Snapshot, SubjectId};
 use super::subjects::{needed_subjects, provider_target};
 use crate::provider::{PresenceEvent, ProviderConfig, Stream, Subject};
@@ -29,6 +29,7 @@ pub(crate) struct Scope {
     pub subjects: BTreeSet<SubjectId>,
     /// The IDs of the providers whose pools are needed.
     pub pools: BTreeSet<i32>,
+    /// Nobody can claim these until the transaction ends, so a fence that was read still holds.
     pub jobs: BTreeSet<JobId>,
     pub kicks: BTreeSet<Uuid>,
     pub idempotency_keys: BTreeSet<String>,
@@ -122,7 +123,7 @@ impl Scope {
                 self.add_command(&request.command, providers);
             }
             Change::Configure { .. } | Change::Wake(_) | Change::Erased { .. } => {}
-            Change::RefreshRules { numbers, .. } => self.rule_numbers.extend(numbers),
+            Change::Joined { rule_numbers } => self.rule_numbers.extend(rule_numbers),
             Change::Due(claims) => {
                 self.subjects.extend(claims.iter().filter_map(|claim| claim.job.to_subject()));
             }
@@ -138,22 +139,23 @@ impl Scope {
                     self.subjects.extend(subjects.map(|subject| (streams.provider_id, subject)));
                 }
             }
-            Change::RemovalsEnded(ended) => {
-                for (Release { job: id, .. }, _) in ended {
-                    self.jobs.insert(id.clone());
-                    if let Some(job) = RemovalJob::from_key(&id.key) {
-                        self.add_removal(id.owner_id, &job);
-                    }
-                }
-            }
+            Change::Released(releases) => releases.iter().for_each(|it| self.add_release(it)),
             Change::Corrected { provider_id, corrections, .. } => {
                 let targets = corrections.iter().map(|it| Subject::Target(it.target.clone()));
                 self.subjects.extend(targets.map(|subject| (*provider_id, subject)));
             }
-            Change::Reconciled { claim, .. } => {
-                self.jobs.insert(claim.job.clone());
-                self.pools.insert(claim.job.owner_id);
+        }
+    }
+
+    fn add_release(&mut self, Release { claim: Claim { job, .. }, result, .. }: &Release) {
+        self.jobs.insert(job.clone());
+        match result {
+            Some(JobResult::Rules { numbers, .. }) => self.rule_numbers.extend(numbers),
+            Some(JobResult::Removal(_)) => {
+                RemovalJob::from_key(&job.key).inspect(|it| self.add_removal(job.owner_id, it));
             }
+            Some(JobResult::Reconciliation { .. }) => self.pools.extend([job.owner_id]),
+            None => {}
         }
     }
 

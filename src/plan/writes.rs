@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde_json::value::RawValue;
 use uuid::Uuid;
 
-use super::job::{Job, JobId};
+use super::job::{Job, JobId, Release};
 use super::schedule::{Schedule, Urgency};
 use super::slots::Slot;
 use super::snapshot::SubjectId;
@@ -51,6 +51,8 @@ pub(crate) struct JobWrite {
     /// It takes the stored job's place and ends any claim on it. Otherwise it only wakes that job:
     /// the earlier of two times counts, and a cursor counts only if that job has nothing left to do.
     pub replaces: bool,
+    /// When the job was last woken, if that was before this step.
+    pub woken_at: Option<Timestamp>,
 }
 
 impl Writes {
@@ -59,19 +61,30 @@ impl Writes {
     }
 
     pub(super) fn wake_by(&mut self, id: JobId, schedule: Schedule) -> &mut Job {
-        let job = &mut self.jobs.entry(id).or_default().job;
-        job.schedule.merge(schedule);
-        job
+        let write = self.jobs.entry(id).or_default();
+        (write.job.attempts, write.woken_at) = (0, None);
+        write.job.schedule.merge(schedule);
+        &mut write.job
     }
 
-    /// The job stays only if it has been woken: by `woken` while it was claimed, or in this step.
-    pub(super) fn end_claim(&mut self, id: JobId, woken: Schedule) {
-        let write = self.jobs.entry(id).or_default();
-        write.job.schedule.merge(woken);
-        write.replaces = true;
+    /// Returns whether the job was woken while it was claimed, or `None` if this step has replaced it.
+    pub(super) fn release(&mut self, release: &Release, stored: &Job) -> Option<bool> {
+        let write = self.jobs.entry(release.claim.job.clone()).or_default();
+        if std::mem::replace(&mut write.replaces, true) {
+            return None;
+        }
+        let job = &mut write.job;
+        job.schedule.merge(stored.schedule);
+        let is_woken = !job.schedule.is_empty();
+        if !is_woken {
+            (job.attempts, write.woken_at) = (stored.attempts, Some(release.claim.woken_at));
+        }
+        job.schedule.merge(release.schedule);
+        (job.claimed_until, job.cursor) = (release.not_before, release.cursor);
+        Some(is_woken)
     }
 
     pub(super) fn replace(&mut self, id: JobId, job: Job) {
-        self.jobs.insert(id, JobWrite { job, replaces: true });
+        self.jobs.insert(id, JobWrite { job, replaces: true, woken_at: None });
     }
 }

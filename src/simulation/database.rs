@@ -13,7 +13,7 @@ use crate::event::Position;
 use crate::plan::drift::Saved;
 use crate::plan::restriction::Restriction;
 use crate::plan::streams::KnownStreams;
-use crate::plan::{Claim, ProviderJoin, Release, Scope, Snapshot, Writes};
+use crate::plan::{Claim, ProviderJoin, Scope, Snapshot, Writes};
 use crate::provider::{Health, Listed, Participant, PresenceEvent};
 use crate::store::{
     Claimed, DueRules, Heartbeat, IdInRoom, Queue, Result, RoomListing, Storage, SweepQuery,
@@ -125,14 +125,6 @@ impl Storage for Database {
         self.run(|world| {
             let ours = world.tables.extend(claim, until);
             world.compared(ours, |store| async move { store.extend(claim, until).await })
-        })
-        .await
-    }
-
-    async fn release(&self, releases: &[Release]) -> Result<()> {
-        self.run(|world| {
-            releases.iter().for_each(|release| world.tables.release(release));
-            world.compared((), |store| async move { store.release(releases).await });
         })
         .await
     }

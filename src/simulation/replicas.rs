@@ -18,7 +18,7 @@ use super::settings::{Choices, Settings};
 use super::tables::{APP_ID, PROVIDER_ID};
 use super::world::{SharedWorld, World};
 use crate::store;
-use crate::sync::{self, Client, Engine, Replica, Runner, Writer};
+use crate::sync::{self, Client, Engine, Replica, Runner};
 use crate::time::seconds;
 
 const NAMES: [char; 2] = ['A', 'B'];
@@ -111,7 +111,7 @@ impl Replicas {
             Arc::new(Engine::new(APP_ID, Arc::clone(&replica), vec![Arc::new(client)], join_ttl));
 
         let mut tasks = JoinSet::new();
-        tasks.spawn(Writer::new(Arc::clone(&engine), drop).run());
+        tasks.spawn(Arc::clone(&engine).run_writer(drop));
         engine.start().await?;
         let mut runner = Runner::new(Arc::clone(&replica));
         sync::add_workers(&mut runner, &engine);

@@ -17,7 +17,7 @@ use crate::event::Position;
 use crate::plan::drift::Saved;
 use crate::plan::restriction::Restriction;
 use crate::plan::streams::KnownStreams;
-use crate::plan::{Claim, ProviderJoin, Release, Scope, Snapshot, Writes};
+use crate::plan::{Claim, ProviderJoin, Scope, Snapshot, Writes};
 use crate::provider::{Health, Listed, Participant, PresenceEvent};
 use crate::time::Timestamp;
 
@@ -56,10 +56,6 @@ impl Storage for Store {
 
     async fn extend(&self, claim: &Claim, until: Timestamp) -> Result<bool> {
         unless_stalled(self.extend_claim(claim, until)).await
-    }
-
-    async fn release(&self, releases: &[Release]) -> Result<()> {
-        unless_stalled(self.release_jobs(releases)).await
     }
 
     async fn due_rules(&self, app_id: i32, claim: &Claim) -> Result<DueRules> {

@@ -12,7 +12,7 @@ use crate::event::Position;
 use crate::plan::drift::Saved;
 use crate::plan::restriction::Restriction;
 use crate::plan::streams::KnownStreams;
-use crate::plan::{Claim, JobKind, ProviderJoin, Release, Scope, Snapshot, Urgency, Writes};
+use crate::plan::{Claim, JobKind, ProviderJoin, Scope, Snapshot, Urgency, Writes};
 use crate::provider::{Health, Listed, Participant, PresenceEvent};
 use crate::rule::{End, Privileges, Rule};
 use crate::time::Timestamp;
@@ -38,9 +38,6 @@ pub(crate) trait Storage: Send + Sync + 'static {
 
     /// False if the claim has been lost.
     fn extend(&self, claim: &Claim, until: Timestamp) -> impl Future<Output = Result<bool>> + Send;
-
-    /// The jobs must be of one kind and owner. A claim that has been lost is left as it is.
-    fn release(&self, releases: &[Release]) -> impl Future<Output = Result<()>> + Send;
 
     /// The next rules that an expiry, a backfill or a recheck has to look at.
     fn due_rules(

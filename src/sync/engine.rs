@@ -2,20 +2,23 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
+use std::time::Duration;
 
 use chrono::TimeDelta;
 use futures_util::future::try_join_all;
 use parking_lot::Mutex;
 use tokio::sync::{Notify, oneshot};
+use tokio::time::Instant;
 
 use super::client::Client;
+use super::error_log::ErrorLog;
 use super::joins::JoinWriter;
 use super::lanes::LanePermit;
 use super::replica::Replica;
 use crate::event::Position;
 use crate::plan::{
-    Answer, Change, Command, JobId, JobKind, Join, ProviderJoin, Rejection, RemovalJob, Request,
-    Scope, Snapshot,
+    Answer, Change, Command, JobId, JobKind, JobResult, Join, ProviderJoin, Rejection, Release,
+    RemovalJob, Request, Scope, Snapshot,
 };
 use crate::provider::{Activity, PresenceEvent, ProviderConfig};
 use crate::rule::parse_name;
@@ -24,6 +27,8 @@ use crate::store::{self, Storage};
 /// How many rules or subjects one step takes from each of its queues, before the rest waits for the
 /// next: those of jobs, of requests and of callbacks. So a storm in one cannot starve the others.
 const SHARES: [usize; 3] = [500, 1000, 100];
+const KEEP_RESULTS_FOR: Duration = Duration::from_secs(60);
+const RETRY_EVERY: Duration = Duration::from_millis(250);
 
 pub(crate) struct Engine<S> {
     pub app_id: i32,
@@ -39,7 +44,7 @@ pub(crate) struct Engine<S> {
 pub(super) struct Submission {
     pub change: Change,
     /// For the call that the change is expected to lead to.
-    pub permit: Option<LanePermit>,
+    pub permit: Option<Arc<LanePermit>>,
     pub reply: oneshot::Sender<Stepped>,
 }
 
@@ -84,10 +89,23 @@ impl<S: Storage> Engine<S> {
         self.submit_with(change, None).await
     }
 
-    pub(super) async fn submit_with(
+    /// A job's result cannot be had again, so it is kept while the database is away. If it is given
+    /// up in the end, the claims run out, and a call's stored intent takes the place of its result.
+    pub(super) async fn end_claims(&self, change: Change, permit: Option<Arc<LanePermit>>) {
+        let (give_up_at, mut log) =
+            (Instant::now() + KEEP_RESULTS_FOR, ErrorLog::new("saving a result"));
+        while log.note(self.submit_with(change.clone(), permit.clone()).await).is_none()
+            && Instant::now() < give_up_at
+            && !self.replica.shutdown.is_cancelled()
+        {
+            tokio::time::sleep(RETRY_EVERY).await;
+        }
+    }
+
+    async fn submit_with(
         &self,
         change: Change,
-        permit: Option<LanePermit>,
+        permit: Option<Arc<LanePermit>>,
     ) -> store::Result<Stepped> {
         let queue = match change {
             Change::Request(_) => 1,
@@ -125,8 +143,7 @@ impl<S: Storage> Engine<S> {
         if numbers.is_empty() {
             return Ok(None);
         }
-        let refresh = Change::RefreshRules { numbers, provider_id: None, urgency: None };
-        Ok(Some(self.submit(refresh).await?.last_event))
+        Ok(Some(self.submit(Change::Joined { rule_numbers: numbers }).await?.last_event))
     }
 
     /// Takes in what a callback tells. It needs the app's lock only if a ban is concerned.
@@ -191,9 +208,15 @@ fn size_of_change(change: &Change) -> usize {
     match change {
         Change::Request(Request { command: Command::Create { drafts, .. }, .. }) => drafts.len(),
         Change::Request(Request { command: Command::Adopt { rules, .. }, .. }) => rules.len(),
-        Change::RefreshRules { numbers, .. } => numbers.len(),
+        Change::Joined { rule_numbers } => rule_numbers.len(),
         Change::Due(claims) => claims.len(),
-        Change::RemovalsEnded(ended) => ended.len(),
+        Change::Released(releases) => {
+            let size = |release: &Release| match &release.result {
+                Some(JobResult::Rules { numbers, .. }) => numbers.len(),
+                _ => 1,
+            };
+            releases.iter().map(size).sum()
+        }
         Change::Corrected { corrections, .. } => corrections.len(),
         _ => 1,
     }

@@ -101,12 +101,13 @@ pub(super) struct LanePermit {
 }
 
 impl Lanes {
-    pub fn acquire(self: &Arc<Self>, lane: Lane) -> Option<LanePermit> {
+    pub fn acquire(self: &Arc<Self>, lane: Lane) -> Option<Arc<LanePermit>> {
         let mut state = self.state.lock();
         let usage = state.usage.entry(lane).or_default();
         (usage.permits_out < lane.permits()).then(|| {
             usage.permits_out += 1;
-            LanePermit { lane, lanes: Arc::clone(self), _in_progress: self.in_progress.token() }
+            let _in_progress = self.in_progress.token();
+            Arc::new(LanePermit { lane, lanes: Arc::clone(self), _in_progress })
         })
     }
 

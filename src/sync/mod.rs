@@ -1,6 +1,6 @@
 //! Carries out what [`crate::plan`] decides. It loads, stores and calls.
 //!
-//! Each app has one [`Writer`], which runs every step for it. Each replica has one [`Runner`], which
+//! Each app has one writer, which runs every step for it. Each replica has one [`Runner`], which
 //! claims due jobs and hands them to workers. Nothing depends on being woken: the runner also polls.
 
 mod breaker;
@@ -29,4 +29,3 @@ pub(crate) use self::lanes::POLL;
 pub(crate) use self::replica::Replica;
 pub(crate) use self::runner::Runner;
 pub(crate) use self::webhook::{add_webhooks, tend_webhooks};
-pub(crate) use self::writer::Writer;

@@ -1,22 +1,13 @@
 //! What all apps of one process share.
 
 use std::sync::Arc;
-use std::time::Duration;
 
-use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 use uuid::Uuid;
 
-use super::error_log::ErrorLog;
 use super::lanes::Lanes;
 use crate::clock::Clock;
 use crate::metrics::Metrics;
-use crate::store;
-
-/// How long the result of a call is kept while the database is away. After that, the stored intent
-/// has to do.
-const KEEP_RESULTS_FOR: Duration = Duration::from_secs(60);
-const RETRY_EVERY: Duration = Duration::from_millis(250);
 
 pub(crate) struct Replica<S> {
     pub store: S,
@@ -52,42 +43,5 @@ impl<S> Replica<S> {
             abort.run_until_cancelled(task).await;
             on_panic.disarm();
         });
-    }
-
-    /// Stores something that cannot be had again, and keeps trying while the database is away.
-    pub(super) async fn save_result<T, Saving>(
-        &self,
-        save: impl Fn() -> Saving,
-    ) -> store::Result<()>
-    where
-        Saving: Future<Output = store::Result<T>>,
-    {
-        let give_up_at = Instant::now() + KEEP_RESULTS_FOR;
-        let mut log = ErrorLog::new("saving a result");
-        while log.note(save().await).is_none() {
-            if Instant::now() >= give_up_at || self.shutdown.is_cancelled() {
-                return Err(std::io::Error::other("a result could not be saved").into());
-            }
-            tokio::time::sleep(RETRY_EVERY).await;
-        }
-        Ok(())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[tokio::test(start_paused = true)]
-    async fn giving_up_on_a_result_is_an_error() {
-        let (replica, started) = (Replica::new(()), Instant::now());
-        let fail = || async { store::Result::<()>::Err(store::Error::PoolTimedOut) };
-        assert!(replica.save_result(fail).await.is_err());
-        assert_eq!(started.elapsed(), KEEP_RESULTS_FOR);
-
-        replica.shutdown.cancel();
-        assert!(replica.save_result(fail).await.is_err());
-        assert!(replica.save_result(|| async { Ok(()) }).await.is_ok());
-        assert_eq!(started.elapsed(), KEEP_RESULTS_FOR);
     }
 }

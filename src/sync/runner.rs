@@ -5,10 +5,11 @@ use std::sync::Arc;
 use chrono::TimeDelta;
 use futures_util::future::BoxFuture;
 
+use super::engine::Engine;
 use super::error_log::ErrorLog;
 use super::lanes::{Lane, LanePermit, POLL};
 use super::replica::Replica;
-use crate::plan::{Claim, Release};
+use crate::plan::{Change, Claim, Release};
 use crate::store::{self, Queue, Storage};
 use crate::time::Timestamp;
 
@@ -22,21 +23,18 @@ pub(super) trait Worker: Send + Sync {
         None
     }
 
-    /// Returns the claims that are still to be released. After an error, all of them are.
-    fn run<'a>(
-        &'a self,
-        claims: &'a [Claim],
-        permit: LanePermit,
-    ) -> BoxFuture<'a, store::Result<Vec<Release>>>;
+    /// Returns the change that ends the claims. After an error, the jobs go back as they were.
+    fn run<'a>(&'a self, claims: &'a [Claim]) -> BoxFuture<'a, store::Result<Change>>;
 }
 
 pub(crate) struct Runner<S> {
     replica: Arc<Replica<S>>,
-    served: Vec<Served>,
+    served: Vec<Served<S>>,
 }
 
-struct Served {
+struct Served<S> {
     lane: Lane,
+    engine: Arc<Engine<S>>,
     worker: Arc<dyn Worker>,
     /// The newest go first half of the time, so that a ban is not kept waiting by a raid's backlog,
     /// and the oldest the other half, so that nothing starves.
@@ -48,8 +46,13 @@ impl<S: Storage> Runner<S> {
         Self { replica, served: Vec::new() }
     }
 
-    pub(super) fn serve(&mut self, lane: Lane, worker: Arc<dyn Worker>) {
-        self.served.push(Served { lane, worker, is_newest_first: true });
+    pub(super) fn serve(&mut self, lane: Lane, engine: &Arc<Engine<S>>, worker: Arc<dyn Worker>) {
+        self.served.push(Served {
+            lane,
+            engine: Arc::clone(engine),
+            worker,
+            is_newest_first: true,
+        });
     }
 
     /// Returns after the shutdown, once its tasks have finished, or as soon as one has panicked.
@@ -103,31 +106,25 @@ impl<S: Storage> Runner<S> {
         for (served, permit, claims) in open.into_iter().filter(|it| !it.2.is_empty()) {
             served.is_newest_first = !served.is_newest_first;
             lanes.wake(served.lane, now);
-            let (replica, worker) = (Arc::clone(&self.replica), Arc::clone(&served.worker));
-            self.replica.spawn(work(replica, worker, claims, permit));
+            let (engine, worker) = (Arc::clone(&served.engine), Arc::clone(&served.worker));
+            self.replica.spawn(work(engine, worker, claims, permit));
         }
         Ok(())
     }
 }
 
 async fn work<S: Storage>(
-    replica: Arc<Replica<S>>,
+    engine: Arc<Engine<S>>,
     worker: Arc<dyn Worker>,
     claims: Vec<Claim>,
-    permit: LanePermit,
+    permit: Arc<LanePermit>,
 ) {
-    let lane = permit.lane;
-    let result = ErrorLog::new("running a job").note(worker.run(&claims, permit).await);
-    let releases = result.unwrap_or_else(|| {
-        let not_before = Some(replica.clock.now() + POLL);
+    let ending = ErrorLog::new("running a job").note(worker.run(&claims).await);
+    let ending = ending.unwrap_or_else(|| {
+        let not_before = Some(engine.replica.clock.now() + POLL);
         let as_it_was =
             |it: &Claim| Release { not_before, cursor: it.cursor, ..it.release(it.schedule) };
-        claims.iter().map(as_it_was).collect()
+        Change::Released(claims.iter().map(as_it_was).collect())
     });
-    if !releases.is_empty() {
-        // If that fails, the claims run out.
-        let _ = replica.save_result(|| replica.store.release(&releases)).await;
-        // They may be due again, or have been woken while they were claimed.
-        replica.lanes.wake(lane, replica.clock.now());
-    }
+    engine.end_claims(ending, Some(permit)).await;
 }

@@ -6,6 +6,9 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use futures_util::future::join;
+use tokio::sync::oneshot;
+
 use super::engine::{Engine, Stepped, Submission};
 use super::error_log::ErrorLog;
 use super::jobs::make_call;
@@ -13,12 +16,7 @@ use super::lanes::{Lane, LanePermit};
 use crate::plan::{self, Change, Input, JobKind, LanePermits, Output, Scope, Snapshot, Urgency};
 use crate::store::{self, Committed, Storage, Transaction};
 
-type FreePermits = BTreeMap<Lane, Vec<LanePermit>>;
-
-pub(crate) struct Writer<S> {
-    engine: Arc<Engine<S>>,
-    on_commit: Box<dyn Fn(Committed) + Send + Sync>,
-}
+type FreePermits = BTreeMap<Lane, Vec<Arc<LanePermit>>>;
 
 fn call_lane(provider_id: i32, is_urgent: bool) -> Lane {
     Lane::of(
@@ -28,39 +26,41 @@ fn call_lane(provider_id: i32, is_urgent: bool) -> Lane {
     )
 }
 
-impl<S: Storage> Writer<S> {
-    /// `on_commit` hears of each commit before those who submitted its changes do.
-    pub fn new(
-        engine: Arc<Engine<S>>,
-        on_commit: impl Fn(Committed) + Send + Sync + 'static,
-    ) -> Self {
-        Self { engine, on_commit: Box::new(on_commit) }
+impl<S: Storage> Engine<S> {
+    /// Never returns. `on_commit` hears of each commit before those who submitted its changes do.
+    pub async fn run_writer(self: Arc<Self>, on_commit: impl Fn(Committed)) {
+        let running_steps = async {
+            let mut log = ErrorLog::new("storing a change");
+            loop {
+                self.until_submitted().await;
+                let begun = self.replica.store.begin(self.app_id).await;
+                // Taken only now, so that those who came during the wait for the lock are in it too.
+                // After a failure they are dropped, which is how they hear of it.
+                let submissions = self.take_submissions();
+                log.note(async { self.commit(begun?, submissions, &on_commit).await }.await);
+            }
+        };
+        join(running_steps, self.joins.run(&self.replica.store, self.app_id)).await;
     }
 
-    /// Never returns.
-    pub async fn run(self) {
-        let Engine { joins, replica, app_id, .. } = &*self.engine;
-        futures_util::future::join(self.run_steps(), joins.run(&replica.store, *app_id)).await;
-    }
-
-    async fn run_steps(&self) {
-        let mut log = ErrorLog::new("storing a change");
-        loop {
-            self.engine.until_submitted().await;
-            let begun = self.engine.replica.store.begin(self.engine.app_id).await;
-            // Taken only now, so that those who came during the wait for the lock are in it too.
-            // After a failure they are dropped, which is how they hear of it.
-            let submissions = self.engine.take_submissions();
-            log.note(async { self.commit(begun?, submissions).await }.await);
-        }
+    /// For a change that has to be committed together with what the caller has done in `tx`.
+    pub async fn submit_in(
+        self: &Arc<Self>,
+        tx: S::Transaction,
+        change: Change,
+        on_commit: impl Fn(Committed),
+    ) -> store::Result<()> {
+        let submission = Submission { change, permit: None, reply: oneshot::channel().0 };
+        self.commit(tx, vec![submission], on_commit).await
     }
 
     async fn commit(
-        &self,
+        self: &Arc<Self>,
         mut tx: S::Transaction,
         submissions: Vec<Submission>,
+        on_commit: impl Fn(Committed),
     ) -> store::Result<()> {
-        let Engine { app_id, replica, providers, .. } = &*self.engine;
+        let Self { app_id, replica, providers, .. } = &**self;
         let parts = submissions.into_iter().map(|it| (it.change, it.permit, it.reply));
         let (changes, brought, replies): (Vec<Change>, Vec<_>, Vec<_>) = parts.collect();
 
@@ -90,11 +90,11 @@ impl<S: Storage> Writer<S> {
 
         let (from, to) = tx.commit(&snapshot, &output.writes).await?;
         for (call, permit) in calls {
-            replica.spawn(make_call(Arc::clone(&self.engine), call, permit));
+            replica.spawn(make_call(Arc::clone(self), call, permit));
         }
         self.follow_up(&snapshot, &output);
         let rules = output.writes.rules.iter().filter_map(|number| snapshot.rules.get(number));
-        (self.on_commit)(Committed { from, to, rules: rules.map(Into::into).collect() });
+        on_commit(Committed { from, to, rules: rules.map(Into::into).collect() });
         let snapshot = Arc::new(snapshot);
         for (reply, answer) in replies.into_iter().zip(output.answers) {
             let _ = reply.send(Stepped { answer, snapshot: Arc::clone(&snapshot), last_event: to });
@@ -103,13 +103,11 @@ impl<S: Storage> Writer<S> {
     }
 
     /// With a permit, a step starts a call itself, and spares it the way through the queue.
-    fn free_permits(&self, brought: impl Iterator<Item = LanePermit>) -> FreePermits {
-        let (replica, mut free) = (&self.engine.replica, FreePermits::new());
+    fn free_permits(&self, brought: impl Iterator<Item = Arc<LanePermit>>) -> FreePermits {
+        let (replica, mut free) = (&self.replica, FreePermits::new());
         brought.for_each(|permit| free.entry(permit.lane).or_default().push(permit));
         let is_running = !replica.shutdown.is_cancelled();
-        for client in
-            self.engine.clients.iter().filter(|it| is_running && it.paused_until().is_none())
-        {
+        for client in self.clients.iter().filter(|it| is_running && it.paused_until().is_none()) {
             for lane in [call_lane(client.id, true), call_lane(client.id, false)] {
                 free.entry(lane)
                     .or_default()
@@ -120,10 +118,11 @@ impl<S: Storage> Writer<S> {
     }
 
     fn follow_up(&self, snapshot: &Snapshot, output: &Output) {
-        let Engine { replica, clients, .. } = &*self.engine;
+        let Self { replica, clients, .. } = self;
         for (id, write) in output.writes.jobs.iter().filter(|(_, write)| write.job.fence.is_none())
         {
             for (urgency, at) in write.job.schedule.times() {
+                let at = write.job.claimed_until.map_or(at, |rested_at| rested_at.max(at));
                 replica.lanes.wake(Lane::of(id.kind, id.owner_id, urgency), at);
             }
         }

@@ -4,6 +4,7 @@
 //! all those subjects together, and sums up each rule whose subjects have moved.
 
 mod context;
+mod jobs;
 mod kicks;
 mod observations;
 mod pools;

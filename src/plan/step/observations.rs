@@ -2,33 +2,20 @@
 
 use std::collections::BTreeSet;
 
-use super::context::{Step, Touch};
+use super::context::Step;
 use crate::plan::attempt::Attempt;
 use crate::plan::change::{PlannedCall, RoomStreams};
 use crate::plan::drift::Correction;
-use crate::plan::job::{Claim, JobId, Release, RemovalJob};
-use crate::plan::placement::{Context, Placement};
+use crate::plan::job::{JobId, RemovalJob};
+use crate::plan::placement::Context;
 use crate::plan::planner::Action;
-use crate::plan::removal::is_awaited;
 use crate::plan::schedule::Urgency;
 use crate::plan::snapshot::SubjectId;
-use crate::provider::{
-    Activity, Failure, FailureKind, PresenceEvent, Reconciliation, Reply, Subject,
-};
-use crate::rule::{Privileges, Removal, Target};
+use crate::provider::{Activity, Failure, FailureKind, PresenceEvent, Reply, Subject};
+use crate::rule::{Privileges, Target};
 use crate::time::Timestamp;
 
 impl Step<'_> {
-    /// Goes on with a subject's job, unless the claim on it has been lost.
-    pub(super) fn resume(&mut self, claim: &Claim) -> Option<(&mut Placement, &mut Touch)> {
-        let id = claim.job.to_subject()?;
-        self.snapshot.subjects.get(&id)?.job.as_ref().filter(|it| it.fence == Some(claim.fence))?;
-        let (placement, touch) = self.touch(&id)?;
-        touch.schedule.merge(claim.schedule);
-        (touch.is_ours, touch.is_taken_over) = (true, claim.is_taken_over);
-        Some((placement, touch))
-    }
-
     pub(super) fn call_ended(
         &mut self,
         call: PlannedCall,
@@ -148,44 +135,6 @@ impl Step<'_> {
         }
     }
 
-    pub(super) fn removal_ended(&mut self, release: Release, removal: Removal) -> Option<()> {
-        let (Release { job: id, fence, schedule, .. }, writes) = (release, &mut self.output.writes);
-        let provider_id = id.owner_id;
-        let job = self.snapshot.jobs.get(&id).filter(|it| it.fence == Some(fence))?;
-        if schedule.is_empty() {
-            writes.end_claim(id.clone(), job.schedule);
-        }
-        match RemovalJob::from_key(&id.key)? {
-            RemovalJob::Ban(_) if !self.current.contains_key(&provider_id) => {
-                self.wake(id, Urgency::Urgent);
-            }
-            // The drain may be over before its backfill reaches these rules.
-            RemovalJob::Ban(target) if self.current.get(&provider_id)?.drain => {
-                self.forget_removals(&(provider_id, Subject::Target(target)));
-            }
-            // If it has been asked for again meanwhile, it is the next attempt that counts.
-            RemovalJob::Ban(target) if job.schedule.is_empty() => {
-                let id = (provider_id, Subject::Target(target));
-                let awaiting = self.snapshot.statuses(&id).filter(|(_, it)| is_awaited(it));
-                for number in awaiting.map(|(rule, _)| rule.number).collect::<Vec<_>>() {
-                    let subjects = &mut self.enforcement(provider_id, number)?.subjects;
-                    subjects.get_mut(&id.1)?.removal = Some(removal.clone());
-                }
-                // A mute that has ended may now be released.
-                if self.current.get(&provider_id)?.narrows_permissions() {
-                    self.touch(&id);
-                }
-            }
-            RemovalJob::Kick(id, target) => {
-                let parts = self.snapshot.kicks.get_mut(&id)?.removals.get_mut(&provider_id)?;
-                *parts.get_mut(&target.key())? = removal;
-                self.save_kick(id);
-            }
-            RemovalJob::Ban(_) | RemovalJob::Streams { .. } => {}
-        }
-        Some(())
-    }
-
     /// A listing says nothing of a subject that has changed since it began.
     pub(super) fn correct(&mut self, provider_id: i32, listed_at: Timestamp, new: Correction) {
         let now = self.snapshot.now;
@@ -195,19 +144,6 @@ impl Step<'_> {
         {
             placement.remote = new.remote;
             new.wake.into_iter().for_each(|urgency| touch.schedule.wake(urgency, now));
-        }
-    }
-
-    /// Foreign rules take slots, so a change in their number can evict rules or bring some back.
-    pub(super) fn reconciled(&mut self, claim: &Claim, result: Reconciliation, foreign: &[i32]) {
-        let (provider_id, now) = (claim.job.owner_id, self.snapshot.now);
-        let is_restarted = self.output.writes.jobs.get(&claim.job).is_some_and(|it| it.replaces);
-        let fence = self.snapshot.jobs.get(&claim.job).and_then(|job| job.fence);
-        if fence == Some(claim.fence) && !is_restarted {
-            self.output.writes.reconciliations.insert(provider_id, result);
-            for (pool, &count) in foreign.iter().enumerate() {
-                self.occupancy(provider_id, pool).listed(count, now);
-            }
         }
     }
 }

@@ -49,8 +49,8 @@ impl Step<'_> {
                 self.add_event(EventType::DataErased, None, counts).key_name = Some(key_name);
             }
             Change::Wake(job) => self.wake(job, Urgency::Urgent),
-            Change::RefreshRules { numbers, provider_id, urgency } => {
-                numbers.into_iter().for_each(|it| self.refresh_rule(it, provider_id, urgency));
+            Change::Joined { rule_numbers } => {
+                rule_numbers.into_iter().for_each(|it| self.refresh_rule(it, None, None));
             }
             Change::Due(claims) => {
                 for claim in &claims {
@@ -62,16 +62,9 @@ impl Step<'_> {
             }
             Change::Seen { provider_id, event } => self.seen(provider_id, event),
             Change::Streams(streams) => self.streams_seen(streams),
-            Change::RemovalsEnded(ended) => {
-                for (release, removal) in ended {
-                    self.removal_ended(release, removal);
-                }
-            }
+            Change::Released(releases) => releases.into_iter().for_each(|it| self.release(it)),
             Change::Corrected { provider_id, listed_at, corrections } => {
                 corrections.into_iter().for_each(|it| self.correct(provider_id, listed_at, it));
-            }
-            Change::Reconciled { claim, reconciliation, foreign } => {
-                self.reconciled(&claim, reconciliation, &foreign);
             }
         }
         Ok(Answer::default())
@@ -101,7 +94,7 @@ impl Step<'_> {
             }
             let soon = Schedule::once(Urgency::Batch, snapshot.now + RECHECK_AFTER);
             let recheck = writes.wake_by(JobId::of(JobKind::Recheck, input.app_id), soon);
-            recheck.cursor = Some(snapshot.last_event);
+            recheck.cursor.get_or_insert(snapshot.last_event);
         }
         if !writes.events.is_empty() {
             for &id in &snapshot.webhook_ids {

@@ -30,7 +30,7 @@ impl Tables {
         }
         for (id, write) in &writes.jobs {
             if write.replaces {
-                self.replace_job(id, &write.job, now);
+                self.replace_job(id, &write.job, write.woken_at.unwrap_or(now));
             } else {
                 let row = self.jobs.entry(id.clone()).or_default();
                 if row.due_at().is_none() {
@@ -57,13 +57,13 @@ impl Tables {
         }
     }
 
-    fn replace_job(&mut self, id: &JobId, job: &Job, now: Timestamp) {
+    fn replace_job(&mut self, id: &JobId, job: &Job, woken_at: Timestamp) {
         let Job { mut schedule, fence, claimed_until, attempts, cursor } = *job;
-        if fence.is_none() && cursor.is_none() && schedule.is_empty() {
+        if claimed_until.is_none() && cursor.is_none() && schedule.is_empty() {
             self.jobs.remove(id);
         } else {
-            claimed_until.into_iter().for_each(|until| schedule.wake(Urgency::Review, until));
-            let row = JobRow { schedule, fence, claimed_until, attempts, woken_at: now, cursor };
+            fence.and(claimed_until).into_iter().for_each(|at| schedule.wake(Urgency::Review, at));
+            let row = JobRow { schedule, fence, claimed_until, attempts, woken_at, cursor };
             self.jobs.insert(id.clone(), row);
         }
     }

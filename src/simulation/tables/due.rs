@@ -43,13 +43,15 @@ impl Tables {
 
     fn rules_to_recheck(&self, after: i64, now: Timestamp, page: usize) -> DueRules {
         let last_event = self.events.len() as i64;
-        let until = last_event.min(after + page as i64);
-        let events = self.events.iter().take(until as usize).skip(after as usize);
+        let until = last_event.min(after + 10 * page as i64);
+        let events = (1..=until).zip(&self.events).skip(after as usize);
         let changed = events
-            .filter(|(kind, _)| matches!(kind, EventType::RuleCreated | EventType::RuleUpdated))
-            .filter_map(|(_, number)| *number);
-        let numbers: BTreeSet<i64> =
-            changed.filter(|it| self.may_cover_someone(&self.rules[it])).collect();
+            .filter(|(_, it)| matches!(it.0, EventType::RuleCreated | EventType::RuleUpdated))
+            .filter_map(|(id, (_, number))| Some((id, (*number)?)));
+        let found: Vec<_> =
+            changed.filter(|(_, it)| self.may_cover_someone(&self.rules[it])).take(page).collect();
+        let until = found.get(page - 1).map_or(until, |(id, _)| *id);
+        let numbers: BTreeSet<i64> = found.into_iter().map(|(_, number)| number).collect();
         let next_at = (until < last_event).then_some(now);
         DueRules { numbers: numbers.into_iter().collect(), cursor: Some(until), next_at }
     }

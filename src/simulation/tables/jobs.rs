@@ -1,7 +1,7 @@
 //! `store/work/claim.sql` and `store/work/jobs.rs`.
 
 use super::rows::{JobRow, Tables};
-use crate::plan::{Claim, JobId, Release, Schedule, Urgency};
+use crate::plan::{Claim, JobId, Schedule, Urgency};
 use crate::store::{Claimed, Queue};
 use crate::time::Timestamp;
 
@@ -81,28 +81,15 @@ impl Tables {
         due.into_iter().take(queue.limit).map(|(.., id)| id).collect()
     }
 
-    fn claimed(&mut self, job: &JobId, fence: i64) -> Option<&mut JobRow> {
-        self.jobs.get_mut(job).filter(|row| row.fence == Some(fence))
-    }
-
     pub fn is_held(&self, claim: &Claim) -> bool {
         self.jobs.get(&claim.job).is_some_and(|row| row.fence == Some(claim.fence))
     }
 
     pub fn extend(&mut self, claim: &Claim, until: Timestamp) -> bool {
-        let Some(row) = self.claimed(&claim.job, claim.fence) else { return false };
+        let row = self.jobs.get_mut(&claim.job).filter(|row| row.fence == Some(claim.fence));
+        let Some(row) = row else { return false };
         (row.schedule, row.claimed_until) = (row.wake_ups(), Some(until));
         row.schedule.wake(Urgency::Review, until);
         true
-    }
-
-    pub fn release(&mut self, release: &Release) {
-        let Some(row) = self.claimed(&release.job, release.fence) else { return };
-        (row.schedule, row.fence) = (row.wake_ups(), None);
-        row.schedule.merge(release.schedule);
-        (row.claimed_until, row.cursor) = (release.not_before, release.cursor);
-        if row.schedule.is_empty() && row.claimed_until.is_none() && row.cursor.is_none() {
-            self.jobs.remove(&release.job);
-        }
     }
 }

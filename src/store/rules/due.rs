@@ -8,6 +8,8 @@ use crate::time::Timestamp;
 
 /// Few enough that a new ban does not wait long for the step before it.
 const RULES_PER_STEP: i64 = 500;
+/// More than a few steps make, so that the recheck keeps up with a bulk load.
+const EVENTS_PER_RECHECK: i64 = 10 * RULES_PER_STEP;
 
 impl Store {
     pub(in crate::store) async fn read_due_rules(
@@ -73,14 +75,12 @@ impl Store {
         let row = sqlx::query!(
             r#"WITH span AS (
                    SELECT least(last_event, $2::bigint + $3::bigint) AS until, last_event FROM apps WHERE id = $1
-               )
-               SELECT until AS "until!", until < last_event AS "has_more!", ARRAY(
-                   SELECT DISTINCT number
-                   FROM (SELECT type, rule_number FROM events
-                         WHERE app_id = $1 AND id > $2 AND id <= until ORDER BY id LIMIT $3) event,
+               ), found AS (
+                   SELECT event.id, number
+                   FROM (SELECT id, type, rule_number FROM events
+                         WHERE app_id = $1 AND id > $2 AND id <= (SELECT until FROM span) ORDER BY id LIMIT $3) event,
                         LATERAL (SELECT * FROM rules WHERE app_id = $1 AND number = rule_number LIMIT 1) rule,
-                        unnest(ARRAY(SELECT id FROM providers WHERE app_id = $1)) AS provider (id),
-                        LATERAL (
+                        LATERAL (SELECT FROM unnest(ARRAY(SELECT id FROM providers WHERE app_id = $1)) AS provider (id), LATERAL (
                             SELECT FROM presence
                             WHERE provider_id = provider.id AND room = rule.room AND present AND rule.user_id IS NULL
                             UNION ALL
@@ -97,17 +97,20 @@ impl Store {
                             UNION ALL
                             SELECT FROM enforcements WHERE provider_id = provider.id AND rule_number = number AND cardinality(subjects) > 0
                             LIMIT 1
-                        ) someone
-                   WHERE type IN ('rule.created', 'rule.updated') ORDER BY number
-               ) AS "numbers!"
+                        ) there LIMIT 1) someone
+                   WHERE type IN ('rule.created', 'rule.updated') ORDER BY event.id LIMIT $4
+               )
+               SELECT coalesce((SELECT max(id) FROM found HAVING count(*) = $4), until) AS "until!", last_event,
+                      ARRAY(SELECT DISTINCT number FROM found ORDER BY number) AS "numbers!"
                FROM span"#,
             app_id,
             after,
+            EVENTS_PER_RECHECK,
             RULES_PER_STEP,
         )
         .fetch_one(&mut *self.pool.acquire().await?)
         .await?;
-        let next_at = row.has_more.then_some(now);
+        let next_at = (row.until < row.last_event).then_some(now);
         Ok(DueRules { numbers: row.numbers, cursor: Some(row.until), next_at })
     }
 }

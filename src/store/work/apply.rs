@@ -1,5 +1,6 @@
 //! Storing all that a step has decided, in one statement. Nothing else adds a rule, an event, an
-//! enforcement, a placement or a job. Only pruning and erasure change the first four.
+//! enforcement, a placement or a job. Only pruning and erasure change the first four, and only this
+//! ends a claim.
 
 use std::collections::BTreeSet;
 
@@ -155,6 +156,7 @@ pub(in crate::store) async fn apply(
         &column(&jobs, |it| it.job.attempts as i32),
         column(&jobs, |it| it.job.cursor) as _,
         &column(&jobs, |it| it.replaces),
+        column(&jobs, |it| it.woken_at) as _,
     );
     let from = Position { id: snapshot.last_event, nonce: last_nonce.fetch_one(db).await? };
     let to = writes.events.last().map(|event| Position { id: event.id, nonce: Some(nonce) });

@@ -54,13 +54,14 @@ WITH new_event AS (
     SET (used, foreign_rules, learned_limit, learned_at, keeps_spare) =
         (excluded.used, excluded.foreign_rules, excluded.learned_limit, excluded.learned_at, excluded.keeps_spare)
 ), job AS (
-    SELECT *, replaces AND num_nonnulls(urgent_at, batch_at, routine_at, probe_at, review_at, fence, cursor) = 0 AS is_done FROM (
+    SELECT *, replaces AND num_nonnulls(urgent_at, batch_at, routine_at, probe_at, review_at, claimed_until, cursor) = 0 AS is_done FROM (
         SELECT unnest($56::text[])::job_kind, unnest($57::integer[]), unnest($58::text[]),
                unnest($59::timestamptz[]), unnest($60::timestamptz[]), unnest($61::timestamptz[]),
                unnest($62::timestamptz[]), unnest($63::timestamptz[]), unnest($64::bigint[]),
                unnest($65::timestamptz[]), unnest($66::integer[]), unnest($67::bigint[]),
-               unnest($68::boolean[])
-    ) new (kind, owner_id, key, urgent_at, batch_at, routine_at, probe_at, review_at, fence, claimed_until, attempts, cursor, replaces)
+               unnest($68::boolean[]), unnest($69::timestamptz[])
+    ) new (kind, owner_id, key, urgent_at, batch_at, routine_at, probe_at, review_at, fence, claimed_until, attempts, cursor,
+           replaces, woken_at)
 ), done_job AS (
     DELETE FROM jobs WHERE ctid = ANY(ARRAY(
         SELECT (SELECT ctid FROM jobs WHERE kind = job.kind AND owner_id = job.owner_id AND key = job.key)
@@ -68,13 +69,14 @@ WITH new_event AS (
 ), replaced_job AS (
     INSERT INTO jobs (kind, owner_id, key, urgent_at, batch_at, routine_at, probe_at, review_at,
                       fence, claimed_until, attempts, cursor, woken_at)
-    SELECT kind, owner_id, key, urgent_at, batch_at, routine_at, probe_at, least(review_at, claimed_until),
-           fence, claimed_until, attempts, cursor, $2
+    SELECT kind, owner_id, key, urgent_at, batch_at, routine_at, probe_at,
+           least(review_at, CASE WHEN fence IS NOT NULL THEN claimed_until END),
+           fence, claimed_until, attempts, cursor, coalesce(woken_at, $2)
     FROM job WHERE replaces AND NOT is_done
     ON CONFLICT (kind, owner_id, key) DO UPDATE
     SET (urgent_at, batch_at, routine_at, probe_at, review_at, fence, claimed_until, attempts, cursor, woken_at) =
         (excluded.urgent_at, excluded.batch_at, excluded.routine_at, excluded.probe_at, excluded.review_at,
-         excluded.fence, excluded.claimed_until, excluded.attempts, excluded.cursor, $2)
+         excluded.fence, excluded.claimed_until, excluded.attempts, excluded.cursor, excluded.woken_at)
 ), woken_job AS (
     INSERT INTO jobs AS old (kind, owner_id, key, urgent_at, batch_at, routine_at, probe_at, review_at, cursor, woken_at)
     SELECT kind, owner_id, key, urgent_at, batch_at, routine_at, probe_at, review_at, cursor, $2

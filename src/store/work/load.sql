@@ -106,15 +106,15 @@ WITH provider AS (
     FROM sized WHERE joins > 0 AND NOT is_postponed
     OFFSET 0
 ), job AS (
-    SELECT json_build_array(wanted, job) AS pair
-    FROM (SELECT kind::job_kind, owner_id, key FROM unnest($7::text[], $8::integer[], $9::text[]) AS named (kind, owner_id, key)
+    SELECT json_build_array(json_build_array(kind, owner_id, key), json_build_array(
+               ARRAY[urgent_at, batch_at, routine_at, probe_at, nullif(review_at, claimed_until)],
+               fence, claimed_until, attempts, cursor))
+    FROM (SELECT job.* FROM unnest($7::text[], $8::integer[], $9::text[]) AS named (kind, owner_id, key), LATERAL (
+              SELECT * FROM jobs WHERE (kind, owner_id, key) = (named.kind::job_kind, named.owner_id, named.key) FOR UPDATE) job
           UNION ALL
-          SELECT 'subject', provider_id, key FROM subject WHERE NOT $12) wanted,
-        LATERAL (
-            SELECT ARRAY[urgent_at, batch_at, routine_at, probe_at, nullif(review_at, claimed_until)] AS schedule,
-                   fence, claimed_until, attempts, cursor
-            FROM jobs WHERE kind = wanted.kind AND owner_id = wanted.owner_id AND key = wanted.key LIMIT 1
-        ) job
+          SELECT job.* FROM subject, LATERAL (
+              SELECT * FROM jobs WHERE (kind, owner_id, key) = ('subject', provider_id, subject.key) LIMIT 1) job
+          WHERE NOT $12) job
 ), pool AS (
     SELECT provider_id, pool, to_json(pools) AS occupancy, ARRAY(
         SELECT json_build_array(subject, slot, slots, seen_at, remote IS NOT NULL OR attempts > 0) FROM (

@@ -12,19 +12,17 @@ use crate::sync::lanes::LanePermit;
 pub(in crate::sync) async fn make_call<S: Storage>(
     engine: Arc<Engine<S>>,
     call: PlannedCall,
-    permit: Option<LanePermit>,
+    permit: Option<Arc<LanePermit>>,
 ) {
     let result = send(&engine, &call, permit).await;
-    let change = Change::CallEnded { call: Box::new(call), result };
-    // If that fails, the claim runs out and the stored intent takes its place.
-    let _ = engine.replica.save_result(|| engine.submit(change.clone())).await;
+    engine.end_claims(Change::CallEnded { call: Box::new(call), result }, None).await;
 }
 
 /// `None` if the breaker or the rate limit did not let it go in time.
 async fn send<S: Storage>(
     engine: &Engine<S>,
     planned: &PlannedCall,
-    permit: Option<LanePermit>,
+    permit: Option<Arc<LanePermit>>,
 ) -> Option<(Attempt, Result<Reply, Failure>)> {
     let PlannedCall { claim, placement, action, urgency, .. } = planned;
     let client = engine.clients.iter().find(|client| client.id == claim.job.owner_id)?;

@@ -3,7 +3,7 @@
 use chrono::TimeDelta;
 
 use crate::plan::drift::{self, Findings, Listings};
-use crate::plan::{Change, Claim, PERMIT_WAIT, Release, Schedule, Urgency, claim_span};
+use crate::plan::{Change, Claim, JobResult, PERMIT_WAIT, Release, Schedule, Urgency, claim_span};
 use crate::provider::{Call, Failure, Reconciliation, Reply, RuleCall};
 use crate::rule::Target;
 use crate::store::{self, Storage};
@@ -23,15 +23,15 @@ pub(super) async fn run<S: Storage>(
     engine: &Engine<S>,
     client: &Client<S>,
     claim: &Claim,
-) -> store::Result<Vec<Release>> {
+) -> store::Result<Release> {
     let (replica, run) = (&engine.replica, Run { engine, client, claim });
-    let Some(next_in) = replica.shutdown.run_until_cancelled(run.reconcile()).await else {
-        return Ok(vec![claim.release(claim.schedule)]);
+    let Some(reconciled) = replica.shutdown.run_until_cancelled(run.reconcile()).await else {
+        return Ok(claim.release(claim.schedule));
     };
-    let now = replica.clock.now();
-    let next_at = (claim.claimed_at + client.config.reconcile_every).min(now + next_in?);
+    let ((result, next_in), now) = (reconciled?, replica.clock.now());
+    let next_at = (claim.claimed_at + client.config.reconcile_every).min(now + next_in);
     let not_before = Some(now + (now - claim.claimed_at).clamp(SHORTEST_REST, LONGEST_REST));
-    Ok(vec![Release { not_before, ..claim.release(Schedule::once(Urgency::Routine, next_at)) }])
+    Ok(Release { not_before, result, ..claim.release(Schedule::once(Urgency::Routine, next_at)) })
 }
 
 struct Run<'a, S> {
@@ -41,10 +41,10 @@ struct Run<'a, S> {
 }
 
 impl<S: Storage> Run<'_, S> {
-    /// Returns how soon the next run should come, at the latest.
-    async fn reconcile(&self) -> store::Result<TimeDelta> {
+    /// Also returns how soon the next run should come, at the latest.
+    async fn reconcile(&self) -> store::Result<(Option<JobResult>, TimeDelta)> {
         let (result, foreign, next_in) = match self.list().await? {
-            Ok(_) if !self.extend_claim().await? => return Ok(TimeDelta::zero()),
+            Ok(_) if !self.extend_claim().await? => return Ok((None, TimeDelta::zero())),
             Ok(listings) => {
                 let findings = self.correct(listings).await?;
                 let every = self.client.config.reconcile_every;
@@ -54,9 +54,7 @@ impl<S: Storage> Run<'_, S> {
             Err(failure) => (Err(failure), Vec::new(), RETRY_AFTER),
         };
         let reconciliation = Reconciliation { started_at: self.claim.claimed_at, result };
-        let claim = self.claim.clone();
-        self.engine.submit(Change::Reconciled { claim, reconciliation, foreign }).await?;
-        Ok(next_in)
+        Ok((Some(JobResult::Reconciliation { reconciliation, foreign }), next_in))
     }
 
     async fn extend_claim(&self) -> store::Result<bool> {

@@ -13,7 +13,7 @@ use super::inspection::Visit;
 use crate::plan::inspection::covers;
 use crate::plan::removal::{Context, Report, Task};
 use crate::plan::streams::{self, StreamList};
-use crate::plan::{Change, Claim, Release, RemovalJob, Scope, Snapshot};
+use crate::plan::{Change, Claim, JobResult, Release, RemovalJob, Scope, Snapshot};
 use crate::provider::{Call, Reply, RoomCall};
 use crate::rule::{Outcome, Removal, Target, parse_name};
 use crate::store::{self, Storage};
@@ -66,20 +66,12 @@ pub(super) async fn run<S: Storage>(
     for (position, report) in run.carry_out(&snapshot).await {
         reports[position].push(report);
     }
-    let (mut ended, mut releases) = (Vec::new(), Vec::new());
-    for (position, reports) in reports.into_iter().enumerate() {
+    let release = |(position, reports)| {
         let context = run.context(position, &snapshot);
         let (news, schedule) = context.conclude(reports);
-        let release = context.claim.release(schedule);
-        if news.is_none() || !schedule.is_empty() {
-            releases.push(release.clone());
-        }
-        ended.extend(news.map(|removal| (release, removal)));
-    }
-    if !ended.is_empty() {
-        engine.replica.save_result(|| engine.submit(Change::RemovalsEnded(ended.clone()))).await?;
-    }
-    Ok(releases)
+        Release { result: news.map(JobResult::Removal), ..context.claim.release(schedule) }
+    };
+    Ok(reports.into_iter().enumerate().map(release).collect())
 }
 
 impl<S: Storage> Run<'_, S> {

@@ -24,7 +24,7 @@ pub(super) async fn run<S: Storage>(
     engine: &Engine<S>,
     client: &Client<S>,
     claim: &Claim,
-) -> store::Result<Vec<Release>> {
+) -> store::Result<Release> {
     let (replica, config) = (&engine.replica, &client.config);
     let support = config.rooms().filter(|support| support.lists_users && !config.drain);
     let query = SweepQuery {
@@ -36,7 +36,7 @@ pub(super) async fn run<S: Storage>(
     };
     let Some(known) = replica.store.rooms_to_sweep(&query).await?.filter(|_| support.is_some())
     else {
-        return Ok(vec![claim.release(Schedule::default())]);
+        return Ok(claim.release(Schedule::default()));
     };
     let keep_claim = async {
         let span = claim_span(config);
@@ -49,13 +49,13 @@ pub(super) async fn run<S: Storage>(
     };
     tokio::select! {
         biased;
-        () = replica.shutdown.cancelled() => return Ok(vec![claim.release(claim.schedule)]),
+        () = replica.shutdown.cancelled() => return Ok(claim.release(claim.schedule)),
         lost = keep_claim => lost,
         swept = sweep(engine, client, known, query.lists_rooms) => swept,
     }?;
     let next_at = claim.claimed_at + config.presence_every;
     let schedule = Schedule::once(Urgency::Routine, next_at);
-    Ok(vec![Release { not_before: Some(next_at), ..claim.release(schedule) }])
+    Ok(Release { not_before: Some(next_at), ..claim.release(schedule) })
 }
 
 /// The known rooms are read too, since a list of rooms may miss one, and an empty one is in no list.

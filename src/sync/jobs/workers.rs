@@ -6,11 +6,11 @@ use chrono::TimeDelta;
 use futures_util::future::BoxFuture;
 
 use super::{reconciliation, removal, rules, sweep};
-use crate::plan::{Change, Claim, JobKind, Release, Urgency, claim_span};
+use crate::plan::{Change, Claim, JobKind, Urgency, claim_span};
 use crate::store::{self, Storage};
 use crate::sync::client::Client;
 use crate::sync::engine::Engine;
-use crate::sync::lanes::{Lane, LanePermit, POLL};
+use crate::sync::lanes::{Lane, POLL};
 use crate::sync::runner::{Runner, Worker};
 use crate::time::{Timestamp, millis, seconds};
 
@@ -20,7 +20,11 @@ const ONE_STEP: TimeDelta = seconds(5);
 pub(crate) fn add_workers<S: Storage>(runner: &mut Runner<S>, engine: &Arc<Engine<S>>) {
     use JobKind::{Backfill, Expiry, Recheck, Reconciliation, Removal, Rule, Subject, Sweep};
     for kind in [Expiry, Recheck] {
-        runner.serve(Lane::of(kind, engine.app_id, Urgency::Urgent), Arc::clone(engine) as _);
+        runner.serve(
+            Lane::of(kind, engine.app_id, Urgency::Urgent),
+            engine,
+            Arc::clone(engine) as _,
+        );
     }
     for client in &engine.clients {
         let worker =
@@ -29,7 +33,7 @@ pub(crate) fn add_workers<S: Storage>(runner: &mut Runner<S>, engine: &Arc<Engin
         let others =
             [Rule, Backfill, Removal, Reconciliation, Sweep].map(|kind| (kind, Urgency::Urgent));
         for (kind, urgency) in subjects.into_iter().chain(others) {
-            runner.serve(Lane::of(kind, client.id, urgency), Arc::clone(&worker) as _);
+            runner.serve(Lane::of(kind, client.id, urgency), engine, Arc::clone(&worker) as _);
         }
     }
 }
@@ -39,15 +43,8 @@ impl<S: Storage> Worker for Engine<S> {
         ONE_STEP
     }
 
-    fn run<'a>(
-        &'a self,
-        claims: &'a [Claim],
-        permit: LanePermit,
-    ) -> BoxFuture<'a, store::Result<Vec<Release>>> {
-        Box::pin(async move {
-            let _permit = permit;
-            rules::refresh_due(self, &claims[0]).await
-        })
+    fn run<'a>(&'a self, claims: &'a [Claim]) -> BoxFuture<'a, store::Result<Change>> {
+        Box::pin(async { Ok(Change::Released(vec![rules::read_due(self, &claims[0]).await?])) })
     }
 }
 
@@ -75,25 +72,17 @@ impl<S: Storage> Worker for ProviderWorker<S> {
         self.client.paused_until().filter(|_| lane.plans_calls()).map(|at| at + delay)
     }
 
-    fn run<'a>(
-        &'a self,
-        claims: &'a [Claim],
-        permit: LanePermit,
-    ) -> BoxFuture<'a, store::Result<Vec<Release>>> {
-        let Self { engine, client } = self;
+    fn run<'a>(&'a self, claims: &'a [Claim]) -> BoxFuture<'a, store::Result<Change>> {
+        let (Self { engine, client }, first) = (self, &claims[0]);
         Box::pin(async move {
-            match permit.lane.kind {
-                JobKind::Subject => {
-                    // The step itself releases these.
-                    engine.submit_with(Change::Due(claims.to_vec()), Some(permit)).await?;
-                    Ok(Vec::new())
-                }
-                JobKind::Rule => rules::refresh_named(engine, claims).await,
-                JobKind::Sweep => sweep::run(engine, client, &claims[0]).await,
-                JobKind::Removal => removal::run(engine, client, claims).await,
-                JobKind::Reconciliation => reconciliation::run(engine, client, &claims[0]).await,
-                _ => rules::refresh_due(engine, &claims[0]).await,
-            }
+            Ok(Change::Released(match first.job.kind {
+                JobKind::Subject => return Ok(Change::Due(claims.to_vec())),
+                JobKind::Rule => claims.iter().map(rules::named).collect(),
+                JobKind::Removal => removal::run(engine, client, claims).await?,
+                JobKind::Sweep => vec![sweep::run(engine, client, first).await?],
+                JobKind::Reconciliation => vec![reconciliation::run(engine, client, first).await?],
+                _ => vec![rules::read_due(engine, first).await?],
+            }))
         })
     }
 }

@@ -12,9 +12,9 @@ use serde_json::json;
 use super::endpoint::{self, Endpoint, Rejection};
 use super::schedule::{self, GIVE_UP_AFTER, LONGEST_WAIT, ROUNDS_UNTIL_DOWN};
 use crate::event::EventType;
-use crate::plan::{Claim, Release, Schedule, Urgency};
+use crate::plan::{Change, Claim, Release, Schedule, Urgency};
 use crate::store::{self, Delivery, EndpointState, Round, Store, unless_stalled};
-use crate::sync::lanes::{Lane, LanePermit};
+use crate::sync::lanes::Lane;
 use crate::sync::replica::Replica;
 use crate::sync::runner::Worker;
 use crate::time::{millis, seconds};
@@ -43,15 +43,8 @@ impl Worker for DeliveryWorker {
         CLAIM
     }
 
-    fn run<'a>(
-        &'a self,
-        claims: &'a [Claim],
-        permit: LanePermit,
-    ) -> BoxFuture<'a, store::Result<Vec<Release>>> {
-        Box::pin(async move {
-            let _permit = permit;
-            Ok(vec![self.deliver(&claims[0]).await?])
-        })
+    fn run<'a>(&'a self, claims: &'a [Claim]) -> BoxFuture<'a, store::Result<Change>> {
+        Box::pin(async { Ok(Change::Released(vec![self.deliver(&claims[0]).await?])) })
     }
 }
 

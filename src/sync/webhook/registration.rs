@@ -24,7 +24,7 @@ const FORGET_AFTER: TimeDelta = TimeDelta::days(1);
 /// Has the runner serve the app's endpoints. Returns their IDs.
 pub(crate) async fn add_webhooks(
     runner: &mut Runner<Store>,
-    engine: &Engine<Store>,
+    engine: &Arc<Engine<Store>>,
     app: &str,
     webhooks: &[WebhookConfig],
 ) -> anyhow::Result<Vec<i32>> {
@@ -45,7 +45,7 @@ pub(crate) async fn add_webhooks(
         // Before pruning starts, which after a long stop could take events that were not queued yet.
         while worker.queue_events().await.with_context(failed)? {}
         engine.submit(Change::Wake(JobId::of(JobKind::Webhook, id))).await.with_context(failed)?;
-        runner.serve(Lane::of(JobKind::Webhook, id, Urgency::Urgent), Arc::new(worker));
+        runner.serve(Lane::of(JobKind::Webhook, id, Urgency::Urgent), engine, Arc::new(worker));
         ids.push(id);
     }
     Ok(ids)

@@ -1,0 +1,79 @@
+//! Ending claims, and taking in the results of their jobs. Both are in one commit, so no failover
+//! can keep the end of a job and lose what came of it.
+
+use super::context::{Step, Touch};
+use crate::plan::job::{Claim, JobId, JobResult, Release, RemovalJob};
+use crate::plan::placement::Placement;
+use crate::plan::removal::is_awaited;
+use crate::plan::schedule::Urgency;
+use crate::provider::Subject;
+use crate::rule::Removal;
+
+impl Step<'_> {
+    /// Goes on with a subject's job, unless the claim on it has been lost.
+    pub(super) fn resume(&mut self, claim: &Claim) -> Option<(&mut Placement, &mut Touch)> {
+        let id = claim.job.to_subject()?;
+        self.snapshot.subjects.get(&id)?.job.as_ref().filter(|it| it.fence == Some(claim.fence))?;
+        let (placement, touch) = self.touch(&id)?;
+        touch.schedule.merge(claim.schedule);
+        (touch.is_ours, touch.is_taken_over) = (true, claim.is_taken_over);
+        Some((placement, touch))
+    }
+
+    pub(super) fn release(&mut self, release: Release) {
+        let (id, writes) = (&release.claim.job, &mut self.output.writes);
+        let stored = self.snapshot.jobs.get(id).filter(|it| it.fence == Some(release.claim.fence));
+        let is_woken = stored.and_then(|stored| writes.release(&release, stored));
+        match (release.result, is_woken) {
+            // That is right under any claim, and slow steps would otherwise never get it done.
+            (Some(JobResult::Rules { numbers, provider_id, urgency }), _) => {
+                numbers.into_iter().for_each(|it| self.refresh_rule(it, provider_id, urgency));
+            }
+            (Some(JobResult::Removal(removal)), Some(is_woken)) => {
+                self.removal_ended(release.claim.job, removal, is_woken);
+            }
+            // Foreign rules take slots, so a change in their number can evict rules or bring some back.
+            (Some(JobResult::Reconciliation { reconciliation, foreign }), Some(_)) => {
+                let (provider_id, now) = (id.owner_id, self.snapshot.now);
+                writes.reconciliations.insert(provider_id, reconciliation);
+                for (pool, count) in foreign.into_iter().enumerate() {
+                    self.occupancy(provider_id, pool).listed(count, now);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn removal_ended(&mut self, id: JobId, removal: Removal, is_woken: bool) -> Option<()> {
+        let provider_id = id.owner_id;
+        match RemovalJob::from_key(&id.key)? {
+            RemovalJob::Ban(_) if !self.current.contains_key(&provider_id) => {
+                self.wake(id, Urgency::Urgent);
+            }
+            // The drain may be over before its backfill reaches these rules.
+            RemovalJob::Ban(target) if self.current.get(&provider_id)?.drain => {
+                self.forget_removals(&(provider_id, Subject::Target(target)));
+            }
+            // If it has been asked for again meanwhile, it is the next attempt that counts.
+            RemovalJob::Ban(target) if !is_woken => {
+                let id = (provider_id, Subject::Target(target));
+                let awaiting = self.snapshot.statuses(&id).filter(|(_, it)| is_awaited(it));
+                for number in awaiting.map(|(rule, _)| rule.number).collect::<Vec<_>>() {
+                    let subjects = &mut self.enforcement(provider_id, number)?.subjects;
+                    subjects.get_mut(&id.1)?.removal = Some(removal.clone());
+                }
+                // A mute that has ended may now be released.
+                if self.current.get(&provider_id)?.narrows_permissions() {
+                    self.touch(&id);
+                }
+            }
+            RemovalJob::Kick(id, target) => {
+                let parts = self.snapshot.kicks.get_mut(&id)?.removals.get_mut(&provider_id)?;
+                *parts.get_mut(&target.key())? = removal;
+                self.save_kick(id);
+            }
+            RemovalJob::Ban(_) | RemovalJob::Streams { .. } => {}
+        }
+        Some(())
+    }
+}
