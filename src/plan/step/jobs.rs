@@ -2,10 +2,9 @@
 //! can keep the end of a job and lose what came of it.
 
 use super::context::{Step, Touch};
-use crate::plan::job::{Claim, JobId, JobResult, Release, RemovalJob};
+use crate::plan::job::{Claim, JobId, JobKind, JobResult, Release, RemovalJob};
 use crate::plan::placement::Placement;
 use crate::plan::removal::is_awaited;
-use crate::plan::schedule::Urgency;
 use crate::provider::Subject;
 use crate::rule::Removal;
 
@@ -27,10 +26,15 @@ impl Step<'_> {
         match (release.result, is_woken) {
             // That is right under any claim, and slow steps would otherwise never get it done.
             (Some(JobResult::Rules { numbers, provider_id, urgency }), _) => {
-                numbers.into_iter().for_each(|it| self.refresh_rule(it, provider_id, urgency));
+                for number in numbers {
+                    if id.kind == JobKind::Backfill {
+                        self.forget_removals(id.owner_id, number);
+                    }
+                    self.refresh_rule(number, provider_id, urgency);
+                }
             }
             (Some(JobResult::Removal(removal)), Some(is_woken)) => {
-                self.removal_ended(release.claim.job, removal, is_woken);
+                self.removal_ended(id, removal, is_woken);
             }
             // Foreign rules take slots, so a change in their number can evict rules or bring some back.
             (Some(JobResult::Reconciliation { reconciliation, foreign }), Some(_)) => {
@@ -44,18 +48,12 @@ impl Step<'_> {
         }
     }
 
-    fn removal_ended(&mut self, id: JobId, removal: Removal, is_woken: bool) -> Option<()> {
+    fn removal_ended(&mut self, id: &JobId, removal: Removal, is_woken: bool) -> Option<()> {
         let provider_id = id.owner_id;
         match RemovalJob::from_key(&id.key)? {
-            RemovalJob::Ban(_) if !self.current.contains_key(&provider_id) => {
-                self.wake(id, Urgency::Urgent);
-            }
-            // The drain may be over before its backfill reaches these rules.
-            RemovalJob::Ban(target) if self.current.get(&provider_id)?.drain => {
-                self.forget_removals(&(provider_id, Subject::Target(target)));
-            }
-            // If it has been asked for again meanwhile, it is the next attempt that counts.
+            // If it has been or will be asked for again, it is that attempt which counts.
             RemovalJob::Ban(target) if !is_woken => {
+                let provider = self.current.get(&provider_id).copied().filter(|it| !it.drain)?;
                 let id = (provider_id, Subject::Target(target));
                 let awaiting = self.snapshot.statuses(&id).filter(|(_, it)| is_awaited(it));
                 for number in awaiting.map(|(rule, _)| rule.number).collect::<Vec<_>>() {
@@ -63,7 +61,7 @@ impl Step<'_> {
                     subjects.get_mut(&id.1)?.removal = Some(removal.clone());
                 }
                 // A mute that has ended may now be released.
-                if self.current.get(&provider_id)?.narrows_permissions() {
+                if provider.narrows_permissions() {
                     self.touch(&id);
                 }
             }

@@ -23,10 +23,7 @@ impl Step<'_> {
         provider: &ProviderConfig,
         is_restored: bool,
     ) -> Option<()> {
-        let target = id.1.target()?;
-        if provider.drain {
-            return self.forget_removals(id);
-        }
+        let target = id.1.target().filter(|_| !provider.drain)?;
         let is_occupied = !self.snapshot.subjects.get(id)?.rooms.is_empty();
         let in_need = self.snapshot.statuses(id).filter(|(rule, status)| {
             let may_be_inside = match status.state {
@@ -51,11 +48,13 @@ impl Step<'_> {
         Some(())
     }
 
-    /// Draining stops them or undoes what they did, so they have to be asked for again when it ends.
-    pub(super) fn forget_removals(&mut self, id: &SubjectId) -> Option<()> {
-        let done = self.snapshot.statuses(id).filter(|(_, status)| status.removal.is_some());
-        for number in done.map(|(rule, _)| rule.number).collect::<Vec<_>>() {
-            self.enforcement(id.0, number)?.subjects.get_mut(&id.1)?.removal = None;
+    /// So that they are asked for again. Earlier settings may have dropped one or undone it, as a
+    /// drain does, even if their own backfill never reached the rule.
+    pub(super) fn forget_removals(&mut self, provider_id: i32, number: i64) -> Option<()> {
+        let statuses =
+            self.snapshot.enforcements.get_mut(&(provider_id, number))?.subjects.values_mut();
+        if statuses.filter_map(|status| status.removal.take()).count() > 0 {
+            self.output.writes.enforcements.insert((provider_id, number));
         }
         Some(())
     }

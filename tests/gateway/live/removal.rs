@@ -149,6 +149,26 @@ async fn a_removal_that_a_short_drain_has_cut_off_is_made_after_it() {
     let rule = app.post("/v1/rules", ban).await.expect(201);
     app.until_state(&rule, "zego", "enforced").await;
 
+    drain_briefly(&mut app).await;
+    assert!(!is_in(&app.zego, "lobby", "ann"));
+}
+
+#[tokio::test]
+async fn a_callbacks_removal_that_a_short_drain_has_cut_off_is_made_after_it() {
+    let mut app = with_callbacks_by_hand(zego_only()).await;
+    join(&app.zego, "lobby", "ann");
+    let rule = app.ban(user_ban("ann", &["join"], "7d")).await;
+    assert_eq!(removal_of(&app, &rule).await["outcome"], "absent");
+    app.until_no_work().await;
+    app.zego.fail_all("KickoutUser", Fault::zego_code(1));
+    deliver(&app).await;
+
+    drain_briefly(&mut app).await;
+    assert!(!is_in(&app.zego, "lobby", "ann"));
+}
+
+/// The drain ends before its backfill has reached any rule. It leaves ann in the lobby.
+async fn drain_briefly(app: &mut TestApp) {
     app.database.execute(tables::HOLD_BACKFILLS).await;
     app.setup = app.setup.clone().zego("drain", true);
     app.restart().await;
@@ -160,5 +180,4 @@ async fn a_removal_that_a_short_drain_has_cut_off_is_made_after_it() {
     app.setup = app.setup.clone().zego("drain", false);
     app.restart().await;
     app.until_no_work().await;
-    assert!(!is_in(&app.zego, "lobby", "ann"));
 }

@@ -327,6 +327,24 @@ async fn a_bulk_load_that_expires_on_standby_is_released_without_a_claim_for_eac
 }
 
 #[tokio::test]
+async fn the_recheck_finds_more_users_than_one_step_takes() {
+    let mut app = capped(zego_only().callbacks(), 1, 1).await;
+    // A sweep would find them too, and hide a fault.
+    app.zego.fail_all("DescribeUserList", Fault::zego_code(1));
+    app.zego.stop_callbacks();
+    app.ban(user_ban("holder", &["join"], "7d")).await;
+    load_bans(&app, &users(0..600), &["join"]).await;
+    until_settled(&app, 1, 600).await;
+    app.stop().await;
+    users(0..600).iter().for_each(|user| join(&app.zego, "lobby", user));
+    app.database.execute(tables::ARRIVE_UNSEEN).await;
+    app.database.execute(tables::RESTART_RECHECK).await;
+    app.restart().await;
+    app.until_no_work().await;
+    assert_eq!(app.zego.with(|it, _| it.users_in("lobby")), [""; 0]);
+}
+
+#[tokio::test]
 async fn a_provider_that_is_being_drained_removes_nobody_for_rules_that_were_on_standby() {
     let mut app = capped(zego_only().callbacks(), 1, 1).await;
     load_bans(&app, &users(1..3), &["join"]).await;

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use chrono::{TimeDelta, Utc};
 use nix::sys::signal::Signal;
-use sqlx::{Executor, PgConnection};
+use sqlx::{AssertSqlSafe, Executor, PgConnection};
 
 use crate::guarantees::kit::*;
 use crate::support::*;
@@ -126,18 +126,38 @@ async fn a_replica_that_stalls_inside_a_transaction_does_not_block_the_others() 
     until_all(&app, 1, "enforced").await;
 }
 
+/// Starts a reconciliation, and returns once it has listed and waits for a lock on `table`.
+async fn reconcile_until_blocked_on(app: &TestApp, table: &str) -> PgConnection {
+    app.until_no_work().await;
+    // Asking for it takes a step, which needs every table. So it is first held at its rate limit.
+    let (mut at_permit, mut blocker) = (app.database.connect().await, app.database.connect().await);
+    at_permit.execute("BEGIN; LOCK TABLE budgets").await.unwrap();
+    let api = app.replica().api.clone();
+    tokio::spawn(async move { api.post("/v1/providers/agora/reconcile", json!({})).await });
+    until_someone_waits_for(app, &mut at_permit).await;
+    blocker.execute(AssertSqlSafe(format!("BEGIN; LOCK TABLE {table}"))).await.unwrap();
+    at_permit.execute("COMMIT").await.unwrap();
+    until_someone_waits_for(app, &mut blocker).await;
+    blocker
+}
+
+#[tokio::test]
+async fn a_job_cannot_be_taken_over_between_the_check_of_its_fence_and_the_commit() {
+    let app = TestApp::setup().without("zego").start().await;
+    reconcile(&app, "agora").await;
+    assert_eq!(app.database.count(tables::UNLOCKED_RECONCILIATIONS).await, 1);
+    let _blocker = reconcile_until_blocked_on(&app, tables::WRITTEN_BUT_NOT_LOADED).await;
+    assert_eq!(app.database.count(tables::UNLOCKED_RECONCILIATIONS).await, 0);
+}
+
 #[tokio::test]
 async fn a_reconciliation_that_was_taken_over_stores_nothing_of_its_listing() {
     let app = TestApp::setup().without("zego").agora("timeout", "'3s'").start().await;
     reconcile(&app, "agora").await;
     add_foreign(&app.agora, user(7), Denied::JOIN);
-    let mut blocker = app.database.connect().await;
-    blocker.execute("BEGIN; LOCK TABLE foreign_rules").await.unwrap();
     let listings = calls(&app.agora, "GET");
-    let api = app.replica().api.clone();
-    tokio::spawn(async move { api.post("/v1/providers/agora/reconcile", json!({})).await });
-    until_calls(&app.agora, "GET", listings + 1).await;
-    until_someone_waits_for(&app, &mut blocker).await;
+    let mut blocker = reconcile_until_blocked_on(&app, "foreign_rules").await;
+    assert_eq!(calls(&app.agora, "GET"), listings + 1);
 
     // No later listing succeeds.
     app.agora.fail_all("GET", Fault::Status(503));

@@ -31,6 +31,10 @@ pub const HISTORY: [&str; 3] = ["enforcements", "events", "rules"];
 pub const RESTART_RECHECK: &str =
     "UPDATE jobs SET cursor = 0, batch_at = now() WHERE kind = 'recheck'";
 
+/// As if each banned user had entered the lobby while their rule was being committed.
+pub const ARRIVE_UNSEEN: &str = "INSERT INTO presence
+    SELECT providers.id, 'lobby', user_id, '', 0, true, now() FROM providers, rules";
+
 /// Backfills that start from now on wait, as they do behind a million other rules.
 pub const HOLD_BACKFILLS: &str = "CREATE FUNCTION hold() RETURNS trigger LANGUAGE plpgsql
         AS 'BEGIN NEW.claimed_until = now() + interval ''1 hour''; RETURN NEW; END';
@@ -40,6 +44,13 @@ pub const STOP_HOLDING_BACKFILLS: &str = "DROP TRIGGER hold ON jobs";
 /// What another replica's claim does.
 pub const TAKE_OVER_RECONCILIATION: &str =
     "UPDATE jobs SET fence = fence # 1 WHERE kind = 'reconciliation'";
+
+/// Those that a claim would not skip.
+pub const UNLOCKED_RECONCILIATIONS: &str =
+    "(SELECT FROM jobs WHERE kind = 'reconciliation' FOR UPDATE SKIP LOCKED) job";
+
+/// A lock on this table stops a step between its load and its apply.
+pub const WRITTEN_BUT_NOT_LOADED: &str = "stream_listings";
 
 /// No input can store this time. Sums with it overflow, which stands in for any bug.
 pub const CORRUPT_A_LEASE: &str = r#"SELECT FROM apps FOR UPDATE;
