@@ -19,7 +19,7 @@ mod soak;
 mod strain;
 mod throughput;
 
-const SCENARIOS: [&str; 14] = [
+const SCENARIOS: [&str; 15] = [
     "check",
     "write",
     "joins",
@@ -31,6 +31,7 @@ const SCENARIOS: [&str; 14] = [
     "crowds",
     "idle",
     "bulk",
+    "waiters",
     "overload",
     "livekit",
     "soak",
@@ -60,6 +61,7 @@ fn main() {
                 "crowds" => strain::crowds().await,
                 "idle" => idle::apps().await,
                 "bulk" => strain::bulk().await,
+                "waiters" => strain::waiters().await,
                 "overload" => strain::overload().await,
                 "livekit" => livekit::run().await,
                 "soak" => soak::run().await,

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use crate::report::{Times, at_most, line};
 use crate::rig::{self, Rig};
 use crate::support::{TestApp, json, user_ban};
-use crate::throughput::{ask, create};
+use crate::throughput::{CONNECTIONS, ROUND, ask, create, summary};
 
 /// Ten times as many must cost about ten times as much, not a hundred.
 pub async fn crowds() {
@@ -67,6 +67,23 @@ async fn until_none(rig: &Rig, state: &str) {
     while rig.app.database.count(&one).await > 0 {
         tokio::time::sleep(Duration::from_millis(250)).await;
     }
+}
+
+/// New bans, while earlier callers wait for theirs behind Agora's rate limit.
+pub async fn waiters() {
+    const WAITERS: u64 = 200;
+    let rig = Rig::start(rig::defaults().without("zego")).await;
+    let mut waiting = tokio::task::JoinSet::new();
+    for user in rig::fresh_users(WAITERS) {
+        let api = rig.waiting();
+        waiting.spawn(async move { api.post("/v1/rules", user_ban(user, &["join"], "1h")).await });
+    }
+    rig.app.database.until_count("rules", WAITERS as i64).await;
+    let mut rounds = Vec::new();
+    for _ in 0..3 {
+        rounds.push(create(rig.address(), "/v1/rules", CONNECTIONS, ROUND).await.all_succeeded());
+    }
+    summary(&format!("POST /v1/rules while {WAITERS} callers wait"), &rounds);
 }
 
 pub async fn overload() {

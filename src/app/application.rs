@@ -7,12 +7,13 @@ use std::time::Duration;
 use anyhow::Context as _;
 use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
-use tokio::sync::watch;
-use tokio::time::{Instant, sleep, sleep_until, timeout};
+use tokio::sync::{broadcast, watch};
+use tokio::time::timeout;
 
 use super::error::Error;
 use super::index::Index;
 use super::shared::Shared;
+use super::waiting::Commit;
 use crate::config::{AppConfig, CompatConfig, WebhookConfig};
 use crate::event::Position;
 use crate::plan::{Change, Command, Idempotency, Request, Snapshot};
@@ -21,6 +22,8 @@ use crate::rule::Protected;
 use crate::store::{self, Committed, Store};
 use crate::sync::{Client, Engine, Stepped};
 use crate::time::Timestamp;
+
+const COMMITS_KEPT: usize = 8;
 
 pub(crate) type Provider = Client<Store>;
 
@@ -33,8 +36,8 @@ pub(crate) struct App {
     pub shared: Arc<Shared>,
     pub engine: Arc<Engine<Store>>,
     pub index: Index,
-    /// It fires after each commit that this replica hears of.
-    pub(super) commits: watch::Sender<()>,
+    /// For those who wait. One that falls behind reads instead.
+    pub(super) commits: broadcast::Sender<Commit>,
     pub(super) protected: Arc<Protected>,
     pub(super) rooms_being_read: Arc<Mutex<RoomReads>>,
 }
@@ -76,7 +79,7 @@ impl App {
             shared,
             engine,
             index: Index::default(),
-            commits: watch::Sender::new(()),
+            commits: broadcast::Sender::new(COMMITS_KEPT),
             protected: Arc::new(config.protected),
             rooms_being_read: Arc::default(),
         }))
@@ -84,12 +87,12 @@ impl App {
 
     /// Never returns.
     pub async fn run_writer(self: Arc<Self>) {
-        Arc::clone(&self.engine).run_writer(|committed| self.committed(committed)).await;
+        Arc::clone(&self.engine).run_writer(|committed, it| self.committed(committed, it)).await;
     }
 
-    pub(super) fn committed(&self, committed: Committed) {
+    pub(super) fn committed(&self, committed: Committed, snapshot: &Arc<Snapshot>) {
         self.index.apply(committed);
-        self.commits.send_replace(());
+        let _ = self.commits.send(Some(Arc::clone(snapshot)));
     }
 
     pub fn store(&self) -> &Store {
@@ -130,38 +133,7 @@ impl App {
             // The change is stored whatever happens here, and checks say when they are behind.
             let catching_up = self.index.catch_up(self.store(), self.id, last_event);
             let _ = timeout(Duration::from_secs(1), catching_up).await;
+            let _ = self.commits.send(None);
         }
-    }
-
-    /// Reads again after each commit until `is_settled`, for at most `wait`. A failed read ends
-    /// the wait with the last good value, since the change that is waited for has been stored.
-    pub(super) async fn wait_until<T>(
-        &self,
-        mut value: T,
-        wait: Duration,
-        is_settled: impl Fn(&T) -> bool,
-        read: impl AsyncFn(&T) -> Result<T, Error>,
-    ) -> T {
-        // Some progress makes no commit, such as a provider's health. Nor is one heard of that came
-        // between the caller's read and this wait.
-        const READ_EVERY: Duration = Duration::from_millis(200);
-        let (deadline, mut commits, mut reads) =
-            (Instant::now() + wait, self.commits.subscribe(), 0);
-        while !is_settled(&value) && Instant::now() < deadline {
-            tokio::select! {
-                _ = commits.changed() => {}
-                () = sleep_until(deadline.min(Instant::now() + READ_EVERY)) => {}
-                () = self.shared.shutdown.cancelled() => break,
-            }
-            commits.mark_unchanged();
-            let started = Instant::now();
-            let Ok(fresh) = read(&value).await else { break };
-            (value, reads) = (fresh, reads + 1);
-            if !is_settled(&value) && reads > self.providers.len() + 1 {
-                // On a busy app every commit wakes every waiter, so each rests as long as it worked.
-                sleep(started.elapsed()).await;
-            }
-        }
-        value
     }
 }

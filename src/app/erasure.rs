@@ -21,7 +21,9 @@ impl App {
             let providers: Vec<_> = self.providers.iter().map(|it| (it.id, &it.config)).collect();
             let erased = tx.erase(target, &providers).await?.ok_or(Error::InForce)?;
             let change = Change::Erased { key_name: key_name.to_owned(), counts: json!(erased) };
-            self.engine.submit_in(tx, change, |committed| self.committed(committed)).await?;
+            self.engine
+                .submit_in(tx, change, |committed, it| self.committed(committed, it))
+                .await?;
             Ok(erased)
         };
         tokio::time::timeout(ERASE_WITHIN, erasing).await.unwrap_or(Err(Error::Database))

@@ -64,12 +64,12 @@ async fn read(shared: &Shared, readings: HashMap<i32, watch::Sender<Reading>>, h
 
 async fn follow(app: &App, mut readings: watch::Receiver<Reading>) {
     let mut log = ErrorLog::new("following the rules");
-    let mut known = Position::default();
     while readings.changed().await.is_ok() {
         let Some((last_event, read_at)) = *readings.borrow_and_update() else { continue };
+        let is_news = app.index.is_behind(last_event);
         log.note(app.index.follow(app.store(), app.id, last_event, read_at).await);
-        if std::mem::replace(&mut known, last_event) != last_event {
-            app.commits.send_replace(());
+        if is_news {
+            let _ = app.commits.send(None);
         }
     }
 }

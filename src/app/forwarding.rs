@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::application::{App, Provider};
 use super::error::Error;
 use crate::plan::{PERMIT_WAIT, Urgency};
-use crate::provider::{Call, Failure, FailureKind, RateLimit, Response, RoomCall, Transport};
+use crate::provider::{Call, Failure, FailureKind, Response, RoomCall, Transport};
 
 pub(crate) struct Forwarder {
     pub app: Arc<App>,
@@ -19,11 +19,12 @@ impl Forwarder {
     }
 
     /// Sends the call inside the shared rate limits, behind urgent work, and returns the answer
-    /// unread. `last_check` runs after the wait, and can still stop the call.
+    /// unread. It shares a room's limit with `limited_as`. `last_check` runs after the wait, and can
+    /// still stop the call.
     pub async fn forward(
         &self,
         call: RoomCall,
-        room_limit: Option<RateLimit>,
+        limited_as: Option<RoomCall>,
         last_check: impl Future<Output = Result<(), Error>>,
     ) -> Result<Response, Error> {
         let (Self { app, provider, .. }, call) = (self, Call::Room(call));
@@ -33,8 +34,8 @@ impl Forwarder {
             if !provider.take_permit(&call, Urgency::Batch, app.now() + PERMIT_WAIT).await? {
                 return Err(too_fast(FailureKind::RateLimited));
             }
-            if let Some(limit) = &room_limit
-                && !provider.try_permit(limit).await?
+            if let Some(alike) = limited_as
+                && !provider.try_room_permit(&Call::Room(alike)).await?
             {
                 return Err(too_fast(FailureKind::RoomRateLimited));
             }

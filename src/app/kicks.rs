@@ -9,6 +9,7 @@ use uuid::Uuid;
 
 use super::application::{App, Done};
 use super::error::Error;
+use super::waiting::Awaited;
 use crate::plan::{Command, Idempotency, Scope, Snapshot};
 use crate::rule::{Attribution, NamedIds, Outcome, Removal, Target, TargetParts};
 use crate::store::Storage;
@@ -31,9 +32,20 @@ pub(crate) struct KickView {
     pub providers: BTreeMap<String, Removal>,
 }
 
-impl KickView {
-    fn is_finished(&self) -> bool {
+impl Awaited for KickView {
+    fn is_settled(&self) -> bool {
         self.providers.values().all(|removal| removal.outcome != Outcome::Pending)
+    }
+
+    fn update(&mut self, app: &App, snapshot: &Snapshot) -> bool {
+        if let Ok(fresh) = app.view_of_kick(snapshot, self.id) {
+            *self = fresh;
+        }
+        true
+    }
+
+    async fn read_again(&self, app: &App) -> Result<Self, Error> {
+        app.find_kick(self.id).await
     }
 }
 
@@ -66,10 +78,7 @@ impl App {
 
     /// The kick once no provider is `pending`, or as it is after `wait`.
     pub async fn finished(&self, kick: KickView, wait: Duration) -> KickView {
-        self.wait_until(kick, wait, KickView::is_finished, async |kick: &KickView| {
-            self.find_kick(kick.id).await
-        })
-        .await
+        self.wait_for(kick, wait).await
     }
 
     fn view_of_kick(&self, snapshot: &Snapshot, id: Uuid) -> Result<KickView, Error> {

@@ -17,6 +17,7 @@ mod providers;
 mod rules;
 mod shared;
 mod view;
+mod waiting;
 
 pub(crate) use self::adoption::Skipped;
 pub(crate) use self::application::{App, Provider};

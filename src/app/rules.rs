@@ -8,6 +8,7 @@ use uuid::Uuid;
 use super::application::{App, Done, Provider};
 use super::error::Error;
 use super::view::RuleView;
+use super::waiting::Awaited;
 use crate::plan::{Command, Idempotency, Snapshot, Urgency};
 use crate::rule::{Amendment, Attribution, Draft, State, Target};
 use crate::store::RuleFilter;
@@ -153,14 +154,25 @@ impl App {
 
     /// The rules once no provider is `pending` or `releasing`, or as they are after `wait`.
     pub async fn settled(&self, views: Vec<RuleView>, wait: Duration) -> Vec<RuleView> {
-        let numbers: Vec<i64> = views.iter().map(|view| view.number).collect();
-        let read = async |known: &Vec<RuleView>| {
-            let fresh = self.shared.bounded(self.load_views(&numbers)).await?;
-            // After a failover, a number can be another rule's.
-            let are_the_same = fresh.iter().map(|it| it.id).eq(known.iter().map(|it| it.id));
-            are_the_same.then_some(fresh).ok_or(Error::NotFound("rule"))
-        };
-        self.wait_until(views, wait, |views| views.iter().all(RuleView::is_settled), read).await
+        self.wait_for(views, wait).await
+    }
+}
+
+impl Awaited for Vec<RuleView> {
+    fn is_settled(&self) -> bool {
+        self.iter().all(RuleView::is_settled)
+    }
+
+    fn update(&mut self, app: &App, snapshot: &Snapshot) -> bool {
+        self.iter_mut().all(|view| app.update_view(view, snapshot))
+    }
+
+    async fn read_again(&self, app: &App) -> Result<Self, Error> {
+        let numbers: Vec<i64> = self.iter().map(|view| view.number).collect();
+        let fresh = app.shared.bounded(app.load_views(&numbers)).await?;
+        // After a failover, a number can be another rule's.
+        let are_the_same = fresh.iter().map(|it| it.id).eq(self.iter().map(|it| it.id));
+        are_the_same.then_some(fresh).ok_or(Error::NotFound("rule"))
     }
 }
 

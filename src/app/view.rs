@@ -8,7 +8,7 @@ use uuid::Uuid;
 
 use super::application::{App, Provider};
 use crate::plan::{Progress, Scope, Snapshot, progress};
-use crate::provider::{Failure, Health};
+use crate::provider::{Failure, Health, Subject};
 use crate::rule::{
     Lift, Metadata, NamedIds, Privilege, Privileges, Removal, Rule, State, Status, Target,
     TargetParts,
@@ -123,6 +123,27 @@ impl App {
         let rule_numbers = numbers.iter().copied().collect();
         let scope = Scope { rule_numbers, is_shallow: true, ..Scope::default() };
         Ok(self.views(&self.store().read(self.id, &scope).await?, numbers))
+    }
+
+    /// A step holds a rule only at the providers where it was concerned. False, and the view stays
+    /// as it is, if it holds only some of the rule's subjects there.
+    pub(super) fn update_view(&self, view: &mut RuleView, snapshot: &Snapshot) -> bool {
+        let Some(mut fresh) = self.views(snapshot, &[view.number]).pop() else { return true };
+        for Provider { id, config, .. } in self.providers.iter().map(AsRef::as_ref) {
+            let is_loaded = |it: &Subject| snapshot.subjects.contains_key(&(*id, it.clone()));
+            match snapshot.enforcements.get(&(*id, view.number)) {
+                Some(enforcement) if enforcement.subjects.keys().all(is_loaded) => {}
+                Some(_) => return false,
+                None => {
+                    let known = view.enforcement.get(&config.name).cloned();
+                    fresh.enforcement.extend(known.map(|it| (config.name.clone(), it)));
+                }
+            }
+        }
+        if fresh.id == view.id {
+            *view = fresh;
+        }
+        true
     }
 
     pub(super) fn views(&self, snapshot: &Snapshot, numbers: &[i64]) -> Vec<RuleView> {

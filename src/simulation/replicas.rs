@@ -111,7 +111,7 @@ impl Replicas {
             Arc::new(Engine::new(APP_ID, Arc::clone(&replica), vec![Arc::new(client)], join_ttl));
 
         let mut tasks = JoinSet::new();
-        tasks.spawn(Arc::clone(&engine).run_writer(drop));
+        tasks.spawn(Arc::clone(&engine).run_writer(|_, _| ()));
         engine.start().await?;
         let mut runner = Runner::new(Arc::clone(&replica));
         sync::add_workers(&mut runner, &engine);

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use chrono::TimeDelta;
-use futures_util::future::BoxFuture;
+use futures_util::future::{BoxFuture, join};
 use parking_lot::{Mutex, RwLock};
 use tokio::time::{Instant, sleep};
 
@@ -167,10 +167,17 @@ impl<S: Storage> Client<S> {
         Ok(false)
     }
 
-    /// Takes a permit of a limit only if one is free now.
-    pub async fn try_permit(&self, limit: &RateLimit) -> store::Result<bool> {
-        let interval = limit.interval.mul_f64(SPACING);
-        Ok(self.replica.store.reserve(&limit.key, interval, Duration::ZERO).await?.is_some())
+    /// A further limit on this kind of call in its room.
+    pub(super) fn room_limit(&self, call: &Call) -> Option<RateLimit> {
+        let Call::Room(call) = call else { return None };
+        self.config.adapter.rooms()?.room_limit(call)
+    }
+
+    /// Takes a permit of the call's room limit, if it has one, but only if one is free now.
+    pub async fn try_room_permit(&self, call: &Call) -> store::Result<bool> {
+        let Some(RateLimit { key, interval }) = self.room_limit(call) else { return Ok(true) };
+        let reserving = self.replica.store.reserve(&key, interval.mul_f64(SPACING), Duration::ZERO);
+        Ok(reserving.await?.is_some())
     }
 
     /// Makes a call that has its permit. If it `may_fail_alone`, as one may that has failed before,
@@ -195,9 +202,15 @@ impl<S: Storage> Client<S> {
         }
         // The result matters more than the bookkeeping, which the next call will do again.
         let failure = failure.filter(|failure| Breaker::concerns(failure));
-        let noting = self.note_health(call, failure, may_fail_alone);
+        let noting = join(self.note_health(call, failure, may_fail_alone), self.rest_room(call));
         let _ = tokio::time::timeout(Duration::from_secs(1), noting).await;
         result
+    }
+
+    /// The provider counts from the call's arrival, which may have been well after the permit.
+    async fn rest_room(&self, call: &Call) -> store::Result<()> {
+        let Some(limit) = self.room_limit(call) else { return Ok(()) };
+        self.replica.store.pause_limit(&limit.key, limit.interval).await
     }
 
     async fn note_health(

@@ -28,7 +28,7 @@ fn call_lane(provider_id: i32, is_urgent: bool) -> Lane {
 
 impl<S: Storage> Engine<S> {
     /// Never returns. `on_commit` hears of each commit before those who submitted its changes do.
-    pub async fn run_writer(self: Arc<Self>, on_commit: impl Fn(Committed)) {
+    pub async fn run_writer(self: Arc<Self>, on_commit: impl Fn(Committed, &Arc<Snapshot>)) {
         let running_steps = async {
             let mut log = ErrorLog::new("storing a change");
             loop {
@@ -48,7 +48,7 @@ impl<S: Storage> Engine<S> {
         self: &Arc<Self>,
         tx: S::Transaction,
         change: Change,
-        on_commit: impl Fn(Committed),
+        on_commit: impl Fn(Committed, &Arc<Snapshot>),
     ) -> store::Result<()> {
         let submission = Submission { change, permit: None, reply: oneshot::channel().0 };
         self.commit(tx, vec![submission], on_commit).await
@@ -58,7 +58,7 @@ impl<S: Storage> Engine<S> {
         self: &Arc<Self>,
         mut tx: S::Transaction,
         submissions: Vec<Submission>,
-        on_commit: impl Fn(Committed),
+        on_commit: impl Fn(Committed, &Arc<Snapshot>),
     ) -> store::Result<()> {
         let Self { app_id, replica, providers, .. } = &**self;
         let parts = submissions.into_iter().map(|it| (it.change, it.permit, it.reply));
@@ -94,8 +94,9 @@ impl<S: Storage> Engine<S> {
         }
         self.follow_up(&snapshot, &output);
         let rules = output.writes.rules.iter().filter_map(|number| snapshot.rules.get(number));
-        on_commit(Committed { from, to, rules: rules.map(Into::into).collect() });
+        let committed = Committed { from, to, rules: rules.map(Into::into).collect() };
         let snapshot = Arc::new(snapshot);
+        on_commit(committed, &snapshot);
         for (reply, answer) in replies.into_iter().zip(output.answers) {
             let _ = reply.send(Stepped { answer, snapshot: Arc::clone(&snapshot), last_event: to });
         }

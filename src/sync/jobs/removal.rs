@@ -224,7 +224,7 @@ impl<S: Storage> Run<'_, S> {
         drop(last_start);
         let (list, unlisted) = match permit {
             Some(Ok(())) => self
-                .list_streams(room, &call, positions)
+                .list_streams(&call, positions)
                 .await
                 .map_or_else(|it| (None, Some(it)), |it| (Some(it), None)),
             other => (None, other.and_then(Result::err)),
@@ -238,27 +238,13 @@ impl<S: Storage> Run<'_, S> {
         Ok((listed_at, unlisted))
     }
 
-    async fn list_streams(
-        &self,
-        room: &str,
-        call: &Call,
-        positions: &[usize],
-    ) -> Result<StreamList, Report> {
-        let listing = RoomCall::ListStreams { room: room.into() };
-        let limit = self.client.config.adapter.rooms().and_then(|it| it.room_limit(&listing));
-        if let Some(limit) = &limit
-            && !self.client.try_permit(limit).await.map_err(database_failed)?
-        {
+    async fn list_streams(&self, call: &Call, positions: &[usize]) -> Result<StreamList, Report> {
+        if !self.client.try_room_permit(call).await.map_err(database_failed)? {
             let cause = Some("waiting for the limit on listing the room's streams".into());
             return Err(Report::Deferred { wait: seconds(1), cause });
         }
         let asked_at = self.now();
         let reply = self.caller.send(call, self.has_failed_before(positions)).await;
-        // The provider counts from the call's arrival, which may have been well after the permit.
-        if let Some(limit) = &limit {
-            let store = &self.engine.replica.store;
-            store.pause_limit(&limit.key, limit.interval).await.map_err(database_failed)?;
-        }
         let streams = reply?.map(|reply| {
             let mut streams =
                 if let Reply::Streams(streams) = reply { streams } else { Vec::new() };

@@ -73,10 +73,9 @@ impl<S: Storage> Engine<S> {
         call: RoomCall,
         urgency: Urgency,
     ) -> store::Result<Result<Reply, Failure>> {
-        let room_limit = client.config.adapter.rooms().and_then(|rooms| rooms.room_limit(&call));
         let (call, deadline) = (Call::Room(call), || self.replica.clock.now() + PERMIT_WAIT);
-        let has_room_permit = match &room_limit {
-            Some(limit) => client.take_permit_of(limit, Urgency::Urgent, deadline()).await?,
+        let has_room_permit = match client.room_limit(&call) {
+            Some(limit) => client.take_permit_of(&limit, Urgency::Urgent, deadline()).await?,
             None => true,
         };
         let is_admitted = || {
@@ -93,12 +92,7 @@ impl<S: Storage> Engine<S> {
             let paused = client.health().map(|health| health.failure);
             return Ok(Err(paused.unwrap_or_else(Failure::no_permit)));
         }
-        let result = client.send(&call, true).await;
-        // The provider counts from the call's arrival, which may have been well after the permit.
-        if let Some(limit) = &room_limit {
-            self.replica.store.pause_limit(&limit.key, limit.interval).await?;
-        }
-        Ok(result)
+        Ok(client.send(&call, true).await)
     }
 
     async fn enforce_on(

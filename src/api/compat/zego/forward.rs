@@ -57,8 +57,6 @@ pub(super) async fn forward(
         "DescribeUserList" => Some(RoomCall::ListUsers { room: room()?, marker: None }),
         _ => None,
     };
-    let room_limit =
-        limited_as.and_then(|it| client.provider.config.adapter.rooms()?.room_limit(&it));
     let ruled_stream = match name {
         "SetForbidStreamRule" | "DelForbidStreamRule" => Some(Subject::Stream {
             room: given.identifier("RoomId")?,
@@ -78,7 +76,7 @@ pub(super) async fn forward(
         Ok(())
     };
     let call = RoomCall::Forward { name, path: Vec::new(), parameters: pick(known, given)? };
-    let answer = client.forward(call, room_limit, spare_bans).await?;
+    let answer = client.forward(call, limited_as, spare_bans).await?;
     Ok(relay(without_signature(answer))?)
 }
 
