@@ -98,8 +98,8 @@ pub(crate) struct Claim {
     pub is_taken_over: bool,
 }
 
-/// The end of a claim, which a step stores together with the result. A job that is left with no time
-/// and no cursor is deleted.
+/// The end of a claim, which a step stores together with the result. A job that is left with no time,
+/// no rest and no cursor is deleted.
 #[derive(Clone, Debug)]
 pub(crate) struct Release {
     pub claim: Claim,

@@ -17,7 +17,7 @@ use crate::time::{Timestamp, seconds};
 /// A late kick would hit someone who came back in good standing.
 const KICK_LIFETIME: TimeDelta = seconds(60);
 const BAN_LIFETIME: TimeDelta = TimeDelta::hours(1);
-const RETRY_REFUSED_AFTER: TimeDelta = seconds(60);
+pub(super) const RETRY_REFUSED_AFTER: TimeDelta = seconds(60);
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Task {

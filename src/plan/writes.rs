@@ -51,7 +51,7 @@ pub(crate) struct JobWrite {
     /// It takes the stored job's place and ends any claim on it. Otherwise it only wakes that job:
     /// the earlier of two times counts, and a cursor counts only if that job has nothing left to do.
     pub replaces: bool,
-    /// When the job was last woken, if that was before this step.
+    /// `None` if this step wakes it. A later time that is stored stays.
     pub woken_at: Option<Timestamp>,
 }
 
@@ -74,11 +74,11 @@ impl Writes {
             return None;
         }
         let job = &mut write.job;
-        job.schedule.merge(stored.schedule);
-        let is_woken = !job.schedule.is_empty();
-        if !is_woken {
+        if job.schedule.is_empty() {
             (job.attempts, write.woken_at) = (stored.attempts, Some(release.claim.woken_at));
         }
+        job.schedule.merge(stored.schedule);
+        let is_woken = !job.schedule.is_empty();
         job.schedule.merge(release.schedule);
         (job.claimed_until, job.cursor) = (release.not_before, release.cursor);
         Some(is_woken)

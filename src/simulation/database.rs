@@ -101,6 +101,7 @@ impl Storage for Database {
             if is_free {
                 world.app_lock = Some((id, world.now + IDLE_IN_TRANSACTION));
                 world.locked_joins.clear();
+                world.locked_jobs.clear();
             }
             is_free
         };
@@ -114,7 +115,18 @@ impl Storage for Database {
     async fn claim(&self, queues: &[Queue], fence: i64, now: Timestamp) -> Result<Claimed> {
         let first_due = self.0.world.lock().tables.first_due();
         if first_due.is_some_and(|at| at <= now) {
-            self.run(|world| world.claim(queues, fence, now)).await
+            self.run(|world| {
+                let is_due = |id| {
+                    world.tables.jobs.get(id).and_then(|it| it.due_at()).is_some_and(|at| at <= now)
+                };
+                let is_locked = world.app_lock.is_some_and(|(_, ends_at)| ends_at > world.now);
+                // Postgres skips only the locked jobs. Here the others wait for the next poll too.
+                if is_locked && world.locked_jobs.iter().any(is_due) {
+                    return Claimed::default();
+                }
+                world.claim(queues, fence, now)
+            })
+            .await
         } else {
             // When the next job is due is compared with Postgres in the other case.
             self.run_idle(|world| world.tables.claim(&[], fence, now, &[])).await
@@ -334,6 +346,7 @@ impl Transaction for Locked {
             let snapshot = world.load(scope);
             let read = snapshot.joins.values().flatten();
             world.locked_joins.extend(read.map(|it| (it.room.clone(), it.id.clone())));
+            world.locked_jobs.extend(scope.jobs.iter().cloned());
             snapshot
         })
         .await

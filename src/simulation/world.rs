@@ -18,6 +18,7 @@ use super::records::{NEVER, Records, SessionKey};
 use super::scenario::{Family, Faults, Scenario};
 use super::settings::{Choices, Settings};
 use super::tables::Tables;
+use crate::plan::JobId;
 use crate::simulator::{Callback, Simulator};
 use crate::time::{Timestamp, millis, to_std};
 
@@ -42,6 +43,8 @@ pub(super) struct World {
     pub app_lock: Option<(u64, Timestamp)>,
     /// The rooms and IDs of the joins which that transaction has read.
     pub locked_joins: BTreeSet<(String, String)>,
+    /// And the jobs whose claims it ends.
+    pub locked_jobs: BTreeSet<JobId>,
     pub postgres: Option<Postgres>,
     pub provider: Box<dyn Simulator>,
     pub records: Records,
@@ -86,6 +89,7 @@ impl SharedWorld {
                 tables: Tables::default(),
                 app_lock: None,
                 locked_joins: BTreeSet::new(),
+                locked_jobs: BTreeSet::new(),
                 postgres: None,
                 provider,
                 records: Records::new(&scenario.targets),

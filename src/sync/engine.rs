@@ -2,16 +2,13 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
-use std::time::Duration;
 
 use chrono::TimeDelta;
 use futures_util::future::try_join_all;
 use parking_lot::Mutex;
 use tokio::sync::{Notify, oneshot};
-use tokio::time::Instant;
 
 use super::client::Client;
-use super::error_log::ErrorLog;
 use super::joins::JoinWriter;
 use super::lanes::LanePermit;
 use super::replica::Replica;
@@ -27,8 +24,6 @@ use crate::store::{self, Storage};
 /// How many rules or subjects one step takes from each of its queues, before the rest waits for the
 /// next: those of jobs, of requests and of callbacks. So a storm in one cannot starve the others.
 const SHARES: [usize; 3] = [500, 1000, 100];
-const KEEP_RESULTS_FOR: Duration = Duration::from_secs(60);
-const RETRY_EVERY: Duration = Duration::from_millis(250);
 
 pub(crate) struct Engine<S> {
     pub app_id: i32,
@@ -89,20 +84,7 @@ impl<S: Storage> Engine<S> {
         self.submit_with(change, None).await
     }
 
-    /// A job's result cannot be had again, so it is kept while the database is away. If it is given
-    /// up in the end, the claims run out, and a call's stored intent takes the place of its result.
-    pub(super) async fn end_claims(&self, change: Change, permit: Option<Arc<LanePermit>>) {
-        let (give_up_at, mut log) =
-            (Instant::now() + KEEP_RESULTS_FOR, ErrorLog::new("saving a result"));
-        while log.note(self.submit_with(change.clone(), permit.clone()).await).is_none()
-            && Instant::now() < give_up_at
-            && !self.replica.shutdown.is_cancelled()
-        {
-            tokio::time::sleep(RETRY_EVERY).await;
-        }
-    }
-
-    async fn submit_with(
+    pub(super) async fn submit_with(
         &self,
         change: Change,
         permit: Option<Arc<LanePermit>>,

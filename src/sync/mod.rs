@@ -1,6 +1,6 @@
 //! Carries out what [`crate::plan`] decides. It loads, stores and calls.
 //!
-//! Each app has one writer, which runs every step for it. Each replica has one [`Runner`], which
+//! Each app has one writer, which runs its steps. Each replica has one [`Runner`], which
 //! claims due jobs and hands them to workers. Nothing depends on being woken: the runner also polls.
 
 mod breaker;

@@ -1,13 +1,23 @@
 //! What all apps of one process share.
 
 use std::sync::Arc;
+use std::time::Duration;
 
+use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 use uuid::Uuid;
 
+use super::error_log::ErrorLog;
 use super::lanes::Lanes;
 use crate::clock::Clock;
 use crate::metrics::Metrics;
+use crate::plan::spread;
+use crate::store;
+
+/// How long the result of a call is kept while the database is away. After that, the stored intent
+/// has to do.
+const KEEP_RESULTS_FOR: Duration = Duration::from_secs(60);
+const RETRY_EVERY: Duration = Duration::from_millis(250);
 
 pub(crate) struct Replica<S> {
     pub store: S,
@@ -43,5 +53,39 @@ impl<S> Replica<S> {
             abort.run_until_cancelled(task).await;
             on_panic.disarm();
         });
+    }
+
+    /// Ends claims, and keeps trying while the database is away. If it gives up, they run out.
+    pub(super) async fn save_result<T, Saving>(&self, save: impl Fn() -> Saving)
+    where
+        Saving: Future<Output = store::Result<T>>,
+    {
+        let give_up_at = Instant::now() + KEEP_RESULTS_FOR;
+        let mut log = ErrorLog::new("saving a result");
+        while log.note(save().await).is_none()
+            && Instant::now() < give_up_at
+            && !self.shutdown.is_cancelled()
+        {
+            // Changes that failed together come back apart, in case one of them was the cause.
+            tokio::time::sleep(RETRY_EVERY.mul_f64(0.5 + spread(self.clock.now()))).await;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_result_is_given_up_after_a_minute_or_at_a_shutdown() {
+        let (replica, started) = (Replica::new(()), Instant::now());
+        let fail = || async { store::Result::<()>::Err(store::Error::PoolTimedOut) };
+        replica.save_result(fail).await;
+        let waited = started.elapsed();
+        assert!((KEEP_RESULTS_FOR..KEEP_RESULTS_FOR + 2 * RETRY_EVERY).contains(&waited));
+
+        replica.shutdown.cancel();
+        replica.save_result(fail).await;
+        assert_eq!(started.elapsed(), waited);
     }
 }

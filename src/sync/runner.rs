@@ -23,7 +23,7 @@ pub(super) trait Worker: Send + Sync {
         None
     }
 
-    /// Returns the change that ends the claims. After an error, the jobs go back as they were.
+    /// Returns the change that hands the claims to a step. After an error, the jobs go back as they were.
     fn run<'a>(&'a self, claims: &'a [Claim]) -> BoxFuture<'a, store::Result<Change>>;
 }
 
@@ -119,12 +119,13 @@ async fn work<S: Storage>(
     claims: Vec<Claim>,
     permit: Arc<LanePermit>,
 ) {
-    let ending = ErrorLog::new("running a job").note(worker.run(&claims).await);
-    let ending = ending.unwrap_or_else(|| {
+    let change = ErrorLog::new("running a job").note(worker.run(&claims).await);
+    let change = change.unwrap_or_else(|| {
         let not_before = Some(engine.replica.clock.now() + POLL);
         let as_it_was =
             |it: &Claim| Release { not_before, cursor: it.cursor, ..it.release(it.schedule) };
         Change::Released(claims.iter().map(as_it_was).collect())
     });
-    engine.end_claims(ending, Some(permit)).await;
+    let submit = || engine.submit_with(change.clone(), Some(Arc::clone(&permit)));
+    engine.replica.save_result(submit).await;
 }

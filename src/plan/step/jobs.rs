@@ -24,11 +24,11 @@ impl Step<'_> {
         let stored = self.snapshot.jobs.get(id).filter(|it| it.fence == Some(release.claim.fence));
         let is_woken = stored.and_then(|stored| writes.release(&release, stored));
         match (release.result, is_woken) {
-            // That is right under any claim, and slow steps would otherwise never get it done.
+            // Also if the claim was lost, or replicas with slow steps could take it from each other for ever.
             (Some(JobResult::Rules { numbers, provider_id, urgency }), _) => {
                 for number in numbers {
                     if id.kind == JobKind::Backfill {
-                        self.forget_removals(id.owner_id, number);
+                        self.resume_removals(id.owner_id, number);
                     }
                     self.refresh_rule(number, provider_id, urgency);
                 }
@@ -51,7 +51,7 @@ impl Step<'_> {
     fn removal_ended(&mut self, id: &JobId, removal: Removal, is_woken: bool) -> Option<()> {
         let provider_id = id.owner_id;
         match RemovalJob::from_key(&id.key)? {
-            // If it has been or will be asked for again, it is that attempt which counts.
+            // If it has been asked for again, or a backfill will do so, it is that attempt which counts.
             RemovalJob::Ban(target) if !is_woken => {
                 let provider = self.current.get(&provider_id).copied().filter(|it| !it.drain)?;
                 let id = (provider_id, Subject::Target(target));

@@ -4,9 +4,9 @@ use chrono::TimeDelta;
 
 use super::context::Step;
 use crate::plan::job::{JobId, JobKind, RemovalJob};
-use crate::plan::removal::out_of_reach;
+use crate::plan::removal::{RETRY_REFUSED_AFTER, is_awaited, out_of_reach};
 use crate::plan::schedule::Urgency;
-use crate::plan::snapshot::{SubjectId, taken_from_those_present};
+use crate::plan::snapshot::{Snapshot, SubjectId, taken_from_those_present};
 use crate::provider::ProviderConfig;
 use crate::rule::{Outcome, Privileges, State};
 use crate::time::seconds;
@@ -23,7 +23,10 @@ impl Step<'_> {
         provider: &ProviderConfig,
         is_restored: bool,
     ) -> Option<()> {
-        let target = id.1.target().filter(|_| !provider.drain)?;
+        let target = id.1.target()?;
+        if provider.drain {
+            return self.forget_removals(id);
+        }
         let is_occupied = !self.snapshot.subjects.get(id)?.rooms.is_empty();
         let in_need = self.snapshot.statuses(id).filter(|(rule, status)| {
             let may_be_inside = match status.state {
@@ -48,13 +51,28 @@ impl Step<'_> {
         Some(())
     }
 
-    /// So that they are asked for again. Earlier settings may have dropped one or undone it, as a
-    /// drain does, even if their own backfill never reached the rule.
-    pub(super) fn forget_removals(&mut self, provider_id: i32, number: i64) -> Option<()> {
-        let statuses =
-            self.snapshot.enforcements.get_mut(&(provider_id, number))?.subjects.values_mut();
-        if statuses.filter_map(|status| status.removal.take()).count() > 0 {
-            self.output.writes.enforcements.insert((provider_id, number));
+    /// Draining stops them or undoes what they did, so they have to be asked for again when it ends.
+    fn forget_removals(&mut self, id: &SubjectId) -> Option<()> {
+        let done = self.snapshot.statuses(id).filter(|(_, status)| status.removal.is_some());
+        for number in done.map(|(rule, _)| rule.number).collect::<Vec<_>>() {
+            self.enforcement(id.0, number)?.subjects.get_mut(&id.1)?.removal = None;
+        }
+        Some(())
+    }
+
+    /// For a backfill. Earlier settings may have cut off a removal that the rule waits for, or one
+    /// that a callback asked for, and have ended before their own backfill reached the rule.
+    pub(super) fn resume_removals(&mut self, provider_id: i32, number: i64) -> Option<()> {
+        let Snapshot { enforcements, subjects, now, .. } = &*self.snapshot;
+        for (subject, status) in &enforcements.get(&(provider_id, number))?.subjects {
+            let entry = subjects.get(&(provider_id, subject.clone()));
+            let may_be_there = entry.is_none_or(|it| it.arrived_at.is_some());
+            if let Some(target) = subject.target().filter(|_| may_be_there || is_awaited(status)) {
+                let job = JobId::removal(provider_id, &RemovalJob::Ban(target.clone()));
+                let is_refused = status.outcome() == Some(Outcome::Failed);
+                let at = if is_refused { *now + RETRY_REFUSED_AFTER } else { *now };
+                self.output.writes.wake(job, Urgency::Batch, at);
+            }
         }
         Some(())
     }

@@ -63,6 +63,7 @@ impl Tables {
             self.jobs.remove(id);
         } else {
             fence.and(claimed_until).into_iter().for_each(|at| schedule.wake(Urgency::Review, at));
+            let woken_at = self.jobs.get(id).map_or(woken_at, |old| old.woken_at.max(woken_at));
             let row = JobRow { schedule, fence, claimed_until, attempts, woken_at, cursor };
             self.jobs.insert(id.clone(), row);
         }

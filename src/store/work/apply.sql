@@ -76,7 +76,8 @@ WITH new_event AS (
     ON CONFLICT (kind, owner_id, key) DO UPDATE
     SET (urgent_at, batch_at, routine_at, probe_at, review_at, fence, claimed_until, attempts, cursor, woken_at) =
         (excluded.urgent_at, excluded.batch_at, excluded.routine_at, excluded.probe_at, excluded.review_at,
-         excluded.fence, excluded.claimed_until, excluded.attempts, excluded.cursor, excluded.woken_at)
+         excluded.fence, excluded.claimed_until, excluded.attempts, excluded.cursor,
+         greatest(jobs.woken_at, excluded.woken_at))
 ), woken_job AS (
     INSERT INTO jobs AS old (kind, owner_id, key, urgent_at, batch_at, routine_at, probe_at, review_at, cursor, woken_at)
     SELECT kind, owner_id, key, urgent_at, batch_at, routine_at, probe_at, review_at, cursor, $2

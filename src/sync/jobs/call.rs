@@ -15,7 +15,8 @@ pub(in crate::sync) async fn make_call<S: Storage>(
     permit: Option<Arc<LanePermit>>,
 ) {
     let result = send(&engine, &call, permit).await;
-    engine.end_claims(Change::CallEnded { call: Box::new(call), result }, None).await;
+    let change = Change::CallEnded { call: Box::new(call), result };
+    engine.replica.save_result(|| engine.submit(change.clone())).await;
 }
 
 /// `None` if the breaker or the rate limit did not let it go in time.
