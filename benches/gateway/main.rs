@@ -59,7 +59,7 @@ fn main() {
                 "growth" => growth::tables().await,
                 "reconcile" => listings::reconcile().await,
                 "crowds" => strain::crowds().await,
-                "idle" => idle::apps().await,
+                "idle" => Box::pin(idle::apps()).await,
                 "bulk" => strain::bulk().await,
                 "waiters" => strain::waiters().await,
                 "overload" => strain::overload().await,

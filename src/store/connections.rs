@@ -45,7 +45,7 @@ pub(crate) fn connect_options(url: &SecretString) -> Result<PgConnectOptions> {
 
 pub(super) async fn open_pool(options: PgConnectOptions, max_connections: u32) -> Result<Pool> {
     // The pool would try a wrong URL again and again, and report only that it timed out.
-    let mut first = within(CONNECT_WITHIN, options.connect()).await?;
+    let mut first = within(CONNECT_WITHIN, Box::pin(options.connect())).await?;
     within(CONNECT_WITHIN, ensure_writable(&mut first)).await?;
     first.close().await?;
 

@@ -19,8 +19,8 @@ impl Store {
     pub async fn listen(&self) -> Result<Listener> {
         let own = PgPoolOptions::new().max_connections(1).max_lifetime(None).idle_timeout(None);
         let own = own.connect_lazy_with(self.pool.connect_options());
-        let mut listener = unless_stalled(PgListener::connect_with(&own)).await?;
-        unless_stalled(listener.listen(CHANGES_CHANNEL)).await?;
+        let mut listener = unless_stalled(Box::pin(PgListener::connect_with(&own))).await?;
+        unless_stalled(Box::pin(listener.listen(CHANGES_CHANNEL))).await?;
         Ok(Listener(listener))
     }
 }

@@ -26,7 +26,10 @@ impl Pool {
     }
 
     pub async fn acquire(&self) -> Result<Connection> {
-        Ok(Connection { pooled: Some(self.0.acquire().await?), is_in_transaction: false })
+        // This future has room for a TLS handshake. Unboxed, each time limit around it doubles that,
+        // until the callers' stack frames take hundreds of kilobytes.
+        let pooled = Box::pin(self.0.acquire()).await?;
+        Ok(Connection { pooled: Some(pooled), is_in_transaction: false })
     }
 
     /// `statements` start with `BEGIN`. The transaction is rolled back unless it is committed.
