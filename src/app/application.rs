@@ -13,7 +13,6 @@ use tokio::time::timeout;
 use super::error::Error;
 use super::index::Index;
 use super::shared::Shared;
-use super::waiting::Commit;
 use crate::config::{AppConfig, CompatConfig, WebhookConfig};
 use crate::event::Position;
 use crate::plan::{Change, Command, Idempotency, Request, Snapshot};
@@ -23,6 +22,7 @@ use crate::store::{self, Committed, Store};
 use crate::sync::{Client, Engine, Stepped};
 use crate::time::Timestamp;
 
+/// A waiter that falls further behind reads instead.
 const COMMITS_KEPT: usize = 8;
 
 pub(crate) type Provider = Client<Store>;
@@ -36,8 +36,8 @@ pub(crate) struct App {
     pub shared: Arc<Shared>,
     pub engine: Arc<Engine<Store>>,
     pub index: Index,
-    /// For those who wait. One that falls behind reads instead.
-    pub(super) commits: broadcast::Sender<Commit>,
+    /// For those who wait: what each step of this replica has left, or `None` for commits of other replicas.
+    pub(super) commits: broadcast::Sender<Option<Arc<Snapshot>>>,
     pub(super) protected: Arc<Protected>,
     pub(super) rooms_being_read: Arc<Mutex<RoomReads>>,
 }

@@ -1,6 +1,5 @@
 //! Waiting until the providers have dealt with a caller's rules or kick.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::time::{Instant, sleep, sleep_until};
@@ -12,9 +11,6 @@ use crate::plan::Snapshot;
 /// Some progress makes no event, such as a provider's health. Nor is a commit heard of that came
 /// between the caller's request and its wait.
 const READ_EVERY: Duration = Duration::from_millis(200);
-
-/// What a step of this replica has left, or `None` for commits of other replicas.
-pub(super) type Commit = Option<Arc<Snapshot>>;
 
 pub(super) trait Awaited: Sized {
     fn is_settled(&self) -> bool;
