@@ -161,9 +161,18 @@ impl<S: Storage> Engine<S> {
         Ok(())
     }
 
-    pub(super) async fn until_submitted(&self) {
+    /// Returns how many wait in each queue.
+    pub(super) async fn until_submitted(&self) -> [usize; 3] {
         while self.queues.lock().iter().all(VecDeque::is_empty) {
             self.has_submissions.notified().await;
+        }
+        self.queues.lock().each_ref().map(VecDeque::len)
+    }
+
+    /// The first so many of each queue. That is how their callers hear of a failure.
+    pub(super) fn drop_submissions(&self, counts: [usize; 3]) {
+        for (queue, count) in self.queues.lock().iter_mut().zip(counts) {
+            queue.drain(..count);
         }
     }
 

@@ -32,12 +32,16 @@ impl<S: Storage> Engine<S> {
         let running_steps = async {
             let mut log = ErrorLog::new("storing a change");
             loop {
-                self.until_submitted().await;
-                let begun = self.replica.store.begin(self.app_id).await;
-                // Taken only now, so that those who came during the wait for the lock are in it too.
-                // After a failure they are dropped, which is how they hear of it.
-                let submissions = self.take_submissions();
-                log.note(async { self.commit(begun?, submissions, &on_commit).await }.await);
+                let waiting = self.until_submitted().await;
+                match self.replica.store.begin(self.app_id).await {
+                    // Taken only now, so that those who came during the wait for the lock are in it too.
+                    Ok(tx) => log.note(self.commit(tx, self.take_submissions(), &on_commit).await),
+                    // Those who came since get an attempt of their own: the database may be back.
+                    Err(error) => {
+                        self.drop_submissions(waiting);
+                        log.note(Err(error))
+                    }
+                };
             }
         };
         join(running_steps, self.joins.run(&self.replica.store, self.app_id)).await;

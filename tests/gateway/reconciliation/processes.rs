@@ -126,6 +126,31 @@ async fn a_replica_that_stalls_inside_a_transaction_does_not_block_the_others() 
     until_all(&app, 1, "enforced").await;
 }
 
+#[tokio::test]
+async fn a_change_does_not_fail_with_an_attempt_at_the_lock_that_began_before_it() {
+    let app = TestApp::setup().without("zego").start().await;
+    reconcile(&app, "agora").await;
+    app.until_no_work().await;
+    let mut blocker = app.database.connect().await;
+    blocker.execute("BEGIN; SELECT FROM apps FOR UPDATE").await.unwrap();
+    let post = |user| {
+        let api = app.replica().api.clone();
+        tokio::spawn(async move { api.post("/v1/rules", join_ban(user)).await })
+    };
+    let earlier = post(1);
+    until_someone_waits_for(&app, &mut blocker).await;
+    let later = post(2);
+    // Nothing shows that it is queued, but it needs less time than a read.
+    app.get("/v1/rules").await.expect(200);
+
+    let cancel = "SELECT pg_cancel_backend(pid) FROM pg_stat_activity
+        WHERE datname = current_database() AND wait_event_type = 'Lock'";
+    app.database.execute(cancel).await;
+    earlier.await.unwrap().expect(503);
+    blocker.execute("ROLLBACK").await.unwrap();
+    later.await.unwrap().expect(201);
+}
+
 /// Starts a reconciliation, and returns once it has listed and waits for a lock on `table`.
 async fn reconcile_until_blocked_on(app: &TestApp, table: &str) -> PgConnection {
     app.until_no_work().await;
