@@ -113,8 +113,8 @@ pub(super) async fn create_batch(
     drop(in_memory);
     let numbers: Vec<Option<i64>> =
         created.iter().map(|rule| rule.as_ref().map(|rule| rule.number)).collect();
-    let mut rules =
-        app.settled(created.into_iter().flatten().collect(), wait).await.into_iter().peekable();
+    let created: Vec<RuleView> = created.into_iter().flatten().collect();
+    let mut rules = app.wait_for(created, wait).await.into_iter().peekable();
     let results =
         numbers.into_iter().zip(refusals).enumerate().map(|(index, (number, refusal))| {
             let rule = rules.next_if(|rule| Some(rule.number) == number);

@@ -36,7 +36,7 @@ pub(super) async fn kick(
     let idempotency = IdempotencyKey::read(&request, body)?.request;
     let made = key.app.kick(&target, ids, &by, &key.name, idempotency.as_ref()).await?;
     let location = (header::LOCATION, format!("/v1/kicks/{}", made.id));
-    Ok(HttpResponse::Accepted().insert_header(location).json(key.app.finished(made, wait).await))
+    Ok(HttpResponse::Accepted().insert_header(location).json(key.app.wait_for(made, wait).await))
 }
 
 /// Read a kick and its outcome at each provider

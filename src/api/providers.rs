@@ -142,5 +142,5 @@ pub(super) async fn adopt(
     let idempotency = IdempotencyKey::read(&request, body)?.request;
     let (rules, skipped) =
         key.app.adopt(provider, ids.as_deref(), &by, &key.name, idempotency.as_ref()).await?;
-    Ok(HttpResponse::Ok().json(Adopted { data: key.app.settled(rules, wait).await, skipped }))
+    Ok(HttpResponse::Ok().json(Adopted { data: key.app.wait_for(rules, wait).await, skipped }))
 }

@@ -42,7 +42,7 @@ pub(super) fn path_id(request: &HttpRequest, of: &'static str) -> Result<Uuid, a
 }
 
 async fn settled(app: &App, rule: RuleView, wait: Duration) -> Result<RuleView, app::Error> {
-    app.settled(vec![rule], wait).await.pop().ok_or(app::Error::NotFound("rule"))
+    app.wait_for(vec![rule], wait).await.pop().ok_or(app::Error::NotFound("rule"))
 }
 
 /// Ban a user, a room or an IP
@@ -240,5 +240,5 @@ pub(super) async fn lift_target(
     let idempotency = IdempotencyKey::read(&request, body)?.request;
     let rules =
         key.app.lift_target(&target, include_rooms, &by, &key.name, idempotency.as_ref()).await?;
-    Ok(HttpResponse::Ok().json(LiftedRules { data: key.app.settled(rules, wait).await }))
+    Ok(HttpResponse::Ok().json(LiftedRules { data: key.app.wait_for(rules, wait).await }))
 }

@@ -1,7 +1,6 @@
 //! Kicks: removing someone now without banning them.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
 
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -74,11 +73,6 @@ impl App {
     pub async fn find_kick(&self, id: Uuid) -> Result<KickView, Error> {
         let scope = Scope { kicks: [id].into(), ..Scope::default() };
         self.view_of_kick(&self.shared.bounded(self.store().read(self.id, &scope)).await?, id)
-    }
-
-    /// The kick once no provider is `pending`, or as it is after `wait`.
-    pub async fn finished(&self, kick: KickView, wait: Duration) -> KickView {
-        self.wait_for(kick, wait).await
     }
 
     fn view_of_kick(&self, snapshot: &Snapshot, id: Uuid) -> Result<KickView, Error> {

@@ -1,7 +1,6 @@
 //! Creating, reading, changing and lifting rules.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use uuid::Uuid;
 
@@ -150,11 +149,6 @@ impl App {
             Some(snapshot) => Ok(self.views(&snapshot, numbers)),
             None => self.shared.bounded(self.load_views(numbers)).await,
         }
-    }
-
-    /// The rules once no provider is `pending` or `releasing`, or as they are after `wait`.
-    pub async fn settled(&self, views: Vec<RuleView>, wait: Duration) -> Vec<RuleView> {
-        self.wait_for(views, wait).await
     }
 }
 

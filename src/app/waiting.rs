@@ -12,7 +12,7 @@ use crate::plan::Snapshot;
 /// between the caller's request and its wait.
 const READ_EVERY: Duration = Duration::from_millis(200);
 
-pub(super) trait Awaited: Sized {
+pub(crate) trait Awaited: Sized {
     fn is_settled(&self) -> bool;
 
     /// Takes in what a step has left. False if that shows only a part of what may have changed.
@@ -22,8 +22,9 @@ pub(super) trait Awaited: Sized {
 }
 
 impl App {
-    /// A failed read ends the wait with the last good value, since the change has been stored.
-    pub(super) async fn wait_for<T: Awaited>(&self, mut value: T, wait: Duration) -> T {
+    /// The value once no provider is `pending` or `releasing`, or as it is after `wait`. A failed
+    /// read ends the wait with the last good value, since the change has been stored.
+    pub async fn wait_for<T: Awaited>(&self, mut value: T, wait: Duration) -> T {
         let (deadline, mut commits, mut reads) =
             (Instant::now() + wait, self.commits.subscribe(), 0);
         let mut read_at = Instant::now() + READ_EVERY;

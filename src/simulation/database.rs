@@ -97,7 +97,7 @@ impl Storage for Database {
         // Made first, so that a failure or a crash gives the lock back.
         let locked = Locked { database: self.clone(), id };
         let try_lock = move |world: &mut World| {
-            let is_free = world.app_lock.is_none_or(|(_, ends_at)| ends_at <= world.now);
+            let is_free = !world.is_app_locked();
             if is_free {
                 world.app_lock = Some((id, world.now + IDLE_IN_TRANSACTION));
                 world.locked_joins.clear();
@@ -119,9 +119,8 @@ impl Storage for Database {
                 let is_due = |id| {
                     world.tables.jobs.get(id).and_then(|it| it.due_at()).is_some_and(|at| at <= now)
                 };
-                let is_locked = world.app_lock.is_some_and(|(_, ends_at)| ends_at > world.now);
                 // Postgres skips only the locked jobs. Here the others wait for the next poll too.
-                if is_locked && world.locked_jobs.iter().any(is_due) {
+                if world.is_app_locked() && world.locked_jobs.iter().any(is_due) {
                     return Claimed::default();
                 }
                 world.claim(queues, fence, now)
@@ -188,9 +187,7 @@ impl Storage for Database {
                 world.locked_joins.contains(&(new.room.clone(), new.id.clone()))
                     && world.tables.joins.iter().any(|old| old.is_ended_by(new))
             };
-            if world.app_lock.is_some_and(|(_, ends_at)| ends_at > world.now)
-                && joins.iter().any(ends_a_locked_one)
-            {
+            if world.is_app_locked() && joins.iter().any(ends_a_locked_one) {
                 return false;
             }
             world.tables.record_joins(joins, ttl, world.now);

@@ -137,6 +137,10 @@ impl SharedWorld {
 }
 
 impl World {
+    pub fn is_app_locked(&self) -> bool {
+        self.app_lock.is_some_and(|(_, ends_at)| ends_at > self.now)
+    }
+
     pub fn trace(&self, target: Option<usize>, what: fmt::Arguments) {
         if self.is_traced && self.violation.is_none() {
             let target = target.map_or("--".into(), |index| format!("t{index}"));

@@ -80,6 +80,9 @@ mod tests {
     async fn a_result_is_given_up_after_a_minute_or_at_a_shutdown() {
         let (replica, started) = (Replica::new(()), Instant::now());
         let fail = || async { store::Result::<()>::Err(store::Error::PoolTimedOut) };
+        replica.save_result(|| async { Ok(()) }).await;
+        assert_eq!(started.elapsed(), Duration::ZERO);
+
         replica.save_result(fail).await;
         let waited = started.elapsed();
         assert!((KEEP_RESULTS_FOR..KEEP_RESULTS_FOR + 2 * RETRY_EVERY).contains(&waited));
