@@ -87,6 +87,7 @@ pub(crate) struct Claim {
     #[serde(flatten)]
     pub job: JobId,
     pub fence: i64,
+    /// No earlier than any step whose wake-up the claim has taken, so the run counts for all of them.
     pub claimed_at: Timestamp,
     /// The job's times, which the claim has taken from it.
     pub schedule: Schedule,

@@ -52,7 +52,7 @@ impl World {
         let claiming = |store: Store| async move { store.claim(queues, fence, now).await };
         let theirs = self.postgres.as_mut().map(|postgres| postgres.ask(self.now, claiming));
         let preferred = theirs.as_ref().map_or(&[][..], |it| &it.claims);
-        let ours = self.tables.claim(queues, fence, now, preferred);
+        let ours = self.tables.claim(queues, fence, now, self.now, preferred);
         theirs.inspect(|theirs| self.compare(&ours, theirs));
         ours
     }

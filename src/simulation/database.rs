@@ -128,7 +128,7 @@ impl Storage for Database {
             .await
         } else {
             // When the next job is due is compared with Postgres in the other case.
-            self.run_idle(|world| world.tables.claim(&[], fence, now, &[])).await
+            self.run_idle(|world| world.tables.claim(&[], fence, now, world.now, &[])).await
         }
     }
 

@@ -28,7 +28,8 @@ pub(crate) trait Storage: Send + Sync + 'static {
     /// As [`Transaction::load`], but without the lock.
     fn read(&self, app_id: i32, scope: &Scope) -> impl Future<Output = Result<Snapshot>> + Send;
 
-    /// Claims the jobs of these queues that are due at `now`, as many as each allows.
+    /// Claims the jobs of these queues that are due at `now`, as many as each allows. The claims
+    /// begin when the database takes them, which can be much later.
     fn claim(
         &self,
         queues: &[Queue],

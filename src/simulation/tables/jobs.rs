@@ -17,6 +17,7 @@ impl Tables {
         queues: &[Queue],
         fence: i64,
         now: Timestamp,
+        claimed_at: Timestamp,
         preferred: &[(usize, Claim)],
     ) -> Claimed {
         let next_due = self.jobs.values().filter_map(JobRow::due_at).filter(|&at| at > now).min();
@@ -35,11 +36,12 @@ impl Tables {
         let claim = |(position, job): (usize, JobId)| {
             let row = self.jobs.get_mut(&job).unwrap();
             let JobRow { schedule, woken_at, cursor, .. } = *row;
-            let (is_taken_over, until) = (row.fence.is_some(), now + queues[position].hold_for);
+            let (is_taken_over, until) =
+                (row.fence.is_some(), claimed_at + queues[position].hold_for);
             (row.fence, row.claimed_until) = (Some(fence), Some(until));
             (row.schedule, row.attempts) =
                 (Schedule::once(Urgency::Review, until), row.attempts + 1);
-            let (attempts, claimed_at) = (row.attempts, now);
+            let attempts = row.attempts;
             let claim = Claim {
                 job,
                 fence,

@@ -84,7 +84,7 @@ async fn a_rule_that_stays_unlisted_although_put_succeeds_is_made_anew_and_its_i
 async fn a_listing_taken_before_a_change_does_not_undo_it() {
     let app = TestApp::setup().without("zego").start().await;
     let (lifted, extended) = (app.ban(join_ban(1)).await, app.ban(join_ban(2)).await);
-    reconcile(&app, "agora").await;
+    app.until_reconciled().await;
     let listings = calls(&app.agora, "GET");
     app.agora.fail_next("GET", 1, Fault::DelayAnswer(Duration::from_secs(4)));
 

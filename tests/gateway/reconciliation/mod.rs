@@ -2,6 +2,7 @@
 
 mod drift;
 mod foreign;
+mod locks;
 mod outages;
 mod processes;
 mod rolling;

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use chrono::{TimeDelta, Utc};
 use nix::sys::signal::Signal;
-use sqlx::{AssertSqlSafe, Executor, PgConnection};
+use sqlx::Executor;
 
 use crate::guarantees::kit::*;
 use crate::support::*;
@@ -93,16 +93,6 @@ async fn a_stalled_replica_that_wakes_up_overwrites_nothing() {
     assert_eq!(writes(), writes_before);
 }
 
-async fn until_someone_waits_for(app: &TestApp, blocker: &mut PgConnection) {
-    let pid = sqlx::query_scalar("SELECT pg_backend_pid()").fetch_one(blocker);
-    let pid: i32 = pid.await.unwrap();
-    let waiting = format!(
-        "pg_stat_activity WHERE datname = current_database() AND {pid} = ANY(pg_blocking_pids(pid))"
-    );
-    eventually("the gateway waits for a lock", async || app.database.count(&waiting).await > 0)
-        .await;
-}
-
 #[tokio::test]
 async fn a_replica_that_stalls_inside_a_transaction_does_not_block_the_others() {
     let app = TestApp::setup().without("zego").start().await;
@@ -114,7 +104,7 @@ async fn a_replica_that_stalls_inside_a_transaction_does_not_block_the_others() 
     blocker.execute(same_key).await.unwrap();
     let api = stalled.api.with_header("Idempotency-Key", "held");
     let unanswered = tokio::spawn(async move { api.post("/v1/rules", join_ban(1)).await });
-    until_someone_waits_for(&app, &mut blocker).await;
+    app.database.until_someone_waits_for(&mut blocker).await;
     stalled.stall();
     blocker.execute("ROLLBACK").await.unwrap();
 
@@ -124,72 +114,6 @@ async fn a_replica_that_stalls_inside_a_transaction_does_not_block_the_others() 
     stalled.signal(Signal::SIGCONT);
     unanswered.await.unwrap().expect(503);
     until_all(&app, 1, "enforced").await;
-}
-
-#[tokio::test]
-async fn a_change_does_not_fail_with_an_attempt_at_the_lock_that_began_before_it() {
-    let app = TestApp::setup().without("zego").start().await;
-    reconcile(&app, "agora").await;
-    app.until_no_work().await;
-    let mut blocker = app.database.connect().await;
-    blocker.execute("BEGIN; SELECT FROM apps FOR UPDATE").await.unwrap();
-    let post = |user| {
-        let api = app.replica().api.clone();
-        tokio::spawn(async move { api.post("/v1/rules", join_ban(user)).await })
-    };
-    let earlier = post(1);
-    until_someone_waits_for(&app, &mut blocker).await;
-    let later = post(2);
-    // Nothing shows that it is queued, but it needs less time than a read.
-    app.get("/v1/rules").await.expect(200);
-
-    let cancel = "SELECT pg_cancel_backend(pid) FROM pg_stat_activity
-        WHERE datname = current_database() AND wait_event_type = 'Lock'";
-    app.database.execute(cancel).await;
-    earlier.await.unwrap().expect(503);
-    blocker.execute("ROLLBACK").await.unwrap();
-    later.await.unwrap().expect(201);
-}
-
-/// Starts a reconciliation, and returns once it has listed and waits for a lock on `table`.
-async fn reconcile_until_blocked_on(app: &TestApp, table: &str) -> PgConnection {
-    app.until_no_work().await;
-    // Asking for it takes a step, which needs every table. So it is first held at its rate limit.
-    let (mut at_permit, mut blocker) = (app.database.connect().await, app.database.connect().await);
-    at_permit.execute("BEGIN; LOCK TABLE budgets").await.unwrap();
-    let api = app.replica().api.clone();
-    tokio::spawn(async move { api.post("/v1/providers/agora/reconcile", json!({})).await });
-    until_someone_waits_for(app, &mut at_permit).await;
-    blocker.execute(AssertSqlSafe(format!("BEGIN; LOCK TABLE {table}"))).await.unwrap();
-    at_permit.execute("COMMIT").await.unwrap();
-    until_someone_waits_for(app, &mut blocker).await;
-    blocker
-}
-
-#[tokio::test]
-async fn a_job_cannot_be_taken_over_between_the_check_of_its_fence_and_the_commit() {
-    let app = TestApp::setup().without("zego").start().await;
-    reconcile(&app, "agora").await;
-    assert_eq!(app.database.count(tables::UNLOCKED_RECONCILIATIONS).await, 1);
-    let _blocker = reconcile_until_blocked_on(&app, tables::WRITTEN_BUT_NOT_LOADED).await;
-    assert_eq!(app.database.count(tables::UNLOCKED_RECONCILIATIONS).await, 0);
-}
-
-#[tokio::test]
-async fn a_reconciliation_that_was_taken_over_stores_nothing_of_its_listing() {
-    let app = TestApp::setup().without("zego").agora("timeout", "'3s'").start().await;
-    reconcile(&app, "agora").await;
-    add_foreign(&app.agora, user(7), Denied::JOIN);
-    let listings = calls(&app.agora, "GET");
-    let mut blocker = reconcile_until_blocked_on(&app, "foreign_rules").await;
-    assert_eq!(calls(&app.agora, "GET"), listings + 1);
-
-    // No later listing succeeds.
-    app.agora.fail_all("GET", Fault::Status(503));
-    blocker.execute(tables::TAKE_OVER_RECONCILIATION).await.unwrap();
-    blocker.execute("COMMIT").await.unwrap();
-    until_calls(&app.agora, "GET", listings + 2).await;
-    assert!(app.all("/v1/providers/agora/foreign?limit=1000").await.is_empty());
 }
 
 #[tokio::test]

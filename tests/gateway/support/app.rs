@@ -225,6 +225,12 @@ impl TestApp {
         self.database.until_count(tables::OPEN_WORK, 0).await;
     }
 
+    /// Waits until no reconciliation is under way or asked for. An answer to `reconcile` does not
+    /// show that: a run that starts during the request's commit serves it, and another follows.
+    pub async fn until_reconciled(&self) {
+        self.database.until_count(tables::OPEN_RECONCILIATIONS, 0).await;
+    }
+
     pub fn replica(&self) -> &Replica {
         self.replica.as_ref().expect("the gateway is not running")
     }

@@ -95,7 +95,7 @@ impl Database {
             "DO $$ DECLARE it record; BEGIN
                  FOR it IN SELECT table_name AS tab, column_name AS col
                               FROM information_schema.columns JOIN pg_class ON relname = table_name AND relpersistence = 'p'
-                              WHERE table_schema = 'public' AND udt_name = 'timestamptz' AND is_generated = 'NEVER' AND is_generated = 'NEVER'
+                              WHERE table_schema = 'public' AND udt_name = 'timestamptz' AND is_generated = 'NEVER'
                  LOOP
                      EXECUTE format('UPDATE %I SET %2$I = %2$I + interval %3$L', it.tab, it.col, '{interval}');
                  END LOOP;
@@ -110,6 +110,15 @@ impl Database {
     pub async fn until_count(&self, from: &str, count: i64) {
         let what = format!("there are {count} of {from}");
         eventually(&what, async || self.count(from).await == count).await;
+    }
+
+    pub async fn until_someone_waits_for(&self, blocker: &mut PgConnection) {
+        let pid = sqlx::query_scalar("SELECT pg_backend_pid()").fetch_one(blocker);
+        let pid: i32 = pid.await.unwrap();
+        let waiting = format!(
+            "pg_stat_activity WHERE datname = current_database() AND {pid} = ANY(pg_blocking_pids(pid))"
+        );
+        eventually("the gateway waits for a lock", async || self.count(&waiting).await > 0).await;
     }
 
     /// Asks the catalogue, so that a table added later is searched too.

@@ -8,6 +8,9 @@ pub const OPEN_WORK: &str = "jobs WHERE kind NOT IN ('reconciliation', 'webhook'
     AND (due_at <= now() OR fence IS NOT NULL OR kind IN ('removal', 'recheck') AND due_at IS NOT NULL
          OR kind = 'subject' AND attempts > 0)";
 
+pub const OPEN_RECONCILIATIONS: &str =
+    "jobs WHERE kind = 'reconciliation' AND (urgent_at IS NOT NULL OR fence IS NOT NULL)";
+
 pub const POSTPONED_REMOVALS: &str = "jobs WHERE kind = 'removal' AND attempts > 1";
 
 /// Presence sweeps that are running, or will.
@@ -44,6 +47,14 @@ pub const STOP_HOLDING_BACKFILLS: &str = "DROP TRIGGER hold ON jobs";
 /// What another replica's claim does.
 pub const TAKE_OVER_RECONCILIATION: &str =
     "UPDATE jobs SET fence = fence # 1 WHERE kind = 'reconciliation'";
+
+/// What a request leaves of a reconciliation that was due already. Returns the request's time.
+pub const ASK_FOR_A_DUE_RECONCILIATION: &str = "UPDATE jobs
+    SET urgent_at = now() - interval '1 minute', claimed_until = NULL, woken_at = clock_timestamp()
+    WHERE kind = 'reconciliation' RETURNING woken_at";
+
+pub const BLOCKED_CLAIMS: &str = "pg_stat_activity
+    WHERE datname = current_database() AND wait_event_type = 'Lock' AND query LIKE '-- Claims%'";
 
 /// Those that a claim would not skip.
 pub const UNLOCKED_RECONCILIATIONS: &str =
