@@ -87,14 +87,10 @@ async fn a_removal_that_is_being_retried_ends_with_its_ban() {
 async fn a_lift_overtakes_a_removal_that_is_waiting_for_the_rate_limit() {
     let app = zego_only().start().await;
     join(&app.zego, "lobby", "ann");
-    // Whoever asks for a permit waits for this transaction, which inserts the limit's row first.
     let mut blocker = app.database.connect().await;
-    let block = "BEGIN; INSERT INTO budgets VALUES ('zego:12345:KickoutUser', now())";
-    sqlx::raw_sql(block).execute(&mut blocker).await.unwrap();
+    sqlx::raw_sql(tables::HOLD_REMOVAL_PERMITS).execute(&mut blocker).await.unwrap();
     let rule = app.ban(ban_on(json!({"room": "lobby", "user": "ann"}), &["join"])).await;
-    let waiting = "pg_stat_activity WHERE datname = current_database()
-                   AND wait_event = 'transactionid' AND query LIKE 'INSERT INTO budgets%'";
-    app.database.until_count(waiting, 1).await;
+    app.database.until_someone_waits_for(&mut blocker).await;
 
     app.delete(&format!("/v1/rules/{}", rule["id"].as_str().unwrap())).await.expect(200);
     drop(blocker);

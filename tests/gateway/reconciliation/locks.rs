@@ -1,6 +1,7 @@
-//! Steps and claims that are held up at a lock, so that something else can happen in between.
+//! Steps, claims and calls that are held up at a lock, so that something else can happen in between.
 
 use bangate::simulator::Time;
+use chrono::{TimeDelta, Utc};
 use sqlx::{AssertSqlSafe, Executor, PgConnection};
 
 use crate::guarantees::kit::*;
@@ -87,4 +88,32 @@ async fn a_reconciliation_serves_a_request_that_came_while_its_claim_was_on_the_
     let started_at = time(&app.provider("agora").await["last_reconciliation"]["at"]);
     // A caller waits for a run that began after its request, and no other run is coming.
     assert!(started_at >= asked_at, "it began at {started_at}, and was asked for at {asked_at}");
+}
+
+#[tokio::test]
+async fn a_removal_that_the_database_delays_after_its_permit_puts_off_the_next() {
+    let app = TestApp::setup().without("agora").start().await;
+    app.until_reconciled().await;
+    app.until_no_work().await;
+    let kick = async |user| {
+        app.post("/v1/kicks", json!({"target": {"room": "lobby", "user": user}})).await.expect(202);
+    };
+    let (mut at_permit, mut blocker) = (app.database.connect().await, app.database.connect().await);
+    at_permit.execute(tables::HOLD_REMOVAL_PERMITS).await.unwrap();
+    kick("ann").await;
+    app.database.until_someone_waits_for(&mut at_permit).await;
+    blocker.execute("BEGIN; LOCK TABLE kicks").await.unwrap();
+    at_permit.execute("COMMIT").await.unwrap();
+    app.database.until_someone_waits_for(&mut blocker).await;
+    let delay = TimeDelta::seconds(1);
+    until_time(Utc::now() + delay).await;
+    let unblocked_at = Utc::now();
+    blocker.execute("COMMIT").await.unwrap();
+    app.until_no_work().await;
+
+    kick("bob").await;
+    until_calls(&app.zego, "KickoutUser", 2).await;
+    // The gateway knows the database's clock only roughly.
+    let earliest = unblocked_at + delay - TimeDelta::milliseconds(100);
+    assert!(arrivals(&app.zego, "KickoutUser")[1] >= earliest);
 }

@@ -44,6 +44,10 @@ pub const HOLD_BACKFILLS: &str = "CREATE FUNCTION hold() RETURNS trigger LANGUAG
     CREATE TRIGGER hold BEFORE INSERT OR UPDATE ON jobs FOR EACH ROW WHEN (NEW.kind = 'backfill') EXECUTE FUNCTION hold()";
 pub const STOP_HOLDING_BACKFILLS: &str = "DROP TRIGGER hold ON jobs";
 
+/// Whoever asks to remove a user at ZEGO waits for this transaction, which inserts the limit's row first.
+pub const HOLD_REMOVAL_PERMITS: &str =
+    "BEGIN; INSERT INTO budgets VALUES ('zego:12345:KickoutUser', now())";
+
 /// What another replica's claim does.
 pub const TAKE_OVER_RECONCILIATION: &str =
     "UPDATE jobs SET fence = fence # 1 WHERE kind = 'reconciliation'";
