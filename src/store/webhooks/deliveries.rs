@@ -113,7 +113,7 @@ impl Store {
         sqlx::query!(
             "WITH held AS (
                  UPDATE webhooks
-                 SET paused_until = now() + make_interval(secs => $3),
+                 SET paused_until = now() + make_interval(secs => nullif($3::float8, 0)),
                      failed_rounds = CASE WHEN $4 THEN 0 WHEN $5::text IS NULL THEN failed_rounds
                                           ELSE failed_rounds + 1 END,
                      failing_since = CASE WHEN $4 THEN NULL WHEN $5 IS NULL THEN failing_since

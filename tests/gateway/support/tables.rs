@@ -60,6 +60,9 @@ pub const ASK_FOR_A_DUE_RECONCILIATION: &str = "UPDATE jobs
 pub const BLOCKED_CLAIMS: &str = "pg_stat_activity
     WHERE datname = current_database() AND wait_event_type = 'Lock' AND query LIKE '-- Claims%'";
 
+pub const BLOCKED_WEBHOOK_STATUS_READS: &str = "pg_stat_activity
+    WHERE datname = current_database() AND wait_event_type = 'Lock' AND query LIKE '%oldest_pending_at%'";
+
 /// Those that a claim would not skip.
 pub const UNLOCKED_RECONCILIATIONS: &str =
     "(SELECT FROM jobs WHERE kind = 'reconciliation' FOR UPDATE SKIP LOCKED) job";

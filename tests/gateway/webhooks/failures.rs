@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use actix_web::HttpResponse;
 use nix::sys::signal::Signal;
+use sqlx::Executor;
 
 use super::receiver::{Receiver, SECRET, status, user_of};
 use super::{ban_all, setup_with, until_backlog, until_drained};
@@ -58,7 +59,8 @@ async fn a_dead_endpoint_is_spared_and_its_backlog_outlives_a_restart_and_prunin
     assert_eq!(entry["pending"], 300);
     assert!(entry["failing_since"].is_string(), "{entry}");
     // Three rounds of eight, and whatever probes a slow test run leaves time for.
-    assert!((24..30).contains(&receiver.messages().len()));
+    let requests = receiver.messages().len();
+    assert!((24..30).contains(&requests), "{requests}");
 
     app.restart_after("2 days").await;
     eventually("the events are pruned", async || {
@@ -110,6 +112,35 @@ async fn retry_after_pauses_the_endpoint_for_an_hour_at_most() {
     let entry = until_down(&app).await;
     let time = |name| chrono::DateTime::parse_from_rfc3339(entry[name].as_str().unwrap()).unwrap();
     assert_eq!((time("paused_until") - time("last_error_at")).num_seconds(), 3600);
+}
+
+#[tokio::test]
+async fn a_round_that_ends_while_the_status_is_being_read_does_not_show_as_a_pause() {
+    let (arrived, mut has_arrived) = tokio::sync::mpsc::unbounded_channel();
+    let (let_answer, may_answer) = std::sync::mpsc::channel::<()>();
+    let receiver = Receiver::start(move |_| {
+        let _ = (arrived.send(()), may_answer.recv());
+        status(204)
+    });
+    let app = setup_with(&receiver).start().await;
+    ban_all(&app, [1]).await;
+    has_arrived.recv().await;
+    app.until_no_work().await;
+    // A connection that has yet to prepare the query would wait for the lock before it reads the clock.
+    for _ in 0..30 {
+        app.get("/v1/webhooks").await.expect(200);
+    }
+    let mut blocker = app.database.connect().await;
+    blocker.execute("BEGIN; LOCK TABLE events").await.unwrap();
+
+    let (answer, ()) = tokio::join!(app.get("/v1/webhooks"), async {
+        app.database.until_count(tables::BLOCKED_WEBHOOK_STATUS_READS, 1).await;
+        drop(let_answer);
+        app.database.until_count("deliveries", 0).await;
+        blocker.execute("COMMIT").await.unwrap();
+    });
+    let entry = &answer.expect(200)["data"][0];
+    assert_eq!((&entry["pending"], &entry["paused_until"]), (&json!(0), &Value::Null));
 }
 
 #[tokio::test]
