@@ -67,8 +67,8 @@ impl Writes {
         &mut write.job
     }
 
-    /// Returns whether the job was woken while it was claimed, or `None` if this step has replaced it.
-    pub(super) fn release(&mut self, release: &Release, stored: &Job) -> Option<bool> {
+    /// Returns what has woken the job while it was claimed, or `None` if this step has replaced it.
+    pub(super) fn release(&mut self, release: &Release, stored: &Job) -> Option<Schedule> {
         let write = self.jobs.entry(release.claim.job.clone()).or_default();
         if std::mem::replace(&mut write.replaces, true) {
             return None;
@@ -78,10 +78,10 @@ impl Writes {
             (job.attempts, write.woken_at) = (stored.attempts, Some(release.claim.woken_at));
         }
         job.schedule.merge(stored.schedule);
-        let is_woken = !job.schedule.is_empty();
+        let wake_ups = job.schedule;
         job.schedule.merge(release.schedule);
         (job.claimed_until, job.cursor) = (release.not_before, release.cursor);
-        Some(is_woken)
+        Some(wake_ups)
     }
 
     pub(super) fn replace(&mut self, id: JobId, job: Job) {

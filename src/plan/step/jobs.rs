@@ -5,6 +5,7 @@ use super::context::{Step, Touch};
 use crate::plan::job::{Claim, JobId, JobKind, JobResult, Release, RemovalJob};
 use crate::plan::placement::Placement;
 use crate::plan::removal::is_awaited;
+use crate::plan::schedule::Urgency;
 use crate::provider::Subject;
 use crate::rule::Removal;
 
@@ -22,8 +23,8 @@ impl Step<'_> {
     pub(super) fn release(&mut self, release: Release) {
         let (id, writes) = (&release.claim.job, &mut self.output.writes);
         let stored = self.snapshot.jobs.get(id).filter(|it| it.fence == Some(release.claim.fence));
-        let is_woken = stored.and_then(|stored| writes.release(&release, stored));
-        match (release.result, is_woken) {
+        let wake_ups = stored.and_then(|stored| writes.release(&release, stored));
+        match (release.result, wake_ups) {
             // Also if the claim was lost, or replicas with slow steps could take it from each other for ever.
             (Some(JobResult::Rules { numbers, provider_id, urgency }), _) => {
                 for number in numbers {
@@ -33,8 +34,9 @@ impl Step<'_> {
                     self.refresh_rule(number, provider_id, urgency);
                 }
             }
-            (Some(JobResult::Removal(removal)), Some(is_woken)) => {
-                self.removal_ended(id, removal, is_woken);
+            (Some(JobResult::Removal(removal)), Some(wake_ups)) => {
+                // A backfill wakes it less urgently, and only in case this attempt was cut off.
+                self.removal_ended(id, removal, wake_ups.at(Urgency::Urgent).is_some());
             }
             // Foreign rules take slots, so a change in their number can evict rules or bring some back.
             (Some(JobResult::Reconciliation { reconciliation, foreign }), Some(_)) => {
@@ -48,11 +50,11 @@ impl Step<'_> {
         }
     }
 
-    fn removal_ended(&mut self, id: &JobId, removal: Removal, is_woken: bool) -> Option<()> {
+    fn removal_ended(&mut self, id: &JobId, removal: Removal, is_asked_again: bool) -> Option<()> {
         let provider_id = id.owner_id;
         match RemovalJob::from_key(&id.key)? {
             // If it has been asked for again, or a backfill will do so, it is that attempt which counts.
-            RemovalJob::Ban(target) if !is_woken => {
+            RemovalJob::Ban(target) if !is_asked_again => {
                 let provider = self.current.get(&provider_id).copied().filter(|it| !it.drain)?;
                 let id = (provider_id, Subject::Target(target));
                 let awaiting = self.snapshot.statuses(&id).filter(|(_, it)| is_awaited(it));

@@ -163,6 +163,23 @@ async fn a_callbacks_removal_that_a_short_drain_has_cut_off_is_made_after_it() {
     assert!(!is_in(&app.zego, "lobby", "ann"));
 }
 
+#[tokio::test]
+async fn a_removal_that_a_backfill_crosses_is_still_reported_as_done() {
+    let mut app = zego_only().start().await;
+    app.database.execute(tables::HOLD_BACKFILLS).await;
+    app.setup = app.setup.clone().zego("lease", "'12h'").zego("timeout", "'30s'");
+    app.restart().await;
+    join(&app.zego, "lobby", "ann");
+    app.zego.fail_next("KickoutUser", 1, Fault::DelayAnswer(std::time::Duration::from_secs(3)));
+    let rule = app.ban(ban_on(json!({"room": "lobby", "user": "ann"}), &["join"])).await;
+    eventually("ann is removed", async || !is_in(&app.zego, "lobby", "ann")).await;
+
+    app.database.execute(tables::STOP_HOLDING_BACKFILLS).await;
+    app.database.execute(tables::START_HELD_BACKFILL).await;
+    app.until_no_work().await;
+    assert_eq!(removal_of(&app, &rule).await, json!({"outcome": "done"}));
+}
+
 /// The drain ends before its backfill has reached any rule. It leaves ann in the lobby.
 async fn drain_briefly(app: &mut TestApp) {
     app.database.execute(tables::HOLD_BACKFILLS).await;

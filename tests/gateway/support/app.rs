@@ -111,6 +111,8 @@ impl Setup {
     pub async fn start(self) -> TestApp {
         let mut app = self.prepare().await;
         app.restart().await;
+        // One that ran late would find the test's first rules, and could repeat their removals.
+        app.database.until_count(tables::BACKFILLS, 0).await;
         app
     }
 

@@ -43,6 +43,12 @@ pub const HOLD_BACKFILLS: &str = "CREATE FUNCTION hold() RETURNS trigger LANGUAG
         AS 'BEGIN NEW.claimed_until = now() + interval ''1 hour''; RETURN NEW; END';
     CREATE TRIGGER hold BEFORE INSERT OR UPDATE ON jobs FOR EACH ROW WHEN (NEW.kind = 'backfill') EXECUTE FUNCTION hold()";
 pub const STOP_HOLDING_BACKFILLS: &str = "DROP TRIGGER hold ON jobs";
+/// For one that is waiting already, once no more are held.
+pub const START_HELD_BACKFILL: &str =
+    "UPDATE jobs SET claimed_until = NULL WHERE kind = 'backfill'";
+
+/// Those that have rules left to go through.
+pub const BACKFILLS: &str = "jobs WHERE kind = 'backfill' AND due_at IS NOT NULL";
 
 /// Whoever asks to remove a user at ZEGO waits for this transaction, which inserts the limit's row first.
 pub const HOLD_REMOVAL_PERMITS: &str =
