@@ -31,10 +31,10 @@ impl Deref for Shared {
 }
 
 impl Shared {
-    pub fn new(store: Store) -> Self {
+    pub fn new(store: Store, max_connections: u32) -> Self {
         let (requests, callbacks) = (Semaphore::new(MAX_REQUESTS), Semaphore::new(MAX_CALLBACKS));
         Self {
-            replica: Arc::new(Replica::new(store)),
+            replica: Arc::new(Replica::new(store, max_connections)),
             requests,
             callbacks,
             joins: Semaphore::new(MAX_JOINS),

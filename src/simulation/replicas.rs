@@ -22,6 +22,7 @@ use crate::sync::{self, Client, Engine, Replica, Runner};
 use crate::time::seconds;
 
 const NAMES: [char; 2] = ['A', 'B'];
+const MAX_CONNECTIONS: u32 = 16;
 /// The provider's timeout and a margin, as `Gateway::run_until` allows.
 const SHUTDOWN_WITHIN: Duration = Duration::from_secs(25);
 
@@ -100,7 +101,7 @@ impl Replicas {
     async fn serve(&self, index: usize, process: &Arc<Process>) -> store::Result<()> {
         let Process { name, settings, .. } = &**process;
         self.world.lock().trace(None, format_args!("{name} starts with {settings:?}"));
-        let mut replica = Replica::new(Database(Arc::clone(process)));
+        let mut replica = Replica::new(Database(Arc::clone(process)), MAX_CONNECTIONS);
         replica.new_id = next_id;
         let replica = Arc::new(replica);
         replica.clock.adjust(&replica.store).await?;

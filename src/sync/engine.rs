@@ -135,6 +135,21 @@ impl<S: Storage> Engine<S> {
         if ![&event.room, &event.user].into_iter().chain(&event.stream).all(is_name) {
             return Ok(());
         }
+        let connection = self.replica.callback_connections.acquire().await;
+        let change = self.record_presence(provider_id, event).await?;
+        drop(connection);
+        if let Some(change) = change {
+            self.submit(change).await?;
+        }
+        Ok(())
+    }
+
+    /// Returns the change that it calls for.
+    async fn record_presence(
+        &self,
+        provider_id: i32,
+        event: PresenceEvent,
+    ) -> store::Result<Option<Change>> {
         // Presence is stored before the bans are read. So a ban that is made at the same moment is
         // either found here, or finds the user in its recheck.
         let store = &self.replica.store;
@@ -143,22 +158,23 @@ impl<S: Storage> Engine<S> {
         }
         // A start counts even if its stop is known already: that stop may be forged.
         if event.activity == Activity::Stopped {
-            return Ok(());
+            return Ok(None);
         }
         let mut scope = Scope::default();
         scope.add_presence(provider_id, &event);
         if !store.read(self.app_id, &scope).await?.denied(provider_id, event.subjects()).is_empty()
         {
-            self.submit(Change::Seen { provider_id, event }).await?;
-        } else if event.activity == Activity::Started
+            return Ok(Some(Change::Seen { provider_id, event }));
+        }
+        if event.activity == Activity::Started
             && self.providers.get(&provider_id).is_some_and(ProviderConfig::narrows_permissions)
             && !store.restrictions(provider_id, &event.room, &[event.user]).await?.is_empty()
         {
             // They may have come with a token that an ended ban has narrowed.
             let job = RemovalJob::Streams { room: event.room };
-            self.submit(Change::Wake(JobId::removal(provider_id, &job))).await?;
+            return Ok(Some(Change::Wake(JobId::removal(provider_id, &job))));
         }
-        Ok(())
+        Ok(None)
     }
 
     /// Returns how many wait in each queue.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use tokio::sync::Semaphore;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 use uuid::Uuid;
@@ -28,12 +29,14 @@ pub(crate) struct Replica<S> {
     /// Makes the IDs of rules and kicks.
     pub new_id: fn() -> Uuid,
     pub(super) lanes: Arc<Lanes>,
+    /// Half of the pool. Its queue is first come, first served, so a ban would wait behind a whole storm.
+    pub(super) callback_connections: Semaphore,
     /// It ends every task at once.
     pub(super) abort: CancellationToken,
 }
 
 impl<S> Replica<S> {
-    pub fn new(store: S) -> Self {
+    pub fn new(store: S, max_connections: u32) -> Self {
         Self {
             store,
             clock: Clock::new(),
@@ -41,6 +44,7 @@ impl<S> Replica<S> {
             shutdown: CancellationToken::new(),
             new_id: Uuid::now_v7,
             lanes: Arc::default(),
+            callback_connections: Semaphore::new((max_connections as usize / 2).max(1)),
             abort: CancellationToken::new(),
         }
     }
@@ -78,7 +82,7 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn a_result_is_given_up_after_a_minute_or_at_a_shutdown() {
-        let (replica, started) = (Replica::new(()), Instant::now());
+        let (replica, started) = (Replica::new((), 1), Instant::now());
         let fail = || async { store::Result::<()>::Err(store::Error::PoolTimedOut) };
         replica.save_result(|| async { Ok(()) }).await;
         assert_eq!(started.elapsed(), Duration::ZERO);

@@ -1,4 +1,4 @@
-//! Every change to an app waits for its lock. A storm of other changes must not keep bans from it.
+//! Every change to an app needs a connection and the app's lock. A storm must keep bans from neither.
 
 use std::cell::Cell;
 use std::time::Duration;
@@ -6,6 +6,7 @@ use std::time::Duration;
 use bangate::simulator::zego::{self, sign_callback, sign_request};
 use futures_util::future::join_all;
 use reqwest::{Method, RequestBuilder};
+use sqlx::Executor;
 
 use super::kit::*;
 use crate::support::*;
@@ -47,17 +48,40 @@ async fn ban_during_a_storm(request: fn(&Api, u32) -> RequestBuilder) {
     }
 }
 
+fn raiders_login(api: &Api, number: u32) -> RequestBuilder {
+    let timestamp = chrono::Utc::now().timestamp().to_string();
+    let login = json!({
+        "event": "room_login", "room_id": "raided", "user_account": format!("raider-{number}"),
+        "signature": sign_callback(zego::CALLBACK_SECRET, &timestamp, "7"), "timestamp": timestamp, "nonce": "7",
+    });
+    api.request(Method::POST, "/callbacks/live/zego").json(&login)
+}
+
 #[tokio::test]
 async fn a_storm_of_joins_by_banned_users_does_not_starve_bans() {
-    ban_during_a_storm(|api, number| {
-        let timestamp = chrono::Utc::now().timestamp().to_string();
-        let login = json!({
-            "event": "room_login", "room_id": "raided", "user_account": format!("raider-{number}"),
-            "signature": sign_callback(zego::CALLBACK_SECRET, &timestamp, "7"), "timestamp": timestamp, "nonce": "7",
-        });
-        api.request(Method::POST, "/callbacks/live/zego").json(&login)
-    })
-    .await;
+    ban_during_a_storm(raiders_login).await;
+}
+
+#[tokio::test]
+async fn callbacks_that_wait_in_the_database_leave_connections_for_bans() {
+    let app = TestApp::setup().without("agora").callbacks().start().await;
+    Answer::of(raiders_login(&app, 1)).await.expect(200);
+    let mut blocker = app.database.connect().await;
+    blocker.execute("BEGIN; SELECT FROM presence FOR UPDATE").await.unwrap();
+
+    let clients = (0..CLIENTS).map(async |_| {
+        loop {
+            Answer::of(raiders_login(&app, 1)).await;
+        }
+    });
+    let banning = async {
+        app.database.until_someone_waits_for(&mut blocker).await;
+        submit(&app, join_ban(1)).await;
+    };
+    tokio::select! {
+        _ = join_all(clients) => {}
+        () = banning => {}
+    }
 }
 
 #[tokio::test]
