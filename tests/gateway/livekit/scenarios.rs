@@ -127,7 +127,11 @@ async fn a_viewer_never_becomes_a_speaker() {
     let demoted = stage.join("demoted", json!({})).await;
     let rule = json!({"target": {"room": ROOM}, "privileges": BOTH, "duration": "1h"});
     let rule = stage.ban(rule).await;
-    stage.until_allowed(&demoted, Source::Camera, false).await;
+    for client in [&returning, &demoted] {
+        stage.until_allowed(client, Source::Camera, false).await;
+    }
+    // A join's webhook can start a second inspection, whose call would overwrite the changes below.
+    stage.app.until_no_work().await;
 
     stage.leave(returning).await;
     let returning = stage.join("returning", viewer).await;
