@@ -331,6 +331,7 @@ async fn the_recheck_finds_more_users_than_one_step_takes() {
     let mut app = capped(zego_only().callbacks(), 1, 1).await;
     // A sweep would find them too, and hide a fault.
     app.zego.fail_all("DescribeUserList", Fault::zego_code(1));
+    app.zego.stop_callbacks();
     app.ban(user_ban("holder", &["join"], "7d")).await;
     load_bans(&app, &users(0..600), &["join"]).await;
     until_settled(&app, 1, 600).await;
