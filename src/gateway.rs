@@ -12,8 +12,8 @@ use tokio::task::JoinSet;
 use crate::api::{self, Keyring, Routes};
 use crate::app::{App, Shared, follow_other_replicas};
 use crate::config::Config;
+use crate::engine::{self, Runner};
 use crate::store::{self, Store};
-use crate::sync::{self, Runner};
 use crate::time::to_std;
 
 /// What a shutdown allows beyond the longest call, for its permit and for saving its result.
@@ -72,8 +72,8 @@ impl Gateway {
             app_keys.into_iter().for_each(|key| keys.add(&app, key));
             gateway.front.spawn(Arc::clone(&app).run_writer());
             app.engine.start().await.context("cannot register an app")?;
-            sync::add_workers(&mut runner, &app.engine);
-            let adding = sync::add_webhooks(&mut runner, &app.engine, &app.name, &app.webhooks);
+            engine::add_workers(&mut runner, &app.engine);
+            let adding = engine::add_webhooks(&mut runner, &app.engine, &app.name, &app.webhooks);
             webhook_ids.extend(adding.await?);
             apps.push(app);
         }
@@ -81,11 +81,11 @@ impl Gateway {
         let engines: Vec<_> = apps.iter().map(|app| Arc::clone(&app.engine)).collect();
         gateway.workers.spawn(runner.run());
         gateway.run_until_shutdown(follow_other_replicas(Arc::clone(&shared), apps.clone()));
-        gateway.run_until_shutdown(sync::send_heartbeats(replica(), engines.clone()));
+        gateway.run_until_shutdown(engine::send_heartbeats(replica(), engines.clone()));
         let app_ids = apps.iter().map(|app| app.id).collect();
-        gateway.run_until_shutdown(sync::tend_webhooks(replica(), app_ids, webhook_ids));
-        gateway.run_until_shutdown(sync::tend_tables(replica()));
-        gateway.run_until_shutdown(sync::prune(replica(), engines, config.retention));
+        gateway.run_until_shutdown(engine::tend_webhooks(replica(), app_ids, webhook_ids));
+        gateway.run_until_shutdown(engine::tend_tables(replica()));
+        gateway.run_until_shutdown(engine::prune(replica(), engines, config.retention));
 
         let forwarding = api::Forwarding::new(&apps).context("cannot set up an HTTP client")?;
         let context = Data::new(api::Context { shared, apps, keys, forwarding });

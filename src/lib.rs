@@ -18,6 +18,7 @@ mod banlist;
 mod clock;
 mod config;
 mod config_reader;
+mod engine;
 mod event;
 mod gateway;
 mod http_client;
@@ -30,7 +31,6 @@ mod rule;
 #[cfg(test)]
 mod simulation;
 mod store;
-mod sync;
 mod time;
 
 pub use crate::config::Config;

@@ -14,12 +14,12 @@ use super::error::Error;
 use super::index::Index;
 use super::shared::Shared;
 use crate::config::{AppConfig, CompatConfig, WebhookConfig};
+use crate::engine::{Client, Engine, Stepped};
 use crate::event::Position;
 use crate::plan::{Change, Command, Idempotency, Request, Snapshot};
 use crate::provider::Transport;
 use crate::rule::Protected;
 use crate::store::{self, Committed, Store};
-use crate::sync::{Client, Engine, Stepped};
 use crate::time::Timestamp;
 
 /// A waiter that falls further behind reads instead.

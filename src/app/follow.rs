@@ -9,9 +9,9 @@ use tokio::sync::{Notify, watch};
 
 use super::application::App;
 use super::shared::Shared;
+use crate::engine::{ErrorLog, POLL};
 use crate::event::Position;
 use crate::store::unless_stalled;
-use crate::sync::{ErrorLog, POLL};
 use crate::time::to_std;
 
 /// Often enough that checks stay within their second when notifications get lost.

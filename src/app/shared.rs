@@ -6,8 +6,8 @@ use std::sync::Arc;
 use tokio::sync::Semaphore;
 
 use super::error::Error;
+use crate::engine::Replica;
 use crate::store::{self, Store};
-use crate::sync::Replica;
 
 /// Requests that may be using or awaiting the database at once. More are turned away.
 const MAX_REQUESTS: usize = 512;

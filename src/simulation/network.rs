@@ -10,9 +10,9 @@ use tokio::sync::oneshot;
 use super::process::Process;
 use super::records::Write;
 use super::world::World;
+use crate::engine::Network;
 use crate::provider::{Call, Failure, FailureKind, ProviderConfig, Reply, Response, RuleCall};
 use crate::simulator::Request;
-use crate::sync::Network;
 use crate::time::{Timestamp, millis, seconds};
 
 /// Just inside what the planner allows for.

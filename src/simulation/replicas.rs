@@ -17,8 +17,8 @@ use super::process::Process;
 use super::settings::{Choices, Settings};
 use super::tables::{APP_ID, PROVIDER_ID};
 use super::world::{SharedWorld, World};
+use crate::engine::{self, Client, Engine, Replica, Runner};
 use crate::store;
-use crate::sync::{self, Client, Engine, Replica, Runner};
 use crate::time::seconds;
 
 const NAMES: [char; 2] = ['A', 'B'];
@@ -115,9 +115,9 @@ impl Replicas {
         tasks.spawn(Arc::clone(&engine).run_writer(|_, _| ()));
         engine.start().await?;
         let mut runner = Runner::new(Arc::clone(&replica));
-        sync::add_workers(&mut runner, &engine);
+        engine::add_workers(&mut runner, &engine);
         tasks.spawn(runner.run());
-        let heartbeats = sync::send_heartbeats(Arc::clone(&replica), vec![Arc::clone(&engine)]);
+        let heartbeats = engine::send_heartbeats(Arc::clone(&replica), vec![Arc::clone(&engine)]);
         let heartbeats = tasks.spawn(heartbeats);
         self.members.lock()[index].engine = Some(engine);
 

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
+use crate::engine::app::Engine;
+use crate::engine::error_log::ErrorLog;
+use crate::engine::lanes::LanePermit;
 use crate::plan::{Attempt, Change, PERMIT_WAIT, PlannedCall};
 use crate::provider::{Call, Failure, Reply};
 use crate::store::Storage;
-use crate::sync::engine::Engine;
-use crate::sync::error_log::ErrorLog;
-use crate::sync::lanes::LanePermit;
 
-pub(in crate::sync) async fn make_call<S: Storage>(
+pub(in crate::engine) async fn make_call<S: Storage>(
     engine: Arc<Engine<S>>,
     call: PlannedCall,
     permit: Option<Arc<LanePermit>>,

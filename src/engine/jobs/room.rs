@@ -2,14 +2,14 @@
 
 use futures_util::future::try_join_all;
 
+use crate::engine::app::Engine;
+use crate::engine::client::Client;
 use crate::plan::{Change, PERMIT_WAIT, Scope, Urgency};
 use crate::provider::{
     Activity, Call, Failure, FailureKind, PresenceEvent, Reply, RoomCall, UserPage,
 };
 use crate::rule::parse_name;
 use crate::store::{self, Extent, RoomListing, Storage};
-use crate::sync::client::Client;
-use crate::sync::engine::Engine;
 
 /// 20,000 users at ZEGO. A room that has more is read in part.
 const MAX_PAGES: usize = 100;

@@ -6,12 +6,12 @@ use chrono::TimeDelta;
 use futures_util::future::BoxFuture;
 
 use super::{reconciliation, removal, rules, sweep};
+use crate::engine::app::Engine;
+use crate::engine::client::Client;
+use crate::engine::lanes::{Lane, POLL};
+use crate::engine::runner::{Runner, Worker};
 use crate::plan::{Change, Claim, JobKind, Urgency, claim_span};
 use crate::store::{self, Storage};
-use crate::sync::client::Client;
-use crate::sync::engine::Engine;
-use crate::sync::lanes::{Lane, POLL};
-use crate::sync::runner::{Runner, Worker};
 use crate::time::{Timestamp, millis, seconds};
 
 /// For a job that makes no call.

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use futures_util::future::join;
 use tokio::sync::oneshot;
 
-use super::engine::{Engine, Stepped, Submission};
+use super::app::{Engine, Stepped, Submission};
 use super::error_log::ErrorLog;
 use super::jobs::make_call;
 use super::lanes::{Lane, LanePermit};

@@ -3,9 +3,9 @@
 //! Each app has one writer, which runs its steps. Each replica has one [`Runner`], which
 //! claims due jobs and hands them to workers. Nothing depends on being woken: the runner also polls.
 
+mod app;
 mod breaker;
 mod client;
-mod engine;
 mod error_log;
 mod heartbeat;
 mod housekeeping;
@@ -17,10 +17,10 @@ mod runner;
 mod webhook;
 mod writer;
 
+pub(crate) use self::app::{Engine, Stepped};
 pub(crate) use self::client::Client;
 #[cfg(test)]
 pub(crate) use self::client::Network;
-pub(crate) use self::engine::{Engine, Stepped};
 pub(crate) use self::error_log::ErrorLog;
 pub(crate) use self::heartbeat::send_heartbeats;
 pub(crate) use self::housekeeping::{prune, tend_tables};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use chrono::TimeDelta;
 use futures_util::future::BoxFuture;
 
-use super::engine::Engine;
+use super::app::Engine;
 use super::error_log::ErrorLog;
 use super::lanes::{Lane, LanePermit, POLL};
 use super::replica::Replica;

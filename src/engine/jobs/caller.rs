@@ -4,14 +4,14 @@ use chrono::TimeDelta;
 use futures_util::future::join;
 use tokio::sync::Mutex;
 
+use crate::engine::app::Engine;
+use crate::engine::client::{Client, LATENESS};
+use crate::engine::error_log::ErrorLog;
+use crate::engine::replica::Replica;
 use crate::plan::removal::Report;
 use crate::plan::{PERMIT_WAIT, Urgency};
 use crate::provider::{Call, FailureKind, Reply};
 use crate::store::{self, Storage};
-use crate::sync::client::{Client, LATENESS};
-use crate::sync::engine::Engine;
-use crate::sync::error_log::ErrorLog;
-use crate::sync::replica::Replica;
 use crate::time::{Timestamp, millis, seconds, to_std};
 
 /// A call whose limit is one a second or less waits only briefly, so that it cannot block the lane.

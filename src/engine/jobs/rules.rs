@@ -1,8 +1,8 @@
 //! The jobs that only have rules looked at again.
 
+use crate::engine::app::Engine;
 use crate::plan::{Claim, JobKind, JobResult, Release, Schedule, Urgency};
 use crate::store::{self, DueRules, Storage};
-use crate::sync::engine::Engine;
 
 /// An expiry, a backfill or a recheck. It takes one page of rules, and then queues again.
 pub(super) async fn read_due<S: Storage>(

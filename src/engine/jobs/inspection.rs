@@ -3,14 +3,14 @@
 use futures_util::future::join_all;
 
 use super::caller::{Caller, database_failed};
+use crate::engine::app::Engine;
+use crate::engine::client::Client;
 use crate::plan::inspection::{self, Inspection, Measure};
 use crate::plan::removal::Report;
 use crate::plan::{Change, JobId, PERMIT_WAIT, RemovalJob, Scope};
 use crate::provider::{Call, Participant, Reply, RoomCall};
 use crate::rule::{Outcome, Target, parse_name};
 use crate::store::{self, IdInRoom, Storage};
-use crate::sync::client::Client;
-use crate::sync::engine::Engine;
 
 const PARTICIPANTS_PER_READ: usize = 500;
 

@@ -11,12 +11,12 @@ use serde_json::json;
 
 use super::endpoint::{self, Endpoint, Rejection};
 use super::schedule::{self, GIVE_UP_AFTER, LONGEST_WAIT, ROUNDS_UNTIL_DOWN};
+use crate::engine::lanes::Lane;
+use crate::engine::replica::Replica;
+use crate::engine::runner::Worker;
 use crate::event::EventType;
 use crate::plan::{Change, Claim, Release, Schedule, Urgency};
 use crate::store::{self, Delivery, EndpointState, Round, Store, unless_stalled};
-use crate::sync::lanes::Lane;
-use crate::sync::replica::Replica;
-use crate::sync::runner::Worker;
 use crate::time::{millis, seconds};
 
 const REQUESTS_AT_ONCE: usize = 8;

@@ -10,6 +10,8 @@ use tokio::sync::Mutex;
 
 use super::caller::{Caller, database_failed};
 use super::inspection::Visit;
+use crate::engine::app::Engine;
+use crate::engine::client::Client;
 use crate::plan::inspection::covers;
 use crate::plan::removal::{Context, Report, Task};
 use crate::plan::streams::{self, StreamList};
@@ -17,8 +19,6 @@ use crate::plan::{Change, Claim, JobResult, Release, RemovalJob, Scope, Snapshot
 use crate::provider::{Call, Reply, RoomCall};
 use crate::rule::{Outcome, Removal, Target, parse_name};
 use crate::store::{self, Storage};
-use crate::sync::client::Client;
-use crate::sync::engine::Engine;
 use crate::time::{Timestamp, seconds};
 
 /// A run starts calls for this long. What is left goes back into the queue.

@@ -2,13 +2,13 @@
 
 use chrono::TimeDelta;
 
+use crate::engine::app::Engine;
+use crate::engine::client::Client;
 use crate::plan::drift::{self, Findings, Listings};
 use crate::plan::{Change, Claim, JobResult, PERMIT_WAIT, Release, Schedule, Urgency, claim_span};
 use crate::provider::{Call, Failure, Reconciliation, Reply, RuleCall};
 use crate::rule::Target;
 use crate::store::{self, Storage};
-use crate::sync::client::Client;
-use crate::sync::engine::Engine;
 use crate::time::{millis, seconds};
 
 /// However many targets ask for a listing, a run is followed by a rest as long as itself, within these.

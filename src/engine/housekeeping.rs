@@ -6,7 +6,7 @@ use std::time::Duration;
 use chrono::TimeDelta;
 use tokio::time::sleep;
 
-use super::engine::Engine;
+use super::app::Engine;
 use super::error_log::ErrorLog;
 use super::heartbeat::beat;
 use super::replica::Replica;

@@ -9,13 +9,13 @@ use chrono::TimeDelta;
 use super::delivery::DeliveryWorker;
 use super::endpoint::Endpoint;
 use crate::config::WebhookConfig;
+use crate::engine::app::Engine;
+use crate::engine::error_log::ErrorLog;
+use crate::engine::lanes::Lane;
+use crate::engine::replica::Replica;
+use crate::engine::runner::Runner;
 use crate::plan::{Change, JobId, JobKind, Urgency};
 use crate::store::{Store, unless_stalled};
-use crate::sync::engine::Engine;
-use crate::sync::error_log::ErrorLog;
-use crate::sync::lanes::Lane;
-use crate::sync::replica::Replica;
-use crate::sync::runner::Runner;
 
 const TEND_EVERY: Duration = Duration::from_secs(60);
 /// Long enough to undo a slip in the settings without losing events.

@@ -6,12 +6,12 @@ use std::collections::BTreeSet;
 use futures_util::future::try_join_all;
 use parking_lot::Mutex;
 
+use crate::engine::app::Engine;
+use crate::engine::client::Client;
 use crate::plan::{Claim, Release, Schedule, Urgency, claim_span};
 use crate::provider::{AudioVideo, Call, Failure, Reply, RoomCall};
 use crate::rule::{Target, parse_name};
 use crate::store::{self, Storage, SweepQuery};
-use crate::sync::client::Client;
-use crate::sync::engine::Engine;
 use crate::time::to_std;
 
 /// Enough for 160 rooms a second from a provider that is 100 ms away.

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::engine::Engine;
+use super::app::Engine;
 use super::error_log::ErrorLog;
 use super::lanes::POLL;
 use super::replica::Replica;
