@@ -8,24 +8,31 @@ use super::columns::simplify;
 use super::fault::quote;
 use crate::rule::{Privileges, Term, parse_name, parse_network};
 
+#[derive(Clone)]
 pub(super) enum Cell {
     /// From a spreadsheet or a keyboard, and trimmed.
     Typed(String),
-    /// A JSON string or an escaped cell, which means just what it says.
-    Exact(String),
+    /// A JSON value, which no spreadsheet has touched.
+    Json(String),
+    /// From behind an apostrophe, so it means just what it says.
+    Escaped(String),
 }
 
 impl Cell {
     pub fn text(&self) -> &str {
-        let (Self::Typed(text) | Self::Exact(text)) = self;
+        let (Self::Typed(text) | Self::Json(text) | Self::Escaped(text)) = self;
         text
     }
 }
 
-/// Also removes the invisible marks that come along when text is pasted.
-pub(super) fn trim(text: &str) -> &str {
+/// Whether this is a space, or one of the invisible marks that come along when text is pasted.
+pub(super) fn is_trimmed(letter: char) -> bool {
     let invisible = ['\u{1a}', '\u{200b}', '\u{200e}', '\u{200f}', '\u{2060}', '\u{feff}'];
-    text.trim_matches(|letter: char| letter.is_whitespace() || invisible.contains(&letter))
+    letter.is_whitespace() || invisible.contains(&letter)
+}
+
+pub(super) fn trim(text: &str) -> &str {
+    text.trim_matches(is_trimmed)
 }
 
 pub(super) fn is_digits(text: &str) -> bool {

@@ -4,6 +4,8 @@
 //! in `write`.
 
 use super::fault::quote;
+use super::selection::Selection;
+use super::words;
 
 /// The columns' own names. An export's header starts with these, in this order.
 pub(super) const NAMES: [&str; 10] = [
@@ -23,7 +25,10 @@ pub(super) const NAMES: [&str; 10] = [
 pub(super) const IDS: &str = "ids";
 
 /// In `--columns`, a column to leave out.
-const LEFT_OUT: &str = "-";
+pub(super) const LEFT_OUT: &str = "-";
+
+/// Under `--keys`, the heading of a value that is no object.
+pub(super) const PLAIN_VALUE: &str = "value";
 
 /// Headings that surely name no user, so leaving them out widens no ban.
 const ASIDES: [&str; 10] = [
@@ -51,6 +56,8 @@ pub(super) enum Column {
     Privileges,
     /// Privileges by ZEGO's numbers.
     PrivilegeCodes,
+    /// The time from which the duration counts. No rule keeps it, so no export has it.
+    StartsAt,
     Duration,
     Seconds,
     ExpiresAt,
@@ -74,6 +81,8 @@ impl Column {
             }
             "privileges" | "privilege" => Self::Privileges,
             "disabledprivilege" | "disabledprivilegelist" => Self::PrivilegeCodes,
+            "startsat" | "start" | "starttime" | "startdate" | "bannedat" | "bannedon"
+            | "开始时间" => Self::StartsAt,
             "duration" | "时长" => Self::Duration,
             "timeinseconds" | "effectivetime" => Self::Seconds,
             "expiresat" | "expires" | "expiry" | "expiration" | "end" | "until" | "banneduntil"
@@ -87,7 +96,7 @@ impl Column {
         })
     }
 
-    /// The column that this one stands for: one of [`NAMES`], or [`IDS`].
+    /// The column that this one stands for: one of [`NAMES`], [`IDS`] or `starts_at`.
     pub fn name(self) -> &'static str {
         match self {
             Self::User | Self::Uid => "user",
@@ -95,6 +104,7 @@ impl Column {
             Self::Room => "room",
             Self::Ip => "ip",
             Self::Privileges | Self::PrivilegeCodes => "privileges",
+            Self::StartsAt => "starts_at",
             Self::Duration | Self::Seconds => "duration",
             Self::ExpiresAt | Self::UnixTime => "expires_at",
             Self::Permanent => "permanent",
@@ -165,7 +175,7 @@ fn provider_in(heading: &str) -> Option<String> {
 }
 
 fn all_names() -> String {
-    format!("{}, {IDS}.PROVIDER", NAMES.join(", "))
+    format!("{}, starts_at, {IDS}.PROVIDER", NAMES.join(", "))
 }
 
 fn known(name: &str) -> Result<String, String> {
@@ -173,11 +183,19 @@ fn known(name: &str) -> Result<String, String> {
     column.map(|_| name.into()).ok_or_else(|| format!("a column is one of {}", all_names()))
 }
 
-fn listed_name(name: &str) -> Result<String, String> {
-    match name.trim() {
-        "" | LEFT_OUT => Ok(LEFT_OUT.into()),
-        name => known(name),
-    }
+/// Any name is taken here, since `--where` may be about it.
+fn listed_name(name: &str) -> Result<String, std::convert::Infallible> {
+    Ok(Some(name.trim()).filter(|name| !name.is_empty()).unwrap_or(LEFT_OUT).into())
+}
+
+/// The heading for a column that has none, counted from 1.
+pub(super) fn numbered(index: usize) -> String {
+    format!("column {}", index + 1)
+}
+
+/// Whether a heading was made up here, so that it says nothing about its column.
+pub(super) fn is_made_up(heading: &str) -> bool {
+    heading == PLAIN_VALUE || heading.strip_prefix("column ").is_some_and(super::cells::is_digits)
 }
 
 fn mapping(text: &str) -> Result<(String, String), String> {
@@ -208,7 +226,11 @@ impl Headings {
 
     /// A heading that is not known is refused, since a misspelt `user` would turn a user's ban
     /// into a room's.
-    pub fn roles(&self, headings: &[impl AsRef<str>]) -> Result<Vec<Role>, String> {
+    pub fn roles(
+        &self,
+        headings: &[impl AsRef<str>],
+        selection: &Selection,
+    ) -> Result<Vec<Role>, String> {
         let headings = || headings.iter().map(AsRef::as_ref);
         let has_no_user = || !headings().filter_map(|it| self.meaning(it)).any(Column::is_user);
         let (mut roles, mut unknown) = (Vec::<Role>::new(), Vec::new());
@@ -233,6 +255,10 @@ impl Headings {
                     ));
                 }
                 Some(column) => id.unwrap_or(Role::Read(column)),
+                None if selection.names(heading, self) => {
+                    let may_be_user = words::heads_people(heading) && has_no_user();
+                    Role::Ignored { may_hold: may_be_user.then_some(Column::User) }
+                }
                 None => {
                     unknown.push(heading);
                     continue;
@@ -245,7 +271,8 @@ impl Headings {
         let unknown: Vec<String> = unknown.into_iter().take(20).map(quote).collect();
         Err(format!(
             "unknown column {}: say what it holds with --map HEADING=COLUMN, where COLUMN is one \
-             of {}. If it is no part of a ban, leave it out with --ignore-column",
+             of {}. If it is no part of a ban, leave it out with --ignore-column. If it tells \
+             which rows are bans, choose them with --where",
             unknown.join(", "),
             all_names()
         ))

@@ -2,23 +2,25 @@
 
 use std::cell::RefCell;
 use std::fmt;
-use std::io::{self, Cursor, Read};
 
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 use serde_json::Value;
+use serde_json::value::RawValue;
 
-use super::cells;
-use super::columns::{Column, Role, simplify};
+use super::columns::{Column, PLAIN_VALUE};
 use super::comments::{self, Likelihood};
 use super::entry::Entry;
 use super::fault::{Fault, quote};
-use super::listing::{self, field};
+use super::json_input::{Bytes, Progress, skip_value};
+use super::listing::field;
 use super::object::{self, Fields};
-use super::record::{Record, Sink};
-use super::text::{Line, MAX_ROW_BYTES};
+use super::outline::is_known_list;
+use super::sink::Sink;
+use super::text::Line;
+use super::{cells, json_row};
 
-/// The fields under which a reply or a file holds its rules.
-const LISTS: [&str; 6] = ["rules", "data", "rulelist", "bans", "bannedusers", "bannedplayers"];
+/// The fields of a reply that say whether it is whole.
+const REPLY_FIELDS: [&str; 2] = ["Code", "next"];
 
 /// A name in a table can start with `[` too.
 pub(super) fn starts(line: &str) -> bool {
@@ -29,17 +31,51 @@ pub(super) fn starts(line: &str) -> bool {
     line.starts_with('{') || line.strip_prefix('[').is_some_and(|it| holds_objects(it) || is_json())
 }
 
+/// `path` leads to the rows, unless they are at the top or under a known name.
 pub(super) fn read(
     lines: impl Iterator<Item = Result<Line, Fault>>,
+    path: &[String],
+    sink: &mut Sink,
+) -> Result<(), Fault> {
+    let is_comment = |line: &Line| comments::whole(&line.text) != Likelihood::No;
+    let is_filler = |line: &Line| is_comment(line) || cells::trim(&line.text).is_empty();
+    let mut lines = lines.peekable();
+    while let Some(Ok(line)) =
+        lines.next_if(|it| it.as_ref().is_ok_and(|it| is_filler(it) && !it.is_too_long()))
+    {
+        if is_comment(&line) {
+            sink.emit(Entry::Comment);
+        }
+    }
+    let is_value =
+        |line: &Line| serde_json::from_str::<de::IgnoredAny>(cells::trim(&line.text)).is_ok();
+    if !(sink.options.skip_unreadable
+        && lines.peek().is_some_and(|it| it.as_ref().is_ok_and(is_value)))
+    {
+        return read_values(lines, path, sink);
+    }
+    // In JSON Lines, the rows after a broken one can still be found.
+    for line in lines {
+        let line = line?;
+        if is_filler(&line) || is_value(&line) {
+            read_values([Ok(line)].into_iter(), path, sink)?;
+        } else {
+            sink.record(line.number, Err("is not valid JSON".into()));
+        }
+    }
+    Ok(())
+}
+
+fn read_values(
+    lines: impl Iterator<Item = Result<Line, Fault>>,
+    path: &[String],
     sink: &mut Sink,
 ) -> Result<(), Fault> {
     let progress = RefCell::default();
-    let bytes = Bytes { lines, current: Cursor::default(), progress: &progress };
-    let mut parser = serde_json::Deserializer::from_reader(bytes);
+    let mut parser = serde_json::Deserializer::from_reader(Bytes::new(lines, &progress));
     while parser.end().is_err() {
-        if let Err(error) =
-            (Node { place: Place::Top, sink, progress: &progress }).deserialize(&mut parser)
-        {
+        let top = Node { place: Place::Top, path, sink, progress: &progress };
+        if let Err(error) = top.deserialize(&mut parser) {
             let Progress { line, fault, .. } = progress.take();
             let cause = error.to_string();
             let cause = cause.rsplit_once(" at line ").map_or(&*cause, |(cause, _)| cause);
@@ -47,70 +83,19 @@ pub(super) fn read(
             return Err(fault.unwrap_or_else(|| Fault::new(line, format!("{what}: {cause}"))));
         }
     }
-    let Progress { comments, page_with_more, .. } = progress.take();
+    let Progress { comments, page_with_more, fault, .. } = progress.take();
     (0..comments).for_each(|_| sink.emit(Entry::Comment));
     if let Some(line) = page_with_more {
         let note = format!("line {line}: this page has a `next`, so the list goes on beyond it");
         sink.emit(Entry::Note(note));
     }
-    Ok(())
-}
-
-/// What the parser's input and its visitor tell each other.
-#[derive(Default)]
-struct Progress {
-    line: u64,
-    bytes_in_value: usize,
-    comments: u64,
-    /// Why reading has stopped, where the parser's own error would not say.
-    fault: Option<Fault>,
-    /// Where the last page starts, if it has a next one.
-    page_with_more: Option<u64>,
-}
-
-/// The lines as the parser's input, which it reads without looking ahead.
-struct Bytes<'a, L> {
-    lines: L,
-    current: Cursor<String>,
-    progress: &'a RefCell<Progress>,
-}
-
-impl<L: Iterator<Item = Result<Line, Fault>>> Read for Bytes<'_, L> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let mut progress = self.progress.borrow_mut();
-        while progress.fault.is_none() {
-            let count = self.current.read(buffer)?;
-            progress.bytes_in_value += count;
-            if progress.bytes_in_value > MAX_ROW_BYTES {
-                progress.fault = Some(Fault::new(progress.line, "has a rule longer than 256 KiB"));
-                break;
-            } else if count > 0 {
-                return Ok(count);
-            }
-            match self.lines.next() {
-                None => return Ok(0),
-                Some(Err(fault)) => progress.fault = Some(fault),
-                Some(Ok(line)) => {
-                    let is_whole = line.number > progress.line && !line.is_too_long();
-                    progress.line = line.number;
-                    if is_whole && comments::whole(&line.text) != Likelihood::No {
-                        progress.comments += 1;
-                        continue;
-                    }
-                    let text =
-                        if is_whole { format!("{}\n", cells::trim(&line.text)) } else { line.text };
-                    self.current = Cursor::new(text);
-                }
-            }
-        }
-        Err(io::ErrorKind::InvalidData.into())
-    }
+    fault.map_or(Ok(()), Err)
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Place {
     Top,
-    /// Under one of [`LISTS`].
+    /// Under a name that leads to the rows.
     List,
     /// In an array.
     Item,
@@ -119,13 +104,20 @@ enum Place {
 /// Reads one value, and hands the rules in it to the sink.
 struct Node<'a, 'b> {
     place: Place,
+    /// The names that still lead from here to the rows.
+    path: &'a [String],
     sink: &'a mut Sink<'b>,
     progress: &'a RefCell<Progress>,
 }
 
 impl<'b> Node<'_, 'b> {
     fn child(&mut self, place: Place) -> Node<'_, 'b> {
-        Node { place, sink: self.sink, progress: self.progress }
+        Node {
+            place,
+            path: self.path.get(1..).unwrap_or_default(),
+            sink: self.sink,
+            progress: self.progress,
+        }
     }
 
     fn line(&self) -> u64 {
@@ -133,7 +125,11 @@ impl<'b> Node<'_, 'b> {
     }
 
     fn stop<E: de::Error>(&self, line: u64, cause: impl Into<String>) -> E {
-        self.progress.borrow_mut().fault = Some(Fault::new(line, cause));
+        self.stop_with(Fault::new(line, cause))
+    }
+
+    fn stop_with<E: de::Error>(&self, fault: Fault) -> E {
+        self.progress.borrow_mut().fault = Some(fault);
         E::custom("stopped")
     }
 
@@ -147,22 +143,67 @@ impl<'b> Node<'_, 'b> {
             _ if value.as_str().is_some_and(cells::is_address) => Column::Ip.name(),
             _ => {
                 let cause = "has a value without a name: say what it is, like --columns user";
-                return Err(self.stop(self.line(), cause));
+                if self.sink.options.skip_unreadable {
+                    self.sink.record(self.line(), Err(cause.into()));
+                    return Ok(());
+                }
+                let fault = Fault::new(self.line(), cause).with_remedy(["--columns", "user"]);
+                return Err(self.stop_with(fault));
             }
         };
         self.rule(self.line(), vec![(heading.into(), value)])
     }
 
-    fn rule<E: de::Error>(&mut self, line: u64, mut fields: Fields) -> Result<(), E> {
-        let headings = &self.sink.options.headings;
-        if let Err(cause) = listing::normalize(&mut fields, headings) {
-            self.sink.emit(Entry::Skipped(Fault::new(line, format!("skipped, as {cause}"))));
-            return Ok(());
+    fn rule<E: de::Error>(&mut self, line: u64, fields: Fields) -> Result<(), E> {
+        let stands_alone = self.place == Place::Top;
+        json_row::read(line, fields, stands_alone, self.sink).map_err(|it| self.stop_with(it))
+    }
+
+    /// Reads an object on the way to the rows, and follows the next name of the path.
+    fn wrapper<'de, A: MapAccess<'de>>(mut self, mut map: A, next: &str) -> Result<(), A::Error> {
+        let (line, headings) = (self.line(), &self.sink.options.headings);
+        let (mut beside, mut is_found) = (Vec::new(), false);
+        while let Some(name) = map.next_key::<String>()? {
+            if name == next {
+                map.next_value_seed(self.child(Place::List))?;
+                is_found = true;
+            } else if REPLY_FIELDS.contains(&&*name) || headings.meaning(&name).is_some() {
+                beside.push((name, map.next_value()?));
+            } else {
+                skip_value(&mut map, self.progress)?;
+            }
         }
-        let names: Vec<&String> = fields.iter().map(|(name, _)| name).collect();
-        // The same fault would follow for every other rule.
-        let roles = headings.roles(&names).map_err(|cause| self.stop(line, cause))?;
-        self.sink.record(line, record(roles, fields));
+        self.envelope(line, &beside)?;
+        if !is_found {
+            self.sink.record(line, Err(format!("has no {}", quote(next))));
+        }
+        Ok(())
+    }
+
+    /// Reads an object whose keys are the targets.
+    fn keyed<'de, A: MapAccess<'de>>(mut self, mut map: A, column: &str) -> Result<(), A::Error> {
+        self.place = Place::Item;
+        while let Some(key) = map.next_key::<String>()? {
+            let line = self.line();
+            let value: Box<RawValue> = map.next_value()?;
+            self.progress.borrow_mut().bytes_in_value = 0;
+            match object::fields_under_key(&value, PLAIN_VALUE) {
+                Ok(fields) if json_row::holds_keyed_rows(&key, &fields, self.sink.options) => {
+                    let cause =
+                        format!("{} is no {column}: read what it holds with --array", quote(&key));
+                    return Err(
+                        self.stop_with(Fault::new(line, cause).with_remedy(["--array", &key]))
+                    );
+                }
+                Ok(mut fields) => {
+                    // Many programs repeat the key inside its value.
+                    fields.retain(|(name, value)| name != column || object::text(value) != key);
+                    fields.insert(0, (column.into(), key.into()));
+                    self.rule(line, fields)?;
+                }
+                Err(cause) => self.sink.record(line, Err(cause)),
+            }
+        }
         Ok(())
     }
 
@@ -170,8 +211,14 @@ impl<'b> Node<'_, 'b> {
     fn envelope<E: de::Error>(&self, line: u64, fields: &Fields) -> Result<(), E> {
         let headings = &self.sink.options.headings;
         let mut names = fields.iter().map(|(name, _)| name).filter(|it| !headings.is_ignored(it));
-        if let Some(name) = names.find(|name| headings.meaning(name).is_some()) {
-            let cause = format!("{} is beside the list of rules: put it in each rule", quote(name));
+        // These two say where a page starts, and what the file is.
+        let is_of_rules = |it| !matches!(it, Column::StartsAt | Column::Metadata);
+        if let Some(name) = names.find(|name| headings.meaning(name).is_some_and(is_of_rules)) {
+            let cause = format!(
+                "{} is beside the list of rules: put it in each rule, or leave it out with \
+                 --ignore-column",
+                quote(name)
+            );
             return Err(self.stop(line, cause));
         }
         if let Some(code) = field(fields, "Code").filter(|code| **code != 0) {
@@ -182,24 +229,6 @@ impl<'b> Node<'_, 'b> {
         self.progress.borrow_mut().page_with_more = has_more.then_some(line);
         Ok(())
     }
-}
-
-fn record(roles: Vec<Role>, fields: Fields) -> Result<Record, String> {
-    let mut record = Record::default();
-    for (role, (name, value)) in roles.into_iter().zip(fields) {
-        match role {
-            Role::Read(column) => {
-                record.cells.extend(object::cell(column, value)?.map(|cell| (column, cell)));
-            }
-            Role::Id(provider) => {
-                record.ids.extend(object::cell(Column::Id, value)?.map(|cell| (provider, cell)));
-            }
-            _ if value.is_null() || value == "" => {}
-            Role::Ignored { may_hold } => record.left_out.extend(may_hold.map(|it| (it, name))),
-            Role::Unnamed => return Err("has a field without a name".into()),
-        }
-    }
-    Ok(record)
 }
 
 impl<'de> DeserializeSeed<'de> for Node<'_, '_> {
@@ -219,11 +248,17 @@ impl<'de> Visitor<'de> for Node<'_, '_> {
     }
 
     fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<(), A::Error> {
-        let (line, headings) = (self.line(), &self.sink.options.headings);
+        let options = self.sink.options;
+        match (self.path.first(), &options.keys) {
+            (Some(next), _) => return self.wrapper(map, next),
+            (None, Some(column)) => return self.keyed(map, column),
+            (None, None) => {}
+        }
+        let (line, headings) = (self.line(), &options.headings);
         let (mut written, mut lists) = (Vec::new(), 0);
         while let Some(name) = map.next_key::<String>()? {
             let is_list = self.place != Place::Item
-                && LISTS.contains(&&*simplify(&name))
+                && is_known_list(&name)
                 && headings.meaning(&name).is_none()
                 && !headings.is_ignored(&name);
             // One list an object, so that the fields beside it cannot pile up without bound.
@@ -231,7 +266,8 @@ impl<'de> Visitor<'de> for Node<'_, '_> {
                 map.next_value_seed(self.child(Place::List))?;
                 lists += 1;
             } else if is_list {
-                return Err(self.stop(self.line(), format!("{} is a second list", quote(&name))));
+                let cause = format!("{} is a second list: choose one with --array", quote(&name));
+                return Err(self.stop(self.line(), cause));
             } else {
                 written.push((name, map.next_value()?));
             }
@@ -253,6 +289,7 @@ impl<'de> Visitor<'de> for Node<'_, '_> {
         if self.place == Place::Item {
             return Err(de::Error::invalid_type(de::Unexpected::Seq, &self));
         }
+        self.path = &[];
         while items.next_element_seed(self.child(Place::Item))?.is_some() {}
         Ok(())
     }
@@ -260,7 +297,11 @@ impl<'de> Visitor<'de> for Node<'_, '_> {
     fn visit_unit<E: de::Error>(self) -> Result<(), E> {
         match self.place {
             Place::List => Ok(()),
-            _ => Err(E::invalid_type(de::Unexpected::Unit, &self)),
+            Place::Item => {
+                self.sink.record(self.line(), Err("is null".into()));
+                Ok(())
+            }
+            Place::Top => Err(E::invalid_type(de::Unexpected::Unit, &self)),
         }
     }
 

@@ -1,27 +1,25 @@
 //! Finds a table's delimiter and header from its first lines.
 
 use super::cells;
-use super::columns::{Column, Headings};
+use super::columns::Column;
 use super::comments::{self, Likelihood};
+use super::delimited::{DELIMITERS, delimiter_of_row, filled_cells};
 use super::fault::Fault;
+use super::headerless::{self, MAX_TITLE_LINES};
 use super::options::Options;
 use super::text::Line;
 
-const DELIMITERS: [char; 4] = [',', ';', '\t', '|'];
-const MAX_TITLE_LINES: usize = 20;
-const NO_HEADER: &str = "there is no header: a row must name the columns, one of them user, room or \
-                         ip. For a file without one, name them like --columns user,reason";
-const OTHER_HEADINGS: &str = "If this line is the header, say what it means like --map Player=user";
+const NO_HEADER: &str = "there is no header that names a user, a room or an ip, so --columns must \
+                         say what the columns hold";
+const OTHER_HEADINGS: &str = "A header's own words can be mapped too, like --map Player=user";
 
+/// How a table is laid out.
 pub(super) struct Layout {
     pub delimiter: char,
-    pub header: Header,
-}
-
-pub(super) enum Header {
-    AtLine(u64),
-    /// The file has none, and these are its columns.
-    Absent(Vec<String>),
+    /// The line of the header, if the file has one.
+    pub header: Option<u64>,
+    /// What the columns hold, unless the header says so.
+    pub columns: Option<Vec<String>>,
 }
 
 /// Whether a line holds nothing, or only tells Excel the delimiter.
@@ -31,46 +29,80 @@ pub(super) fn is_blank(line: &Line) -> bool {
         || (text.starts_with("sep=") && text.len() <= 5)
 }
 
-/// A spreadsheet quotes a comment that holds the delimiter.
 pub(super) fn is_comment(line: &Line, options: &Options) -> bool {
-    let text = cells::trim(&line.text).trim_start_matches('"');
-    comments::whole(text).decided_by(options.comments) == Likelihood::Sure
+    comment_likelihood(line, options) == Likelihood::Sure
+}
+
+/// A spreadsheet quotes a comment that holds the delimiter.
+fn comment_likelihood(line: &Line, options: &Options) -> Likelihood {
+    comments::whole(cells::trim(&line.text).trim_start_matches('"')).decided_by(options.comments)
 }
 
 pub(super) fn find(start: &[Line], options: &Options) -> Result<Layout, Fault> {
-    let headings = &options.headings;
-    let lines: Vec<&Line> = start.iter().filter(|line| !is_comment(line, options)).collect();
+    let mut lines: Vec<&Line> = start.iter().filter(|line| !is_comment(line, options)).collect();
+    let titles = if options.skip_header { headerless::title_lines(&lines, options) } else { 0 };
+    lines.drain(..titles);
+    let skipped = (options.skip_header && !lines.is_empty()).then(|| lines.remove(0));
     let first = lines.first().map_or("", |line| line.text.as_str());
-    let without_header = |columns: Vec<String>| {
-        let delimiter = delimiter_of_row(first, columns.len());
-        Ok(Layout { delimiter, header: Header::Absent(columns) })
-    };
-    if !headings.columns.is_empty() {
-        return without_header(headings.columns.clone());
-    }
+    let mut columns = options.headings.columns.clone();
     // A feed may be nothing but comments on a day when it lists nobody.
-    if lines.is_empty() || is_lone_address(first) {
-        return without_header(vec![Column::Ip.name().into()]);
+    if columns.is_empty() && (lines.is_empty() || is_lone_address(first)) {
+        columns.push(Column::Ip.name().into());
     }
-    let number = lines[0].number;
-    let mut candidates = lines.iter().take(MAX_TITLE_LINES + 1).enumerate();
-    let found = candidates.find_map(|(at, line)| Some((at, Candidate::of(line, headings)?)));
-    let header = match found {
-        Some((at, header)) if header.could_be_row(&lines[..at]) => {
-            let hint =
-                format!("If line {} is the header, put # before each line above it", header.line);
-            return Err(Fault::new(number, format!("{NO_HEADER}. {hint}")));
-        }
-        Some((_, header)) => Some(header),
-        // Feeds put their header in the last lines of the opening comment.
-        None => (start.iter().take_while(|line| line.number < number))
-            .filter_map(|line| Candidate::of(line, headings))
-            .filter(|it| !it.is_lone_room && filled_cells(first, it.delimiter) >= it.width.min(2))
-            .last(),
+    let delimiter = match options.delimiter {
+        Some(given) => given,
+        None if columns.is_empty() => ',',
+        None => delimiter_of_row(first, columns.len()),
     };
-    let header =
-        header.ok_or_else(|| Fault::new(number, format!("{NO_HEADER}. {OTHER_HEADINGS}")))?;
-    Ok(Layout { delimiter: header.delimiter, header: Header::AtLine(header.line) })
+    let rows = lines.iter().filter(|line| comment_likelihood(line, options) == Likelihood::No);
+    let rows: Vec<Line> = rows.map(|line| headerless::without_comment(line, delimiter)).collect();
+    let rows: Vec<&Line> = rows.iter().collect();
+    if !columns.is_empty() {
+        headerless::refuse_unsplit_lines(&rows, delimiter, options)?;
+        let header = match skipped {
+            Some(line) => {
+                headerless::refuse_second_header(line, &rows, delimiter)?;
+                Some(line.number)
+            }
+            None if options.no_header => None,
+            None => headerless::unannounced_header(&rows, delimiter, &columns)?,
+        };
+        return Ok(Layout { delimiter, header, columns: Some(columns) });
+    }
+    let may_have_header = !options.skip_header && !options.no_header;
+    let advice = match may_have_header.then(|| find_header(start, &lines, options)) {
+        Some(Ok(Candidate { delimiter, line, .. })) => {
+            return Ok(Layout { delimiter, header: Some(line), columns: None });
+        }
+        Some(Err(advice)) => format!(". {advice}"),
+        None => String::new(),
+    };
+    let number = lines[0].number;
+    Err(match headerless::guess_flags(&rows, options, may_have_header) {
+        Some(guess) => Fault::new(number, format!("{NO_HEADER}. {}{advice}", guess.hint()))
+            .with_remedy(guess.flags),
+        None => Fault::new(number, format!("{NO_HEADER}, with - for each to leave out{advice}")),
+    })
+}
+
+/// `lines` are those of `start` that are no comments. The error says how to point the header out.
+fn find_header(start: &[Line], lines: &[&Line], options: &Options) -> Result<Candidate, String> {
+    let first = lines[0];
+    let mut candidates = lines.iter().take(MAX_TITLE_LINES + 1).enumerate();
+    match candidates.find_map(|(at, line)| Some((at, Candidate::of(line, options)?))) {
+        Some((at, header)) if header.could_be_row(&lines[..at]) => {
+            Err(format!("If line {} is the header, put # before each line above it", header.line))
+        }
+        Some((_, header)) => Ok(header),
+        // Feeds put their header in the last lines of the opening comment.
+        None => (start.iter().take_while(|line| line.number < first.number))
+            .filter_map(|line| Candidate::of(line, options))
+            .filter(|it| {
+                !it.is_lone_room && filled_cells(&first.text, it.delimiter) >= it.width.min(2)
+            })
+            .last()
+            .ok_or_else(|| OTHER_HEADINGS.into()),
+    }
 }
 
 /// A line that names a target's column.
@@ -83,10 +115,11 @@ struct Candidate {
 
 impl Candidate {
     /// Under the delimiter with which the line names the most columns.
-    fn of(line: &Line, headings: &Headings) -> Option<Self> {
-        let text = &line.text;
+    fn of(line: &Line, options: &Options) -> Option<Self> {
+        let (text, headings) = (&line.text, &options.headings);
         let known = |delimiter| text.split(delimiter).filter_map(|it| headings.meaning(it));
-        let fitting = DELIMITERS.into_iter().filter(|&it| known(it).any(Column::is_target));
+        let delimiters = options.delimiter.map_or(DELIMITERS.to_vec(), |it| vec![it]);
+        let fitting = delimiters.into_iter().filter(|&it| known(it).any(Column::is_target));
         let delimiter = fitting.rev().max_by_key(|&it| (known(it).count(), text.contains(it)))?;
         let width = filled_cells(text, delimiter);
         let is_lone_room = width == 1 && known(delimiter).eq([Column::Room]);
@@ -106,30 +139,9 @@ impl Candidate {
     }
 }
 
-/// The line with a placeholder for each quoted part, in which delimiters do not count.
-fn outside_quotes(line: &str) -> String {
-    line.split('"').step_by(2).collect::<Vec<_>>().join("_")
-}
-
-fn filled_cells(line: &str, delimiter: char) -> usize {
-    outside_quotes(line).split(delimiter).filter(|cell| !cells::trim(cell).is_empty()).count()
-}
-
-fn without_comment(line: &str) -> &str {
-    comments::trailing(line, Column::Ip).map_or(line, |(value, _)| value)
-}
-
 fn is_lone_address(line: &str) -> bool {
-    let text = cells::trim(without_comment(line)).trim_end_matches(DELIMITERS).trim_matches('"');
+    let text = cells::trim(comments::without_trailing(line, Column::Ip))
+        .trim_end_matches(DELIMITERS)
+        .trim_matches('"');
     cells::is_address(text) && !text.contains(DELIMITERS)
-}
-
-/// The delimiter that gives the row `width` cells, or else the most.
-fn delimiter_of_row(line: &str, width: usize) -> char {
-    let text = outside_quotes(if width == 1 { without_comment(line) } else { line });
-    let rank = |&delimiter: &char| {
-        let count = text.matches(delimiter).count();
-        (count > 0 && count + 1 == width, count > 0 && delimiter == '\t', count)
-    };
-    DELIMITERS.into_iter().rev().max_by_key(rank).unwrap_or(',')
 }

@@ -5,15 +5,43 @@ use serde_json::Value;
 use super::columns::{Column, Headings};
 use super::object::Fields;
 
-/// Brings a rule of a known listing into the form of any other. `Err` says why it asks for no ban.
-pub(super) fn normalize(fields: &mut Fields, headings: &Headings) -> Result<(), String> {
+/// Whose listing a rule is from.
+enum Source {
+    Agora,
+    Zego,
+    Bangate,
+}
+
+fn source(fields: &Fields) -> Option<Source> {
     let has = |name| field(fields, name).is_some();
     if has("ts") && has("privileges") && ["id", "appid", "opid"].into_iter().any(has) {
-        return agora(fields);
+        Some(Source::Agora)
     } else if has("RuleType") && has("ExpireTime") {
-        zego(fields);
-    } else if has("id") && (has("enforcement") || has("not_adoptable")) {
-        return bangate(fields);
+        Some(Source::Zego)
+    } else {
+        (has("id") && (has("enforcement") || has("not_adoptable"))).then_some(Source::Bangate)
+    }
+}
+
+pub(super) fn is_listed(fields: &Fields) -> bool {
+    source(fields).is_some()
+}
+
+/// Whether an object is filled in as export does it.
+pub(super) fn is_exported(fields: &Fields) -> bool {
+    let has = |name| field(fields, name).is_some();
+    field(fields, "privileges").is_some_and(Value::is_array)
+        && !has("duration")
+        && has("expires_at") != has("permanent")
+}
+
+/// Brings a rule of a known listing into the form of any other. `Err` says why it asks for no ban.
+pub(super) fn normalize(fields: &mut Fields, headings: &Headings) -> Result<(), String> {
+    match source(fields) {
+        Some(Source::Agora) => return agora(fields),
+        Some(Source::Zego) => zego(fields),
+        Some(Source::Bangate) => return bangate(fields),
+        None => {}
     }
     // Typed languages write every field. Beside an address, an empty one can widen nothing.
     let meaning = |name: &str| headings.meaning(name).filter(|_| !headings.is_ignored(name));

@@ -6,6 +6,16 @@ use crate::time::{self, Timestamp};
 
 const FORMS: &str = "must be a time like 2030-01-31T18:00:00Z or 2030-01-31 18:00";
 
+pub(super) const NO_ZONE: &str =
+    "has no time zone: give --timezone UTC, --timezone +08:00 or --timezone local";
+
+/// The time to within its zone and the order of its day and month, if the text is a time at all.
+pub(super) fn roughly(text: &str) -> Option<Timestamp> {
+    let timezone = FixedOffset::east_opt(0).map(Zone::Fixed);
+    let read = |order| Conventions { timezone, date_order: Some(order) }.read(text).ok();
+    read(DateOrder::Dmy).or_else(|| read(DateOrder::Mdy))
+}
+
 /// What a file leaves unsaid about its times.
 #[derive(clap::Args)]
 pub(super) struct Conventions {
@@ -75,9 +85,7 @@ impl Conventions {
         });
         let (clock, zone) = clock_and_zone(&text[date.len()..]).ok_or(FORMS)?;
         let at = self.date(date.trim_end_matches(['T', ' ', ',']))?.and_time(clock);
-        let zone = zone.or(self.timezone).ok_or(
-            "has no time zone: give --timezone UTC, --timezone +08:00 or --timezone local",
-        )?;
+        let zone = zone.or(self.timezone).ok_or(NO_ZONE)?;
         let at =
             zone.place(at).ok_or("is skipped or repeated by a clock change: add its offset")?;
         Ok(at.trunc_subsecs(3))

@@ -1,5 +1,7 @@
 //! Reads the values in one JSON object, and the JSON in a `metadata` cell.
 
+use std::collections::BTreeMap;
+
 use serde_json::Value;
 use serde_json::value::RawValue;
 
@@ -30,6 +32,27 @@ pub(super) fn fields(written: Vec<(String, Box<RawValue>)>) -> Result<Fields, St
     Ok(fields)
 }
 
+/// The fields of a value under `--keys`. One that is no object becomes a field called `heading`.
+pub(super) fn fields_under_key(value: &RawValue, heading: &str) -> Result<Fields, String> {
+    match parse(value.get())? {
+        Value::Null => Ok(Vec::new()),
+        Value::Object(_) => {
+            let written = serde_json::from_str::<BTreeMap<_, _>>(value.get());
+            fields(written.map_err(|error| error.to_string())?.into_iter().collect())
+        }
+        plain => Ok(vec![(heading.into(), plain)]),
+    }
+}
+
+/// A value as a table would hold it.
+pub(super) fn text(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => text.clone(),
+        other => other.to_string(),
+    }
+}
+
 /// `None` if the field says nothing.
 pub(super) fn cell(column: Column, value: Value) -> Result<Option<Cell>, String> {
     let text = match (column, value) {
@@ -48,7 +71,7 @@ pub(super) fn cell(column: Column, value: Value) -> Result<Option<Cell>, String>
     // An empty user or room is refused further on, as the API refuses it.
     let may_be_empty =
         column.is_user() || matches!(column, Column::Room | Column::Reason | Column::Actor);
-    Ok((may_be_empty || !text.is_empty()).then_some(Cell::Exact(text)))
+    Ok((may_be_empty || !text.is_empty()).then_some(Cell::Json(text)))
 }
 
 pub(super) fn metadata(text: &str) -> Result<Metadata, String> {

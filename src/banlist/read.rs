@@ -5,16 +5,15 @@ use std::io::{self, Read, Seek};
 use std::path::Path;
 
 use anyhow::{bail, ensure};
-use encoding_rs::UTF_8;
 
 use super::comments::{self, Likelihood};
 use super::encoding::{self, Detected};
 use super::entry::Entry;
 use super::format::Format;
 use super::options::Options;
-use super::record::Sink;
+use super::sink::Sink;
 use super::text::Lines;
-use super::{cells, json, table, workbook};
+use super::{cells, json, outline, table, workbook};
 
 const MAX_FILE_BYTES: u64 = 1 << 30;
 /// The empty lines and comments that are searched for the start of JSON.
@@ -49,13 +48,21 @@ pub(crate) fn read(
     options: &Options,
     visit: &mut dyn FnMut(Entry),
 ) -> anyhow::Result<()> {
-    let mut magic = Vec::new();
+    let mut sink = Sink::new(options, visit);
+    find_rows(&mut file, named, &mut sink)?;
+    sink.finish()
+}
+
+fn find_rows(
+    mut file: impl Read + Seek,
+    named: Option<Format>,
+    sink: &mut Sink,
+) -> anyhow::Result<()> {
+    let (options, mut magic) = (sink.options, Vec::new());
     file.by_ref().take(4).read_to_end(&mut magic)?;
     file.rewind()?;
-    let mut sink =
-        Sink { options, encoding: Detected::certain(UTF_8), now: chrono::Utc::now(), visit };
     match &magic[..] {
-        ZIP => return workbook::read(file, &mut sink),
+        ZIP => return workbook::read(file, sink),
         COMPOUND_FILE => bail!(
             "this is an .xls workbook, or one with a password: save it as .xlsx without one, or as CSV"
         ),
@@ -70,23 +77,30 @@ pub(crate) fn read(
             format!("Reading the file as {}. If it is not, give --encoding.", encoding.name());
         sink.emit(Entry::Note(note));
     }
-    let mut lines = Lines::new(file, encoding);
-    let (mut start, mut is_json) = (Vec::new(), None);
-    while is_json.is_none()
-        && start.len() < MAX_OPENING_LINES
-        && let Some(line) = lines.next().transpose()?
-    {
-        if line.is_too_long()
-            || !(cells::trim(&line.text).is_empty()
-                || comments::whole(&line.text) == Likelihood::Sure)
-        {
-            is_json = Some(json::starts(&line.text));
+    let starts_as_json = starts_as_json(Lines::new(&mut file, encoding))?;
+    let is_json = starts_as_json == Some(true);
+    ensure!(
+        starts_as_json != Some(false) || (options.array.is_none() && options.keys.is_none()),
+        "--array and --keys are for JSON, and this is a table"
+    );
+    file.rewind()?;
+    if options.format.or(is_json.then_some(Format::Jsonl)).or(named) != Some(Format::Jsonl) {
+        return Ok(table::read(Lines::new(file, encoding), sink)?);
+    }
+    let path = outline::path_to_rows(Lines::new(&mut file, encoding), sink)?;
+    file.rewind()?;
+    Ok(json::read(Lines::new(file, encoding), &path, sink)?)
+}
+
+/// `None` if the file starts with nothing but empty lines and comments.
+fn starts_as_json(lines: Lines<impl Read>) -> anyhow::Result<Option<bool>> {
+    for line in lines.take(MAX_OPENING_LINES) {
+        let line = line?;
+        let is_filler =
+            cells::trim(&line.text).is_empty() || comments::whole(&line.text) == Likelihood::Sure;
+        if line.is_too_long() || !is_filler {
+            return Ok(Some(json::starts(&line.text)));
         }
-        start.push(line);
     }
-    let (lines, is_json) = (start.into_iter().map(Ok).chain(lines), is_json == Some(true));
-    match options.format.or(is_json.then_some(Format::Jsonl)).or(named) {
-        Some(Format::Jsonl) => Ok(json::read(lines, &mut sink)?),
-        _ => Ok(table::read(lines, &mut sink)?),
-    }
+    Ok(None)
 }

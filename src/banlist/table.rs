@@ -1,15 +1,16 @@
 //! Reads a table: the header, then the cells of each row.
 
 use super::cells::{self, Cell};
-use super::columns::{Column, NAMES, Role};
+use super::columns::{Column, LEFT_OUT, NAMES, Role, numbered};
 use super::comments::{self, Comments, Likelihood};
 use super::entry::Entry;
 use super::fault::{Fault, quote};
-use super::layout::{self, Header, Layout};
+use super::layout::{self, Layout};
 use super::options::Options;
-use super::record::{Record, Sink};
+use super::record::{LeftOut, Record};
+use super::sink::Sink;
 use super::text::{Line, MAX_ROW_BYTES};
-use super::{delimited, escape};
+use super::{delimited, escape, formulas};
 
 /// How much of a file's start is searched for its header.
 const START_BYTES: usize = MAX_ROW_BYTES;
@@ -17,7 +18,10 @@ const START_BYTES: usize = MAX_ROW_BYTES;
 struct Table<'a> {
     options: &'a Options,
     delimiter: char,
+    /// The name of each column.
     header: Vec<String>,
+    /// The filled cells of a row that repeats the header, as where files were joined.
+    repeated_header: Vec<String>,
     roles: Vec<Role>,
     has_export_header: bool,
     rows_read: u64,
@@ -40,7 +44,8 @@ pub(super) fn read(
     }
     let filled: Vec<Line> = start.iter().filter(|it| !layout::is_blank(it)).cloned().collect();
     if filled.is_empty() {
-        return Err(Fault::new(1, "the file is empty"));
+        sink.emit(Entry::Empty);
+        return Ok(());
     }
     let layout = layout::find(&filled, sink.options)?;
     let mut lines = start.into_iter().map(Ok).chain(lines);
@@ -56,37 +61,52 @@ pub(super) fn read(
 impl<'a> Table<'a> {
     /// Reads up to the end of the header.
     fn open(
-        Layout { delimiter, header }: Layout,
+        Layout { delimiter, header, columns }: Layout,
         lines: &mut impl Iterator<Item = Result<Line, Fault>>,
         sink: &mut Sink<'a>,
     ) -> Result<Self, Fault> {
         let options = sink.options;
-        let (number, header) = match header {
-            Header::Absent(columns) => (1, columns),
-            Header::AtLine(number) => loop {
-                let line = lines.next().ok_or_else(|| Fault::new(number, "is missing"))??;
-                if line.number == number {
-                    let header = delimited::split(line, delimiter, lines)?;
-                    break (number, header.iter().map(|it| cells::trim(it).to_owned()).collect());
-                } else if layout::is_blank(&line) {
-                    continue;
-                }
-                sink.emit(match layout::is_comment(&line, options) {
-                    true => Entry::Comment,
-                    false => Entry::Note(format!(
-                        "line {}: skipped, as it is above the header",
-                        line.number
-                    )),
-                });
-            },
+        let written = match header {
+            Some(number) => read_header(number, delimiter, lines, sink)?,
+            None => Vec::new(),
         };
-        let roles = options.headings.roles(&header).map_err(|cause| Fault::new(number, cause))?;
+        let mut repeated_header: Vec<String> =
+            written.iter().filter(|it| !it.is_empty()).cloned().collect();
+        if let (Some(number), Some(_)) = (header, &columns) {
+            let text = quote(&written.join(&delimiter.to_string()));
+            sink.emit(Entry::Note(format!("line {number}: skipped, as it is a header: {text}")));
+            // A list of names may hold the name `user`.
+            if written.len() == 1 && !options.skip_header {
+                repeated_header.clear();
+            }
+        } else if header.is_none() && options.headings.columns.is_empty() {
+            repeated_header.clone_from(columns.as_ref().unwrap_or(&written));
+        }
+        let (number, is_named) = (header.unwrap_or(1), columns.is_some());
+        let mut header = columns.unwrap_or_else(|| written.clone());
+        let roles = options.headings.roles(&header, &options.selection);
+        let roles = roles.map_err(|cause| Fault::new(number, cause))?;
+        for (at, name) in header.iter_mut().enumerate().filter(|it| is_named && it.1 == LEFT_OUT) {
+            *name = written
+                .get(at)
+                .filter(|it| !it.is_empty())
+                .cloned()
+                .unwrap_or_else(|| numbered(at));
+        }
         let has_export_header = roles
             .iter()
             .take(NAMES.len())
             .map(|it| it.column().map(Column::name))
             .eq(NAMES.map(Some));
-        Ok(Self { options, delimiter, header, roles, has_export_header, rows_read: 0 })
+        Ok(Self {
+            options,
+            delimiter,
+            header,
+            repeated_header,
+            roles,
+            has_export_header,
+            rows_read: 0,
+        })
     }
 
     fn read_row(
@@ -103,6 +123,7 @@ impl<'a> Table<'a> {
             sink.emit(Entry::Comment);
             return Ok(());
         }
+        let uncalculated = line.uncalculated.clone();
         let mut row = delimited::split(line, self.delimiter, lines)?;
         let first = row.iter().map(|cell| cells::trim(cell)).find(|cell| !cell.is_empty());
         let Some(first) = first.map(str::to_owned) else { return Ok(()) };
@@ -110,12 +131,16 @@ impl<'a> Table<'a> {
             sink.emit(Entry::Note(format!("line {number}: skipped, as it is a header")));
             return Ok(());
         }
-        let is_exported = may_be_exported && self.options.comments.is_none() && is_exported(&row);
+        let is_from_program = may_be_exported && is_exported(&row);
+        let is_exported = is_from_program && self.options.comments.is_none();
         let likelihood = match (marked, self.marked(&row[0])) {
-            (Likelihood::No, Likelihood::No) => comments::total(&row, self.rows_read),
+            (Likelihood::No, Likelihood::No) => {
+                comments::total(&row, self.delimiter, self.rows_read)
+            }
             (Likelihood::No, quoted) => quoted,
             (marked, _) => marked,
         };
+        self.join_last_words(&mut row);
         let record = match likelihood.decided_by(self.options.comments) {
             Likelihood::No if is_exported => self.record(&row),
             _ if is_exported => {
@@ -134,14 +159,36 @@ impl<'a> Table<'a> {
             Likelihood::No => self.cut_comment(&mut row, sink).and_then(|()| self.record(&row)),
         };
         self.rows_read += 1;
-        sink.record(number, record);
+        let Options { selection, headings, .. } = self.options;
+        let is_condition =
+            |at: usize| self.header.get(at).is_some_and(|it| selection.names(it, headings));
+        let record =
+            formulas::refuse_uncalculated(number, &row, &uncalculated, &self.roles, is_condition)
+                .and(record);
+        let values =
+            row.iter().map(|it| escape::unescape(it).unwrap_or(it)).chain(std::iter::repeat(""));
+        if record.is_err() || sink.chooses(self.header.iter().map(String::as_str).zip(values)) {
+            sink.record(number, record.map(|it| Record { is_from_program, ..it }));
+        }
         Ok(())
+    }
+
+    /// Between spaces, a reason or a comment at the end of a row may have several words.
+    fn join_last_words(&self, row: &mut Vec<String>) {
+        let last = self.roles.len().saturating_sub(1);
+        let has_comment = row.get(last + 1).is_some_and(|it| comments::whole(it) != Likelihood::No);
+        if self.delimiter == ' '
+            && (has_comment || self.roles.last() == Some(&Role::Read(Column::Reason)))
+        {
+            delimited::join_from(row, last);
+        }
     }
 
     /// Whether a line, or its first cell, starts as a comment does.
     fn marked(&self, text: &str) -> Likelihood {
         let text = cells::trim(text);
         let likelihood = match (text.strip_prefix(self.delimiter), comments::whole(text)) {
+            _ if comments::is_decoration(text) => Likelihood::Sure,
             // Between semicolons, `; lobby` is also a row whose first cell is empty.
             (Some(rest), Likelihood::Sure) if rest.starts_with(' ') && !rest.contains(';') => {
                 Likelihood::Maybe
@@ -161,19 +208,9 @@ impl<'a> Table<'a> {
         likelihood.decided_by(self.options.comments)
     }
 
-    /// A header comes again where files were joined. With `--columns`, only the first row can be
-    /// one, since a list of names may hold the name `user`.
     fn is_header(&self, row: &[String]) -> bool {
-        if self.options.headings.columns.is_empty() {
-            let filled = row.iter().map(|cell| cells::trim(cell)).filter(|cell| !cell.is_empty());
-            return filled.eq(self.header.iter().filter(|name| !name.is_empty()));
-        }
-        let names_its_column = |(role, cell): (&Role, &String)| {
-            role.column().is_none_or(|it| Column::named(cell).map(Column::name) == Some(it.name()))
-        };
-        self.rows_read == 0
-            && row.len() == self.roles.len()
-            && self.roles.iter().zip(row).all(names_its_column)
+        let filled = row.iter().map(|cell| cells::trim(cell)).filter(|cell| !cell.is_empty());
+        filled.eq(&self.repeated_header)
     }
 
     /// Removes a comment that follows a value. Free text is taken as it is.
@@ -211,18 +248,20 @@ impl<'a> Table<'a> {
             return Err(format!("has only {} of the {} cells", row.len(), self.header.len()));
         }
         let mut record = Record::default();
+        record.empty.extend(self.roles.iter().skip(row.len()).filter_map(Role::column));
         for (index, raw) in row.iter().enumerate() {
             let text = cells::trim(raw);
             let cell = || match escape::unescape(raw) {
-                Some(exact) => Cell::Exact(exact.into()),
+                Some(exact) => Cell::Escaped(exact.into()),
                 None => Cell::Typed(text.into()),
             };
             match self.roles.get(index).unwrap_or(&Role::Unnamed) {
-                _ if text.is_empty() => {}
+                role if text.is_empty() => record.empty.extend(role.column()),
                 &Role::Read(column) => record.cells.push((column, cell())),
                 Role::Id(provider) => record.ids.push((provider.clone(), cell())),
-                Role::Ignored { may_hold } => {
-                    record.left_out.extend(may_hold.map(|it| (it, self.header[index].clone())));
+                &Role::Ignored { may_hold } => {
+                    let heading = self.header[index].clone();
+                    record.left_out.push(LeftOut { heading, text: text.into(), may_hold });
                 }
                 Role::Unnamed => {
                     return Err(format!(
@@ -236,6 +275,29 @@ impl<'a> Table<'a> {
             }
         }
         Ok(record)
+    }
+}
+
+/// The cells of the header at this line. What stands above it is reported.
+fn read_header(
+    number: u64,
+    delimiter: char,
+    lines: &mut impl Iterator<Item = Result<Line, Fault>>,
+    sink: &mut Sink,
+) -> Result<Vec<String>, Fault> {
+    loop {
+        let line = lines.next().ok_or_else(|| Fault::new(number, "is missing"))??;
+        if line.number == number {
+            let header = delimited::split(line, delimiter, lines)?;
+            return Ok(header.iter().map(|it| cells::trim(it).to_owned()).collect());
+        } else if layout::is_blank(&line) {
+            continue;
+        } else if layout::is_comment(&line, sink.options) {
+            sink.emit(Entry::Comment);
+        } else {
+            let note = format!("line {}: skipped, as it is above the header", line.number);
+            sink.emit(Entry::Note(note));
+        }
     }
 }
 

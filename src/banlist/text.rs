@@ -14,6 +14,8 @@ pub(super) struct Line {
     pub number: u64,
     /// With its line end, which may be LF, CRLF or CR.
     pub text: String,
+    /// In a workbook, the columns whose cell is a formula that may never have been calculated.
+    pub uncalculated: Vec<usize>,
 }
 
 impl Line {
@@ -83,7 +85,7 @@ impl<R: Read> Lines<R> {
             }
             self.used += length;
             self.is_inside_line = !text.ends_with(['\r', '\n']);
-            return Ok(Some(Line { number, text: text.into() }));
+            return Ok(Some(Line { number, text: text.into(), uncalculated: Vec::new() }));
         }
     }
 

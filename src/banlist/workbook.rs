@@ -4,13 +4,15 @@ use std::collections::{BTreeMap, HashMap};
 use std::io::{self, Read, Seek};
 
 use anyhow::{anyhow, bail, ensure};
-use calamine::{Cell, DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
+use calamine::{
+    DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxCellFormulaMetadataRecord, XlsxError,
+};
 
 use super::entry::Entry;
 use super::fault::{Fault, quote};
-use super::record::Sink;
-use super::table;
+use super::sink::Sink;
 use super::text::{Line, MAX_ROW_BYTES};
+use super::{formulas, table};
 
 const MAX_PARTS: usize = 10_000;
 const MAX_UNPACKED_BYTES: u64 = 256 << 20;
@@ -26,6 +28,7 @@ const ROUNDED_FROM: f64 = 1e15;
 const DAMAGED: &str = "this is not an .xlsx workbook, or it is damaged: save the sheet as CSV";
 
 pub(super) fn read(mut file: impl Read + Seek, sink: &mut Sink) -> anyhow::Result<()> {
+    ensure!(sink.options.delimiter.is_none(), "a workbook has no delimiter: leave --delimiter out");
     check_unpacked_size(&mut file)?;
     file.rewind()?;
     let mut workbook = Xlsx::new(file).map_err(damaged)?;
@@ -36,7 +39,8 @@ pub(super) fn read(mut file: impl Read + Seek, sink: &mut Sink) -> anyhow::Resul
     let merged = workbook.merge_cells_by_sheet_name(&sheet).map_err(damaged)?;
     let mut cells = workbook.worksheet_cells_reader(&sheet).map_err(damaged)?;
     let mut rows = Rows {
-        cells: std::iter::from_fn(|| cells.next_cell().transpose()).peekable(),
+        cells: std::iter::from_fn(|| cells.next_cell_with_formula_metadata().transpose())
+            .peekable(),
         merged_down_to: merged.iter().map(|area| (area.start, area.end.0)).collect(),
         carried: BTreeMap::new(),
         width: sink.options.headings.columns.len(),
@@ -129,15 +133,21 @@ struct Rows<C: Iterator> {
     number: u64,
 }
 
-impl<'a, C: Iterator<Item = Result<Cell<DataRef<'a>>, XlsxError>>> Rows<C> {
+impl<'a, C: Iterator<Item = Result<XlsxCellFormulaMetadataRecord<'a>, XlsxError>>> Rows<C> {
     fn next_line(&mut self) -> Result<Option<Line>, Fault> {
         let (mut texts, mut bytes) = (BTreeMap::new(), 0);
-        let mut row = None;
+        let (mut row, mut uncalculated) = (None, Vec::new());
         while let Some(cell) = self.cells.next_if(|cell| {
-            cell.as_ref().map_or(true, |cell| row.is_none_or(|row| cell.get_position().0 == row))
+            cell.as_ref().map_or(true, |cell| row.is_none_or(|row| cell.pos.0 == row))
         }) {
             let cell = cell.map_err(|it| Fault::new(self.number + 1, damaged(it).to_string()))?;
-            let (position, text) = (cell.get_position(), text_of(cell.get_value()));
+            let (position, mut text) = (cell.pos, text_of(&cell.value));
+            if cell.formula.is_some() && formulas::may_be_uncalculated(&cell.value) {
+                uncalculated.push(position.1 as usize);
+                if text.is_empty() {
+                    text = formulas::UNCALCULATED.into();
+                }
+            }
             if text.is_empty() {
                 continue;
             }
@@ -162,7 +172,11 @@ impl<'a, C: Iterator<Item = Result<Cell<DataRef<'a>>, XlsxError>>> Rows<C> {
         self.width = self.width.max(texts.keys().last().map_or(0, |&last| last as usize + 1));
         let cells =
             (0..self.width as u32).map(|at| texts.remove(&at).map(quoted).unwrap_or_default());
-        Ok(Some(Line { number: self.number, text: cells.collect::<Vec<_>>().join(",") }))
+        Ok(Some(Line {
+            number: self.number,
+            text: cells.collect::<Vec<_>>().join(","),
+            uncalculated,
+        }))
     }
 }
 

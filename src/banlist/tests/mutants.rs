@@ -15,7 +15,7 @@ const WORKBOOK: &[u8] = include_bytes!("../../../tests/gateway/transfer/fixtures
 const FLAGS: &str = "--privileges join --duration 1h --timezone +08:00";
 
 /// With the flags that each needs.
-const SAMPLES: [(&[u8], &str); 12] = [
+const SAMPLES: [(&[u8], &str); 18] = [
     (include_bytes!("../../../tests/gateway/transfer/fixtures/export-0.1.0.csv"), ""),
     (include_bytes!("../../../tests/gateway/transfer/fixtures/export-0.1.0.jsonl"), ""),
     (b"Bans\n\nuid;cname;duration;expires_at\n-5;a;7 days;\n=\"007\";\"b\"\"\";;31.01.2090 6:00 PM\nTotal: 2\n", ""),
@@ -24,6 +24,12 @@ const SAMPLES: [(&[u8], &str); 12] = [
     (b"Player,reason,ExpireTime\nM\xfcller,\xfcber,3789000000\n", "--map Player=user"),
     (b"user,reason\n\xd5\xc5\xc8\xfd,\xb7\xa2\xcb\xcd\xc0\xac\xbb\xf8\n", ""),
     (b"\xff\xfeu\0s\0e\0r\0\r\0\n\x001\0 \0#\0 \0a\0", ""),
+    (b"Name,Since,Length,Status\nkite77,2021-01-22 16:53,5 days,banned\n2 rows\n", ""),
+    (b"banid 0 STEAM_0:1:5\nbanid  0 \"STEAM_0:1:6\" // a\n", "--delimiter space --columns -,-,user"),
+    (b"76561190000000001:0\n76561190000000002:0\n", "--columns user"),
+    (b"user,start,action\na,1611334422,ban\nb,2021-01-22,kick\n", "--where action=ban"),
+    (br#"{"n":1,"a":{"ban_list":[{"user":"a "},null],"tags":["b"]}}"#, "--skip-unreadable"),
+    (br#"{"kite77":{"reason":"spam"},"b":null}"#, "--keys user"),
     (b"[1001,\n\"b\"]", "--columns user"),
     (br#"{"status":"success","rules":[{"id":1,"uid":0,"cname":"a","ip":"","ts":"2090-01-09T07:23:06.000Z","privileges":["join_channel"]}]}"#, ""),
     (br#"{"Code":0,"Message":"ok","Data":{"RuleList":[{"RuleType":4,"IP":"","RoomId":"a","UserId":"b","DisabledPrivilegeList":[1,2],"ExpireTime":3789000000}]}}"#, ""),
@@ -47,8 +53,8 @@ fn check(file: &[u8], options: &Options) -> bool {
                 has_rule = true;
             }
             Entry::Skipped(fault) | Entry::Invalid(fault) => is_printable(fault.cause),
-            Entry::Note(note) => is_printable(note),
-            Entry::Comment => {}
+            Entry::Note(note) | Entry::Warning(note) => is_printable(note),
+            Entry::Comment | Entry::NotChosen | Entry::Empty => {}
         }
     }
     has_rule

@@ -30,8 +30,14 @@ pub(in crate::cli) struct StoredRule {
     pub reason: Option<String>,
     pub actor: Option<String>,
     pub metadata: Box<RawValue>,
+    pub lifted: Option<Lift>,
     /// By provider name.
     pub enforcement: BTreeMap<String, Enforcement>,
+}
+
+#[derive(Deserialize)]
+pub(in crate::cli) struct Lift {
+    pub reason: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -55,10 +61,16 @@ pub(in crate::cli) struct Outcome {
     pub error: Option<Problem>,
 }
 
-#[derive(Deserialize)]
+#[derive(Debug, Deserialize)]
 pub(in crate::cli) struct Problem {
     pub code: String,
     pub detail: String,
+}
+
+impl Problem {
+    pub fn is_protected_target(&self) -> bool {
+        self.code == "protected_target"
+    }
 }
 
 #[derive(Deserialize)]

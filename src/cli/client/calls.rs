@@ -6,17 +6,19 @@ use anyhow::{Context, ensure};
 use reqwest::header::CONTENT_TYPE;
 use reqwest::{Method, RequestBuilder};
 use serde::Serialize;
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::value::RawValue;
 use serde_json::{Value, json};
 use uuid::Uuid;
 
-use super::answers::{Change, Event, Outcome, Page, Preview, StoredRule};
-use super::connection::{Client, NotFound};
+use super::answers::{Change, Event, Outcome, Page, Preview, Problem, StoredRule};
+use super::connection::{Client, NotFound, Refused};
 use crate::rule::{Attribution, Draft, Metadata, Status, TargetParts, Term};
 use crate::time;
 
 const PAGE_SIZE: usize = 1000;
+/// The gateway commits concurrent changes together. This leaves most of its queue to other callers.
+pub(in crate::cli) const CALLS_AT_ONCE: usize = 64;
 
 /// An answer as the gateway wrote it.
 pub(in crate::cli) type Json = Box<RawValue>;
@@ -113,6 +115,23 @@ impl Client {
         let request = self.request(Method::POST, path).json(body);
         let request = request.header("Idempotency-Key", Uuid::new_v4().to_string());
         self.send(waiting(request, wait_seconds)).await
+    }
+
+    pub async fn rule(&self, id: Uuid) -> anyhow::Result<StoredRule> {
+        self.send(self.request(Method::GET, &format!("/v1/rules/{id}"))).await
+    }
+
+    /// Changes a rule, or returns why the gateway will not.
+    pub async fn change(
+        &self,
+        id: Uuid,
+        fields: &impl Serialize,
+    ) -> anyhow::Result<Option<Problem>> {
+        let request = self.request(Method::PATCH, &format!("/v1/rules/{id}")).json(fields);
+        match self.send::<IgnoredAny>(request).await {
+            Ok(_) => Ok(None),
+            Err(error) => error.downcast::<Refused>().map(|refused| Some(refused.problem)),
+        }
     }
 
     pub async fn lift(&self, id: Uuid, by: &Attribution, wait_seconds: u8) -> anyhow::Result<Json> {

@@ -81,11 +81,20 @@ pub(in crate::cli) struct Client {
 #[error("{0}")]
 pub(super) struct NotFound(String);
 
+/// The gateway will not do this one thing, which says nothing about other requests.
+#[derive(Debug, thiserror::Error)]
+#[error("{cause}")]
+pub(super) struct Refused {
+    cause: String,
+    pub problem: Problem,
+}
+
 /// Why one try failed.
 enum Setback {
     Passing { cause: String, retry_after: Option<Duration> },
     Final(String),
     NotFound(String),
+    Refused(Refused),
 }
 
 impl Client {
@@ -111,6 +120,7 @@ impl Client {
                     tokio::time::sleep(wait).await;
                     tries += 1;
                 }
+                Err(Setback::Refused(refused)) => bail!(refused),
                 Err(Setback::NotFound(cause)) => bail!(NotFound(cause)),
                 Err(Setback::Passing { cause, .. } | Setback::Final(cause)) => bail!(cause),
             }
@@ -130,7 +140,8 @@ impl Client {
             return Ok(answer);
         }
         let is_passing = matches!(status.as_u16(), 408 | 429 | 502..=504);
-        let cause = match (status, serde_json::from_slice::<Problem>(&body)) {
+        let problem = serde_json::from_slice::<Problem>(&body);
+        let cause = match (status, &problem) {
             (StatusCode::UNAUTHORIZED, _) => "the gateway does not know this API key".into(),
             (_, Ok(problem)) => {
                 format!("the gateway answered {status}: {}", printable(&problem.detail))
@@ -138,6 +149,9 @@ impl Client {
             _ if is_passing => format!("the gateway answered {status}"),
             _ => format!("{} answered {status}, unlike a gateway: check --url", self.base),
         };
+        if let (409 | 422, Ok(problem)) = (status.as_u16(), problem) {
+            return Err(Setback::Refused(Refused { cause, problem }));
+        }
         Err(match is_passing {
             true => Setback::Passing { cause, retry_after: retry_after.map(Duration::from_secs) },
             false if status == StatusCode::NOT_FOUND => Setback::NotFound(cause),

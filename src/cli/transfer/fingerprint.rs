@@ -28,7 +28,7 @@ pub(super) fn fingerprint(draft: &Draft) -> Fingerprint {
 }
 
 /// The last digit of a fraction can move each time that JSON is parsed.
-fn round_fractions(value: &mut Value) {
+pub(super) fn round_fractions(value: &mut Value) {
     match value {
         Value::Number(number) if number.is_f64() => {
             *value = format!("{:.12e}", number.as_f64().unwrap_or_default()).into();

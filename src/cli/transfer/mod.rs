@@ -3,9 +3,12 @@
 //! Both are plain clients of the API, so a list passes the same keys, checks and audit trail as any
 //! other caller. The files themselves are the job of [`crate::banlist`].
 
+mod advice;
+mod batches;
 mod check;
 mod create;
 mod export;
+mod feed;
 mod fingerprint;
 mod import;
 mod ledger;

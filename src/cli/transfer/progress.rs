@@ -11,3 +11,8 @@ pub(super) fn progress(doing: &'static str, total: Option<u64>) -> ProgressBar {
     let style = ProgressStyle::with_template(template).unwrap_or_else(|_| bar.style());
     bar.with_style(style).with_message(doing).with_finish(ProgressFinish::AndClear)
 }
+
+/// A dry run has no bar, since its output would run through it.
+pub(super) fn progress_unless(dry_run: bool, doing: &'static str, total: u64) -> ProgressBar {
+    if dry_run { ProgressBar::hidden() } else { progress(doing, Some(total)) }
+}

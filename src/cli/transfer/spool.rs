@@ -26,6 +26,12 @@ pub(super) struct Row {
 }
 
 impl Row {
+    pub fn new(line: u64, draft: &Draft) -> serde_json::Result<Self> {
+        let expires_at = if let Term::Until(at) = draft.term { Some(at) } else { None };
+        let (fingerprint, request) = (fingerprint(draft), to_raw_value(&new_rule(draft))?);
+        Ok(Self { line, fingerprint, expires_at, request })
+    }
+
     pub fn has_passed(&self) -> bool {
         self.expires_at.is_some_and(|at| at <= chrono::Utc::now())
     }
@@ -46,9 +52,9 @@ impl Spool {
     }
 
     pub fn push(&mut self, line: u64, draft: &Draft) -> io::Result<()> {
-        let expires_at = if let Term::Until(at) = draft.term { Some(at) } else { None };
-        let (fingerprint, request) = (fingerprint(draft), to_raw_value(&new_rule(draft))?);
-        serde_json::to_writer(&mut self.rows, &Row { line, fingerprint, expires_at, request })?;
+        let row = Row::new(line, draft)?;
+        let fingerprint = row.fingerprint;
+        serde_json::to_writer(&mut self.rows, &row)?;
         self.rows.write_all(b"\n")?;
         let partition = &mut self.partitions[fingerprint as usize % PARTITIONS];
         partition.write_all(&fingerprint.to_le_bytes())?;

@@ -3,10 +3,13 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
+use crate::cli::client::Problem;
 use crate::cli::terminal::printable;
 
 #[derive(Default)]
 pub(super) struct Summary {
+    pub is_dry_run: bool,
+    pub is_undo: bool,
     pub rows: u64,
     /// Created, or lifted by an undo.
     pub done: u64,
@@ -18,10 +21,24 @@ pub(super) struct Summary {
     pub changed: u64,
     /// For an undo.
     pub unmatched: u64,
+    /// For a feed: their rules got a new end, and nothing else.
+    pub renewed: u64,
+    /// For a feed: their rules were changed in some other way.
+    pub updated: u64,
+    /// For a feed: a person has lifted their rules.
+    pub pardoned: u64,
+    /// The rules that a feed has lifted, since their rows have gone.
+    pub dropped: u64,
+    /// The rules that a feed would have lifted, had every row been readable.
+    pub spared: u64,
     pub repeated: u64,
+    pub not_chosen: u64,
     pub skipped: u64,
+    pub unreadable: u64,
     pub refused: u64,
     pub comments: u64,
+    /// What the reader doubts about the rules as a whole.
+    pub doubts: Vec<String>,
     pub protected: Occurrences,
     /// By provider, with the reason for the first of them.
     pub unsupported: BTreeMap<String, (Occurrences, String)>,
@@ -48,24 +65,45 @@ impl fmt::Display for Occurrences {
 }
 
 impl Summary {
-    /// `done` is the word for what was done, like "created".
-    pub fn text(&self, done: &str) -> String {
+    /// Counts and reports a row that the gateway has refused.
+    pub fn refuse(&mut self, line: u64, problem: &Problem) {
+        self.refused += 1;
+        eprintln!("line {line}: {}", printable(&format!("{} ({})", problem.detail, problem.code)));
+        if problem.is_protected_target() {
+            self.protected.add(line);
+        }
+    }
+
+    pub fn text(&self) -> String {
+        let [created, renewed, updated, lifted] = match self.is_dry_run {
+            true => ["to create", "to renew", "to update", "to lift"],
+            false => ["created", "renewed", "updated", "lifted"],
+        };
+        let done = if self.is_undo { lifted } else { created };
         let rows = if self.rows == 1 { "row" } else { "rows" };
         let mut text = format!("{} {rows}: {} {done}", self.rows, self.done);
         let others = [
+            (self.renewed, renewed),
+            (self.updated, updated),
             (self.present, "already there"),
+            (self.pardoned, "left lifted"),
             (self.lifted, "lifted since"),
             (self.expired, "expired since"),
             (self.past, "with an end in the past"),
             (self.changed, "changed since and left in force"),
             (self.unmatched, "without an active rule"),
             (self.repeated, "repeated in the file"),
+            (self.not_chosen, "left out by --where"),
             (self.skipped, "skipped"),
+            (self.unreadable, "skipped as unreadable"),
             (self.refused, "refused"),
         ];
         let others = others.into_iter().filter(|(count, _)| *count > 0);
         text.extend(others.map(|(count, what)| format!(", {count} {what}")));
         text.push('.');
+        if self.dropped > 0 {
+            text.push_str(&format!(" No longer listed: {} {lifted}.", self.dropped));
+        }
         match self.comments {
             0 => {}
             1 => text.push_str(" 1 comment was left out."),
@@ -80,11 +118,17 @@ impl Summary {
         text + "\n"
     }
 
-    /// A line for each kind of row that will not be enforced everywhere.
+    /// A line for each kind of row that may not be enforced as it was meant.
     pub fn warnings(&self) -> String {
-        let mut text = String::new();
+        let mut text: String = self.doubts.iter().map(|doubt| format!("{doubt}\n")).collect();
+        if self.spared > 0 {
+            let count = self.spared;
+            text += &format!(
+                "Rules without a row that stay, since some rows were unreadable: {count}.\n"
+            );
+        }
         if self.protected.count > 0 {
-            text = format!("Rows with a protected target: {}.\n", self.protected);
+            text += &format!("Rows with a protected target: {}.\n", self.protected);
         }
         for (provider, (rows, cause)) in &self.unsupported {
             text += &printable(&format!("Rows that {provider} cannot express: {rows} ({cause})."));

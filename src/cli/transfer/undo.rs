@@ -6,18 +6,15 @@ use std::io::Write;
 
 use futures_util::future::try_join_all;
 use futures_util::{StreamExt, TryStreamExt, stream};
-use indicatif::ProgressBar;
 
 use super::ledger::Ledger;
-use super::progress::progress;
+use super::progress::progress_unless;
 use super::spool::Rows;
 use super::summary::Summary;
-use crate::cli::client::Client;
+use crate::cli::client::{CALLS_AT_ONCE, Client};
 use crate::cli::terminal::printable_json;
 use crate::rule::{Attribution, Status};
 
-/// The gateway commits concurrent changes together. This leaves most of its queue to other callers.
-const LIFTS_AT_ONCE: usize = 64;
 const REASON: &str = "import undone";
 
 pub(super) async fn undo(
@@ -28,8 +25,7 @@ pub(super) async fn undo(
     dry_run: bool,
     summary: &mut Summary,
 ) -> anyhow::Result<()> {
-    let bar =
-        if dry_run { ProgressBar::hidden() } else { progress("Lifting", Some(rows.distinct)) };
+    let bar = progress_unless(dry_run, "Lifting", rows.distinct);
     let by = &Attribution { actor, reason: Some(REASON.into()) };
     let lifts = stream::iter(bar.wrap_iter(rows.read())).map(|row| async move {
         let row = row?;
@@ -39,7 +35,7 @@ pub(super) async fn undo(
         }
         anyhow::Ok((row, !ids.is_empty()))
     });
-    let mut lifts = std::pin::pin!(lifts.buffered(LIFTS_AT_ONCE));
+    let mut lifts = std::pin::pin!(lifts.buffered(CALLS_AT_ONCE));
     while let Some((row, is_matched)) = lifts.try_next().await? {
         if is_matched {
             summary.done += 1;

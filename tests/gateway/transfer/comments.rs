@@ -56,3 +56,19 @@ async fn an_export_that_was_edited_can_have_comments_too() {
     assert_eq!(targets(&content, &["--comments", "all"]).await, ["2"]);
     read(format!("{header}\n#1,,,join,7d,,,,,\n"), &[]).await.fails_with(&["--comments"]);
 }
+
+#[tokio::test]
+async fn a_count_in_other_words_is_a_total_or_a_stop() {
+    for total in
+        ["2 rows", "2 rows in set (0.00 sec)", "2 banned users", "Number of bans: 2", "共2条"]
+    {
+        assert_eq!(targets(format!("user\na\nb\n{total}\n"), &[]).await, ["a", "b"], "{total}");
+    }
+    assert_eq!(targets(" user \n------\n a\n b\n(2 rows)\n", &[]).await, ["a", "b"]);
+    assert_eq!(targets("```csv\n| user |\n|---|\n| a |\n```\n", &[]).await, ["a"]);
+    for total in ["3 rows", "2 Zeilen"] {
+        let run = read_for_good(format!("user\na\nb\n{total}\n"), &[]).await;
+        run.fails_with(&["line 4", "--comments all"]);
+    }
+    assert_eq!(targets("user,reason\n50 Cent,a\n1,names\n", &[]).await, ["50 Cent", "1"]);
+}

@@ -21,12 +21,14 @@ struct ProxyState {
     loses: fn(usize) -> bool,
     /// When each batch came, and its size.
     batches: Mutex<Vec<(Instant, usize)>>,
+    /// What it answers to the next request for the list of rules.
+    stale_rules: Mutex<Option<String>>,
 }
 
 impl Proxy {
     fn start(api: &Api, loses: fn(usize) -> bool) -> Self {
-        let state =
-            web::Data::new(ProxyState { api: api.clone(), loses, batches: Mutex::default() });
+        let (batches, stale_rules) = Default::default();
+        let state = web::Data::new(ProxyState { api: api.clone(), loses, batches, stale_rules });
         let shared = state.clone();
         let server = HttpServer::new(move || {
             let app = actix_web::App::new().app_data(web::PayloadConfig::new(64 << 20));
@@ -43,6 +45,9 @@ impl Proxy {
         request: HttpRequest,
         body: web::Bytes,
     ) -> HttpResponse {
+        if let Some(page) = state.stale_rules.lock().take_if(|_| request.path() == "/v1/rules") {
+            return HttpResponse::Ok().body(page);
+        }
         let method = request.method().as_str().parse().unwrap();
         let mut call = state.api.request(method, &request.uri().to_string());
         let mut is_lost = false;
@@ -116,6 +121,36 @@ async fn an_import_that_was_cut_off_is_finished_by_the_next() {
     let said = import(&app, users(2100), FOR_GOOD).await.ok();
     assert_eq!(said, "2100 rows: 100 created, 2000 already there.\n");
     assert_eq!(app.database.count("rules").await, 2100);
+}
+
+#[tokio::test]
+async fn a_sync_that_was_cut_off_has_lifted_nothing_and_is_finished_by_the_next() {
+    let (app, flags) = (plain_app().await, ["--sync", "feed", "--allow-shrink", "--retries", "0"]);
+    let proxy = Proxy::start(&app, |batch| batch == 1);
+    proxy.import("user\ngone\n", &flags).await.ok();
+    proxy.import(&users(1001), &flags).await.fails_with(&["running it again", "503"]);
+    assert_eq!(active_users(&app).await.len(), 1001);
+
+    let said = proxy.import(&users(1001), &flags).await.ok();
+    assert_eq!(said, "1001 rows: 1 created, 1000 already there. No longer listed: 1 lifted.\n");
+    assert_eq!(app.database.count("rules").await, 1002);
+}
+
+#[tokio::test]
+async fn a_rule_that_ends_during_a_sync_is_banned_again_only_if_it_expired() {
+    let app = plain_app().await;
+    let list = "user,duration\nexpired,1d\npardoned,1d\n";
+    import(&app, list, &[FOR_GOOD, &["--sync", "feed"]].concat()).await.ok();
+    let proxy = Proxy::start(&app, |_| false);
+    *proxy.state.stale_rules.lock() = Some(app.get("/v1/rules").await.text);
+    let rules = app.all("/v1/rules?limit=2").await;
+    app.lift(&rules[0]).await;
+    app.change(&rules[1], json!({"duration": "1s"})).await;
+    eventually("it expires", async || active_users(&app).await.is_empty()).await;
+
+    let said = proxy.import(list, &["--sync", "feed"]).await.ok();
+    assert_eq!(said, "2 rows: 1 created, 1 left lifted.\n");
+    assert_eq!(active_users(&app).await, ["expired"]);
 }
 
 #[tokio::test]

@@ -68,3 +68,44 @@ async fn leaving_a_column_out_widens_no_ban_unasked() {
         ["@lobby"]
     );
 }
+
+#[tokio::test]
+async fn a_first_row_that_looks_like_a_header_is_decided_by_a_flag() {
+    for (header, rows, columns) in [
+        ("Name,Note", "kite77,spam\n", "user,reason"),
+        ("Twitch Username", "kite\n", "user"),
+        ("SteamID64", "76561190000000001\n", "user"),
+        ("Culprit,Reason", "kite,spam\n", "user,reason"),
+        ("Kennung", "1001\n", "user"),
+        ("wer,seit", "kite,2021-01-22\n", "user,-"),
+        ("Wer,Warum", "kite77,spam\n", "user,reason"),
+    ] {
+        let (content, name) = (format!("{header}\n{rows}"), |row: &'static str| {
+            row.split([',', '\n']).next().unwrap()
+        });
+        let run = read_for_good(&content, &["--columns", columns]).await;
+        run.fails_with(&["line 1", "looks like a header", "--skip-header", "--no-header"]);
+        assert_eq!(targets(&content, &["--columns", columns, "--skip-header"]).await, [name(rows)]);
+        let kept = targets(&content, &["--columns", columns, "--no-header"]).await;
+        assert_eq!(kept, [name(header), name(rows)]);
+    }
+    let flags = ["--columns", "user", "--skip-header"];
+    read_for_good("Our list\nName\na\n", &flags).await.fails_with(&["line 2", "a header too"]);
+    assert_eq!(targets("Name\nnick\n", &flags).await, ["nick"]);
+    let joined = "# saved today\nName,Note\na,spam\nName,Note\nb,spam\n";
+    read_for_good(joined, &["--columns", "user,reason"]).await.fails_with(&["--skip-header"]);
+    assert_eq!(targets(joined, &["--columns", "user,reason", "--skip-header"]).await, ["a", "b"]);
+    assert_eq!(targets("user\na\n", &["--columns", "user", "--no-header"]).await, ["user", "a"]);
+}
+
+#[tokio::test]
+async fn a_first_row_like_the_others_is_a_ban() {
+    for (content, columns) in [
+        ("user1\nuser2\n", "user"),
+        ("kite,name\nheron,spam\n", "user,reason"),
+        ("kite,spam,moderator\nheron,spam,ann\n", "user,reason,actor"),
+        ("kite,permanent\nheron,5 days\n", "user,duration"),
+    ] {
+        assert_eq!(targets(content, &["--columns", columns]).await.len(), 2, "{content}");
+    }
+}

@@ -114,3 +114,54 @@ async fn bangates_own_pages_are_read_without_their_lifted_rules() {
     let said = read(app.get("/v1/rules?limit=1").await.text, &[]).await.err;
     assert!(said.contains("the list goes on"), "{said}");
 }
+
+#[tokio::test]
+async fn an_objects_only_array_of_rows_is_read() {
+    let rows = json!([{"user": "1"}, {"user": "2"}]);
+    for content in [
+        json!({"ban_list": rows}),
+        json!({"count": 2, "errors": [], "tags": ["a"], "metadata": {}, "ban_list": rows}),
+        json!({"result": {"entries": rows}}),
+        json!({"links": [{"href": "/"}], "data": rows}),
+    ] {
+        assert_eq!(targets(format!("{content:#}"), &[]).await, ["1", "2"], "{content}");
+    }
+    assert_eq!(targets(r#"{"ips": ["203.0.113.9"]}"#, &[]).await, ["[203.0.113.9]"]);
+    let beside = json!({"ban_list": rows, "room": "lobby"}).to_string();
+    read_for_good(beside, &[]).await.fails_with(&["\"room\" is beside the list"]);
+}
+
+#[tokio::test]
+async fn one_of_several_arrays_must_be_chosen() {
+    let admins: Value = (0..20_000).map(|user| json!({"user": user})).collect();
+    for (name, rows, expected) in [
+        ("ban_list", json!([{"user": "a"}]), &["a"][..]),
+        ("bans", json!([{"user": "a"}]), &["a"]),
+        ("ban_list", json!([]), &[]),
+    ] {
+        let content = json!({"admins": admins, name: rows}).to_string();
+        read_for_good(&content, &[]).await.fails_with(&["\"admins\"", name, "--array"]);
+        assert_eq!(targets(&content, &["--array", name]).await, expected);
+        read_for_good(&content, &["--array", "other"]).await.fails_with(&["must be one of", name]);
+    }
+}
+
+#[tokio::test]
+async fn the_keys_of_an_object_can_be_the_targets() {
+    let content = r#"{"kite77": {"reason": "spam"}, "user": {"user": "user"}, "wren": null}"#;
+    let rules = read_for_good(content, &["--keys", "user"]).await.rules();
+    assert_eq!(rules[0]["reason"], "spam");
+    assert_eq!(targets(content, &["--keys", "user"]).await, ["kite77", "user", "wren"]);
+
+    read_for_good("", &["--keys", "user"]).await.fails_with(&["the file is empty"]);
+    read_for_good("user\na\n", &["--keys", "user"]).await.fails_with(&["are for JSON"]);
+
+    let plain = r#"{"203.0.113.9": "scanner"}"#;
+    read_for_good(plain, &["--keys", "ip"]).await.fails_with(&["unknown column \"value\""]);
+    assert_eq!(targets(plain, &["--keys", "ip", "--map", "value=reason"]).await, ["[203.0.113.9]"]);
+
+    let many: serde_json::Map<_, _> = (0..30_000).map(|it| (format!("u{it}"), json!({}))).collect();
+    let nested = json!({"version": 1, "bans": many}).to_string();
+    assert_eq!(targets(nested, &["--keys", "user", "--array", "bans"]).await.len(), 30_000);
+    read_for_good(r#"{"bans": {}}"#, &["--keys", "user"]).await.fails_with(&["--array"]);
+}

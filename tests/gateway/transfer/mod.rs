@@ -1,15 +1,20 @@
 //! `bangate import` and `bangate export`, as the real program.
 
+mod choosing;
 mod comments;
 mod encodings;
+mod feeds;
 mod gateway;
 mod headers;
+mod hints;
 mod ids;
 mod json;
+mod names;
 mod ranges;
 mod reading;
 mod repeats;
 mod round_trip;
+mod starts;
 mod undo;
 mod workbooks;
 
@@ -41,6 +46,10 @@ async fn read(content: impl AsRef<[u8]>, flags: &[&str]) -> Run {
 /// An app without providers, where only the stored rules matter.
 async fn plain_app() -> TestApp {
     TestApp::setup().without("agora").without("zego").start().await
+}
+
+async fn active_users(app: &TestApp) -> Vec<Value> {
+    app.all("/v1/rules?status=active").await.iter().map(|it| it["target"]["user"].clone()).collect()
 }
 
 const FOR_GOOD: &[&str] = &["--privileges", "join", "--permanent"];

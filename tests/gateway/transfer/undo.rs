@@ -6,10 +6,6 @@ async fn undo(app: &TestApp, list: &str, flags: &[&str]) -> Run {
     import(app, list, &[&["--undo"], flags].concat()).await
 }
 
-async fn active_users(app: &TestApp) -> Vec<Value> {
-    app.all("/v1/rules?status=active").await.iter().map(|it| it["target"]["user"].clone()).collect()
-}
-
 #[tokio::test]
 async fn an_undo_frees_the_users_at_the_providers_and_keeps_other_bans_on_them() {
     let app = TestApp::start().await;

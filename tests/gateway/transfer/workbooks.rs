@@ -64,3 +64,16 @@ async fn a_workbook_that_unpacks_too_far_is_refused_even_if_it_declares_less() {
     }
     read_for_good(&swollen, IN_UTC).await.fails_with(&["it is damaged"]);
 }
+
+#[tokio::test]
+async fn a_formula_without_a_saved_value_is_refused_by_its_cell() {
+    let last_row = "<v>1002</v></c>";
+    let with_room = |cell: &str| altered(last_row, &format!("{last_row}<c r=\"B6\"{cell}</c>"));
+    for cell in ["><f>B4</f>", "><f>B4</f><v></v>", "><f>B4</f><v>0</v>", " t=\"str\"><f>B4</f>"] {
+        let run = read_for_good(with_room(cell), IN_UTC).await;
+        run.fails_with(&["line 6: the cell B6 is a formula with no saved value"]);
+    }
+    read_for_good(altered("<v>1002</v>", ""), IN_UTC).await.fails_with(&["the cell A6"]);
+    let saved_as_empty = with_room(" t=\"str\"><f>\"\"</f><v></v>");
+    assert_eq!(targets(saved_as_empty, IN_UTC).await[2], "1002");
+}
