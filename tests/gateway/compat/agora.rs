@@ -57,7 +57,7 @@ async fn agoras_own_example_bans_on_both_providers_and_can_be_listed_changed_and
         listed,
         json!({
             "id": id, "appid": AGORA_APP_ID, "uid": 589517928, "opid": id, "cname": "channel1", "ip": "",
-            "privileges": ["join_channel"],
+            "privileges": ["join_channel"], "reason": "",
             "ts": listed["ts"], "createAt": listed["createAt"], "updateAt": listed["updateAt"],
         })
     );
@@ -225,8 +225,8 @@ async fn a_reason_is_listed_back_as_it_was_sent() {
         call(&app, Method::POST, json!({"uid": 1, "reason": reason})).await.expect(200);
     }
     let listed = listing(&app).await;
-    let reasons: Vec<_> = listed.iter().map(|rule| rule.get("reason")).collect();
-    assert_eq!(reasons, kept.iter().map(Some).chain([None, None]).collect::<Vec<_>>());
+    let reasons: Vec<_> = listed.iter().map(|rule| &rule["reason"]).collect();
+    assert_eq!(reasons, kept.iter().chain([&json!(""); 2]).collect::<Vec<_>>());
     assert_eq!(active_rules(&app).await.pop().unwrap()["reason"], kept[0]);
 }
 

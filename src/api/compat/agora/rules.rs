@@ -123,6 +123,8 @@ fn listed(rule: &ListedRule, app_id: &str, now: Timestamp) -> Value {
         "opid": rule.number,
         "cname": rule.target.room().unwrap_or_default(),
         "ip": rule.target.ip_text().unwrap_or_default(),
+        // Some clients read it from every rule.
+        "reason": "",
         "ts": moment(shown_end(rule.end, now)),
         "privileges": denied.map(|(name, _)| name).collect::<Vec<_>>(),
         "createAt": moment(rule.created_at),
