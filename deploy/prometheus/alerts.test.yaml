@@ -5,8 +5,10 @@ tests:
   - name: one replica down is no outage, and both are
     interval: 1m
     input_series:
-      - { series: 'up{job="bangate", instance="a"}', values: 0x30 }
-      - { series: 'up{job="bangate", instance="b"}', values: 1x10 0x20 }
+      # The job that Kubernetes pods get from their annotations, which has other programs in it too.
+      - { series: 'up{job="kubernetes-pods", instance="other"}', values: 1x30 }
+      - { series: 'bangate_build_info{job="kubernetes-pods", instance="a"}', values: 1 stale }
+      - { series: 'bangate_build_info{job="kubernetes-pods", instance="b"}', values: 1x10 stale }
     alert_rule_test:
       - { alertname: BangateDown, eval_time: 10m, exp_alerts: [] }
       - alertname: BangateDown
@@ -29,6 +31,21 @@ tests:
           - exp_labels: { severity: critical, instance: a }
             exp_annotations:
               summary: a has no database that takes writes
+
+  - name: one write that finds the disk full is enough, until none has for a while
+    interval: 1m
+    input_series:
+      - { series: 'bangate_database_full_errors_total{instance="a"}', values: 0x4 1x20 }
+      - { series: 'bangate_database_full_errors_total{instance="b"}', values: 0x25 }
+    alert_rule_test:
+      - { alertname: BangateDatabaseFull, eval_time: 4m, exp_alerts: [] }
+      - alertname: BangateDatabaseFull
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              summary: The database's disk is full, so bans and joins are not stored
+      - { alertname: BangateDatabaseFull, eval_time: 20m, exp_alerts: [] }
 
   - name: an app is fine as long as one replica serves it
     interval: 1m

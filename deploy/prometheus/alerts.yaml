@@ -1,10 +1,11 @@
-# Each alert has an entry in docs/runbook.md. The scrape job must be called `bangate`.
+# Each alert has an entry in docs/runbook.md. The scrape job may have any name.
 # Every replica reports the same gauges from the database, so those are merged with min or max.
 groups:
   - name: bangate
     rules:
+      # Prometheus ends a replica's series at the first scrape that fails.
       - alert: BangateDown
-        expr: absent(up{job="bangate"} == 1)
+        expr: absent(bangate_build_info)
         for: 2m
         labels: { severity: critical }
         annotations:
@@ -16,6 +17,12 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.instance }} has no database that takes writes"
+
+      - alert: BangateDatabaseFull
+        expr: sum(increase(bangate_database_full_errors_total[10m])) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: The database's disk is full, so bans and joins are not stored
 
       # The minimum, since replicas that share a database may serve different apps.
       - alert: BangateAppUnconfigured

@@ -36,11 +36,14 @@ const OPEN_STATES: [(State, &str); 6] = [
     (State::Releasing, "releasing"),
 ];
 
-/// A gauge's name and its help text.
+/// A metric's name and its help text.
 type Meaning = (&'static str, &'static str);
 
 const BUILD: Meaning = ("build_info", "Always 1, with the release as a label");
-const DATABASE_UP: Meaning = ("database_up", "1 if this replica has a database that takes writes");
+const DATABASE_UP: Meaning =
+    ("database_up", "1 if this replica has a database that is not read-only");
+const DISK_FULL: Meaning =
+    ("database_full_errors", "Writes that Postgres refused for lack of disk space");
 const UNCONFIGURED: Meaning =
     ("app_unconfigured", "1 if the app has active rules but is not in this replica's settings");
 const STALE: Meaning = ("checks_stale", "1 while checks may miss changes");
@@ -68,7 +71,10 @@ async fn metrics(context: Data<Context>) -> HttpResponse {
     // In a task of its own, so that a caller who hangs up cannot keep the reading from being kept.
     let stored = actix_web::rt::spawn(recent_reading(Data::clone(&context))).await;
     let own = own_gauges(&context);
-    let mut text = encode(&context.shared.metrics.registry()) + &own + &stored.unwrap_or_default();
+    let mut counted = context.shared.metrics.registry();
+    let (name, help) = DISK_FULL;
+    counted.register(name, help, context.shared.store.disk.refused_writes.clone());
+    let mut text = encode(&counted) + &own + &stored.unwrap_or_default();
     let _ = encode_eof(&mut text);
     HttpResponse::Ok()
         .content_type("application/openmetrics-text; version=1.0.0; charset=utf-8")

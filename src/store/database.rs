@@ -6,17 +6,20 @@ use secrecy::SecretString;
 use sqlx::Connection as _;
 
 use super::connections::{connect_options, open_pool};
+use super::disk::DiskWatch;
 use super::error::Result;
 use super::pool::{Connection, Pool};
 
 #[derive(Clone)]
 pub(crate) struct Store {
     pub(super) pool: Pool,
+    pub disk: DiskWatch,
 }
 
 impl Store {
     pub async fn connect(url: &SecretString, max_connections: u32) -> Result<Self> {
-        Ok(Self { pool: open_pool(connect_options(url)?, max_connections).await? })
+        let pool = open_pool(connect_options(url)?, max_connections).await?;
+        Ok(Self { pool, disk: DiskWatch::default() })
     }
 
     pub async fn migrate(&self) -> Result<()> {

@@ -5,6 +5,7 @@
 
 mod connections;
 mod database;
+mod disk;
 mod encoding;
 mod erasure;
 mod error;

@@ -7,6 +7,7 @@ use chrono::TimeDelta;
 use sqlx::AssertSqlSafe;
 
 use super::database::Store;
+use super::disk::DiskWatch;
 use super::error::{CALLER_WAITS, Result, unless_stalled, within};
 use super::pool::Connection;
 use super::storage::{
@@ -24,6 +25,7 @@ use crate::time::Timestamp;
 pub(crate) struct Locked {
     pub(super) tx: Connection,
     pub(super) app_id: i32,
+    disk: DiskWatch,
 }
 
 impl Storage for Store {
@@ -43,7 +45,7 @@ impl Storage for Store {
              SELECT FROM apps WHERE id = {app_id} FOR NO KEY UPDATE"
         );
         let tx = within(CALLER_WAITS, self.pool.begin(AssertSqlSafe(statements))).await?;
-        Ok(Locked { tx, app_id })
+        Ok(Locked { tx, app_id, disk: self.disk.clone() })
     }
 
     async fn read(&self, app_id: i32, scope: &Scope) -> Result<Snapshot> {
@@ -76,7 +78,7 @@ impl Storage for Store {
     }
 
     async fn record_presence(&self, provider_id: i32, event: &PresenceEvent) -> Result<()> {
-        unless_stalled(self.write_presence(provider_id, event)).await
+        self.disk.note(unless_stalled(self.write_presence(provider_id, event)).await)
     }
 
     async fn record_joins(
@@ -85,7 +87,7 @@ impl Storage for Store {
         joins: &[ProviderJoin],
         ttl: TimeDelta,
     ) -> Result<()> {
-        within(CALLER_WAITS, self.write_joins(app_id, joins, ttl)).await
+        self.disk.note(within(CALLER_WAITS, self.write_joins(app_id, joins, ttl)).await)
     }
 
     async fn rules_affected_by(
@@ -162,7 +164,8 @@ impl Transaction for Locked {
         snapshot: &Snapshot,
         writes: &Writes,
     ) -> Result<(Position, Position)> {
-        let positions = unless_stalled(apply(&mut self.tx, self.app_id, snapshot, writes)).await?;
-        unless_stalled(self.tx.commit()).await.map(|()| positions)
+        let applied = unless_stalled(apply(&mut self.tx, self.app_id, snapshot, writes)).await;
+        let positions = self.disk.note(applied)?;
+        self.disk.note(unless_stalled(self.tx.commit()).await).map(|()| positions)
     }
 }

@@ -50,6 +50,13 @@ fn each_alert_has_an_entry_in_the_runbook() {
 }
 
 #[test]
+fn no_alert_depends_on_the_name_of_the_scrape_job() {
+    // Prometheus chooses that name for pods which it finds by their annotations.
+    assert!(read("deploy/kubernetes/gateway.yaml").contains("prometheus.io/scrape"));
+    assert!(!read("deploy/prometheus/alerts.yaml").contains("job="));
+}
+
+#[test]
 fn the_settings_in_the_kubernetes_manifest_are_accepted() {
     let manifest = read("deploy/kubernetes/settings.yaml");
     let (_, toml) = manifest.split_once("bangate.toml: |\n").unwrap();

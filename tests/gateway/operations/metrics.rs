@@ -17,7 +17,7 @@ impl Scrape {
     }
 
     /// The sum of the series that have this name and all of these `label=value` pairs.
-    fn sum(&self, name: &str, labels: &str) -> Option<f64> {
+    pub fn sum(&self, name: &str, labels: &str) -> Option<f64> {
         let values = self.0.lines().filter_map(|line| {
             let (series, value) = line.strip_prefix("bangate_")?.rsplit_once(' ')?;
             let series = series.replace('"', "");

@@ -1,6 +1,7 @@
 //! What an operator relies on: metrics, logs, pruning, upkeep, and the files under deploy/.
 
 mod deploy_files;
+mod full_disk;
 mod logs;
 pub mod metrics;
 mod pruning;
