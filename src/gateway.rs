@@ -44,7 +44,8 @@ impl Gateway {
         let (listener, callback_listener) =
             (bind(config.listen)?, config.callback_listen.map(bind).transpose()?);
         let store = open_database(&config).await?;
-        let shared = Arc::new(Shared::new(store, config.database.max_connections));
+        let shared =
+            Arc::new(Shared::new(store, config.database.max_connections, config.apps.len()));
         shared.clock.adjust(&shared.store).await?;
         for warning in unconfigured_app_warnings(&config, &shared.store).await? {
             tracing::warn!("{warning}");

@@ -13,13 +13,11 @@ use super::json::Json;
 use super::query::NoQuery;
 use super::requests::{NewRule, NewRules};
 use super::{Answer, Problem, body};
-use crate::app::{self, App, RuleView, Submission};
+use crate::app::{self, App, RuleView, Share, Submission};
 use crate::plan::Urgency;
 use crate::rule::Draft;
 
 const MAX_BYTES: usize = 8 << 20;
-/// The bytes of all batches that are being read or stored.
-static IN_MEMORY: Semaphore = Semaphore::const_new(16 * MAX_BYTES);
 
 #[derive(Serialize, ToSchema)]
 struct BatchResults {
@@ -38,12 +36,13 @@ struct BatchResult {
 }
 
 /// Hold the permit for as long as the body, or what is made of it, is in memory.
-pub(super) async fn read_body(
+pub(super) async fn read_body<'a>(
     request: &HttpRequest,
     payload: Payload,
-) -> Result<(Bytes, SemaphorePermit<'static>), Problem> {
+    free_bytes: &'a Semaphore,
+) -> Result<(Bytes, SemaphorePermit<'a>), Problem> {
     let size = body::declared_length(request).unwrap_or(MAX_BYTES).min(MAX_BYTES);
-    let in_memory = IN_MEMORY.try_acquire_many(size as u32).map_err(|_| app::Error::Overloaded)?;
+    let in_memory = free_bytes.try_acquire_many(size as u32).map_err(|_| app::Error::Overloaded)?;
     Ok((body::bytes(request, payload, MAX_BYTES).await?, in_memory))
 }
 
@@ -56,14 +55,18 @@ pub(super) async fn admit(
         Ok(draft) => draft,
         Err(problem) => return Ok((None, Some(problem))),
     };
-    Ok(match refusal(app, &draft).await? {
+    Ok(match refusal(app, &app.shares.writes, &draft).await? {
         None => (Some(draft), None),
         refusal => (None, refusal),
     })
 }
 
-pub(super) async fn refusal(app: &App, draft: &Draft) -> Result<Option<Problem>, app::Error> {
-    match app.admit(&draft.target, &draft.ids).await {
+pub(super) async fn refusal(
+    app: &App,
+    share: &Share,
+    draft: &Draft,
+) -> Result<Option<Problem>, app::Error> {
+    match app.admit_within(share, &draft.target, &draft.ids).await {
         Err(error @ (app::Error::Protected | app::Error::Unsupported(_))) => Ok(Some(error.into())),
         other => other.map(|()| None),
     }
@@ -96,7 +99,7 @@ pub(super) async fn create_batch(
     payload: Payload,
 ) -> Answer {
     let (app, Prefer { wait }) = (&key.app, Prefer::read(&request)?);
-    let (bytes, in_memory) = read_body(&request, payload).await?;
+    let (bytes, in_memory) = read_body(&request, payload, &app.shares.batch_bytes).await?;
     let body = body::parse(&bytes)?;
     let items = NewRules::parse(body)?;
     let mut admitted = Vec::new();

@@ -40,7 +40,7 @@ pub(super) async fn receive(
         }
     })?;
     for event in events {
-        context.shared.bounded_callback(app.engine.observe(provider.id, event)).await?;
+        app.shares.callbacks.run(app.engine.observe(provider.id, event)).await?;
     }
     Ok(HttpResponse::Ok().json(serde_json::json!({"status": "ok"})))
 }

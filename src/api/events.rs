@@ -53,9 +53,9 @@ pub(super) async fn list_events(key: ReadKey, request: HttpRequest) -> Answer {
         })?;
     let mut filter = EventFilter { after: after.unwrap_or_default(), rule_number: None, kind };
     if let Some(id) = rule {
-        filter.rule_number = Some(app.rule_number(id).await?);
+        filter.rule_number = Some(app.rule_number(id, &app.shares.reads).await?);
     }
-    let page = app.shared.bounded(app.store().events(app.id, &filter, limit)).await?;
+    let page = app.shares.reads.run(app.store().events(app.id, &filter, limit)).await?;
     let lost = || Problem::invalid(vec![FieldError::new("", "after", LOST_HISTORY)]);
     let (data, next) = page.ok_or_else(lost)?;
     Ok(HttpResponse::Ok().json(EventPage { data, next: next.to_string() }))

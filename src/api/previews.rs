@@ -44,12 +44,13 @@ pub(super) async fn preview_rules(
     request: HttpRequest,
     payload: Payload,
 ) -> Answer {
-    let (bytes, _in_memory) = batch::read_body(&request, payload).await?;
+    let (bytes, _in_memory) =
+        batch::read_body(&request, payload, &key.app.shares.preview_bytes).await?;
     let mut data = Vec::new();
     for (index, rule) in NewRules::parse(body::parse(&bytes)?)?.into_iter().enumerate() {
         let (error, unsupported) = match NewRule::parse(rule, &key.app) {
             Ok(draft) => (
-                batch::refusal(&key.app, &draft).await?,
+                batch::refusal(&key.app, &key.app.shares.reads, &draft).await?,
                 key.app.objections(&draft.target, &draft.ids),
             ),
             Err(problem) => (Some(problem), BTreeMap::new()),

@@ -62,7 +62,8 @@ struct Adopted {
 pub(super) async fn list_providers(key: ReadKey, _query: NoQuery) -> Answer {
     let app = &key.app;
     let views = app.provider_views();
-    Ok(HttpResponse::Ok().json(ProviderList { data: app.shared.bounded(views).await?, next: None }))
+    Ok(HttpResponse::Ok()
+        .json(ProviderList { data: app.shares.reads.run(views).await?, next: None }))
 }
 
 /// Reconcile a provider now
@@ -102,8 +103,11 @@ pub(super) async fn list_foreign(key: ReadKey, request: HttpRequest) -> Answer {
             page::limit(query),
         )
     })?;
-    let mut rules =
-        app.shared.bounded(app.store().foreign_rules(provider.id, &after, None, limit + 1)).await?;
+    let mut rules = app
+        .shares
+        .reads
+        .run(app.store().foreign_rules(provider.id, &after, None, limit + 1))
+        .await?;
     let has_more = rules.len() as i64 > limit;
     rules.truncate(limit as usize);
     let next = rules.last().filter(|_| has_more).map(|rule| cursors.at(&rule.id));

@@ -161,7 +161,8 @@ pub(super) async fn list(key: ReadKey, request: HttpRequest) -> Answer {
 pub(super) async fn read(key: ReadKey, _query: NoQuery, request: HttpRequest) -> Answer {
     let app = &key.app;
     let Prefer { wait } = Prefer::read(&request)?;
-    let rule = app.rule(app.rule_number(path_id(&request, "rule")?).await?).await?;
+    let rule =
+        app.rule(app.rule_number(path_id(&request, "rule")?, &app.shares.reads).await?).await?;
     Ok(HttpResponse::Ok().json(settled(app, rule, wait).await?))
 }
 
@@ -185,7 +186,7 @@ pub(super) async fn amend(
     let (app, Prefer { wait }) = (&key.app, Prefer::read(&request)?);
     let bytes = body::bytes(&request, payload, body::MAX_BYTES).await?;
     let amendment = RuleChange::parse(body::parse(&bytes)?, app.now())?;
-    let number = app.rule_number(path_id(&request, "rule")?).await?;
+    let number = app.rule_number(path_id(&request, "rule")?, &app.shares.writes).await?;
     let rule = app.amend_rule(number, amendment, &key.name).await?;
     Ok(HttpResponse::Ok().json(settled(app, rule, wait).await?))
 }
@@ -212,7 +213,7 @@ pub(super) async fn lift(key: WriteKey, request: HttpRequest, payload: Payload) 
         reason: query.get("reason", parse_reason).filter(|reason| !reason.is_empty()),
     })?;
     body::none(&request, payload).await?;
-    let number = app.rule_number(path_id(&request, "rule")?).await?;
+    let number = app.rule_number(path_id(&request, "rule")?, &app.shares.writes).await?;
     let rule = app.lift_rule(number, &by, &key.name).await?;
     Ok(HttpResponse::Ok().json(settled(app, rule, wait).await?))
 }

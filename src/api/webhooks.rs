@@ -24,7 +24,7 @@ struct WebhookList {
 #[get("/v1/webhooks")]
 pub(super) async fn list_webhooks(key: ReadKey, _query: NoQuery) -> Answer {
     let app = &key.app;
-    let mut data = app.shared.bounded(app.store().webhook_backlogs(Some(app.id))).await?;
+    let mut data = app.shares.reads.run(app.store().webhook_backlogs(Some(app.id))).await?;
     data.retain(|backlog| app.webhooks.iter().any(|webhook| webhook.name == backlog.name));
     Ok(HttpResponse::Ok().json(WebhookList { data, next: None }))
 }

@@ -5,12 +5,23 @@ use std::sync::Arc;
 
 use super::application::{App, Provider};
 use super::error::Error;
+use super::shares::Share;
 use crate::plan::provider_target;
 use crate::rule::{NamedIds, Target};
 
 impl App {
     /// A rule needs a provider that can carry it out, unless the app has none and serves checks alone.
     pub async fn admit(&self, target: &Target, ids: &NamedIds) -> Result<(), Error> {
+        self.admit_within(&self.shares.writes, target, ids).await
+    }
+
+    /// Does what [`Self::admit`] does, in the share of a request that may be no write.
+    pub async fn admit_within(
+        &self,
+        share: &Share,
+        target: &Target,
+        ids: &NamedIds,
+    ) -> Result<(), Error> {
         self.refuse_protected(target, ids)?;
         let objections = self.objections(target, ids);
         if objections.is_empty() || objections.len() < self.providers.len() {
@@ -18,7 +29,7 @@ impl App {
         }
         // A join is stored only with an ID that its provider can take.
         if let Some(user) = target.user()
-            && !self.shared.bounded(self.store().joined_rooms(self.id, user, 1)).await?.is_empty()
+            && !share.run(self.store().joined_rooms(self.id, user, 1)).await?.is_empty()
         {
             return Ok(());
         }

@@ -52,7 +52,7 @@ impl App {
                 record(json!(self.adopt_listed(provider, ids, by, key_name).await?)).await?.result;
         }
         let Adopted { numbers, skipped } = adopted.unwrap_or_default();
-        Ok((self.shared.bounded(self.load_views(&numbers)).await?, skipped))
+        Ok((self.shares.writes.run(self.load_views(&numbers)).await?, skipped))
     }
 
     async fn adopt_listed(
@@ -66,7 +66,7 @@ impl App {
             (Adopted::default(), String::new(), HashSet::new());
         while adopted.numbers.len() < PER_REQUEST {
             let page = self.store().foreign_rules(provider.id, &after, ids, PER_STEP);
-            let page = self.shared.bounded(page).await?;
+            let page = self.shares.writes.run(page).await?;
             let Some(last) = page.last() else { break };
             after = last.id.clone();
             let mut rules = Vec::new();

@@ -13,6 +13,7 @@ use tokio::time::timeout;
 use super::error::Error;
 use super::index::Index;
 use super::shared::Shared;
+use super::shares::Shares;
 use crate::config::{AppConfig, CompatConfig, WebhookConfig};
 use crate::engine::{Client, Engine, Stepped};
 use crate::event::Position;
@@ -34,6 +35,7 @@ pub(crate) struct App {
     pub webhooks: Vec<WebhookConfig>,
     pub compat: CompatConfig,
     pub shared: Arc<Shared>,
+    pub shares: Shares,
     pub engine: Arc<Engine<Store>>,
     pub index: Index,
     /// For those who wait: what each step of this replica has left, or `None` for commits of other replicas.
@@ -76,6 +78,7 @@ impl App {
             providers,
             webhooks: config.webhooks,
             compat: config.compat,
+            shares: shared.shares_for_one_app(),
             shared,
             engine,
             index: Index::default(),
@@ -119,7 +122,7 @@ impl App {
     ) -> Result<Done<T>, Error> {
         let request = Request { command, key_name: key_name.to_owned(), idempotency };
         let Stepped { answer, snapshot, last_event } =
-            self.shared.bounded(self.engine.submit(Change::Request(request))).await?;
+            self.shares.writes.run(self.engine.submit(Change::Request(request))).await?;
         let answer = answer?;
         self.catch_up(last_event).await;
         let result =

@@ -1,7 +1,5 @@
 //! Erasing a person's data. It can be refused halfway, so it shares its transaction with no other change.
 
-use std::time::Duration;
-
 use serde_json::json;
 
 use super::application::App;
@@ -9,9 +7,6 @@ use super::error::Error;
 use crate::plan::Change;
 use crate::rule::Target;
 use crate::store::{Erased, Storage};
-
-/// An erasure reads whole tables, so it gets longer than other requests.
-const ERASE_WITHIN: Duration = Duration::from_secs(20);
 
 impl App {
     /// `target` is a user, an address or a range.
@@ -24,8 +19,8 @@ impl App {
             self.engine
                 .submit_in(tx, change, |committed, it| self.committed(committed, it))
                 .await?;
-            Ok(erased)
+            Ok::<_, Error>(erased)
         };
-        tokio::time::timeout(ERASE_WITHIN, erasing).await.unwrap_or(Err(Error::Database))
+        self.shares.erasures.run(erasing).await
     }
 }

@@ -41,7 +41,8 @@ impl Forwarder {
             }
             last_check.await
         };
-        app.shared.bounded(permit).await?;
+        let place = app.shares.provider_waits.enter()?;
+        place.run(permit).await?;
         self.transport.exchange(&call, app.now()).await.map_err(Error::Provider)
     }
 }

@@ -39,7 +39,7 @@ impl App {
             return Ok(false);
         }
         if !verdict.stale && parse_name(&arrival.room).is_ok() {
-            let looking = self.shared.bounded_join(visitor.ask_database());
+            let looking = self.shares.joins.run(visitor.ask_database());
             if let Ok(Ok(is_admitted)) = tokio::time::timeout(DATABASE_WITHIN, looking).await {
                 return Ok(is_admitted);
             }

@@ -16,7 +16,7 @@ impl App {
         if !verdict.allowed.join {
             return Ok(verdict);
         }
-        match self.shared.bounded_join(self.engine.join(join)).await? {
+        match self.shares.joins.run(self.engine.join(join)).await? {
             // A rule covers the join, and may be newer than this replica's index.
             Some(last_event) => {
                 self.catch_up(last_event).await;

@@ -72,7 +72,7 @@ impl App {
 
     pub async fn find_kick(&self, id: Uuid) -> Result<KickView, Error> {
         let scope = Scope { kicks: [id].into(), ..Scope::default() };
-        self.view_of_kick(&self.shared.bounded(self.store().read(self.id, &scope)).await?, id)
+        self.view_of_kick(&self.shares.reads.run(self.store().read(self.id, &scope)).await?, id)
     }
 
     fn view_of_kick(&self, snapshot: &Snapshot, id: Uuid) -> Result<KickView, Error> {

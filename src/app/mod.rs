@@ -16,6 +16,7 @@ mod presence;
 mod providers;
 mod rules;
 mod shared;
+mod shares;
 mod view;
 mod waiting;
 
@@ -30,4 +31,5 @@ pub(crate) use self::presence::PresenceView;
 pub(crate) use self::providers::ProviderView;
 pub(crate) use self::rules::Submission;
 pub(crate) use self::shared::Shared;
+pub(crate) use self::shares::{Share, Shares};
 pub(crate) use self::view::RuleView;

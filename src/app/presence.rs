@@ -1,6 +1,7 @@
 //! Who is in the rooms, as callers see it.
 
 use std::collections::BTreeSet;
+use std::collections::hash_map::Entry;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -56,11 +57,12 @@ impl App {
         let rooms = match (&filter.room, &filter.user) {
             (Some(room), _) => vec![room.clone()],
             (None, Some(user)) => {
-                self.shared
-                    .bounded(self.store().joined_rooms(self.id, user, ROOMS_OF_A_USER))
+                self.shares
+                    .reads
+                    .run(self.store().joined_rooms(self.id, user, ROOMS_OF_A_USER))
                     .await?
             }
-            (None, None) => Vec::new(),
+            (None, None) => return Ok(BTreeSet::new()),
         };
         let reads = providers.iter().flat_map(|provider| {
             rooms.iter().map(move |room| async move {
@@ -70,7 +72,7 @@ impl App {
             })
         });
         let reading = async { store::Result::Ok(join_all(reads).await) };
-        Ok(self.shared.bounded(reading).await?.into_iter().flatten().collect())
+        Ok(self.shares.provider_waits.run(reading).await?.into_iter().flatten().collect())
     }
 
     /// Returns whether what is known of the room is now recent.
@@ -88,13 +90,19 @@ impl App {
         // It goes on after the request has been answered, so a large room is there for the next one.
         let key = (provider.id, room.to_owned());
         let (sender, receiver) = watch::channel(false);
-        let mut is_read =
-            self.rooms_being_read.lock().entry(key.clone()).or_insert(receiver.clone()).clone();
-        if is_read.same_channel(&receiver) {
+        let (mut is_read, place) = match self.rooms_being_read.lock().entry(key.clone()) {
+            Entry::Occupied(under_way) => (under_way.get().clone(), None),
+            Entry::Vacant(free) => {
+                let Ok(place) = self.shares.room_readings.enter() else { return Ok(false) };
+                (free.insert(receiver).clone(), Some(place))
+            }
+        };
+        if let Some(place) = place {
             let (engine, provider) = (Arc::clone(&self.engine), Arc::clone(provider));
             let being_read = Arc::clone(&self.rooms_being_read);
             self.shared.replica.spawn(async move {
-                let reading = engine.read_room(&provider, &key.1, Urgency::Urgent);
+                let reading =
+                    place.run_untimed(engine.read_room(&provider, &key.1, Urgency::Urgent));
                 let result = engine.replica.shutdown.run_until_cancelled(reading).await;
                 being_read.lock().remove(&key);
                 sender.send_replace(matches!(result, Some(Ok(Ok(())))));
@@ -117,7 +125,7 @@ impl App {
             let (config, left) = (&provider.config, (limit - views.len()) as i64);
             let present =
                 self.store().present(self.id, (provider.id, config.same_user_ids), filter, left);
-            for Present { room, id, user, ip, since } in self.shared.bounded(present).await? {
+            for Present { room, id, user, ip, since } in self.shares.reads.run(present).await? {
                 let address = ip.as_ref().and_then(|ip| ip.parse().ok());
                 let verdict = self.index.check(user.as_deref(), Some(&room), address, self.now());
                 let allowed = verdict.ok_or(Error::NotReady)?.allowed;

@@ -151,15 +151,16 @@ impl App {
 
     /// Has some replica reconcile the provider, and waits for a run that began after this call.
     pub async fn reconcile(&self, provider: &Provider) -> Result<Counts, Error> {
+        let place = self.shares.provider_waits.enter()?;
         let waking =
             self.engine.submit(Change::Wake(JobId::of(JobKind::Reconciliation, provider.id)));
-        let requested_at = self.shared.bounded(waking).await?.snapshot.now;
+        let requested_at = place.run(waking).await?.snapshot.now;
         // One run may have to end before this one can start.
         let deadline =
             tokio::time::Instant::now() + to_std(provider.config.timeout * 2 + seconds(15));
         while tokio::time::Instant::now() < deadline && !self.shared.shutdown.is_cancelled() {
             tokio::time::sleep(Duration::from_millis(50)).await;
-            let last = self.shared.bounded(self.store().last_reconciliation(provider.id)).await?;
+            let last = place.run(self.store().last_reconciliation(provider.id)).await?;
             if let Some(last) = last.filter(|last| last.started_at >= requested_at) {
                 return last.result.map_err(Error::Provider);
             }

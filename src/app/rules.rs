@@ -6,6 +6,7 @@ use uuid::Uuid;
 
 use super::application::{App, Done, Provider};
 use super::error::Error;
+use super::shares::Share;
 use super::view::RuleView;
 use super::waiting::Awaited;
 use crate::plan::{Command, Idempotency, Snapshot, Urgency};
@@ -49,15 +50,13 @@ impl App {
         Ok(self.request(Command::Set(draft), key_name, Some(idempotency)).await?.result)
     }
 
-    pub async fn rule_number(&self, id: Uuid) -> Result<i64, Error> {
-        self.shared
-            .bounded(self.store().rule_number(self.id, id))
-            .await?
-            .ok_or(Error::NotFound("rule"))
+    /// Looks a rule up, in the share of the request that names it.
+    pub async fn rule_number(&self, id: Uuid, share: &Share) -> Result<i64, Error> {
+        share.run(self.store().rule_number(self.id, id)).await?.ok_or(Error::NotFound("rule"))
     }
 
     pub async fn rule(&self, number: i64) -> Result<RuleView, Error> {
-        only(self.shared.bounded(self.load_views(&[number])).await?)
+        only(self.shares.reads.run(self.load_views(&[number])).await?)
     }
 
     /// Newest first. With a `state`, a page can be short of `limit` and still have a next one.
@@ -96,7 +95,7 @@ impl App {
             views.retain(|view| state.is_none_or(|state| view.has_state(provider, state)));
             Ok::<_, Error>((views, numbers.last().copied().filter(|_| has_more)))
         };
-        self.shared.bounded(work).await
+        self.shares.reads.run(work).await
     }
 
     pub async fn amend_rule(
@@ -147,7 +146,7 @@ impl App {
     ) -> Result<Vec<RuleView>, Error> {
         match snapshot {
             Some(snapshot) => Ok(self.views(&snapshot, numbers)),
-            None => self.shared.bounded(self.load_views(numbers)).await,
+            None => self.shares.writes.run(self.load_views(numbers)).await,
         }
     }
 }
@@ -163,7 +162,7 @@ impl Awaited for Vec<RuleView> {
 
     async fn read_again(&self, app: &App) -> Result<Self, Error> {
         let numbers: Vec<i64> = self.iter().map(|view| view.number).collect();
-        let fresh = app.shared.bounded(app.load_views(&numbers)).await?;
+        let fresh = app.shares.reads.run(app.load_views(&numbers)).await?;
         // After a failover, a number can be another rule's.
         let are_the_same = fresh.iter().map(|it| it.id).eq(self.iter().map(|it| it.id));
         are_the_same.then_some(fresh).ok_or(Error::NotFound("rule"))

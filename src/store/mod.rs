@@ -14,6 +14,7 @@ mod pool;
 mod postgres;
 mod presence;
 mod prune;
+mod quota;
 mod rules;
 mod statistics;
 mod storage;
@@ -25,6 +26,7 @@ pub(crate) use self::database::Store;
 pub(crate) use self::erasure::Erased;
 pub(crate) use self::error::{CALLER_WAITS, Error, Result, unconfirmed, unless_stalled};
 pub(crate) use self::presence::{PresenceFilter, Present};
+pub(crate) use self::quota::ConnectionQuota;
 pub(crate) use self::rules::{EventFilter, ListedRule, RuleFilter};
 #[cfg(test)]
 pub(crate) use self::storage::{Claimed, Heartbeat};

@@ -8,8 +8,10 @@ use std::ops::{Deref, DerefMut};
 use sqlx::pool::PoolConnection;
 use sqlx::postgres::PgConnectOptions;
 use sqlx::{Executor, PgConnection, PgPool, Postgres, SqlSafeStr};
+use tokio::sync::OwnedSemaphorePermit;
 
 use super::error::{Result, STALL, unless_stalled};
+use super::quota;
 
 #[derive(Clone)]
 pub(super) struct Pool(PgPool);
@@ -18,6 +20,7 @@ pub(super) struct Connection {
     /// `None` only while it is being dropped.
     pooled: Option<PoolConnection<Postgres>>,
     is_in_transaction: bool,
+    quota_permits: Vec<OwnedSemaphorePermit>,
 }
 
 impl Pool {
@@ -26,10 +29,11 @@ impl Pool {
     }
 
     pub async fn acquire(&self) -> Result<Connection> {
+        let quota_permits = quota::take_permits().await;
         // This future has room for a TLS handshake. Unboxed, each time limit around it doubles that,
         // until the callers' stack frames take hundreds of kilobytes.
         let pooled = Box::pin(self.0.acquire()).await?;
-        Ok(Connection { pooled: Some(pooled), is_in_transaction: false })
+        Ok(Connection { pooled: Some(pooled), is_in_transaction: false, quota_permits })
     }
 
     /// `statements` start with `BEGIN`. The transaction is rolled back unless it is committed.
@@ -74,7 +78,12 @@ impl DerefMut for Connection {
 impl Drop for Connection {
     fn drop(&mut self) {
         if let Some(pooled) = self.pooled.take() {
-            tokio::spawn(give_back(pooled, self.is_in_transaction));
+            let giving_back = give_back(pooled, self.is_in_transaction);
+            let quota_permits = std::mem::take(&mut self.quota_permits);
+            tokio::spawn(async move {
+                giving_back.await;
+                drop(quota_permits);
+            });
         }
     }
 }

@@ -1,7 +1,6 @@
 //! Listings as the providers give them: every rule at once, each with an end.
 
 use chrono::TimeDelta;
-use tokio::sync::Semaphore;
 
 use crate::app::{App, Error};
 use crate::rule::End;
@@ -9,8 +8,6 @@ use crate::store::ListedRule;
 use crate::time::Timestamp;
 
 const RULES_PER_QUERY: i64 = 2000;
-/// A listing has no bound on its size, so only a few are built at a time.
-static LISTINGS: Semaphore = Semaphore::const_new(4);
 
 /// Oldest first, with each target in the terms of this kind of provider.
 pub(super) async fn each_rule_in_force(
@@ -18,11 +15,11 @@ pub(super) async fn each_rule_in_force(
     kind: &str,
     mut visit: impl FnMut(ListedRule),
 ) -> Result<(), Error> {
-    let _turn = LISTINGS.acquire().await;
+    let _turn = app.shares.listings.acquire().await;
     let mut after = 0;
     loop {
         let page = app.store().rules_in_force(app.id, after, RULES_PER_QUERY);
-        let page = app.shared.bounded(page).await?;
+        let page = app.shares.reads.run(page).await?;
         let is_last = (page.len() as i64) < RULES_PER_QUERY;
         after = page.last().map_or(after, |rule| rule.number);
         let renamed = |rule: ListedRule| {

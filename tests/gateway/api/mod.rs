@@ -12,6 +12,7 @@ mod log;
 mod memory;
 mod outage;
 mod rules;
+mod shares;
 
 use reqwest::Method;
 

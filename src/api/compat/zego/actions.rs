@@ -13,7 +13,7 @@ use super::parameters::{self, PRIVILEGES, Parameters, rule_type_of};
 use super::signature::Signed;
 use crate::api::compat::listing::{each_rule_in_force, shown_end};
 use crate::api::{Context, Problem};
-use crate::app::App;
+use crate::app::{App, Share, Shares};
 use crate::rule::{Attribution, Draft, End, Metadata, Privileges, Target, Term};
 
 pub(super) async fn serve(context: Data<Context>, request: HttpRequest) -> HttpResponse {
@@ -31,7 +31,8 @@ pub(super) async fn serve(context: Data<Context>, request: HttpRequest) -> HttpR
 async fn perform(context: &Context, request: &HttpRequest) -> Result<HttpResponse, Failure> {
     let parameters = Parameters::of(request.query_string())?;
     // First, so that even a request that is refused below uses its signature up.
-    let signed = Signed::verify(context, &parameters).await?;
+    let signed =
+        Signed::verify(context, &parameters, |shares| share_of(&parameters, shares)).await?;
     if request.method() != Method::GET {
         return Err(Failure::invalid("method", "must be GET"));
     }
@@ -47,6 +48,16 @@ async fn perform(context: &Context, request: &HttpRequest) -> Result<HttpRespons
         other => return forward(context, &signed, other, &parameters).await,
     };
     Ok(respond(outcome))
+}
+
+fn share_of<'a>(parameters: &Parameters, shares: &'a Shares) -> &'a Share {
+    match parameters.required("Action") {
+        Ok("SetForbidUserRule" | "DelForbidUserRule" | "KickoutUser" | "CloseRoom") => {
+            &shares.writes
+        }
+        Ok("DescribeForbidUserRules") => &shares.reads,
+        _ => &shares.provider_waits,
+    }
 }
 
 async fn set(signed: &Signed<'_>, parameters: &Parameters) -> Outcome {

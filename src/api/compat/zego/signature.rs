@@ -13,6 +13,7 @@ use super::failure::{Code, Failure};
 use super::parameters::Parameters;
 use crate::api::Context;
 use crate::api::keys::Key;
+use crate::app::{Share, Shares};
 use crate::config::Role;
 use crate::plan::Idempotency;
 
@@ -26,10 +27,16 @@ pub(super) struct Signed<'a> {
 }
 
 impl<'a> Signed<'a> {
-    pub async fn verify(context: &'a Context, parameters: &Parameters) -> Result<Self, Failure> {
+    /// `share_of` picks the share that the request counts against.
+    pub async fn verify(
+        context: &'a Context,
+        parameters: &Parameters,
+        share_of: impl FnOnce(&Shares) -> &Share,
+    ) -> Result<Self, Failure> {
         let (key, signature) = find_signer(context, parameters)?;
         let (digest, request) = (Sha256::digest(signature).to_vec(), parameters.digest());
-        if !context.shared.bounded(key.app.store().bind_signature(&digest, &request)).await? {
+        let binding = key.app.store().bind_signature(&digest, &request);
+        if !share_of(&key.app.shares).run(binding).await? {
             return Err(Failure::new(
                 Code::SignatureWrong,
                 "this signature was used with other parameters: sign each call with a new SignatureNonce",
