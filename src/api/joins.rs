@@ -27,7 +27,7 @@ struct NewJoin<'a> {
     /// The client's address. It may have a port or brackets, as proxies write it.
     #[schema(value_type = Option<String>)]
     ip: Field<'a>,
-    /// The IDs in the tokens for this room.
+    /// The IDs in the tokens for this room. None may belong to a protected user other than `user`.
     #[schema(value_type = Option<Ids>)]
     ids: Field<'a>,
 }

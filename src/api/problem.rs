@@ -85,7 +85,7 @@ impl From<app::Error> for Problem {
             InForce => (StatusCode::CONFLICT, "still_in_force"),
             NotReady => (StatusCode::SERVICE_UNAVAILABLE, "not_ready"),
             Ended => (StatusCode::CONFLICT, "rule_ended"),
-            Protected => (StatusCode::UNPROCESSABLE_ENTITY, "protected_target"),
+            Protected | ProtectedId => (StatusCode::UNPROCESSABLE_ENTITY, "protected_target"),
             Unsupported(_) => (StatusCode::UNPROCESSABLE_ENTITY, "unsupported_target"),
             KeyReused => (StatusCode::UNPROCESSABLE_ENTITY, "idempotency_key_reused"),
             Overloaded => (StatusCode::SERVICE_UNAVAILABLE, "overloaded"),
@@ -93,9 +93,12 @@ impl From<app::Error> for Problem {
             Provider(_) => (StatusCode::SERVICE_UNAVAILABLE, "provider_unavailable"),
         };
         let mut problem = Self::new(status, code, error.to_string());
-        if matches!(error, Protected | Unsupported(_)) {
-            problem.errors.push(FieldError::new("", "target", error.to_string()));
-        }
+        let field = match error {
+            Protected | Unsupported(_) => Some("target"),
+            ProtectedId => Some("ids"),
+            _ => None,
+        };
+        problem.errors.extend(field.map(|field| FieldError::new("", field, error.to_string())));
         problem
     }
 }

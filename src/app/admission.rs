@@ -46,14 +46,25 @@ impl App {
         self.providers.iter().filter_map(objection).collect()
     }
 
-    /// Where a provider has the app's own IDs, one in `ids` can be a protected user's.
     pub(super) fn refuse_protected(&self, target: &Target, ids: &NamedIds) -> Result<(), Error> {
-        let alike = self.providers.iter().filter(|provider| provider.config.same_user_ids);
-        let mut given = alike.filter_map(|provider| ids.get(&provider.config.name));
-        if self.protected.covers(target) || given.any(|id| self.protected.users.contains(id)) {
+        if self.protected.covers(target) || self.protected_users_in(ids).next().is_some() {
             return Err(Error::Protected);
         }
         Ok(())
+    }
+
+    /// The protected users whose IDs are among these.
+    pub(super) fn protected_users_in(&self, ids: &NamedIds) -> impl Iterator<Item = &String> {
+        let user_at = |it: &Arc<Provider>| self.protected_user(it, ids.get(&it.config.name)?);
+        self.providers.iter().filter_map(user_at)
+    }
+
+    /// The protected user whom this provider knows by this ID, if the settings say so.
+    pub(super) fn protected_user(&self, provider: &Provider, id: &str) -> Option<&String> {
+        match provider.config.same_user_ids {
+            true => self.protected.users.get(id),
+            false => self.protected.users.get(&(self.user_prefix(provider.config.kind) + id)),
+        }
     }
 
     /// A drop-in call or a foreign rule names a user by their ID at this kind of provider. Where

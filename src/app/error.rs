@@ -18,6 +18,8 @@ pub(crate) enum Error {
     NotReady,
     #[error("the target is protected in this app's settings")]
     Protected,
+    #[error("one of the IDs belongs to a user who is protected in this app's settings")]
+    ProtectedId,
     #[error("no provider of this app can express the target: {0}")]
     Unsupported(String),
     #[error("this Idempotency-Key was used for a different request")]

@@ -44,7 +44,8 @@ impl App {
                 return Ok(is_admitted);
             }
         }
-        Ok(arrival.owners.iter().all(|id| visitor.may_join(visitor.same_name(id))))
+        let is_protected = self.protected_user(provider, &arrival.id).is_some();
+        Ok(is_protected || arrival.owners.iter().all(|id| visitor.may_join(visitor.same_name(id))))
     }
 }
 
@@ -59,6 +60,10 @@ impl Visitor<'_> {
     }
 
     async fn named_user(&self, id: &str) -> store::Result<Option<String>> {
+        // A join or a rule from before the protection may give the ID to someone else.
+        if let Some(user) = self.app.protected_user(self.provider, id) {
+            return Ok(Some(user.clone()));
+        }
         let Ok(id) = parse_name(id) else { return Ok(None) };
         let id = IdInRoom { provider_id: self.provider.id, room: self.arrival.room.clone(), id };
         Ok(self.app.store().users_behind(self.app.id, &[id]).await?.pop().flatten())

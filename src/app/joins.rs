@@ -8,6 +8,10 @@ use crate::plan::Join;
 impl App {
     /// Says what the user may do. If they may join, the join is stored first.
     pub async fn join(&self, join: &Join) -> Result<Verdict, Error> {
+        // A ban on the user would follow the join to that ID.
+        if self.protected_users_in(&join.ids).any(|user| *user != join.user) {
+            return Err(Error::ProtectedId);
+        }
         let check = || {
             let verdict = self.index.check(Some(&join.user), Some(&join.room), join.ip, self.now());
             verdict.ok_or(Error::NotReady)

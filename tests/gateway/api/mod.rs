@@ -11,6 +11,7 @@ mod log;
 #[cfg(target_os = "linux")]
 mod memory;
 mod outage;
+mod protected_ids;
 mod rules;
 mod shares;
 
