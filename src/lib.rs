@@ -1,5 +1,6 @@
-//! A ban-rule gateway: one REST call bans a user, a room or an IP on Agora and ZEGO, for any length
-//! of time. Most people run the `bangate` program. To embed it, start a [`Gateway`] from a [`Config`].
+//! A ban-rule gateway: one REST call bans a user, a room or an IP on Agora, ZEGO and LiveKit, for
+//! any length of time. Most people run the `bangate` program. To embed it, start a [`Gateway`]
+//! from a [`Config`].
 //!
 //! `docs/architecture.md` follows a ban through the modules.
 

@@ -22,6 +22,9 @@ apiVersion: networking.k8s.io/v1
 kind: Ingress
 metadata:
   name: bangate-callbacks
+  annotations:
+    # LiveKit's webhooks can be this large. Set the same limit in any other ingress controller.
+    nginx.ingress.kubernetes.io/proxy-body-size: 8m
 spec:
   tls:
     - hosts: [bans.example.com]

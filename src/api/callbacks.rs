@@ -27,18 +27,22 @@ pub(super) async fn receive(
         let labels = RefusalLabels { cause: cause.name(), provider: provider.labels.clone() };
         context.shared.metrics.callbacks_refused.get_or_create(&labels).inc();
     };
-
-    let body = body::bytes(&request, payload, body::MAX_BYTES).await;
-    let body = body.inspect_err(|_| count_refusal(CallbackError::Unreadable))?;
-    let mut callback = http::Request::new(Vec::from(body));
-    *callback.headers_mut() = headers_of(&request);
-    let events = provider.config.adapter.callback(&callback, app.now()).map_err(|error| {
+    let refuse = |error| {
         count_refusal(error);
         match error {
             CallbackError::Unreadable => Problem::unreadable(error.to_string()),
             _ => Problem::new(StatusCode::UNAUTHORIZED, "bad_signature", error.to_string()),
         }
-    })?;
+    };
+
+    let (adapter, headers) = (&provider.config.adapter, headers_of(&request));
+    let limit = adapter.callback_limit(&headers, app.now()).map_err(refuse)?;
+    let body = body::bytes(&request, payload, limit).await;
+    let body = body.inspect_err(|_| count_refusal(CallbackError::Unreadable))?;
+    let mut callback = http::Request::new(Vec::from(body));
+    *callback.headers_mut() = headers;
+    let events = adapter.callback(&callback, app.now()).map_err(refuse)?;
+    drop(callback);
     for event in events {
         app.shares.callbacks.run(app.engine.observe(provider.id, event)).await?;
     }

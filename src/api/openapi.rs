@@ -1,10 +1,13 @@
 //! Completes the OpenAPI document with what all routes have in common.
 
 use utoipa::openapi::path::{Operation, PathItem};
-use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme};
+use utoipa::openapi::security::{
+    ApiKey, ApiKeyValue, Http, HttpAuthScheme, SecurityRequirement, SecurityScheme,
+};
 use utoipa::openapi::{Content, Ref, RefOr, Required, ResponseBuilder};
 use utoipa::{OpenApi, openapi};
 
+use super::gate;
 use super::problem::{self, Problem};
 use crate::event::EventType;
 use crate::rule::State;
@@ -18,7 +21,7 @@ use crate::rule::Status;
     ),
     // The docs page shows them in this order.
     tags(
-        (name = "rules"), (name = "check"), (name = "kicks"), (name = "presence"),
+        (name = "rules"), (name = "check"), (name = "gate"), (name = "kicks"), (name = "presence"),
         (name = "events"), (name = "providers"), (name = "keys"), (name = "probes"),
     ),
     components(schemas(Problem, EventType, State, Status))
@@ -29,7 +32,9 @@ pub(super) fn complete(routes: openapi::OpenApi) -> openapi::OpenApi {
     let mut document = Base::openapi().merge_from(routes);
     document.info.license = None;
     let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
-    document.components.get_or_insert_default().add_security_scheme("key", bearer);
+    let header = SecurityScheme::ApiKey(ApiKey::Header(ApiKeyValue::new(gate::KEY_HEADER)));
+    let components = document.components.get_or_insert_default();
+    components.add_security_schemes_from_iter([("key", bearer), ("gate_key", header)]);
     document.security = Some(vec![SecurityRequirement::new("key", [""; 0])]);
     for (path, item) in &mut document.paths.paths {
         for (method, operation) in operations(item) {
@@ -56,11 +61,15 @@ fn operations(item: &mut PathItem) -> impl Iterator<Item = (&'static str, &mut O
 }
 
 fn add_errors(path: &str, method: &str, operation: &mut Operation) {
-    let is_api = path.starts_with("/v1/");
+    let is_gate = path == gate::ROUTE;
+    let is_api = path.starts_with("/v1/") && !is_gate;
     let errors = [
         ("400", "The body or the query cannot be read", is_api),
         ("401", "No key, or an unknown one", is_api),
         ("403", "The key's role may not do this", is_api && method != "GET"),
+        ("400", "The client's address or the body cannot be read", is_gate),
+        ("401", "The key or the client's token is missing or invalid", is_gate),
+        ("403", "A ban forbids joining", is_gate),
         ("404", "There is no such thing in this app", path.contains('{') || path == "/v1/events"),
         ("409", "The rule has ended", method == "PATCH"),
         ("409", "A rule on them is still in force, or a kick is under way", path == "/v1/erasures"),

@@ -29,6 +29,7 @@ pub(crate) enum Routes {
 fn documented(routes: &mut utoipa_actix_web::service_config::ServiceConfig) {
     // First, since routes are tried in order and this one is called the most.
     routes.service(check::check).service(joins::create_join);
+    routes.service(gate::ask).service(gate::ask_with_body);
     routes.service(rules::create).service(rules::list).service(batch::create_batch);
     routes
         .service(rules::read)
@@ -49,7 +50,7 @@ fn all_routes(routes: &mut ServiceConfig, document: &utoipa::openapi::OpenApi) {
     // Or `batch` would be taken for a rule's ID.
     routes.service(web::resource("/v1/rules/batch").guard(guard::Not(guard::Post())).to(unrouted));
     documented(&mut utoipa_actix_web::service_config::ServiceConfig::new(routes));
-    routes.service(gate::pass).service(callbacks::receive);
+    routes.service(callbacks::receive);
     routes.configure(metrics::routes).configure(console::routes).configure(compat::routes);
     // A relative address keeps working behind a proxy that adds a prefix.
     routes.service(web::redirect("/docs", "docs/"));

@@ -17,7 +17,7 @@ use clap::{Args, CommandFactory, Parser, Subcommand};
 
 use crate::config::Config;
 
-/// Bans users, rooms and IPs on Agora and ZEGO, for any length of time.
+/// Bans users, rooms and IPs on Agora, ZEGO and LiveKit, for any length of time.
 #[derive(Parser)]
 #[command(name = "bangate", version)]
 struct Cli {

@@ -18,6 +18,9 @@ use crate::config_reader::{Section, Setting};
 use crate::rule::Target;
 use crate::time::Timestamp;
 
+/// The most that is read of a callback which anyone could have sent.
+const UNVERIFIED_CALLBACK_BYTES: usize = 64 << 10;
+
 /// One value of a provider's `kind` setting.
 pub(super) struct Kind {
     pub name: &'static str,
@@ -90,6 +93,12 @@ pub(crate) trait ControlsRooms {
 
     fn reply(&self, call: &RoomCall, response: &Response) -> Result<Reply, Failure>;
 
+    /// Says how many bytes of a callback's body to read. An adapter that allows more than a few
+    /// first checks that the headers are the provider's.
+    fn callback_limit(&self, _: &http::HeaderMap, _: Timestamp) -> Result<usize, CallbackError> {
+        Ok(UNVERIFIED_CALLBACK_BYTES)
+    }
+
     /// Checks a callback's signature, then reads it. One of no interest gives no event.
     fn callback(
         &self,
@@ -125,6 +134,14 @@ impl dyn Adapter + '_ {
             Call::Rule(call) => self.rules().ok_or_else(Failure::unsendable)?.reply(call, answer),
             Call::Room(call) => self.rooms().ok_or_else(Failure::unsendable)?.reply(call, answer),
         }
+    }
+
+    pub fn callback_limit(
+        &self,
+        headers: &http::HeaderMap,
+        now: Timestamp,
+    ) -> Result<usize, CallbackError> {
+        self.rooms().ok_or(CallbackError::NotConfigured)?.callback_limit(headers, now)
     }
 
     pub fn callback(

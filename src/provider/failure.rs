@@ -22,7 +22,8 @@ pub(crate) enum FailureKind {
     /// It did not take effect, and may work later.
     Retry,
     RateLimited,
-    /// Calls about this room come too fast. Other rooms are not affected.
+    /// This room cannot take the call now: calls about it come too fast, or its server does not
+    /// answer. Other rooms are not affected.
     RoomRateLimited,
     /// The provider holds as many rules as it will.
     Full,

@@ -1,5 +1,5 @@
 //! Who is behind a client's request to join. Where the gate and LiveKit could read different
-//! tokens from one request, it is refused.
+//! tokens from one request, or different joins from one token, it is refused.
 
 use http::HeaderMap;
 use http::header::{AUTHORIZATION, CONTENT_TYPE};
@@ -18,14 +18,15 @@ pub(super) fn read(
     now: Timestamp,
 ) -> Result<Option<Arrival>, CallbackError> {
     let claims = keys.verify(&token(headers).ok_or(CallbackError::BadSignature)?, now)?;
-    let given = |text: Option<String>| text.filter(|text| !text.is_empty());
-    let arrival = || {
-        let grant = claims.video.filter(|grant| grant.room_join == Some(true))?;
-        let id = given(claims.sub).or(given(claims.jti))?;
-        let owners = owners(&id, grant.can_subscribe != Some(false));
-        Some(Arrival { room: given(grant.room)?, id, owners })
+    let Some(grant) = claims.video.filter(|grant| grant.room_join == Some(true)) else {
+        return Ok(None);
     };
-    Ok(arrival())
+    let given = |text: Option<String>| text.filter(|text| !text.is_empty());
+    // Older servers would take a missing room from the query.
+    let room = given(grant.room).ok_or(CallbackError::Unreadable)?;
+    let id = given(claims.sub).or(given(claims.jti)).ok_or(CallbackError::Unreadable)?;
+    let owners = owners(&id, grant.can_subscribe != Some(false));
+    Ok(Some(Arrival { room, id, owners }))
 }
 
 fn token(headers: &HeaderMap) -> Option<Vec<u8>> {

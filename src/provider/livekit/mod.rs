@@ -3,7 +3,7 @@
 mod account;
 mod answer;
 mod gate;
-mod hs256;
+mod jwt;
 mod participant;
 mod rooms;
 mod token;

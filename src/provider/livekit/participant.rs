@@ -29,6 +29,38 @@ struct Track {
     kind: Value,
     #[serde(default)]
     source: Value,
+    #[serde(default)]
+    mime_type: String,
+    #[serde(default)]
+    codecs: Vec<Codec>,
+}
+
+#[derive(Deserialize)]
+struct Codec {
+    #[serde(default)]
+    mime_type: String,
+}
+
+impl Track {
+    /// Every kind of media that it may carry. The client declares the type, and the server notes
+    /// the codecs that really arrive.
+    fn media(&self) -> Privileges {
+        let declared = match self.kind.as_str() {
+            Some("VIDEO") => Privileges::VIDEO,
+            Some("AUDIO") | None => Privileges::AUDIO,
+            Some(_) => Privileges::PUBLISH,
+        };
+        let mime_types = self.codecs.iter().map(|it| &it.mime_type).chain([&self.mime_type]);
+        mime_types.filter_map(|it| media_of(it)).chain([declared]).collect()
+    }
+}
+
+fn media_of(mime_type: &str) -> Option<Privileges> {
+    match mime_type.split_once('/')?.0.to_ascii_lowercase().as_str() {
+        "audio" => Some(Privileges::AUDIO),
+        "video" => Some(Privileges::VIDEO),
+        _ => None,
+    }
 }
 
 fn name(source: Source) -> &'static str {
@@ -56,12 +88,7 @@ impl From<Listed> for Participant {
     fn from(listed: Listed) -> Self {
         let permission = read_permission(listed.permission.unwrap_or_default());
         let can_subscribe = permission.rest.get("can_subscribe") == Some(&Value::Bool(true));
-        let track = |track: &Track| match track.kind.as_str() {
-            Some("VIDEO") => (Privileges::VIDEO, source(&track.source)),
-            Some("AUDIO") | None => (Privileges::AUDIO, source(&track.source)),
-            // The client declares the type too, and one of neither kind could carry either.
-            Some(_) => (Privileges::PUBLISH, source(&track.source)),
-        };
+        let track = |track: &Track| (track.media(), source(&track.source));
         Self {
             owners: owners(&listed.identity, can_subscribe),
             id: listed.identity,
@@ -102,6 +129,25 @@ pub(super) fn write_permission(permission: &Permission) -> Value {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_track_carries_what_its_type_or_any_of_its_codecs_says() {
+        let (audio, video, both) = (Privileges::AUDIO, Privileges::VIDEO, Privileges::PUBLISH);
+        let codecs = |second| json!([{"mime_type": "video/VP8"}, {"mime_type": second}]);
+        for (track, media) in [
+            (json!({"mime_type": "audio/opus"}), audio),
+            (json!({"type": "VIDEO", "mime_type": "", "codecs": codecs("video/H264")}), video),
+            (json!({"type": "VIDEO", "mime_type": "audio/red"}), both),
+            (
+                json!({"type": "VIDEO", "mime_type": "video/VP8", "codecs": codecs("Audio/opus")}),
+                both,
+            ),
+            (json!({"type": "AUDIO", "mime_type": "video/VP8"}), both),
+            (json!({"type": "DATA"}), both),
+        ] {
+            assert_eq!(Track::deserialize(&track).unwrap().media(), media, "{track}");
+        }
+    }
 
     #[test]
     fn every_permission_reads_back_as_it_was_written() {

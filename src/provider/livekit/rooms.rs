@@ -73,6 +73,10 @@ impl ControlsRooms for LiveKit {
         }
     }
 
+    fn callback_limit(&self, headers: &HeaderMap, now: Timestamp) -> Result<usize, CallbackError> {
+        webhook::signed_digest(&self.keys, headers, now).map(|_| webhook::MAX_BYTES)
+    }
+
     fn callback(
         &self,
         callback: &Request,

@@ -2,6 +2,7 @@
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
+use http::HeaderMap;
 use http::header::AUTHORIZATION;
 use serde::Deserialize;
 use serde_json::Value;
@@ -14,6 +15,10 @@ use crate::provider::callback::{Activity, CallbackError, PresenceEvent};
 use crate::provider::lenient;
 use crate::rule::parse_name;
 use crate::time::Timestamp;
+
+/// By default, the room and the participant may each have 512 KiB of metadata, and the participant
+/// 64 KiB of attributes. JSON writes a control character in six bytes.
+pub(super) const MAX_BYTES: usize = 8 << 20;
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -43,11 +48,21 @@ struct Permission {
     can_subscribe: bool,
 }
 
+/// Checks a webhook's token, which needs no body. Returns the digest that the body must have.
+pub(super) fn signed_digest(
+    keys: &Keys,
+    headers: &HeaderMap,
+    now: Timestamp,
+) -> Result<String, CallbackError> {
+    let token = headers.get(AUTHORIZATION).ok_or(CallbackError::BadSignature)?;
+    let claims = keys.verify(token.as_bytes(), now)?;
+    claims.sha256.filter(|_| claims.exp.is_some()).ok_or(CallbackError::BadSignature)
+}
+
 pub(super) fn verify(keys: &Keys, webhook: &Request, now: Timestamp) -> Result<(), CallbackError> {
-    let token = webhook.headers().get(AUTHORIZATION).ok_or(CallbackError::BadSignature)?;
-    let signed = keys.verify(token.as_bytes(), now)?.sha256;
+    let signed = signed_digest(keys, webhook.headers(), now)?;
     let digest = BASE64_STANDARD.encode(Sha256::digest(webhook.body()));
-    (signed == Some(digest)).then_some(()).ok_or(CallbackError::BadSignature)
+    (signed == digest).then_some(()).ok_or(CallbackError::BadSignature)
 }
 
 pub(super) fn read(body: &[u8]) -> Result<Vec<PresenceEvent>, CallbackError> {

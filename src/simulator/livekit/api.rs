@@ -32,14 +32,17 @@ const MALFORMED: Refusal =
 const NO_ROUTE: Refusal = (StatusCode::NOT_FOUND, "bad_route", "no handler for path");
 const NO_ROOM: Refusal = (StatusCode::NOT_FOUND, "not_found", "requested room does not exist");
 const NO_PARTICIPANT: Refusal = (StatusCode::NOT_FOUND, "not_found", "participant does not exist");
+const NO_NODE: Refusal =
+    (StatusCode::SERVICE_UNAVAILABLE, "unavailable", "no response from servers");
 const TOO_FAST: Refusal = (StatusCode::TOO_MANY_REQUESTS, "resource_exhausted", "rate limited");
 
-/// A method of the room service, `join`, `validate` or `unknown`.
+/// A method of the room service, `join`, `validate`, `health` or `unknown`.
 pub(super) fn action(request: &Request) -> &'static str {
     let path = request.uri().path();
     match path.strip_prefix('/').filter(|rest| rest.starts_with('/')).unwrap_or(path) {
         "/rtc" | "/rtc/v1" | "/whip/v1" => "join",
         "/rtc/validate" | "/rtc/v1/validate" => "validate",
+        "/" => "health",
         path => {
             let method = path.strip_prefix("/twirp/livekit.RoomService/");
             METHODS.into_iter().find(|it| Some(*it) == method).unwrap_or("unknown")
@@ -67,6 +70,9 @@ impl LiveKit {
     }
 
     pub(super) fn answer(&mut self, request: &Request, now: Time) -> Response {
+        if action(request) == "health" {
+            return self.plain(StatusCode::OK, "OK", now);
+        }
         let token = token_of(request).unwrap_or_default();
         let outcome = verify(&token, &self.config, now).and_then(|claims| match action(request) {
             "unknown" => Ok(self.twirp(Err(NO_ROUTE), now)),
@@ -101,7 +107,9 @@ impl LiveKit {
         };
         is_granted.then_some(()).ok_or(DENIED)?;
         self.drop_stalled(room, now);
+        let is_stranded = self.participant(room, identity).is_some_and(|it| it.is_on_dead_node);
         match method {
+            "RemoveParticipant" | "UpdateParticipant" if is_stranded => Err(NO_NODE),
             "ListRooms" => {
                 let rooms = self.rooms.iter().map(|(name, room)| room.describe(name, now));
                 Ok(json!({"rooms": Value::from_iter(rooms)}))
@@ -155,7 +163,9 @@ impl LiveKit {
 
     fn plain(&self, status: StatusCode, text: &str, now: Time) -> Response {
         let mut response = json_response(status, text.into(), now + self.config.clock_skew);
-        response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static("text/plain"));
+        let headers = response.headers_mut();
+        headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("text/plain"));
+        headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*"));
         response
     }
 }

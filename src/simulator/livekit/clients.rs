@@ -4,7 +4,7 @@ use chrono::TimeDelta;
 use serde_json::{Value, json};
 
 use super::permission::{Media, Permission, Source};
-use super::state::{LiveKit, Participant, Room, describe_track};
+use super::state::{LiveKit, Participant, Room, Track};
 use super::token::{sign, verify};
 use crate::simulator::model::{Target, Time};
 use crate::simulator::rooms::{Refused, RemovalCause};
@@ -60,6 +60,7 @@ impl LiveKit {
             permission,
             tracks: [].into(),
             token_expires: claims["exp"].as_i64().unwrap_or_default(),
+            is_on_dead_node: false,
         };
         if participant.is_active {
             let details = json!({"participant": participant.describe(&identity)});
@@ -81,19 +82,42 @@ impl LiveKit {
         &mut self,
         room: &str,
         identity: &str,
-        track @ (_, source): (Media, Source),
+        track @ (media, _): (Media, Source),
         now: Time,
     ) -> Result<(), Refused> {
+        self.publish_track_as(room, identity, track, media, now)
+    }
+
+    /// Publishes a track under the type that the client declares, whatever it carries.
+    pub fn publish_track_as(
+        &mut self,
+        room: &str,
+        identity: &str,
+        (media, source): (Media, Source),
+        declared: Media,
+        now: Time,
+    ) -> Result<(), Refused> {
+        let track = Track { media, declared, source };
         let sid = self.next_id("TR");
         let participant = self.participant_mut(room, identity).filter(|it| it.is_active);
         let participant = participant.ok_or(Refused::NotInRoom)?;
         participant.permission.allows(source).then_some(()).ok_or(Refused::Banned)?;
         participant.tracks.insert(sid.clone(), track);
         let publisher = json!({"sid": participant.sid, "identity": identity});
-        let details = json!({"participant": publisher, "track": describe_track(&sid, track)});
+        let details = json!({"participant": publisher, "track": track.describe(&sid)});
         self.announce("track_published", room, details, now);
         self.world.rooms.start_stream(room, identity, &sid, now);
         Ok(())
+    }
+
+    /// Plays the death of a participant's node in a cluster. Their media ends, and no webhook tells
+    /// of it. They stay listed, and cannot be removed or changed, until they join again or the room
+    /// is deleted. False if there is no such participant.
+    pub fn strand_on_dead_node(&mut self, room: &str, identity: &str, now: Time) -> bool {
+        let Some(participant) = self.participant_mut(room, identity) else { return false };
+        participant.is_on_dead_node = true;
+        self.world.rooms.leave(room, identity, false, now);
+        true
     }
 
     /// Whether a track from this source would be accepted.
@@ -104,7 +128,7 @@ impl LiveKit {
     /// Whether the others in the room get this from the participant.
     pub fn sends(&self, room: &str, identity: &str, media: Media) -> bool {
         self.participant(room, identity)
-            .is_some_and(|it| it.tracks.values().any(|it| it.0 == media))
+            .is_some_and(|it| !it.is_on_dead_node && it.tracks.values().any(|it| it.media == media))
     }
 
     /// Ends the chosen tracks. False if there was none.
@@ -117,9 +141,10 @@ impl LiveKit {
     ) -> bool {
         let Some(participant) = self.participant_mut(room, identity) else { return false };
         let publisher = json!({"sid": participant.sid, "identity": identity});
-        let ended: Vec<_> = participant.tracks.extract_if(.., |sid, it| ends(sid, it.1)).collect();
+        let ended: Vec<_> =
+            participant.tracks.extract_if(.., |sid, it| ends(sid, it.source)).collect();
         for (sid, track) in &ended {
-            let details = json!({"participant": publisher, "track": describe_track(sid, *track)});
+            let details = json!({"participant": publisher, "track": track.describe(sid)});
             self.announce("track_unpublished", room, details, now);
             self.world.rooms.end_stream(room, identity, sid, now);
         }

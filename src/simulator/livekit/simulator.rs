@@ -28,7 +28,7 @@ impl Simulator for LiveKit {
     fn arrive(&mut self, request: &Request, now: Time) -> Option<Response> {
         let action = api::action(request);
         self.world.traffic.record(Received { at: now, action, request: request.clone() });
-        if matches!(action, "join" | "validate") { None } else { self.limit_rate(now) }
+        if matches!(action, "join" | "validate" | "health") { None } else { self.limit_rate(now) }
     }
 
     fn apply(&mut self, request: &Request, now: Time) -> Response {
@@ -44,9 +44,9 @@ impl Simulator for LiveKit {
     /// A stream is one track here, named by its ID.
     fn flow(&self, room: &str, stream_id: &str, _: Time) -> Flow {
         let mut all = self.rooms.get(room).into_iter().flat_map(|it| it.participants.values());
-        match all.find_map(|participant| participant.tracks.get(stream_id)) {
-            Some((Media::Audio, _)) => Flow::AUDIO_ONLY,
-            Some((Media::Video, _)) => Flow::VIDEO_ONLY,
+        match all.find_map(|participant| participant.tracks.get(stream_id)).map(|it| it.media) {
+            Some(Media::Audio) => Flow::AUDIO_ONLY,
+            Some(Media::Video) => Flow::VIDEO_ONLY,
             None => Flow::NOTHING,
         }
     }

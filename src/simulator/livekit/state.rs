@@ -38,9 +38,19 @@ pub(super) struct Participant {
     /// Its media is connected. Until then no webhook tells of it.
     pub is_active: bool,
     pub permission: Permission,
-    pub tracks: BTreeMap<String, (Media, Source)>,
+    pub tracks: BTreeMap<String, Track>,
     /// Of the token that it joined with, in Unix seconds.
     pub token_expires: i64,
+    /// Only its record is left. It is listed, and no call about it reaches a node.
+    pub is_on_dead_node: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Track {
+    pub media: Media,
+    /// The type that the client says it has. Nothing checks it.
+    pub declared: Media,
+    pub source: Source,
 }
 
 impl LiveKit {
@@ -77,7 +87,7 @@ impl Room {
 
 impl Participant {
     pub fn describe(&self, identity: &str) -> Value {
-        let tracks = self.tracks.iter().map(|(sid, track)| describe_track(sid, *track));
+        let tracks = self.tracks.iter().map(|(sid, track)| track.describe(sid));
         json!({
             "sid": self.sid,
             "identity": identity,
@@ -90,6 +100,19 @@ impl Participant {
     }
 }
 
-pub(super) fn describe_track(sid: &str, (media, source): (Media, Source)) -> Value {
-    json!({"sid": sid, "type": media, "source": source, "muted": false})
+impl Track {
+    pub fn describe(self, sid: &str) -> Value {
+        let mime_type = match self.media {
+            Media::Audio => "audio/red",
+            Media::Video => "video/VP8",
+        };
+        json!({
+            "sid": sid,
+            "type": self.declared,
+            "source": self.source,
+            "muted": false,
+            "mime_type": mime_type,
+            "codecs": [{"mime_type": mime_type}],
+        })
+    }
 }

@@ -12,8 +12,8 @@ use crate::simulator::model::Time;
 
 const LEEWAY_SECONDS: i64 = 60;
 
-/// A token with exactly these claims.
-pub fn sign(claims: &Value, secret: &str) -> String {
+/// A token with exactly these claims, which are a JSON value or its text.
+pub fn sign(claims: &impl ToString, secret: &str) -> String {
     let header = BASE64.encode(r#"{"alg":"HS256","typ":"JWT"}"#);
     let message = format!("{header}.{}", BASE64.encode(claims.to_string()));
     format!("{message}.{}", signature(&message, secret))

@@ -9,7 +9,9 @@ async fn routes_with_a_key(api: &Api) -> Vec<String> {
     let document = api.get("/openapi.json").await.expect(200);
     let mut routes = Vec::new();
     for (path, methods) in document["paths"].as_object().unwrap() {
-        for method in methods.as_object().unwrap().keys().filter(|_| path.starts_with("/v1/")) {
+        // The gate takes its key in another header, and has a test of its own.
+        let has_bearer_key = path.starts_with("/v1/") && !path.starts_with("/v1/gate/");
+        for method in methods.as_object().unwrap().keys().filter(|_| has_bearer_key) {
             routes.push(format!("{} {}", method.to_uppercase(), path.replace(['{', '}'], "")));
         }
     }

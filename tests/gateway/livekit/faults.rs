@@ -1,6 +1,6 @@
 //! What only the simulator can stage: lost webhooks, many rooms, failing calls and old records.
 
-use bangate::simulator::livekit::{Joining, Media};
+use bangate::simulator::livekit::{Joining, Media, Source};
 use bangate::simulator::{LiveKit, Server};
 
 use super::stage::*;
@@ -40,6 +40,23 @@ async fn without_webhooks_polling_mutes_and_restores() {
     let narrowed = server.with(|it, _| it.refreshed_token(ROOM, "ann")).unwrap();
     server.with(|it, now| it.connect(&narrowed, Joining::Normally, now)).unwrap();
     until_audible(&server, "ann").await;
+}
+
+#[tokio::test]
+async fn audio_that_is_declared_as_video_from_a_camera_is_stopped() {
+    let (app, server) = simulated(setup()).await;
+    server.with(|it, now| {
+        for (user, media) in [("ann", Media::Audio), ("bob", Media::Video)] {
+            it.join(ROOM, user, "", now).unwrap();
+            it.publish_track_as(ROOM, user, (media, Source::Camera), Media::Video, now).unwrap();
+        }
+    });
+    let rule = json!({"target": {"room": ROOM}, "privileges": ["publish_audio"], "duration": "1h"});
+    assert_eq!(app.ban(rule).await["enforcement"]["livekit"]["state"], "enforced");
+    server.with(|it, _| {
+        assert!(!it.sends(ROOM, "ann", Media::Audio));
+        assert!(it.sends(ROOM, "bob", Media::Video));
+    });
 }
 
 #[tokio::test]

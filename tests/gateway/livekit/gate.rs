@@ -85,9 +85,9 @@ async fn only_a_valid_token_passes() {
         (401, changed("iss", json!("APIother"), API_SECRET)),
         (401, changed("iss", json!("APIunknown"), API_SECRET)),
         (401, changed("exp", json!(now - 61), API_SECRET)),
-        (401, changed("exp", Value::Null, API_SECRET)),
+        (403, changed("exp", Value::Null, API_SECRET)),
         (401, changed("nbf", json!(now + 600), API_SECRET)),
-        (401, changed("metadata", json!("x".repeat(33_000)), API_SECRET)),
+        (403, changed("metadata", json!("x".repeat(90_000)), API_SECRET)),
         (401, with_algorithm("none", "")),
         (401, with_algorithm("HS512", signature)),
         (401, with_algorithm("RS256", signature)),
@@ -95,6 +95,82 @@ async fn only_a_valid_token_passes() {
     ];
     for (position, (expected, token)) in cases.into_iter().enumerate() {
         assert_eq!(status(with_token(&app, &token)).await, expected, "case {position}");
+    }
+}
+
+#[tokio::test]
+async fn a_token_that_servers_could_read_in_different_ways_is_refused() {
+    let (app, _server) = simulated(setup()).await;
+    let with = |members: &str| {
+        let claims = format!(r#"{{"iss": "{API_KEY}", {members}}}"#);
+        with_token(&app, &sign(&claims, API_SECRET))
+    };
+    let grant = r#""video": {"room": "a", "roomJoin": true}"#;
+    assert_eq!(status(with(&format!(r#""sub": "bob", "Name": "\ud83d", {grant}"#))).await, 204);
+    for members in [
+        grant,
+        r#""sub": "bob", "video": {"roomJoin": true}"#,
+        r#""sub": "bob", "video": {"room": "", "roomJoin": true}"#,
+        r#""sub": "bob", "video": {"room": "a", "RoomJoin": true}"#,
+        r#""sub": "bob", "video": {"room": "a", "ROOM": "b", "roomJoin": true}"#,
+        r#""sub": "bob", "video": {"room": "a", "room": "b", "roomJoin": true}"#,
+        r#""sub": "bob", "video": {"room": "a", "roomJoin": true, "cansubscribe": false}"#,
+        r#""sub": "bob", "Video": {"room": "a", "roomJoin": true}"#,
+        r#""sub": "bob", "video": ["a", true, true]"#,
+        &format!(r#""sub": "bob", {grant}, "video": {{}}"#),
+        &format!(r#""jti": "bob", "Sub": "ann", {grant}"#),
+        &format!(r#""sub": "bob", "ſub": "ann", {grant}"#),
+    ] {
+        assert_eq!(Answer::of(with(members)).await.body["code"], "bad_token", "{members}");
+    }
+}
+
+#[tokio::test]
+async fn a_token_as_large_as_livekit_takes_comes_in_the_body() {
+    let (app, _server) = simulated(setup()).await;
+    app.ban(user_ban("ann", &["join"], "1h")).await;
+    let post = |body: String| {
+        let request = app.client.post(format!("{}/v1/gate/livekit", app.url));
+        request.header("Bangate-Key", READ_KEY).body(body)
+    };
+    let of_size = |identity, bytes: usize| {
+        let padded = |length| token(identity, json!({"padding": "x".repeat(length)}));
+        padded((bytes - padded(0).len()) * 3 / 4)
+    };
+    let (ann, bob) = (of_size("ann", (1 << 20) - 4), of_size("bob", (1 << 20) - 4));
+    let in_uri = |token| format!("X-Forwarded-Uri: /rtc?access_token={token}\nAuthorization: \n");
+    let cases = [
+        (403, in_uri(&ann)),
+        (204, in_uri(&bob)),
+        (403, format!("Authorization: Bearer {ann}\r\nX-Forwarded-Uri: /whip/v1")),
+        (401, in_uri(&bob) + "Content-Type: application/x-www-form-urlencoded"),
+        (401, in_uri(&of_size("bob", (1 << 20) + 4))),
+        (401, "A: b\n".repeat(100)),
+        (400, "A: b\n".repeat(101)),
+        (400, "no colon".into()),
+    ];
+    for (position, (expected, body)) in cases.into_iter().enumerate() {
+        assert_eq!(status(post(body)).await, expected, "case {position}");
+    }
+    let key = format!("Bangate-Key: {READ_KEY}");
+    assert_eq!(status_before_the_body(&app, "/v1/gate/livekit", &key, (2 << 20) + 1).await, 413);
+    assert_eq!(
+        status_before_the_body(&app, "/v1/gate/livekit", "Bangate-Key: wrong", 1).await,
+        401
+    );
+}
+
+#[tokio::test]
+async fn the_openapi_document_has_the_gate_with_its_own_key() {
+    let (app, _server) = simulated(setup()).await;
+    let document = app.get("/openapi.json").await.expect(200);
+    assert_eq!(document["components"]["securitySchemes"]["gate_key"]["name"], "Bangate-Key");
+    for method in ["get", "post"] {
+        let operation = &document["paths"]["/v1/gate/{provider}"][method];
+        assert_eq!(operation["security"], json!([{"gate_key": []}]));
+        for status in ["204", "400", "401", "403", "404", "503"] {
+            assert!(operation["responses"][status].is_object(), "{method} {status}");
+        }
     }
 }
 

@@ -1,5 +1,6 @@
 //! LiveKit, which holds no bans, and the gate in front of it.
 
+mod cluster;
 mod faults;
 mod gate;
 mod proxies;

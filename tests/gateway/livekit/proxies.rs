@@ -105,6 +105,23 @@ async fn guards_every_way_in(program: Program) {
         assert_eq!(status(validate(front, &welcome)).await, 200);
         let long = token("cat", json!({"padding": "x".repeat(20_000)}));
         assert_eq!(status(validate(front, &long)).await, 200);
+
+        assert_eq!(Answer::of(client.get(&front.url)).await.text, "OK");
+        for token in [&banned, "", &welcome] {
+            let request = validate(front, token).header("Origin", "http://app.example");
+            let headers = Answer::of(request).await.headers;
+            assert_eq!(headers.get_all("access-control-allow-origin").iter().count(), 1);
+        }
+
+        // No size gets a banned user past the gate, not even where it fails open.
+        let past_caddys_limit = if program == Program::Nginx { 403 } else { 431 };
+        for (bytes, expected) in
+            [(88 << 10, 403), (94 << 10, past_caddys_limit), (576 << 10, past_caddys_limit)]
+        {
+            let large = token("ann", json!({"padding": "x".repeat(bytes)}));
+            let head = format!("GET /rtc?access_token={large} HTTP/1.1");
+            assert_eq!(status_of_head(&front.url, &head).await, expected, "{bytes}");
+        }
     }
 
     // The proxy says where a client is, whatever the client says.

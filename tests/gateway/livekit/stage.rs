@@ -7,6 +7,8 @@ use std::ops::Deref;
 use bangate::simulator::livekit::{self, Joining, Media, Source};
 use bangate::simulator::{LiveKit, Server};
 use chrono::Utc;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
 
 use super::real::{RealServer, free_port};
 use crate::support::*;
@@ -55,6 +57,22 @@ pub async fn simulated(setup: Setup) -> (TestApp, Server<LiveKit>) {
 
 pub fn webhook_url(app: &TestApp) -> String {
     format!("{}/callbacks/live/livekit", app.url)
+}
+
+/// Announces a POST with a body of this length, sends none of it, and returns the answer's status.
+pub async fn status_before_the_body(api: &Api, path: &str, header: &str, length: usize) -> u16 {
+    let head = format!("POST {path} HTTP/1.1\r\n{header}\r\nContent-Length: {length}");
+    status_of_head(&api.url, &head).await
+}
+
+/// Sends a request's head by hand, for what the HTTP client would not send, such as a URL of over 64 KiB.
+pub async fn status_of_head(url: &str, head: &str) -> u16 {
+    let mut socket = TcpStream::connect(url.trim_start_matches("http://")).await.unwrap();
+    // A server that refuses the head may not wait for its end.
+    let _ = socket.write_all(format!("{head}\r\nHost: test\r\n\r\n").as_bytes()).await;
+    let mut start = *b"HTTP/1.1 000";
+    socket.read_exact(&mut start).await.unwrap();
+    str::from_utf8(&start[9..]).unwrap().parse().unwrap()
 }
 
 impl Stage {

@@ -42,6 +42,7 @@ async fn a_webhook_that_is_not_livekits_changes_nothing() {
         sign(&claims(&joined("bob")), API_SECRET),
         changed("iss", json!("APIunknown")),
         changed("exp", json!(Utc::now().timestamp() - 61)),
+        changed("exp", Value::Null),
         token("ann", json!({})),
     ];
     for (position, token) in forged.iter().enumerate() {
@@ -54,6 +55,30 @@ async fn a_webhook_that_is_not_livekits_changes_nothing() {
         assert_eq!(post(&app, body, &sign(&claims(body), API_SECRET)).await, expected, "{body}");
     }
     assert_eq!(app.database.count("presence").await, 1);
+}
+
+#[tokio::test]
+async fn a_large_webhook_is_read_once_its_token_has_been_verified() {
+    const LIMIT: usize = 8 << 20;
+    let (app, _server) = simulated(setup()).await;
+    let mut event: Value = serde_json::from_str(&joined("ann")).unwrap();
+    for (part, kibibytes) in [("room", 512), ("participant", 512 + 64)] {
+        event[part]["metadata"] = "\u{1}".repeat(kibibytes << 10).into();
+    }
+    let mut body = event.to_string();
+    body += &" ".repeat(LIMIT - body.len());
+    let signed = sign(&claims(&body), API_SECRET);
+    assert_eq!(post(&app, &body, &signed).await, 200);
+    assert_eq!(app.database.count("presence").await, 1);
+
+    let forged = sign(&claims(&body), "another-secret");
+    for (token, length, expected) in
+        [(signed, LIMIT + 1, 413), (forged, LIMIT, 401), (token("ann", json!({})), LIMIT, 401)]
+    {
+        let header = format!("Authorization: {token}");
+        let status = status_before_the_body(&app, "/callbacks/live/livekit", &header, length).await;
+        assert_eq!(status, expected);
+    }
 }
 
 #[tokio::test]
