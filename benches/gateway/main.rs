@@ -11,6 +11,7 @@ mod idle;
 mod listings;
 mod livekit;
 mod load;
+mod neighbours;
 mod people;
 mod providers;
 mod report;
@@ -19,7 +20,7 @@ mod soak;
 mod strain;
 mod throughput;
 
-const SCENARIOS: [&str; 15] = [
+const SCENARIOS: [&str; 16] = [
     "check",
     "write",
     "joins",
@@ -33,6 +34,7 @@ const SCENARIOS: [&str; 15] = [
     "bulk",
     "waiters",
     "overload",
+    "neighbours",
     "livekit",
     "soak",
 ];
@@ -63,6 +65,7 @@ fn main() {
                 "bulk" => strain::bulk().await,
                 "waiters" => strain::waiters().await,
                 "overload" => strain::overload().await,
+                "neighbours" => neighbours::run().await,
                 "livekit" => livekit::run().await,
                 "soak" => soak::run().await,
                 _ => panic!("the scenarios are {SCENARIOS:?}"),

@@ -22,11 +22,17 @@ pub fn defaults() -> Setup {
 
 impl Rig {
     pub async fn start(setup: Setup) -> Self {
+        Self::start_with(setup, |app| app.setup.clone()).await
+    }
+
+    /// `complete` gives the final settings, once the simulators have their addresses.
+    pub async fn start_with(setup: Setup, complete: impl FnOnce(&TestApp) -> Setup) -> Self {
         let postgres =
             PrivatePostgres::temporary_with(Options { fsync: true, max_connections: 100 })
                 .await
                 .unwrap();
-        let app = setup.prepare_on(Database::on(postgres));
+        let mut app = setup.prepare_on(Database::on(postgres));
+        app.setup = complete(&app);
         Self { process: replica(&app).await, app }
     }
 
