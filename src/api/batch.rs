@@ -46,12 +46,24 @@ pub(super) async fn read_body<'a>(
     Ok((body::bytes(request, payload, MAX_BYTES).await?, in_memory))
 }
 
+/// Parses a batch's body. Each of its rules may fail by itself.
+pub(super) async fn parse_rules<'a>(
+    app: &App,
+    bytes: &'a [u8],
+) -> Result<(Json<'a>, Vec<Result<Draft, Problem>>), Problem> {
+    let parse = || {
+        let body = body::parse(bytes)?;
+        Ok((body, NewRules::parse(body)?.into_iter().map(|it| NewRule::parse(it, app)).collect()))
+    };
+    app.shares.parse_in_turn(parse).await
+}
+
 /// The draft of a rule that the app accepts, or else why not. It fails if that cannot be told now.
 pub(super) async fn admit(
     app: &App,
-    rule: Json<'_>,
+    parsed: Result<Draft, Problem>,
 ) -> Result<(Option<Draft>, Option<Problem>), app::Error> {
-    let draft = match NewRule::parse(rule, app) {
+    let draft = match parsed {
         Ok(draft) => draft,
         Err(problem) => return Ok((None, Some(problem))),
     };
@@ -100,8 +112,7 @@ pub(super) async fn create_batch(
 ) -> Answer {
     let (app, Prefer { wait }) = (&key.app, Prefer::read(&request)?);
     let (bytes, in_memory) = read_body(&request, payload, &app.shares.batch_bytes).await?;
-    let body = body::parse(&bytes)?;
-    let items = NewRules::parse(body)?;
+    let (body, items) = parse_rules(app, &bytes).await?;
     let mut admitted = Vec::new();
     for item in items {
         admitted.push(admit(app, item).await?);

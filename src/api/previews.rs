@@ -9,8 +9,8 @@ use utoipa::ToSchema;
 
 use super::auth::ReadKey;
 use super::query::NoQuery;
-use super::requests::{NewRule, NewRules};
-use super::{Answer, Problem, batch, body};
+use super::requests::NewRules;
+use super::{Answer, Problem, batch};
 
 #[derive(Serialize, ToSchema)]
 struct Previews {
@@ -47,8 +47,9 @@ pub(super) async fn preview_rules(
     let (bytes, _in_memory) =
         batch::read_body(&request, payload, &key.app.shares.preview_bytes).await?;
     let mut data = Vec::new();
-    for (index, rule) in NewRules::parse(body::parse(&bytes)?)?.into_iter().enumerate() {
-        let (error, unsupported) = match NewRule::parse(rule, &key.app) {
+    let (_, rules) = batch::parse_rules(&key.app, &bytes).await?;
+    for (index, parsed) in rules.into_iter().enumerate() {
+        let (error, unsupported) = match parsed {
             Ok(draft) => (
                 batch::refusal(&key.app, &key.app.shares.reads, &draft).await?,
                 key.app.objections(&draft.target, &draft.ids),

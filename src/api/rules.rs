@@ -66,7 +66,7 @@ pub(super) async fn create(
     let bytes = body::bytes(&request, payload, body::MAX_BYTES).await?;
     let body = body::parse(&bytes)?;
     let idempotency = IdempotencyKey::read(&request, body)?.request;
-    let (draft, refusal) = super::batch::admit(app, body).await?;
+    let (draft, refusal) = super::batch::admit(app, NewRule::parse(body, app)).await?;
     // A repeat gets its rule even if the request is no longer valid, as when its end has passed.
     if let (Some(refusal), None) = (&refusal, &idempotency) {
         return Err(refusal.clone());

@@ -40,6 +40,7 @@ pub(crate) struct Shares {
     pub preview_bytes: Semaphore,
     /// A drop-in listing has no bound on its size, so only a few are built at a time.
     pub listings: Semaphore,
+    parsing: Semaphore,
 }
 
 impl Shares {
@@ -68,7 +69,17 @@ impl Shares {
             batch_bytes: bytes(BATCH_BYTES),
             preview_bytes: bytes(PREVIEW_BYTES),
             listings: Semaphore::new(4),
+            parsing: Semaphore::new(1),
         }
+    }
+
+    /// Parses a large body when it is this app's turn. A thread serves many connections, and would
+    /// otherwise parse a whole flood of bodies before it got to anyone else.
+    pub async fn parse_in_turn<T>(&self, parse: impl FnOnce() -> T) -> T {
+        let _turn = self.parsing.acquire().await;
+        // Those that have arrived with it now find the turn taken, and step aside.
+        tokio::task::yield_now().await;
+        parse()
     }
 }
 
