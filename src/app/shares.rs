@@ -6,7 +6,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
 
 use super::error::Error;
 use crate::store::{CALLER_WAITS, ConnectionQuota};
@@ -18,6 +18,9 @@ const BATCH_BYTES: usize = 128 << 20;
 const PREVIEW_BYTES: usize = 64 << 20;
 /// Each app has room for two bodies of the largest size.
 const LEAST_BYTES: usize = 16 << 20;
+
+/// Beside other apps, so many requests of one kind start before a thread looks for new ones.
+const STARTS_PER_ROUND: usize = 2;
 
 /// The shares of one app.
 pub(crate) struct Shares {
@@ -56,6 +59,7 @@ impl Shares {
             places: Arc::new(Semaphore::new(places)),
             connections: all.part(connections),
             time_limit: CALLER_WAITS,
+            starts: (app_count > 1).then(|| Semaphore::new(STARTS_PER_ROUND)),
         };
         let bytes = |of_all: usize| Semaphore::new((of_all / app_count).max(LEAST_BYTES));
         Self {
@@ -73,14 +77,20 @@ impl Shares {
         }
     }
 
-    /// Parses a large body when it is this app's turn. A thread serves many connections, and would
-    /// otherwise parse a whole flood of bodies before it got to anyone else.
+    /// Parses a large body when it is this app's turn.
     pub async fn parse_in_turn<T>(&self, parse: impl FnOnce() -> T) -> T {
-        let _turn = self.parsing.acquire().await;
-        // Those that have arrived with it now find the turn taken, and step aside.
-        tokio::task::yield_now().await;
+        let _turn = take_turn(&self.parsing).await;
         parse()
     }
+}
+
+/// Waits for a turn, and lets the thread's other requests go first. A thread serves many connections,
+/// and would otherwise work through a whole flood before it got to anyone else.
+async fn take_turn(turns: &Semaphore) -> Option<SemaphorePermit<'_>> {
+    let turn = turns.acquire().await.ok();
+    // Those that have arrived with it now find the turn taken, and step aside.
+    tokio::task::yield_now().await;
+    turn
 }
 
 /// The limits on one kind of request: how many at once, on how many connections, and for how long.
@@ -88,6 +98,8 @@ pub(crate) struct Share {
     places: Arc<Semaphore>,
     connections: ConnectionQuota,
     time_limit: Duration,
+    /// Turns to start. An app that has the replica to itself needs none.
+    starts: Option<Semaphore>,
 }
 
 impl Share {
@@ -96,7 +108,11 @@ impl Share {
         &self,
         work: impl Future<Output = Result<T, E>>,
     ) -> Result<T, Error> {
-        self.enter()?.run(work).await
+        let place = self.enter()?;
+        if let Some(starts) = &self.starts {
+            take_turn(starts).await;
+        }
+        place.run(work).await
     }
 
     /// Takes a place, for a request that also waits for something other than the database.
