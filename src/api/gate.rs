@@ -8,6 +8,7 @@ use actix_web::http::StatusCode;
 use actix_web::web::Payload;
 use actix_web::{HttpRequest, HttpResponse, get, post};
 use http::{HeaderMap, HeaderName, HeaderValue};
+use utoipa::ToSchema;
 
 use super::callbacks::headers_of;
 use super::{Answer, Context, Problem, body};
@@ -21,6 +22,12 @@ pub(super) const KEY_HEADER: &str = "Bangate-Key";
 /// Twice the request head that LiveKit takes.
 const MAX_BODY_BYTES: usize = 2 << 20;
 const MAX_BODY_LINES: usize = 100;
+
+/// The client's headers, one on each line.
+#[derive(ToSchema)]
+#[schema(value_type = String, format = Binary)]
+#[expect(dead_code, reason = "it only describes the body in the OpenAPI document")]
+struct HeaderLines(Vec<u8>);
 
 /// Say whether a client may join
 ///
@@ -55,7 +62,7 @@ pub(super) async fn ask(request: HttpRequest) -> Answer {
         ("provider" = String, Path, description = "Its name in the app's settings"),
         ("X-Forwarded-For" = Option<String>, Header, nullable = false, description = "The client's address, last in the list"),
     ),
-    request_body(content = String, content_type = "text/plain"),
+    request_body(content = inline(HeaderLines), content_type = "application/octet-stream"),
     responses((status = NO_CONTENT, description = "Let the client in")),
 )]
 #[post("/v1/gate/{provider}")]
