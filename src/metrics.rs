@@ -18,6 +18,11 @@ pub(crate) struct RequestLabels {
 }
 
 #[derive(Clone, Debug, Hash, PartialEq, Eq, EncodeLabelSet)]
+pub(crate) struct AppLabels {
+    pub app: String,
+}
+
+#[derive(Clone, Debug, Hash, PartialEq, Eq, EncodeLabelSet)]
 pub(crate) struct ProviderLabels {
     pub app: String,
     pub provider: String,
@@ -45,6 +50,7 @@ pub(crate) struct Metrics {
     pub provider_calls: Histograms<CallLabels>,
     pub time_to_enforced: Histograms<ProviderLabels>,
     pub drift_repairs: Family<ProviderLabels, Counter>,
+    pub failed_changes: Family<AppLabels, Counter>,
     pub callbacks_refused: Family<RefusalLabels, Counter>,
     /// The gauges that were last read from the database, as text, and when.
     pub last_reading: tokio::sync::Mutex<Option<(String, Instant)>>,
@@ -63,6 +69,7 @@ impl Metrics {
                 Histogram::new(exponential_buckets(0.05, 2.0, 16))
             }),
             drift_repairs: Family::default(),
+            failed_changes: Family::default(),
             callbacks_refused: Family::default(),
             last_reading: tokio::sync::Mutex::default(),
         }
@@ -94,6 +101,11 @@ impl Metrics {
             "callbacks_refused",
             "Callbacks that were not accepted, by cause",
             self.callbacks_refused.clone(),
+        );
+        registry.register(
+            "failed_changes",
+            "Changes whose step failed although they were tried alone",
+            self.failed_changes.clone(),
         );
         registry
     }

@@ -61,8 +61,8 @@ async fn add_ended_rules(rig: &mut Rig, count: u64) {
          INSERT INTO rules (app_id, number, id, target, user_id, privileges, status, created_at, ended_at, actor, metadata)
              SELECT app_id, number, lpad(to_hex(number), 32, '0')::uuid, 'u' || user_id, user_id, 1, 'lifted',
                     date_trunc('second', now()) + number / 1000 * interval '1 microsecond', now(), 'mod-17', '{{}}' FROM ended;
-         INSERT INTO enforcements (provider_id, rule_number, target, state)
-             SELECT providers.id, number, 'u' || user_id, 'released' FROM providers, ended;
+         INSERT INTO enforcements (provider_id, rule_number, state)
+             SELECT providers.id, number, 'released' FROM providers, ended;
          INSERT INTO events (app_id, id, type, at, rule_number, data)
              SELECT app_id, number, 'rule.created', now(), number, '{{}}' FROM ended;
          UPDATE apps SET last_event = last_event + {count}, last_nonce = NULL;

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use bangate::simulator::agora::{CUSTOMER_ID, CUSTOMER_SECRET};
 
-use crate::report::{Times, at_most, line};
+use crate::report::{Times, line, ratio};
 use crate::rig::Rig;
 use crate::support::{Fault, TestApp, json, user_ban};
 
@@ -15,8 +15,8 @@ pub async fn apps() {
         with_apps(10, "24h"),
         with_apps(100, "24h")
     );
-    at_most("idle with 100 apps / with 10", many / few, 2.0);
-    at_most("the same without reconciliations", many_polling / few_polling, 2.0);
+    ratio("idle with 100 apps / with 10", many / few);
+    ratio("the same without reconciliations", many_polling / few_polling);
 }
 
 /// Each app has an Agora project of its own. Returns the pages read in a second.

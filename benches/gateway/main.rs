@@ -4,6 +4,9 @@
 #[allow(dead_code, unused_imports, reason = "the benchmark uses a part of it")]
 #[path = "../../tests/gateway/support/mod.rs"]
 mod support;
+#[allow(dead_code, reason = "the benchmark uses a part of it")]
+#[path = "../../tests/gateway/present/tables.rs"]
+mod tables;
 
 mod baseline;
 mod growth;
@@ -13,18 +16,23 @@ mod livekit;
 mod load;
 mod neighbours;
 mod people;
+mod present;
 mod providers;
+mod released;
 mod report;
 mod rig;
 mod soak;
 mod strain;
 mod throughput;
 
-const SCENARIOS: [&str; 16] = [
+/// Those that run unless some are named. `released` needs a second binary, so it has to be named.
+const SCENARIOS: [&str; 18] = [
     "check",
     "write",
     "joins",
     "raid",
+    "present",
+    "muted",
     "latency",
     "drain",
     "growth",
@@ -56,6 +64,9 @@ fn main() {
                 "write" => throughput::write().await,
                 "joins" => people::joins().await,
                 "raid" => people::raid().await,
+                "present" => present::time_to_last_removal().await,
+                "muted" => present::wal_per_join().await,
+                "released" => Box::pin(released::compare()).await,
                 "latency" => providers::latency().await,
                 "drain" => providers::drain().await,
                 "growth" => growth::tables().await,
@@ -68,7 +79,7 @@ fn main() {
                 "neighbours" => neighbours::run().await,
                 "livekit" => livekit::run().await,
                 "soak" => soak::run().await,
-                _ => panic!("the scenarios are {SCENARIOS:?}"),
+                _ => panic!("the scenarios are {SCENARIOS:?}, and \"released\""),
             }
             before.report_theft();
         }

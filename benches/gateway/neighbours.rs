@@ -77,7 +77,7 @@ async fn start(livekit_url: &str) -> Rig {
         .with_livekit(livekit_url)
         .set("apps.live.compat", "{ agora_app_id = 'id', forward = true }")
         .set("apps.quiet.keys.admin", format!("{{ secret = '{QUIET_KEY}', role = 'admin' }}"));
-    let rig = Rig::start_with(setup, |app| {
+    let rig = Rig::start_with(&present_binary(), setup, |app| {
         let zego = format!(
             "{{ kind = 'zego', app_id = {}, server_secret = '{}', endpoints = ['{}'] }}",
             zego::APP_ID,

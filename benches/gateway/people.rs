@@ -1,12 +1,15 @@
 //! Joins, and the bans that reach people through them.
 
+use std::net::SocketAddr;
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use crate::baseline::Baseline;
-use crate::load;
+use crate::load::{self, Run};
 use crate::report::{Times, at_least, at_most, line};
 use crate::rig::{self, Rig};
-use crate::support::{Fault, Simulator, TestApp, eventually, json, user_ban};
+use crate::support::{Fault, Simulator, TestApp, eventually, json, present_binary, user_ban};
+use crate::tables;
 use crate::throughput::{CONNECTIONS, ROUND, ROUNDS, create, summary};
 
 pub async fn joins() {
@@ -15,14 +18,18 @@ pub async fn joins() {
     at_most("a ban among 1,000,000 joins / among 1,000", many / few, 1.1);
 }
 
-/// Each join is a new user's, with an address and an ID at Agora, so it is stored for both providers.
-async fn rate() {
-    let rig =
-        Rig::start(TestApp::setup().unset("database.max_connections").agora("max_rules", 200))
-            .await;
+/// Starts a gateway that has 10,000 bans and nothing left to do.
+pub async fn rig_for_joins(binary: &Path) -> Rig {
+    let setup = TestApp::setup().unset("database.max_connections").agora("max_rules", 200);
+    let rig = Rig::start_binary(binary, setup).await;
     rig.load(1..10_001).await;
     rig.until_idle().await;
-    let baseline = Baseline::start(&rig.app.database, 0).await;
+    rig
+}
+
+/// Sends joins for one round. Each is a new user's, with an address and an ID at Agora, so it is
+/// stored for both providers.
+pub async fn send_joins(address: SocketAddr) -> Run {
     let join = |request: &mut Vec<u8>| {
         let user = rig::fresh_users(1).start;
         let (room, ip) = (user % 1000, std::net::Ipv4Addr::from(user as u32));
@@ -31,10 +38,16 @@ async fn rate() {
         );
         load::post(request, "/v1/joins", &body);
     };
+    load::run(address, CONNECTIONS, ROUND, join).await.all_succeeded()
+}
+
+async fn rate() {
+    let rig = rig_for_joins(&present_binary()).await;
+    let baseline = Baseline::start(&rig.app.database, 0).await;
     let (mut insert, mut joins) = (Vec::new(), Vec::new());
     for _ in 0..ROUNDS {
         insert.push(create(baseline.address, "/insert", CONNECTIONS, ROUND).await.all_succeeded());
-        joins.push(load::run(rig.address(), CONNECTIONS, ROUND, join).await.all_succeeded());
+        joins.push(send_joins(rig.address()).await);
     }
     let answered: usize = joins.iter().map(|run| run.times.0.len()).sum();
     assert_eq!(rig.app.database.count("joins").await, 2 * answered as i64);
@@ -46,12 +59,10 @@ async fn rate() {
 /// Returns the median time to `enforced` for a user with one join, in milliseconds.
 async fn ban_among(joins: u64) -> f64 {
     let rig = Rig::start(TestApp::setup().both("same_user_ids", false)).await;
-    let rows = format!(
-        "INSERT INTO joins (app_id, provider_id, room, id, is_given, user_id, ip, joined_at, expires_at)
-         SELECT app_id, id, 'room-' || n / 10, n, true, 'usr_' || n, '10.0.0.0'::inet + n, now(), now() + '1 day'
-         FROM providers, generate_series(1, {joins}) n"
-    );
-    rig.app.database.execute(&rows).await;
+    let ids = json!({"agora": 4_000_000, "zego": "first"});
+    let first = json!({"user": "first", "room": "lobby", "ip": "10.0.0.0", "ids": ids});
+    rig.post("/v1/joins", first).await.expect(200);
+    rig.app.database.execute(&tables::copy_joins(joins, joins / 10)).await;
     rig.tidy().await;
     let times = Times::of(150, async |turn| {
         let rule =

@@ -39,6 +39,11 @@ pub fn line(what: impl Display, figure: impl Display) {
     println!("{:<58} {figure}", what.to_string());
 }
 
+/// Prints a ratio that has no target.
+pub fn ratio(what: impl Display, figure: f64) {
+    line(what, format!("{figure:.3}"));
+}
+
 pub fn at_least(what: impl Display, figure: f64, target: f64) {
     line(what, format!("{figure:.3}  (target {target} or more: {})", verdict(figure >= target)));
 }

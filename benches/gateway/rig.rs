@@ -3,16 +3,18 @@
 use std::fmt::Display;
 use std::net::SocketAddr;
 use std::ops::{Deref, Range};
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use bangate::private_postgres::{Options, PrivatePostgres};
 use nix::sys::signal::Signal;
 
-use crate::support::{Api, Database, Process, Setup, TestApp, eventually};
+use crate::support::{Api, Database, Process, Setup, TestApp, eventually, present_binary};
 
 pub struct Rig {
     pub process: Process,
     pub app: TestApp,
+    binary: PathBuf,
 }
 
 /// The default settings, with both providers.
@@ -22,18 +24,27 @@ pub fn defaults() -> Setup {
 
 impl Rig {
     pub async fn start(setup: Setup) -> Self {
-        Self::start_with(setup, |app| app.setup.clone()).await
+        Self::start_binary(&present_binary(), setup).await
+    }
+
+    pub async fn start_binary(binary: &Path, setup: Setup) -> Self {
+        Self::start_with(binary, setup, |app| app.setup.clone()).await
     }
 
     /// `complete` gives the final settings, once the simulators have their addresses.
-    pub async fn start_with(setup: Setup, complete: impl FnOnce(&TestApp) -> Setup) -> Self {
+    pub async fn start_with(
+        binary: &Path,
+        setup: Setup,
+        complete: impl FnOnce(&TestApp) -> Setup,
+    ) -> Self {
         let postgres =
             PrivatePostgres::temporary_with(Options { fsync: true, max_connections: 100 })
                 .await
                 .unwrap();
         let mut app = setup.prepare_on(Database::on(postgres));
         app.setup = complete(&app);
-        Self { process: replica(&app).await, app }
+        let process = Process::serve_binary(binary, &app.setup.toml(), "").await;
+        Self { process, app, binary: binary.into() }
     }
 
     pub fn address(&self) -> SocketAddr {
@@ -46,7 +57,7 @@ impl Rig {
     }
 
     pub async fn start_again(&mut self) {
-        self.process = replica(&self.app).await;
+        self.process = Process::serve_binary(&self.binary, &self.app.setup.toml(), "").await;
     }
 
     pub async fn load(&self, users: Range<u64>) {

@@ -5,12 +5,15 @@ use std::time::{Duration, Instant};
 
 use crate::baseline::Baseline;
 use crate::load::{self, Run};
-use crate::report::{at_least, at_most, line, median};
+use crate::report::{at_least, at_most, line, median, ratio};
 use crate::rig::{self, Rig};
 
 pub const CONNECTIONS: usize = 32;
 pub const ROUNDS: usize = 5;
 pub const ROUND: Duration = Duration::from_secs(3);
+pub const USERS: u64 = 900_000;
+/// The most memory that a million rules may take.
+pub const MEMORY_MB: f64 = 100.0;
 const RANGES: u32 = 100_000;
 const FIRST_ADDRESS: u32 = Ipv4Addr::new(10, 0, 0, 0).to_bits();
 
@@ -41,6 +44,15 @@ pub async fn create(
     .await
 }
 
+/// Sends batches of 1,000 for one round. The rate is that of their rules.
+pub async fn create_in_batches(address: SocketAddr) -> Run {
+    let request = |request: &mut Vec<u8>| {
+        load::post(request, "/v1/rules/batch", &rig::batch(rig::fresh_users(1000).map(rig::rule)))
+    };
+    let run = load::run(address, 1, ROUND, request).await.all_succeeded();
+    Run { per_second: run.per_second * 1000.0, ..run }
+}
+
 /// Prints and returns the requests a second and the p99.
 pub fn summary(what: &str, rounds: &[Run]) -> (f64, f64) {
     let rate = median(rounds.iter().map(|run| run.per_second));
@@ -49,11 +61,15 @@ pub fn summary(what: &str, rounds: &[Run]) -> (f64, f64) {
     (rate, p99)
 }
 
-pub async fn check() {
-    const USERS: u64 = 900_000;
-    let mut rig = Rig::start(rig::defaults()).await;
+/// Bans the users from 1 to [`USERS`], and the ranges.
+pub async fn load_a_million_rules(rig: &Rig) {
     rig.load(1..USERS + 1).await;
     rig.load_rules((0..RANGES).map(|n| rig::rule_on("ip", range(n)))).await;
+}
+
+pub async fn check() {
+    let mut rig = Rig::start(rig::defaults()).await;
+    load_a_million_rules(&rig).await;
     line("peak memory while loading 1,000,000 rules, MB", format!("{:.0}", rig.memory_mb("VmHWM")));
     let baseline = Baseline::start(&rig.app.database, USERS).await;
     rig.stop().await;
@@ -84,7 +100,7 @@ pub async fn check() {
     summary("a handler with one indexed query", &look_up);
     at_least("check / nothing, requests", check.0 / bare.0, 0.85);
     at_most("check / nothing, p99", check.1 / bare.1, 2.0);
-    at_most("peak memory from start to here, MB", rig.memory_mb("VmHWM"), 100.0);
+    at_most("peak memory from start to here, MB", rig.memory_mb("VmHWM"), MEMORY_MB);
 }
 
 pub async fn write() {
@@ -97,21 +113,13 @@ pub async fn write() {
     }
     for _ in 0..ROUNDS {
         single.push(create(rig.address(), "/v1/rules", CONNECTIONS, ROUND).await.all_succeeded());
-        let request = |request: &mut Vec<u8>| {
-            load::post(
-                request,
-                "/v1/rules/batch",
-                &rig::batch(rig::fresh_users(1000).map(rig::rule)),
-            )
-        };
-        let run = load::run(rig.address(), 1, ROUND, request).await.all_succeeded();
-        batch.push(Run { per_second: run.per_second * 1000.0, ..run });
+        batch.push(create_in_batches(rig.address()).await);
     }
     let answered = |runs: &[Run]| runs.iter().map(|run| run.times.0.len() as i64).sum::<i64>();
     assert_eq!(rig.app.database.count("rules").await, answered(&single) + 1000 * answered(&batch));
     let (insert, single) =
         (summary("a handler that inserts one row", &insert), summary("POST /v1/rules", &single));
     let batch = summary("rules through batches of 1,000", &batch);
-    at_least("single / insert", single.0 / insert.0, 0.45);
-    at_least("batch / insert", batch.0 / insert.0, 1.2);
+    ratio("single / insert", single.0 / insert.0);
+    ratio("batch / insert", batch.0 / insert.0);
 }

@@ -47,6 +47,21 @@ tests:
               summary: The database's disk is full, so bans and joins are not stored
       - { alertname: BangateDatabaseFull, eval_time: 20m, exp_alerts: [] }
 
+  - name: one change that cannot be stored is enough, until none has failed for a while
+    interval: 1m
+    input_series:
+      - { series: 'bangate_failed_changes_total{app="live", instance="a"}', values: 0x4 1x20 }
+      - { series: 'bangate_failed_changes_total{app="quiet", instance="a"}', values: 3x25 }
+    alert_rule_test:
+      - { alertname: BangateChangeFailing, eval_time: 4m, exp_alerts: [] }
+      - alertname: BangateChangeFailing
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: critical, app: live }
+            exp_annotations:
+              summary: A change to live cannot be stored, so a ban or a lift may be stuck
+      - { alertname: BangateChangeFailing, eval_time: 20m, exp_alerts: [] }
+
   - name: an app is fine as long as one replica serves it
     interval: 1m
     input_series:

@@ -41,6 +41,12 @@ groups:
         annotations:
           summary: "Over 5% of the requests to {{ $labels.route }} fail"
 
+      - alert: BangateChangeFailing
+        expr: sum by (app) (increase(bangate_failed_changes_total[10m])) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "A change to {{ $labels.app }} cannot be stored, so a ban or a lift may be stuck"
+
       - alert: BangateProviderDown
         expr: max by (app, provider) (bangate_provider_health{status="down"}) == 1
         for: 5m

@@ -40,7 +40,7 @@ impl App {
     pub fn objections(&self, target: &Target, ids: &NamedIds) -> BTreeMap<String, String> {
         let objection = |provider: &Arc<Provider>| {
             let config = &provider.config;
-            let own = provider_target(target, ids.get(&config.name), config)?;
+            let own = provider_target(target, ids, config)?;
             Some((config.name.clone(), config.adapter.check_target(&own).err()?))
         };
         self.providers.iter().filter_map(objection).collect()
@@ -55,16 +55,8 @@ impl App {
 
     /// The protected users whose IDs are among these.
     pub(super) fn protected_users_in(&self, ids: &NamedIds) -> impl Iterator<Item = &String> {
-        let user_at = |it: &Arc<Provider>| self.protected_user(it, ids.get(&it.config.name)?);
-        self.providers.iter().filter_map(user_at)
-    }
-
-    /// The protected user whom this provider knows by this ID, if the settings say so.
-    pub(super) fn protected_user(&self, provider: &Provider, id: &str) -> Option<&String> {
-        match provider.config.same_user_ids {
-            true => self.protected.users.get(id),
-            false => self.protected.users.get(&(self.user_prefix(provider.config.kind) + id)),
-        }
+        let configs = self.providers.iter().map(|provider| &provider.config);
+        configs.filter_map(|config| config.protected_user(ids.get(&config.name)?))
     }
 
     /// A drop-in call or a foreign rule names a user by their ID at this kind of provider. Where

@@ -2,14 +2,13 @@
 
 use std::collections::HashSet;
 
-use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
-use utoipa::ToSchema;
+use serde_json::json;
 
 use super::application::{App, Provider};
 use super::error::Error;
 use super::view::RuleView;
-use crate::plan::{Command, Idempotency};
+use crate::plan::Idempotency;
+use crate::plan::command::{Adopt, Adoptable, Adopted, Record, Skipped};
 use crate::rule::{Attribution, Draft, Metadata, NamedIds, Target, Term};
 use crate::store::ForeignRule;
 
@@ -17,19 +16,6 @@ use crate::store::ForeignRule;
 const PER_STEP: i64 = 100;
 /// One request adopts no more, so that its answer stays of a sensible size.
 const PER_REQUEST: usize = 10_000;
-
-/// A foreign rule that was left as it is.
-#[derive(Serialize, Deserialize, ToSchema)]
-pub(crate) struct Skipped {
-    pub id: String,
-    pub reason: String,
-}
-
-#[derive(Default, Serialize, Deserialize)]
-struct Adopted {
-    numbers: Vec<i64>,
-    skipped: Vec<Skipped>,
-}
 
 impl App {
     /// Adopts the foreign rules with these IDs, or all of them, from a fresh listing.
@@ -42,14 +28,12 @@ impl App {
         idempotency: Option<&Idempotency>,
     ) -> Result<(Vec<RuleView>, Vec<Skipped>), Error> {
         // A repeat needs no listing, so it gets its answer even while the provider is down.
-        let record = |result| {
-            self.request::<Option<Adopted>>(Command::Record(result), key_name, idempotency.cloned())
-        };
-        let mut adopted = record(Value::Null).await?.result;
+        let record = |result| self.request(Record(result), key_name, idempotency.cloned());
+        let mut adopted = record(None).await?.result;
         if adopted.is_none() {
             self.reconcile(provider).await?;
             adopted =
-                record(json!(self.adopt_listed(provider, ids, by, key_name).await?)).await?.result;
+                record(Some(self.adopt_listed(provider, ids, by, key_name).await?)).await?.result;
         }
         let Adopted { numbers, skipped } = adopted.unwrap_or_default();
         Ok((self.shares.writes.run(self.load_views(&numbers)).await?, skipped))
@@ -73,11 +57,15 @@ impl App {
             for foreign in page {
                 listed.insert(foreign.id.clone());
                 match self.draft_of(provider, &foreign, by) {
-                    Ok(draft) => rules.push((foreign.id, foreign.remote_id, draft)),
+                    Ok(draft) => rules.push(Adoptable {
+                        foreign_id: foreign.id,
+                        remote_id: foreign.remote_id,
+                        draft,
+                    }),
                     Err(reason) => adopted.skipped.push(Skipped { id: foreign.id, reason }),
                 }
             }
-            let command = Command::Adopt { provider_id: provider.id, rules };
+            let command = Adopt { provider_id: provider.id, rules };
             let Adopted { numbers, skipped } = self.request(command, key_name, None).await?.result;
             adopted.numbers.extend(numbers);
             adopted.skipped.extend(skipped);

@@ -6,7 +6,6 @@ use std::time::Duration;
 
 use anyhow::Context as _;
 use parking_lot::Mutex;
-use serde::de::DeserializeOwned;
 use tokio::sync::{broadcast, watch};
 use tokio::time::timeout;
 
@@ -15,9 +14,10 @@ use super::index::Index;
 use super::shared::Shared;
 use super::shares::Shares;
 use crate::config::{AppConfig, CompatConfig, WebhookConfig};
-use crate::engine::{Client, Engine, Stepped};
+use crate::engine::{Client, Done, Engine};
 use crate::event::Position;
-use crate::plan::{Change, Command, Idempotency, Request, Snapshot};
+use crate::plan::command::Answered;
+use crate::plan::{Idempotency, Snapshot};
 use crate::provider::Transport;
 use crate::rule::Protected;
 use crate::store::{self, Committed, Store};
@@ -47,13 +47,6 @@ pub(crate) struct App {
 /// By the provider's ID and the room. Each turns true if its read succeeds.
 type RoomReads = HashMap<(i32, String), watch::Receiver<bool>>;
 
-/// What a request came to.
-pub(super) struct Done<T> {
-    pub result: T,
-    /// It holds what the request has changed. `None` if that was an earlier one with the same key.
-    pub snapshot: Option<Arc<Snapshot>>,
-}
-
 impl App {
     /// Records the app and its providers in the database. Nothing changes until the writer runs.
     pub async fn register(config: AppConfig, shared: Arc<Shared>) -> anyhow::Result<Arc<Self>> {
@@ -67,7 +60,7 @@ impl App {
             providers.push(Arc::new(Client::new(id, &config.name, provider, network, replica)));
         }
         let engine = Arc::new(Engine::new(
-            id,
+            (id, &config.name),
             Arc::clone(&shared.replica),
             providers.clone(),
             config.join_ttl,
@@ -114,20 +107,16 @@ impl App {
     }
 
     /// Once it returns, the change is committed and this replica's checks show it.
-    pub(super) async fn request<T: DeserializeOwned>(
+    pub(super) async fn request<C: Answered>(
         &self,
-        command: Command,
+        command: C,
         key_name: &str,
         idempotency: Option<Idempotency>,
-    ) -> Result<Done<T>, Error> {
-        let request = Request { command, key_name: key_name.to_owned(), idempotency };
-        let Stepped { answer, snapshot, last_event } =
-            self.shares.writes.run(self.engine.submit(Change::Request(request))).await?;
-        let answer = answer?;
-        self.catch_up(last_event).await;
-        let result =
-            T::deserialize(answer.result).map_err(|error| store::Error::Decode(error.into()))?;
-        Ok(Done { result, snapshot: Some(snapshot).filter(|_| !answer.is_repeat) })
+    ) -> Result<Done<C::Result>, Error> {
+        let done =
+            self.shares.writes.run(self.engine.request(command, key_name, idempotency)).await??;
+        self.catch_up(done.last_event).await;
+        Ok(done)
     }
 
     /// Has this replica's checks show the events up to this one.

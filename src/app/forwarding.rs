@@ -31,13 +31,13 @@ impl Forwarder {
         let too_fast =
             |kind| Error::Provider(Failure::new(kind, "rate_limited", "calls come too fast"));
         let permit = async {
-            if !provider.take_permit(&call, Urgency::Batch, app.now() + PERMIT_WAIT).await? {
+            if provider.permit(&call, Urgency::Batch, app.now() + PERMIT_WAIT).await?.is_err() {
                 return Err(too_fast(FailureKind::RateLimited));
             }
             if let Some(alike) = limited_as
                 && !provider.try_room_permit(&Call::Room(alike)).await?
             {
-                return Err(too_fast(FailureKind::RoomRateLimited));
+                return Err(too_fast(FailureKind::RoomBusy));
             }
             last_check.await
         };

@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use super::application::{App, Provider};
 use super::error::Error;
-use crate::event::Position;
-use crate::plan::ProviderJoin;
+use crate::engine::{Joined, UserIs};
+use crate::plan::{IdInRoom, ProviderJoin};
 use crate::provider::Arrival;
 use crate::rule::parse_name;
-use crate::store::{self, IdInRoom, Storage};
+use crate::store::{self, Storage};
 
 /// A client is waiting, and its proxy gives up after a few seconds.
 const DATABASE_WITHIN: Duration = Duration::from_secs(1);
@@ -44,7 +44,7 @@ impl App {
                 return Ok(is_admitted);
             }
         }
-        let is_protected = self.protected_user(provider, &arrival.id).is_some();
+        let is_protected = provider.config.protected_user(&arrival.id).is_some();
         Ok(is_protected || arrival.owners.iter().all(|id| visitor.may_join(visitor.same_name(id))))
     }
 }
@@ -61,7 +61,7 @@ impl Visitor<'_> {
 
     async fn named_user(&self, id: &str) -> store::Result<Option<String>> {
         // A join or a rule from before the protection may give the ID to someone else.
-        if let Some(user) = self.app.protected_user(self.provider, id) {
+        if let Some(user) = self.provider.config.protected_user(id) {
             return Ok(Some(user.clone()));
         }
         let Ok(id) = parse_name(id) else { return Ok(None) };
@@ -90,10 +90,11 @@ impl Visitor<'_> {
         let Arrival { id, owners, .. } = self.arrival;
         if let Some(user) =
             self.same_name(id).filter(|id| owners.is_empty() && parse_name(id).is_ok())
-            && let Some(last_event) =
-                self.app.engine.store_assumed_join(self.join(id, user)).await?
+            && let joined =
+                self.app.engine.store_joins(vec![self.join(id, user)], UserIs::Assumed).await?
+            && joined != Joined::SomeoneElses
         {
-            return Ok(self.may_still_join(user, last_event).await);
+            return Ok(self.may_still_join(user, joined).await);
         }
         let people = self.people().await?;
         if !people.iter().all(|(_, user)| self.may_join(Some(user))) {
@@ -101,8 +102,8 @@ impl Visitor<'_> {
         }
         // An address is not put down to someone who is only one of several.
         let [(id, user)] = &people[..] else { return Ok(true) };
-        let last_event = self.app.engine.store_joins(vec![self.join(id, user)]).await?;
-        Ok(self.may_still_join(user, last_event).await)
+        let joined = self.app.engine.store_joins(vec![self.join(id, user)], UserIs::Named).await?;
+        Ok(self.may_still_join(user, joined).await)
     }
 
     fn join(&self, id: &str, user: &str) -> ProviderJoin {
@@ -116,9 +117,9 @@ impl Visitor<'_> {
         }
     }
 
-    /// With `last_event`, a rule covers the join, and may be newer than this replica's index.
-    async fn may_still_join(&self, user: &str, last_event: Option<Position>) -> bool {
-        let Some(last_event) = last_event else { return true };
+    /// A rule that has reached the join may be newer than this replica's index.
+    async fn may_still_join(&self, user: &str, joined: Joined) -> bool {
+        let Joined::Reached(last_event) = joined else { return true };
         self.app.catch_up(last_event).await;
         self.may_join(Some(user))
     }

@@ -3,6 +3,7 @@
 use super::application::App;
 use super::error::Error;
 use super::index::Verdict;
+use crate::engine::Joined;
 use crate::plan::Join;
 
 impl App {
@@ -22,11 +23,11 @@ impl App {
         }
         match self.shares.joins.run(self.engine.join(join)).await? {
             // A rule covers the join, and may be newer than this replica's index.
-            Some(last_event) => {
+            Joined::Reached(last_event) => {
                 self.catch_up(last_event).await;
                 check()
             }
-            None => Ok(verdict),
+            Joined::Unbanned | Joined::SomeoneElses => Ok(verdict),
         }
     }
 }

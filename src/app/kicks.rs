@@ -6,12 +6,13 @@ use serde::Serialize;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use super::application::{App, Done};
+use super::application::App;
 use super::error::Error;
 use super::waiting::Awaited;
-use crate::plan::{Command, Idempotency, Scope, Snapshot};
+use crate::engine::Done;
+use crate::plan::command::Kick;
+use crate::plan::{Idempotency, Scope, Snapshot};
 use crate::rule::{Attribution, NamedIds, Outcome, Removal, Target, TargetParts};
-use crate::store::Storage;
 use crate::time::Timestamp;
 
 #[derive(Serialize, ToSchema)]
@@ -61,8 +62,8 @@ impl App {
         if self.providers.is_empty() {
             return Err(Error::Unsupported("the app has no providers".into()));
         }
-        let command = Command::Kick { target: target.clone(), ids, by: by.clone() };
-        let Done { result: id, snapshot } =
+        let command = Kick { target: target.clone(), ids, by: by.clone() };
+        let Done { result: id, snapshot, .. } =
             self.request(command, key_name, idempotency.cloned()).await?;
         match snapshot {
             Some(snapshot) => self.view_of_kick(&snapshot, id),
@@ -72,7 +73,7 @@ impl App {
 
     pub async fn find_kick(&self, id: Uuid) -> Result<KickView, Error> {
         let scope = Scope { kicks: [id].into(), ..Scope::default() };
-        self.view_of_kick(&self.shares.reads.run(self.store().read(self.id, &scope)).await?, id)
+        self.view_of_kick(&self.shares.reads.run(self.engine.read(&scope)).await?, id)
     }
 
     fn view_of_kick(&self, snapshot: &Snapshot, id: Uuid) -> Result<KickView, Error> {

@@ -20,7 +20,6 @@ mod shares;
 mod view;
 mod waiting;
 
-pub(crate) use self::adoption::Skipped;
 pub(crate) use self::application::{App, Provider};
 pub(crate) use self::error::Error;
 pub(crate) use self::follow::follow_other_replicas;

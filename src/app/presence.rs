@@ -102,7 +102,7 @@ impl App {
             let being_read = Arc::clone(&self.rooms_being_read);
             self.shared.replica.spawn(async move {
                 let reading =
-                    place.run_untimed(engine.read_room(&provider, &key.1, Urgency::Urgent));
+                    place.run_untimed(engine.read_room(&provider, &key.1, Urgency::Batch));
                 let result = engine.replica.shutdown.run_until_cancelled(reading).await;
                 being_read.lock().remove(&key);
                 sender.send_replace(matches!(result, Some(Ok(Ok(())))));

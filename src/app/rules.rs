@@ -4,12 +4,14 @@ use std::sync::Arc;
 
 use uuid::Uuid;
 
-use super::application::{App, Done, Provider};
+use super::application::{App, Provider};
 use super::error::Error;
 use super::shares::Share;
 use super::view::RuleView;
 use super::waiting::Awaited;
-use crate::plan::{Command, Idempotency, Snapshot, Urgency};
+use crate::engine::Done;
+use crate::plan::command::{Amend, Answered, Create, Lift, LiftTarget, Set};
+use crate::plan::{Idempotency, Snapshot, Urgency};
 use crate::rule::{Amendment, Attribution, Draft, State, Target};
 use crate::store::RuleFilter;
 
@@ -32,8 +34,8 @@ impl App {
         submission: Submission,
     ) -> Result<Vec<Option<RuleView>>, Error> {
         let Submission { drafts, key_name, urgency, idempotency } = submission;
-        let Done::<Vec<Option<i64>>> { result, snapshot } =
-            self.request(Command::Create { drafts, urgency }, &key_name, idempotency).await?;
+        let Done { result, snapshot, .. } =
+            self.request(Create { drafts, urgency }, &key_name, idempotency).await?;
         let numbers: Vec<i64> = result.iter().flatten().copied().collect();
         let mut views = self.views_after(snapshot, &numbers).await?.into_iter().peekable();
         Ok(result.into_iter().map(|number| views.next_if(|it| Some(it.number) == number)).collect())
@@ -47,7 +49,8 @@ impl App {
         key_name: &str,
         idempotency: Idempotency,
     ) -> Result<i64, Error> {
-        Ok(self.request(Command::Set(draft), key_name, Some(idempotency)).await?.result)
+        let end = self.request(Set { draft }, key_name, Some(idempotency)).await?.result;
+        Ok(end.unwrap_or_default())
     }
 
     /// Looks a rule up, in the share of the request that names it.
@@ -105,7 +108,7 @@ impl App {
         key_name: &str,
     ) -> Result<RuleView, Error> {
         let protected = Arc::clone(&self.protected);
-        self.change_rule(Command::Amend { number, amendment, protected }, key_name).await
+        self.change_rule(Amend { number, amendment, protected }, key_name).await
     }
 
     /// A rule that has ended already is returned as it is.
@@ -115,11 +118,15 @@ impl App {
         by: &Attribution,
         key_name: &str,
     ) -> Result<RuleView, Error> {
-        self.change_rule(Command::Lift { number, by: by.clone() }, key_name).await
+        self.change_rule(Lift { number, by: by.clone() }, key_name).await
     }
 
-    async fn change_rule(&self, command: Command, key_name: &str) -> Result<RuleView, Error> {
-        let Done { result, snapshot } = self.request(command, key_name, None).await?;
+    async fn change_rule(
+        &self,
+        command: impl Answered<Result = i64>,
+        key_name: &str,
+    ) -> Result<RuleView, Error> {
+        let Done { result, snapshot, .. } = self.request(command, key_name, None).await?;
         only(self.views_after(snapshot, &[result]).await?)
     }
 
@@ -132,8 +139,8 @@ impl App {
         key_name: &str,
         idempotency: Option<&Idempotency>,
     ) -> Result<Vec<RuleView>, Error> {
-        let command = Command::LiftTarget { target: target.clone(), include_rooms, by: by.clone() };
-        let Done::<Vec<i64>> { result, snapshot } =
+        let command = LiftTarget { target: target.clone(), include_rooms, by: by.clone() };
+        let Done { result, snapshot, .. } =
             self.request(command, key_name, idempotency.cloned()).await?;
         self.views_after(snapshot, &result).await
     }

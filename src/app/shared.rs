@@ -23,7 +23,7 @@ impl Deref for Shared {
 
 impl Shared {
     pub fn new(store: Store, max_connections: u32, app_count: usize) -> Self {
-        Self { replica: Arc::new(Replica::new(store, max_connections)), max_connections, app_count }
+        Self { replica: Arc::new(Replica::new(store)), max_connections, app_count }
     }
 
     pub(super) fn shares_for_one_app(&self) -> Shares {

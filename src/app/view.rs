@@ -8,12 +8,12 @@ use uuid::Uuid;
 
 use super::application::{App, Provider};
 use crate::plan::{Progress, Scope, Snapshot, progress};
-use crate::provider::{Failure, Health, Subject};
+use crate::provider::{Failure, Health};
 use crate::rule::{
     Lift, Metadata, NamedIds, Privilege, Privileges, Removal, Rule, State, Status, Target,
     TargetParts,
 };
-use crate::store::{self, Storage};
+use crate::store;
 use crate::time::Timestamp;
 
 /// One decision to ban.
@@ -120,9 +120,8 @@ impl RuleView {
 impl App {
     /// In the order given.
     pub(super) async fn load_views(&self, numbers: &[i64]) -> store::Result<Vec<RuleView>> {
-        let rule_numbers = numbers.iter().copied().collect();
-        let scope = Scope { rule_numbers, is_shallow: true, ..Scope::default() };
-        Ok(self.views(&self.store().read(self.id, &scope).await?, numbers))
+        let scope = Scope::of_views(numbers.iter().copied().collect());
+        Ok(self.views(&self.engine.read(&scope).await?, numbers))
     }
 
     /// A step holds a rule only at the providers where it was concerned. False, and the view stays
@@ -130,9 +129,12 @@ impl App {
     pub(super) fn update_view(&self, view: &mut RuleView, snapshot: &Snapshot) -> bool {
         let Some(mut fresh) = self.views(snapshot, &[view.number]).pop() else { return true };
         for Provider { id, config, .. } in self.providers.iter().map(AsRef::as_ref) {
-            let is_loaded = |it: &Subject| snapshot.subjects.contains_key(&(*id, it.clone()));
+            let read = snapshot.subjects_of((*id, view.number));
+            let placed = read
+                .filter(|(it, _)| snapshot.placements.contains_key(&(*id, (*it).clone())))
+                .count();
             match snapshot.enforcements.get(&(*id, view.number)) {
-                Some(enforcement) if enforcement.subjects.keys().all(is_loaded) => {}
+                Some(enforcement) if enforcement.tally.total() == placed => {}
                 Some(_) => return false,
                 None => {
                     let known = view.enforcement.get(&config.name).cloned();

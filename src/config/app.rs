@@ -60,7 +60,7 @@ pub(crate) struct CompatConfig {
 
 impl AppConfig {
     pub(super) fn read(name: &str, app: &mut Section) -> Setting<Self> {
-        Ok(Self {
+        let mut config = Self {
             name: name.to_owned(),
             keys: app.named("keys", read_key)?,
             providers: app.named("providers", ProviderConfig::read)?,
@@ -74,7 +74,9 @@ impl AppConfig {
             })?,
             join_ttl: app.duration("join_ttl", "1s", "30d")?.unwrap_or(TimeDelta::hours(24)),
             compat: app.table("compat", read_compat)?,
-        })
+        };
+        config.providers.iter_mut().for_each(|it| it.protect(&config.protected.users));
+        Ok(config)
     }
 }
 

@@ -2,10 +2,12 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
+use std::time::Duration;
 
 use chrono::TimeDelta;
 use futures_util::future::try_join_all;
 use parking_lot::Mutex;
+use serde::Deserialize;
 use tokio::sync::{Notify, oneshot};
 
 use super::client::Client;
@@ -13,62 +15,74 @@ use super::joins::JoinWriter;
 use super::lanes::LanePermit;
 use super::replica::Replica;
 use crate::event::Position;
+use crate::plan::command::{Answered, Command};
+use crate::plan::room::RoomTask;
 use crate::plan::{
-    Answer, Change, Command, JobId, JobKind, JobResult, Join, ProviderJoin, Rejection, Release,
-    RemovalJob, Request, Scope, Snapshot,
+    Answer, Change, Claim, Found, Idempotency, JobId, JobKind, JobResult, Limits, Loader,
+    Rejection, Request, Scope, Snapshot,
 };
-use crate::provider::{Activity, PresenceEvent, ProviderConfig};
-use crate::rule::parse_name;
+use crate::provider::ProviderConfig;
 use crate::store::{self, Storage};
 
 /// How many rules or subjects one step takes from each of its queues, before the rest waits for the
-/// next: those of jobs, of requests and of callbacks. So a storm in one cannot starve the others.
-const SHARES: [usize; 3] = [500, 1000, 100];
+/// next: those of jobs, of requests, and of joins and callbacks. So a storm in one cannot starve the others.
+const SHARES: [usize; 3] = [300, 1000, 100];
+/// The least and the most that a job waits whose step keeps failing.
+const FIRST_BACKOFF: Duration = Duration::from_secs(4);
+const LONGEST_BACKOFF: Duration = Duration::from_secs(300);
 
+/// The way in to an app's steps.
 pub(crate) struct Engine<S> {
     pub app_id: i32,
+    pub name: String,
     pub replica: Arc<Replica<S>>,
     /// In the order of the settings.
     pub clients: Vec<Arc<Client<S>>>,
+    pub limits: Limits,
     pub(super) providers: BTreeMap<i32, ProviderConfig>,
     pub(super) joins: JoinWriter,
     queues: Mutex<[VecDeque<Submission>; 3]>,
     has_submissions: Notify,
 }
 
+/// A change that waits for a step.
 pub(super) struct Submission {
     pub change: Change,
-    /// For the call that the change is expected to lead to.
+    /// The permit for the call that the change is expected to lead to.
     pub permit: Option<Arc<LanePermit>>,
-    pub reply: oneshot::Sender<Stepped>,
+    /// It is dropped if the commit fails for a cause that is not the change's own.
+    pub reply: oneshot::Sender<store::Result<Stepped>>,
 }
 
-/// A change has been committed.
+/// What a change has come to, once it is committed.
 pub(crate) struct Stepped {
-    pub answer: Result<Answer, Rejection>,
-    /// As the step left it.
+    pub(super) answer: Result<Answer, Rejection>,
+    /// The new tasks of a room's job, unless its claim has ended.
+    pub(super) room_tasks: Option<Vec<RoomTask>>,
+    /// The snapshot as the step left it.
     pub snapshot: Arc<Snapshot>,
+    pub last_event: Position,
+}
+
+/// What a request has come to.
+pub(crate) struct Done<T> {
+    pub result: T,
+    /// It holds what the request has changed. `None` if that was an earlier one with the same key.
+    pub snapshot: Option<Arc<Snapshot>>,
     pub last_event: Position,
 }
 
 impl<S: Storage> Engine<S> {
     pub fn new(
-        app_id: i32,
+        (app_id, name): (i32, &str),
         replica: Arc<Replica<S>>,
         clients: Vec<Arc<Client<S>>>,
         join_ttl: TimeDelta,
     ) -> Self {
         let providers = clients.iter().map(|client| (client.id, client.config.clone())).collect();
-        let (queues, has_submissions) = Default::default();
-        Self {
-            app_id,
-            replica,
-            clients,
-            providers,
-            joins: JoinWriter::new(join_ttl),
-            queues,
-            has_submissions,
-        }
+        let (queues, has_submissions, limits) = Default::default();
+        let (name, joins) = (name.to_owned(), JoinWriter::new(join_ttl));
+        Self { app_id, name, replica, clients, limits, providers, joins, queues, has_submissions }
     }
 
     /// Makes this replica's settings the ones that count. The writer has to be running.
@@ -78,103 +92,81 @@ impl<S: Storage> Engine<S> {
         try_join_all(changes.map(|change| self.submit(change))).await.map(drop)
     }
 
-    /// After an error, the change may or may not have been stored. If the future is dropped before
-    /// the change's step begins, it never is.
+    /// Reads a snapshot without the app's lock.
+    pub async fn read(&self, scope: &Scope) -> store::Result<Snapshot> {
+        self.replica.store.read(self.app_id, Loader::new(scope, &self.providers, self.limits)).await
+    }
+
+    /// Submits a caller's command, as [`Self::submit`] does any change.
+    pub async fn request<C: Answered>(
+        &self,
+        command: C,
+        key_name: &str,
+        idempotency: Option<Idempotency>,
+    ) -> store::Result<Result<Done<C::Result>, Rejection>> {
+        let request =
+            Request { command: command.into(), key_name: key_name.to_owned(), idempotency };
+        let Stepped { answer, snapshot, last_event, .. } = self.submit(request.into()).await?;
+        let Answer { result, is_repeat } = match answer {
+            Ok(answer) => answer,
+            Err(rejection) => return Ok(Err(rejection)),
+        };
+        let result =
+            C::Result::deserialize(result).map_err(|error| store::Error::Decode(error.into()))?;
+        Ok(Ok(Done { result, snapshot: Some(snapshot).filter(|_| !is_repeat), last_event }))
+    }
+
+    /// Has a step take the change in. After an error, it may or may not have been stored. If the
+    /// future is dropped before the change's step begins, it never is.
     pub async fn submit(&self, change: Change) -> store::Result<Stepped> {
         self.submit_with(change, None).await
     }
 
-    pub(super) async fn submit_with(
+    async fn submit_with(
         &self,
         change: Change,
         permit: Option<Arc<LanePermit>>,
     ) -> store::Result<Stepped> {
         let queue = match change {
             Change::Request(_) => 1,
-            Change::Seen { .. } => 2,
+            Change::Seen(_) | Change::Joined { .. } => 2,
             _ => 0,
         };
         let (reply, stepped) = oneshot::channel();
         self.queues.lock()[queue].push_back(Submission { change, permit, reply });
         self.has_submissions.notify_one();
-        stepped.await.map_err(|_| store::unconfirmed())
+        stepped.await.map_err(|_| store::unconfirmed())?
     }
 
-    /// Stores a join. It needs the app's lock only if a ban is concerned, and then returns the
-    /// app's last event.
-    pub async fn join(&self, join: &Join) -> store::Result<Option<Position>> {
-        self.store_joins(join.at_providers(&self.providers)).await
-    }
-
-    /// As [`Self::join`], at the providers that these name.
-    pub async fn store_joins(&self, joins: Vec<ProviderJoin>) -> store::Result<Option<Position>> {
-        self.refresh(self.joins.store(joins, false).await?.unwrap_or_default()).await
-    }
-
-    /// As [`Self::join`], for one whose user is only assumed from their ID. `None`, and nothing is
-    /// stored, if a join or a rule says that the ID is someone else's.
-    pub async fn store_assumed_join(
+    /// Submits what a claimed job has come to, and keeps trying while the database is away. If it gives
+    /// up, the claim runs out. Where the change itself fails, that takes longer each time.
+    pub(super) async fn hand_in(
         &self,
-        join: ProviderJoin,
-    ) -> store::Result<Option<Option<Position>>> {
-        let Some(numbers) = self.joins.store(vec![join], true).await? else { return Ok(None) };
-        self.refresh(numbers).await.map(Some)
-    }
-
-    async fn refresh(&self, numbers: Vec<i64>) -> store::Result<Option<Position>> {
-        if numbers.is_empty() {
-            return Ok(None);
-        }
-        Ok(Some(self.submit(Change::Joined { rule_numbers: numbers }).await?.last_event))
-    }
-
-    /// Takes in what a callback tells. It needs the app's lock only if a ban is concerned.
-    pub async fn observe(&self, provider_id: i32, event: PresenceEvent) -> store::Result<()> {
-        // No rule can name these, and no table should hold them.
-        let is_name = |name: &String| parse_name(name).is_ok();
-        if ![&event.room, &event.user].into_iter().chain(&event.stream).all(is_name) {
-            return Ok(());
-        }
-        let connection = self.replica.callback_connections.acquire().await;
-        let change = self.record_presence(provider_id, event).await?;
-        drop(connection);
-        if let Some(change) = change {
-            self.submit(change).await?;
-        }
-        Ok(())
-    }
-
-    /// Returns the change that it calls for.
-    async fn record_presence(
-        &self,
-        provider_id: i32,
-        event: PresenceEvent,
-    ) -> store::Result<Option<Change>> {
-        // Presence is stored before the bans are read. So a ban that is made at the same moment is
-        // either found here, or finds the user in its recheck.
-        let store = &self.replica.store;
-        if event.activity != Activity::Published {
-            store.record_presence(provider_id, &event).await?;
-        }
-        // A start counts even if its stop is known already: that stop may be forged.
-        if event.activity == Activity::Stopped {
-            return Ok(None);
-        }
-        let mut scope = Scope::default();
-        scope.add_presence(provider_id, &event);
-        if !store.read(self.app_id, &scope).await?.denied(provider_id, event.subjects()).is_empty()
+        claim: &Claim,
+        change: Change,
+        permit: Option<Arc<LanePermit>>,
+    ) -> Option<Stepped> {
+        let error = match self
+            .replica
+            .keep_trying(|| self.submit_with(change.clone(), permit.clone()))
+            .await
         {
-            return Ok(Some(Change::Seen { provider_id, event }));
+            Ok(stepped) => return Some(stepped),
+            Err(error) => error,
+        };
+        if !store::is_about_the_data(&error) {
+            return None;
         }
-        if event.activity == Activity::Started
-            && self.providers.get(&provider_id).is_some_and(ProviderConfig::narrows_permissions)
-            && !store.restrictions(provider_id, &event.room, &[event.user]).await?.is_empty()
+        // If the next write fails too, the job comes back when its claim runs out.
+        let now = self.replica.clock.now();
+        if let Change::Released(release) = change
+            && let Some(release) = release.with_rules_apart(now + FIRST_BACKOFF)
         {
-            // They may have come with a token that an ended ban has narrowed.
-            let job = RemovalJob::Streams { room: event.room };
-            return Ok(Some(Change::Wake(JobId::removal(provider_id, &job))));
+            return self.submit(release.into()).await.ok();
         }
-        Ok(None)
+        let wait = (FIRST_BACKOFF * (1 << claim.attempts.min(10))).min(LONGEST_BACKOFF);
+        let _ = self.replica.store.extend(claim, now + wait).await;
+        None
     }
 
     /// Returns how many wait in each queue.
@@ -185,14 +177,14 @@ impl<S: Storage> Engine<S> {
         self.queues.lock().each_ref().map(VecDeque::len)
     }
 
-    /// The first so many of each queue. That is how their callers hear of a failure.
+    /// Drops the first so many of each queue. That is how their callers hear of a failure.
     pub(super) fn drop_submissions(&self, counts: [usize; 3]) {
         for (queue, count) in self.queues.lock().iter_mut().zip(counts) {
             queue.drain(..count);
         }
     }
 
-    /// Jobs come first, so that each gets to use the permit that it has brought.
+    /// Takes each queue's share. Jobs come first, so that each gets to use the permit that it has brought.
     pub(super) fn take_submissions(&self) -> Vec<Submission> {
         let mut taken = Vec::new();
         for (queue, share) in self.queues.lock().iter_mut().zip(SHARES) {
@@ -212,19 +204,25 @@ impl<S: Storage> Engine<S> {
 }
 
 fn size_of_change(change: &Change) -> usize {
-    match change {
-        Change::Request(Request { command: Command::Create { drafts, .. }, .. }) => drafts.len(),
-        Change::Request(Request { command: Command::Adopt { rules, .. }, .. }) => rules.len(),
-        Change::Joined { rule_numbers } => rule_numbers.len(),
-        Change::Due(claims) => claims.len(),
-        Change::Released(releases) => {
-            let size = |release: &Release| match &release.result {
-                Some(JobResult::Rules { numbers, .. }) => numbers.len(),
-                _ => 1,
-            };
-            releases.iter().map(size).sum()
-        }
+    let size = match change {
+        Change::Request(request) => match &request.command {
+            Command::Create(create) => create.drafts.len(),
+            Command::Adopt(adopt) => adopt.rules.len(),
+            _ => 1,
+        },
+        Change::Joined { rule_numbers, .. } => rule_numbers.len(),
+        Change::Room(turn) => turn.results.len(),
+        Change::Released(release) => match &release.result {
+            Some(JobResult::Rules { numbers, .. }) => numbers.len(),
+            Some(JobResult::Page { page, .. }) => match &page.found {
+                Found::Present(ids) => ids.len(),
+                Found::Tokens { ids, .. } => ids.len(),
+                Found::Subjects(subjects) => subjects.len(),
+            },
+            _ => 1,
+        },
         Change::Corrected { corrections, .. } => corrections.len(),
         _ => 1,
-    }
+    };
+    size.max(1)
 }

@@ -17,8 +17,8 @@ pub(super) struct Breaker {
 impl Breaker {
     /// Whether the failure is about the account, and not about what the call asked for.
     pub fn concerns(failure: &Failure) -> bool {
-        use FailureKind::{Full, Gone, Refused, RoomRateLimited};
-        !matches!(failure.kind, Full | Gone | Refused | RoomRateLimited)
+        use FailureKind::{Full, Gone, Refused, RoomBusy};
+        !matches!(failure.kind, Full | Gone | Refused | RoomBusy)
     }
 
     /// The next probe is timed from the start of this one, so one that hangs does not delay it.

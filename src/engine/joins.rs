@@ -4,47 +4,91 @@
 //! committed together. A join is stored before the bans are read. A ban that is made at the same
 //! moment is therefore either found by the join, or finds the join in its recheck.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use chrono::TimeDelta;
+use futures_util::future::try_join_all;
 use tokio::sync::{Mutex, mpsc, oneshot};
 
+use super::app::Engine;
 use super::error_log::ErrorLog;
-use crate::plan::ProviderJoin;
-use crate::store::{self, IdInRoom, Storage};
+use crate::event::Position;
+use crate::plan::{Change, IdInRoom, Join, ProviderJoin};
+use crate::store::{self, Storage};
 
 const JOINS_PER_COMMIT: usize = 500;
 
-struct Waiting {
-    joins: Vec<ProviderJoin>,
-    /// Then it has one join, whose user is assumed from its ID.
-    is_assumed: bool,
-    reply: oneshot::Sender<Option<Vec<i64>>>,
+/// What came of storing a caller's joins.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Joined {
+    /// No rule concerns them.
+    Unbanned,
+    /// The rules that concern them have reached them. The app's last event was then this one.
+    Reached(Position),
+    /// Nothing is stored, since a join or a rule says that the ID is not the assumed user's.
+    SomeoneElses,
 }
 
-/// The callers are limited in number, and so is the queue.
+/// Where the user of a join is known from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum UserIs {
+    Named,
+    /// They are taken to be the user whose name is the ID.
+    Assumed,
+}
+
+/// For each ID, the rules that have to be looked at again because of its join.
+type Affected = BTreeMap<IdInRoom, BTreeSet<i64>>;
+
+struct Waiting {
+    joins: Vec<ProviderJoin>,
+    user: UserIs,
+    /// It gets `None` if the user was assumed wrongly.
+    reply: oneshot::Sender<Option<Affected>>,
+}
+
+/// The queue of joins that wait for a commit. The callers are limited in number, and so is the queue.
 pub(super) struct JoinWriter {
     pub ttl: TimeDelta,
     sender: mpsc::UnboundedSender<Waiting>,
     queue: Mutex<mpsc::UnboundedReceiver<Waiting>>,
 }
 
+impl<S: Storage> Engine<S> {
+    /// Stores a join at each provider. It needs the app's lock only if a rule concerns it.
+    pub async fn join(&self, join: &Join) -> store::Result<Joined> {
+        self.store_joins(join.at_providers(&self.providers), UserIs::Named).await
+    }
+
+    /// Does what [`Self::join`] does, at the providers that these name.
+    pub async fn store_joins(
+        &self,
+        joins: Vec<ProviderJoin>,
+        user: UserIs,
+    ) -> store::Result<Joined> {
+        let (reply, replied) = oneshot::channel();
+        let _ = self.joins.sender.send(Waiting { joins, user, reply });
+        let Some(affected) = replied.await.map_err(|_| store::unconfirmed())? else {
+            return Ok(Joined::SomeoneElses);
+        };
+        let mut changes = Vec::new();
+        for (id, numbers) in affected {
+            let pages = Vec::from_iter(numbers);
+            let pages = pages.chunks(self.limits.page);
+            changes.extend(
+                pages.map(|page| Change::Joined { id: id.clone(), rule_numbers: page.to_vec() }),
+            );
+        }
+        let stepped = try_join_all(changes.into_iter().map(|change| self.submit(change))).await?;
+        let last_event = stepped.iter().map(|it| it.last_event).max_by_key(|event| event.id);
+        Ok(last_event.map_or(Joined::Unbanned, Joined::Reached))
+    }
+}
+
 impl JoinWriter {
     pub fn new(ttl: TimeDelta) -> Self {
         let (sender, queue) = mpsc::unbounded_channel();
         Self { ttl, sender, queue: Mutex::new(queue) }
-    }
-
-    /// Returns the numbers of the rules that have to be looked at again because of them.
-    /// `None` if the user was assumed wrongly.
-    pub async fn store(
-        &self,
-        joins: Vec<ProviderJoin>,
-        is_assumed: bool,
-    ) -> store::Result<Option<Vec<i64>>> {
-        let (reply, replied) = oneshot::channel();
-        let _ = self.sender.send(Waiting { joins, is_assumed, reply });
-        replied.await.map_err(|_| store::unconfirmed())
     }
 
     /// Never returns.
@@ -67,14 +111,18 @@ impl JoinWriter {
         for Waiting { joins: own, reply, .. } in turn_away_mistaken(store, app_id, waiting).await? {
             callers.extend(own.iter().map(|_| replies.len()));
             joins.extend(own);
-            replies.push((reply, BTreeSet::new()));
+            replies.push((reply, Affected::new()));
         }
         store.record_joins(app_id, &joins, self.ttl).await?;
         for (position, number) in store.rules_affected_by(app_id, &joins).await? {
-            replies[callers[position]].1.insert(number);
+            replies[callers[position]]
+                .1
+                .entry(joins[position].id_in_room())
+                .or_default()
+                .insert(number);
         }
-        for (reply, numbers) in replies {
-            let _ = reply.send(Some(numbers.into_iter().collect()));
+        for (reply, affected) in replies {
+            let _ = reply.send(Some(affected));
         }
         Ok(())
     }
@@ -86,17 +134,10 @@ async fn turn_away_mistaken(
     app_id: i32,
     waiting: Vec<Waiting>,
 ) -> store::Result<Vec<Waiting>> {
-    let (assumed, mut rest): (Vec<_>, Vec<_>) = waiting.into_iter().partition(|it| it.is_assumed);
+    let (assumed, mut rest): (Vec<_>, Vec<_>) =
+        waiting.into_iter().partition(|it| it.user == UserIs::Assumed);
     if !assumed.is_empty() {
-        let ids: Vec<_> = assumed
-            .iter()
-            .map(|it| &it.joins[0])
-            .map(|ProviderJoin { provider_id, room, id, .. }| IdInRoom {
-                provider_id: *provider_id,
-                room: room.clone(),
-                id: id.clone(),
-            })
-            .collect();
+        let ids: Vec<_> = assumed.iter().map(|it| it.joins[0].id_in_room()).collect();
         for (one, user) in assumed.into_iter().zip(store.users_behind(app_id, &ids).await?) {
             if user.is_none_or(|user| user == one.joins[0].user) {
                 rest.push(one);

@@ -21,6 +21,7 @@ use crate::time::{Timestamp, seconds, to_std};
 /// How long other replicas' wake-ups, and the claims of dead ones, can go unnoticed.
 pub(crate) const POLL: TimeDelta = seconds(1);
 
+/// The jobs of one kind and owner that share a few permits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Lane {
     pub kind: JobKind,
@@ -30,11 +31,12 @@ pub(super) struct Lane {
 }
 
 impl Lane {
-    /// Subjects have three lanes: for urgent calls, for other calls, and for what needs no call.
+    /// Subjects have three lanes: for urgent calls, for other calls, and for what needs no call. Rooms
+    /// have the first two.
     pub fn of(kind: JobKind, owner_id: i32, urgency: Urgency) -> Self {
         let urgency = match (kind, urgency) {
             (JobKind::Subject, Urgency::Review) => Urgency::Review,
-            (JobKind::Subject, Urgency::Batch | Urgency::Routine | Urgency::Probe) => {
+            (JobKind::Subject | JobKind::Room, urgency) if urgency != Urgency::Urgent => {
                 Urgency::Batch
             }
             _ => Urgency::Urgent,
@@ -42,10 +44,11 @@ impl Lane {
         Self { kind, owner_id, urgency }
     }
 
-    pub fn urgencies(self) -> RangeInclusive<Urgency> {
+    fn urgencies(self) -> RangeInclusive<Urgency> {
         match (self.kind, self.urgency) {
             (JobKind::Subject, Urgency::Batch) => Urgency::Batch..=Urgency::Probe,
-            (JobKind::Subject, only) => only..=only,
+            (JobKind::Room, Urgency::Batch) => Urgency::Batch..=Urgency::Review,
+            (JobKind::Subject | JobKind::Room, only) => only..=only,
             _ => Urgency::Urgent..=Urgency::Review,
         }
     }
@@ -58,7 +61,8 @@ impl Lane {
     fn permits(self) -> usize {
         match self.kind {
             JobKind::Subject if self.plans_calls() => 2,
-            JobKind::Removal => 4,
+            JobKind::Room if self.urgency == Urgency::Urgent => 4,
+            JobKind::Room | JobKind::Expansion => 2,
             _ => 1,
         }
     }
@@ -66,8 +70,6 @@ impl Lane {
     pub fn jobs_per_permit(self) -> usize {
         match self.kind {
             JobKind::Subject | JobKind::Rule if !self.plans_calls() => 200,
-            // The users of a whole batch, so that those in one room can share calls.
-            JobKind::Removal => 1000,
             _ => 1,
         }
     }
@@ -109,6 +111,17 @@ impl Lanes {
             let _in_progress = self.in_progress.token();
             Arc::new(LanePermit { lane, lanes: Arc::clone(self), _in_progress })
         })
+    }
+
+    /// The urgencies that the lane may claim now. Older tokens wait while urgent rooms keep their own
+    /// lane full, or they would take steps from those who are present.
+    pub fn open_urgencies(&self, lane: Lane) -> RangeInclusive<Urgency> {
+        let urgent = Lane::of(lane.kind, lane.owner_id, Urgency::Urgent);
+        let permits_out = self.state.lock().usage.get(&urgent).map_or(0, |it| it.permits_out);
+        if lane.kind == JobKind::Room && permits_out == urgent.permits() {
+            return lane.urgency..=lane.urgency;
+        }
+        lane.urgencies()
     }
 
     /// Has the runner look at the lane at that time, or else when a permit comes back.

@@ -12,12 +12,14 @@ mod housekeeping;
 mod jobs;
 mod joins;
 mod lanes;
+mod permits;
+mod presence;
 mod replica;
 mod runner;
 mod webhook;
 mod writer;
 
-pub(crate) use self::app::{Engine, Stepped};
+pub(crate) use self::app::{Done, Engine};
 pub(crate) use self::client::Client;
 #[cfg(test)]
 pub(crate) use self::client::Network;
@@ -25,6 +27,7 @@ pub(crate) use self::error_log::ErrorLog;
 pub(crate) use self::heartbeat::send_heartbeats;
 pub(crate) use self::housekeeping::{prune, tend_tables};
 pub(crate) use self::jobs::add_workers;
+pub(crate) use self::joins::{Joined, UserIs};
 pub(crate) use self::lanes::POLL;
 pub(crate) use self::replica::Replica;
 pub(crate) use self::runner::Runner;

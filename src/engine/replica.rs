@@ -3,7 +3,6 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::Semaphore;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 use uuid::Uuid;
@@ -29,14 +28,12 @@ pub(crate) struct Replica<S> {
     /// Makes the IDs of rules and kicks.
     pub new_id: fn() -> Uuid,
     pub(super) lanes: Arc<Lanes>,
-    /// Half of the pool. Its queue is first come, first served, so a ban would wait behind a whole storm.
-    pub(super) callback_connections: Semaphore,
     /// It ends every task at once.
     pub(super) abort: CancellationToken,
 }
 
 impl<S> Replica<S> {
-    pub fn new(store: S, max_connections: u32) -> Self {
+    pub fn new(store: S) -> Self {
         Self {
             store,
             clock: Clock::new(),
@@ -44,7 +41,6 @@ impl<S> Replica<S> {
             shutdown: CancellationToken::new(),
             new_id: Uuid::now_v7,
             lanes: Arc::default(),
-            callback_connections: Semaphore::new((max_connections as usize / 2).max(1)),
             abort: CancellationToken::new(),
         }
     }
@@ -59,18 +55,24 @@ impl<S> Replica<S> {
         });
     }
 
-    /// Ends claims, and keeps trying while the database is away. If it gives up, they run out.
-    pub(super) async fn save_result<T, Saving>(&self, save: impl Fn() -> Saving)
+    /// Tries again while the database is away, for a while. A failure of the data itself is final.
+    pub(super) async fn keep_trying<T, Saving>(&self, save: impl Fn() -> Saving) -> store::Result<T>
     where
         Saving: Future<Output = store::Result<T>>,
     {
         let give_up_at = Instant::now() + KEEP_RESULTS_FOR;
         let mut log = ErrorLog::new("saving a result");
-        while log.note(save().await).is_none()
-            && Instant::now() < give_up_at
-            && !self.shutdown.is_cancelled()
-        {
-            // Changes that failed together come back apart, in case one of them was the cause.
+        loop {
+            match save().await {
+                Err(error)
+                    if !store::is_about_the_data(&error)
+                        && Instant::now() < give_up_at
+                        && !self.shutdown.is_cancelled() =>
+                {
+                    log.note::<()>(Err(error));
+                }
+                result => return result,
+            }
             tokio::time::sleep(RETRY_EVERY.mul_f64(0.5 + spread(self.clock.now()))).await;
         }
     }
@@ -82,17 +84,17 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn a_result_is_given_up_after_a_minute_or_at_a_shutdown() {
-        let (replica, started) = (Replica::new((), 1), Instant::now());
+        let (replica, started) = (Replica::new(()), Instant::now());
         let fail = || async { store::Result::<()>::Err(store::Error::PoolTimedOut) };
-        replica.save_result(|| async { Ok(()) }).await;
+        replica.keep_trying(|| async { Ok(()) }).await.unwrap();
         assert_eq!(started.elapsed(), Duration::ZERO);
 
-        replica.save_result(fail).await;
+        replica.keep_trying(fail).await.unwrap_err();
         let waited = started.elapsed();
         assert!((KEEP_RESULTS_FOR..KEEP_RESULTS_FOR + 2 * RETRY_EVERY).contains(&waited));
 
         replica.shutdown.cancel();
-        replica.save_result(fail).await;
+        replica.keep_trying(fail).await.unwrap_err();
         assert_eq!(started.elapsed(), waited);
     }
 }

@@ -23,10 +23,16 @@ pub(super) trait Worker: Send + Sync {
         None
     }
 
-    /// Returns the change that hands the claims to a step. After an error, the jobs go back as they were.
-    fn run<'a>(&'a self, claims: &'a [Claim]) -> BoxFuture<'a, store::Result<Change>>;
+    /// Returns the change that hands the claim to a step, unless the job has done that itself. It may
+    /// take the permit, to give it back early. After an error, the job goes back as it was.
+    fn run<'a>(
+        &'a self,
+        claim: &'a Claim,
+        permit: &'a mut Option<Arc<LanePermit>>,
+    ) -> BoxFuture<'a, store::Result<Option<Change>>>;
 }
 
+/// The one task of a replica that claims jobs.
 pub(crate) struct Runner<S> {
     replica: Arc<Replica<S>>,
     served: Vec<Served<S>>,
@@ -36,9 +42,8 @@ struct Served<S> {
     lane: Lane,
     engine: Arc<Engine<S>>,
     worker: Arc<dyn Worker>,
-    /// The newest go first half of the time, so that a ban is not kept waiting by a raid's backlog,
-    /// and the oldest the other half, so that nothing starves.
-    is_newest_first: bool,
+    /// The API key that had the last turn.
+    last_key: String,
 }
 
 impl<S: Storage> Runner<S> {
@@ -51,7 +56,7 @@ impl<S: Storage> Runner<S> {
             lane,
             engine: Arc::clone(engine),
             worker,
-            is_newest_first: true,
+            last_key: String::new(),
         });
     }
 
@@ -80,19 +85,19 @@ impl<S: Storage> Runner<S> {
         let (lanes, now) = (&self.replica.lanes, self.replica.clock.now());
         let (mut open, mut queues) = (Vec::new(), Vec::new());
         for served in &mut self.served {
-            let Served { lane, is_newest_first, .. } = *served;
+            let lane = served.lane;
             if let Some(until) = served.worker.closed_until(lane).filter(|&until| until > now) {
                 lanes.poll_by(until);
             } else if let Some(permit) = lanes.acquire(lane) {
                 queues.push(Queue {
                     kind: lane.kind,
                     owner_id: lane.owner_id,
-                    urgencies: lane.urgencies(),
-                    is_newest_first,
+                    urgencies: lanes.open_urgencies(lane),
+                    last_key: served.last_key.clone(),
                     limit: lane.jobs_per_permit(),
                     hold_for: served.worker.hold_for(lane),
                 });
-                open.push((served, permit, Vec::new()));
+                open.push((served, permit, Vec::<Claim>::new()));
             } else {
                 lanes.wake(lane, now);
             }
@@ -104,10 +109,12 @@ impl<S: Storage> Runner<S> {
             open[position].2.push(claim);
         }
         for (served, permit, claims) in open.into_iter().filter(|it| !it.2.is_empty()) {
-            served.is_newest_first = !served.is_newest_first;
             lanes.wake(served.lane, now);
-            let (engine, worker) = (Arc::clone(&served.engine), Arc::clone(&served.worker));
-            self.replica.spawn(work(engine, worker, claims, permit));
+            for claim in claims {
+                served.last_key.clone_from(&claim.key_name);
+                let (engine, worker) = (Arc::clone(&served.engine), Arc::clone(&served.worker));
+                self.replica.spawn(work(engine, worker, claim, Arc::clone(&permit)));
+            }
         }
         Ok(())
     }
@@ -116,16 +123,15 @@ impl<S: Storage> Runner<S> {
 async fn work<S: Storage>(
     engine: Arc<Engine<S>>,
     worker: Arc<dyn Worker>,
-    claims: Vec<Claim>,
+    claim: Claim,
     permit: Arc<LanePermit>,
 ) {
-    let change = ErrorLog::new("running a job").note(worker.run(&claims).await);
-    let change = change.unwrap_or_else(|| {
-        let not_before = Some(engine.replica.clock.now() + POLL);
-        let as_it_was =
-            |it: &Claim| Release { not_before, cursor: it.cursor, ..it.release(it.schedule) };
-        Change::Released(claims.iter().map(as_it_was).collect())
-    });
-    let submit = || engine.submit_with(change.clone(), Some(Arc::clone(&permit)));
-    engine.replica.save_result(submit).await;
+    let mut permit = Some(permit);
+    let change = ErrorLog::new("running a job").note(worker.run(&claim, &mut permit).await);
+    let not_before = Some(engine.replica.clock.now() + POLL);
+    if let Some(change) =
+        change.unwrap_or_else(|| Some(Release { not_before, ..claim.give_back() }.into()))
+    {
+        engine.hand_in(&claim, change, permit).await;
+    }
 }

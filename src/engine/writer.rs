@@ -7,13 +7,15 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use futures_util::future::join;
-use tokio::sync::oneshot;
 
 use super::app::{Engine, Stepped, Submission};
 use super::error_log::ErrorLog;
 use super::jobs::make_call;
 use super::lanes::{Lane, LanePermit};
-use crate::plan::{self, Change, Input, JobKind, LanePermits, Output, Scope, Snapshot, Urgency};
+use crate::metrics::AppLabels;
+use crate::plan::{
+    self, Change, Input, JobKind, LanePermits, Loader, Output, Scope, Snapshot, Urgency,
+};
 use crate::store::{self, Committed, Storage, Transaction};
 
 type FreePermits = BTreeMap<Lane, Vec<Arc<LanePermit>>>;
@@ -29,13 +31,22 @@ fn call_lane(provider_id: i32, is_urgent: bool) -> Lane {
 impl<S: Storage> Engine<S> {
     /// Never returns. `on_commit` hears of each commit before those who submitted its changes do.
     pub async fn run_writer(self: Arc<Self>, on_commit: impl Fn(Committed, &Arc<Snapshot>)) {
+        // An alert on its increase needs the zero before it.
+        drop(
+            self.replica
+                .metrics
+                .failed_changes
+                .get_or_create(&AppLabels { app: self.name.clone() }),
+        );
         let running_steps = async {
             let mut log = ErrorLog::new("storing a change");
             loop {
                 let waiting = self.until_submitted().await;
                 match self.replica.store.begin(self.app_id).await {
                     // Taken only now, so that those who came during the wait for the lock are in it too.
-                    Ok(tx) => log.note(self.commit(tx, self.take_submissions(), &on_commit).await),
+                    Ok(tx) => {
+                        log.note(self.commit_all(tx, self.take_submissions(), &on_commit).await)
+                    }
                     // Those who came since get an attempt of their own: the database may be back.
                     Err(error) => {
                         self.drop_submissions(waiting);
@@ -54,32 +65,70 @@ impl<S: Storage> Engine<S> {
         change: Change,
         on_commit: impl Fn(Committed, &Arc<Snapshot>),
     ) -> store::Result<()> {
-        let submission = Submission { change, permit: None, reply: oneshot::channel().0 };
-        self.commit(tx, vec![submission], on_commit).await
+        self.commit(tx, vec![change], Vec::new(), on_commit).await.map(drop)
     }
 
-    async fn commit(
+    /// Commits the changes together. If one of them makes the step fail, it is found by halving them,
+    /// so that it fails alone.
+    async fn commit_all(
         self: &Arc<Self>,
-        mut tx: S::Transaction,
+        first: S::Transaction,
         submissions: Vec<Submission>,
         on_commit: impl Fn(Committed, &Arc<Snapshot>),
     ) -> store::Result<()> {
-        let Self { app_id, replica, providers, .. } = &**self;
-        let parts = submissions.into_iter().map(|it| (it.change, it.permit, it.reply));
-        let (changes, brought, replies): (Vec<Change>, Vec<_>, Vec<_>) = parts.collect();
-
-        let scope = Scope::of(&changes, providers);
-        let mut snapshot = tx.load(&scope).await?;
-        if let Some(rest) = scope.rest(&snapshot, providers) {
-            snapshot = snapshot.merged(tx.load(&rest).await?);
+        let (mut first, mut groups) = (Some(first), vec![submissions]);
+        while let Some(mut group) = groups.pop() {
+            let tx = match first.take() {
+                Some(tx) => tx,
+                None => self.replica.store.begin(self.app_id).await?,
+            };
+            group.retain(|it| !it.reply.is_closed());
+            let changes = group.iter().map(|it| it.change.clone()).collect();
+            let permits = group.iter_mut().filter_map(|it| it.permit.take()).collect();
+            match self.commit(tx, changes, permits, &on_commit).await {
+                Ok(stepped) => group
+                    .into_iter()
+                    .zip(stepped)
+                    .for_each(|(it, stepped)| drop(it.reply.send(Ok(stepped)))),
+                Err(error) if !store::is_about_the_data(&error) => return Err(error),
+                Err(_) if group.len() > 1 => {
+                    groups.extend([group.split_off(group.len() / 2), group])
+                }
+                Err(error) => {
+                    let (app, change) = (&self.name, group.first().map(|it| it.change.name()));
+                    tracing::error!(app, change, %error, "a change cannot be stored; the others go on without it");
+                    self.replica
+                        .metrics
+                        .failed_changes
+                        .get_or_create(&AppLabels { app: app.clone() })
+                        .inc();
+                    drop(group.pop().map(|it| it.reply.send(Err(error))));
+                }
+            }
         }
+        Ok(())
+    }
 
-        let mut free = self.free_permits(brought.into_iter().flatten());
+    /// Runs one step. `brought` are the lane permits that came with its changes.
+    async fn commit(
+        self: &Arc<Self>,
+        mut tx: S::Transaction,
+        changes: Vec<Change>,
+        brought: Vec<Arc<LanePermit>>,
+        on_commit: impl Fn(Committed, &Arc<Snapshot>),
+    ) -> store::Result<Vec<Stepped>> {
+        let Self { app_id, replica, providers, limits, .. } = &**self;
+        let scope = Scope::of(&changes, providers);
+        let mut snapshot = tx.load(Loader::new(&scope, providers, *limits)).await?;
+        let rooms: Vec<_> = changes.iter().map(|change| change.room_job().cloned()).collect();
+
+        let mut free = self.free_permits(brought.into_iter());
         let count = |id, is_urgent| free.get(&call_lane(id, is_urgent)).map_or(0, Vec::len);
         let permits = |&id| (id, LanePermits { urgent: count(id, true), any: count(id, false) });
         let input = Input {
             app_id: *app_id,
             providers,
+            join_ttl: self.joins.ttl,
             permits: providers.keys().map(permits).collect(),
             fence: rand::random(),
             new_id: replica.new_id,
@@ -101,10 +150,13 @@ impl<S: Storage> Engine<S> {
         let committed = Committed { from, to, rules: rules.map(Into::into).collect() };
         let snapshot = Arc::new(snapshot);
         on_commit(committed, &snapshot);
-        for (reply, answer) in replies.into_iter().zip(output.answers) {
-            let _ = reply.send(Stepped { answer, snapshot: Arc::clone(&snapshot), last_event: to });
-        }
-        Ok(())
+        let stepped = |(answer, room): (_, Option<_>)| Stepped {
+            answer,
+            room_tasks: room.and_then(|job| output.room_tasks.remove(&job)),
+            snapshot: Arc::clone(&snapshot),
+            last_event: to,
+        };
+        Ok(output.answers.into_iter().zip(rooms).map(stepped).collect())
     }
 
     /// With a permit, a step starts a call itself, and spares it the way through the queue.
@@ -124,10 +176,10 @@ impl<S: Storage> Engine<S> {
 
     fn follow_up(&self, snapshot: &Snapshot, output: &Output) {
         let Self { replica, clients, .. } = self;
-        for (id, write) in output.writes.jobs.iter().filter(|(_, write)| write.job.fence.is_none())
-        {
-            for (urgency, at) in write.job.schedule.times() {
-                let at = write.job.claimed_until.map_or(at, |rested_at| rested_at.max(at));
+        let jobs = output.writes.jobs.iter().map(|(id, write)| (id, write.job()));
+        for (id, job) in jobs.filter(|(_, job)| job.fence.is_none()) {
+            for (urgency, at) in job.schedule.times() {
+                let at = job.claimed_until.map_or(at, |rested_at| rested_at.max(at));
                 replica.lanes.wake(Lane::of(id.kind, id.owner_id, urgency), at);
             }
         }

@@ -1,22 +1,23 @@
 //! Everything that can happen to an app. Each is taken in by [`super::step`].
 
-use std::sync::Arc;
-
 use serde_json::Value;
 
 use super::attempt::Attempt;
+use super::command::Command;
 use super::drift::Correction;
 use super::job::{Claim, JobId, Release};
+use super::joins::IdInRoom;
 use super::placement::Placement;
 use super::planner::Action;
+use super::room::RoomTurn;
 use super::schedule::Urgency;
-use crate::provider::{Failure, PresenceEvent, Reply, Stream};
-use crate::rule::{Amendment, Attribution, Draft, NamedIds, Protected, Target};
+use crate::provider::{Failure, PresenceEvent, Reply};
 use crate::time::Timestamp;
 
+/// One input of a step.
 #[derive(Clone, Debug)]
 pub(crate) enum Change {
-    Request(Request),
+    Request(Box<Request>),
     /// The provider's work is to be planned under this replica's settings.
     Configure {
         provider_id: i32,
@@ -28,26 +29,25 @@ pub(crate) enum Change {
     },
     /// Someone wants a job to run now.
     Wake(JobId),
-    /// Joins have been stored that concern these rules.
+    /// A join has been stored that concerns these rules.
     Joined {
+        id: IdInRoom,
         rule_numbers: Vec<i64>,
     },
-    /// The jobs of these subjects have been claimed.
-    Due(Vec<Claim>),
-    /// Without a result, the call was never sent.
+    /// Someone has been seen in a room.
+    Seen(Sighting),
+    /// The job of a subject has been claimed.
+    Due(Box<Claim>),
+    /// A subject's call has ended. Without a result, it was never sent.
     CallEnded {
         call: Box<PlannedCall>,
         result: Option<(Attempt, Result<Reply, Failure>)>,
     },
-    /// Someone has joined a room, or started a stream.
-    Seen {
-        provider_id: i32,
-        event: PresenceEvent,
-    },
-    Streams(RoomStreams),
-    /// Jobs other than those of subjects have run.
-    Released(Vec<Release>),
-    /// What a listing that began at `listed_at` says of the saved remote rules.
+    /// The job of a room has been claimed, or has results.
+    Room(Box<RoomTurn>),
+    /// Any other job has run.
+    Released(Box<Release>),
+    /// A listing that began at `listed_at` says this of the saved remote rules.
     Corrected {
         provider_id: i32,
         listed_at: Timestamp,
@@ -63,6 +63,7 @@ pub(crate) struct Request {
     pub idempotency: Option<Idempotency>,
 }
 
+/// What makes a repeated request recognisable.
 #[derive(Clone, Debug)]
 pub(crate) struct Idempotency {
     pub key: String,
@@ -70,31 +71,7 @@ pub(crate) struct Idempotency {
     pub fingerprint: Vec<u8>,
 }
 
-/// Each says what its result is. Results are kept in idempotency records, so they are stored formats.
-#[derive(Clone, Debug)]
-pub(crate) enum Command {
-    /// `None` stands for an item that was refused. `Urgent` also counts as being seen, which takes
-    /// a slot at a full provider. Result: for each item, its rule's number or null.
-    Create { drafts: Vec<Option<Draft>>, urgency: Urgency },
-    /// Changes the active rule that an earlier `Set` made on the target, or else makes one.
-    /// Result: its end, in Unix seconds.
-    Set(Draft),
-    /// Result: the rule's number.
-    Amend { number: i64, amendment: Amendment, protected: Arc<Protected> },
-    /// A rule that has ended already stays as it is. Result: the rule's number.
-    Lift { number: i64, by: Attribution },
-    /// With `include_rooms`, also the rules on the target's user in single rooms.
-    /// Result: the numbers of the rules that were active.
-    LiftTarget { target: Target, include_rooms: bool, by: Attribution },
-    /// Result: the kick's ID.
-    Kick { target: Target, ids: NamedIds, by: Attribution },
-    /// Makes foreign rules ours. Each comes with its ID here and at the provider.
-    /// Result: the new rules' `numbers`, and the `id` and `reason` of each that was `skipped`.
-    Adopt { provider_id: i32, rules: Vec<(String, Option<String>, Draft)> },
-    /// Keeps the result of a request that took several steps. Null only asks for an earlier one.
-    Record(Value),
-}
-
+/// A command's result, in the form in which it is stored.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Answer {
     pub result: Value,
@@ -102,6 +79,7 @@ pub(crate) struct Answer {
     pub is_repeat: bool,
 }
 
+/// Why a step has refused a request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Rejection {
     NoSuchRule,
@@ -110,17 +88,13 @@ pub(crate) enum Rejection {
     KeyReused,
 }
 
-/// Whose a room's streams are.
+/// A callback or a room's list has shown someone whom a ban may concern.
 #[derive(Clone, Debug)]
-pub(crate) struct RoomStreams {
+pub(crate) struct Sighting {
     pub provider_id: i32,
-    pub room: String,
-    /// When the provider was asked for `listed`, if it was.
-    pub listed_at: Option<Timestamp>,
-    /// Only the provider's own list may change a stream's owner.
-    pub listed: Vec<Stream>,
-    pub reported: Vec<Stream>,
-    pub ended: Vec<Stream>,
+    pub event: PresenceEvent,
+    /// The rules that cover their join, and have yet to reach their ID.
+    pub rule_numbers: Vec<i64>,
 }
 
 /// A call whose intent has been stored, under a claim on its subject's job.
@@ -135,4 +109,38 @@ pub(crate) struct PlannedCall {
     pub has_urgent_permit: bool,
     /// How full its pool was.
     pub slots_used: i32,
+}
+
+impl Change {
+    /// Its kind, for a log.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Request(_) => "request",
+            Self::Configure { .. } => "settings",
+            Self::Erased { .. } => "erasure",
+            Self::Joined { .. } => "join",
+            Self::Seen(_) => "sighting",
+            Self::Due(_) | Self::CallEnded { .. } => "subject",
+            Self::Room(_) => "room",
+            Self::Wake(_) | Self::Released(_) => "job",
+            Self::Corrected { .. } => "reconciliation",
+        }
+    }
+
+    /// The job whose turn it is, if it is that of a room.
+    pub fn room_job(&self) -> Option<&JobId> {
+        if let Self::Room(turn) = self { Some(&turn.claim.job) } else { None }
+    }
+}
+
+impl From<Release> for Change {
+    fn from(release: Release) -> Self {
+        Self::Released(Box::new(release))
+    }
+}
+
+impl From<Request> for Change {
+    fn from(request: Request) -> Self {
+        Self::Request(Box::new(request))
+    }
 }

@@ -1,7 +1,7 @@
 //! What to do about one placement: its slot, its next call, and the state of each of its bans.
 
 use super::desired::desired_rules;
-use super::placement::{Context, Placement};
+use super::placement::{Placement, Situation};
 use super::planner::{self, Action};
 use super::remote::Drift;
 use super::schedule::{Schedule, Urgency};
@@ -22,16 +22,16 @@ pub(super) struct Conclusion {
 
 impl Placement {
     /// Drops what has run out, and asks for or gives up a slot. The pool is rebalanced after it.
-    pub(super) fn update_slot(&mut self, context: Context) {
-        self.remote.age(&self.subject, context.now);
-        let (Some(target), Some(support)) = (self.subject.target(), context.provider.rules())
+    pub(super) fn update_slot(&mut self, situation: Situation) {
+        self.remote.age(&self.subject, situation.now);
+        let (Some(target), Some(support)) = (self.subject.target(), situation.provider.rules())
         else {
             return;
         };
         if target.user().is_some() {
-            self.remote.follow_naming(context.provider.adapter.naming());
+            self.remote.follow_naming(situation.provider.adapter.naming());
         }
-        let wanted = desired_rules(&self.subject, context).len() as i32;
+        let wanted = desired_rules(&self.subject, situation).len() as i32;
         self.slot = match self.slot {
             Slot::Held | Slot::Evicting if !self.remote.rules.is_empty() => self.slot,
             _ if wanted == 0 => Slot::None,
@@ -46,8 +46,8 @@ impl Placement {
     }
 
     /// `previous` is the schedule that its job had.
-    pub(super) fn conclude(&mut self, context: Context, previous: Schedule) -> Conclusion {
-        let (plan, now) = (planner::plan(self, context), context.now);
+    pub(super) fn conclude(&mut self, situation: Situation, previous: Schedule) -> Conclusion {
+        let (plan, now) = (planner::plan(self, situation), situation.now);
         let is_at_rest = plan.actions.is_empty() && !plan.awaits_listing;
         if is_at_rest {
             (self.attempts, self.failure, self.retry_at) = (0, None, None);
@@ -72,8 +72,8 @@ impl Placement {
         }
 
         let is_caught_up = !(plan.is_changing || plan.awaits_listing) || self.failure.is_some();
-        let changes = context.bans.iter().filter_map(|ban| {
-            let state = self.state_of(ban, is_caught_up, plan.excess, context);
+        let changes = situation.bans.iter().filter_map(|ban| {
+            let state = self.state_of(ban, is_caught_up, plan.excess, situation);
             (state != ban.recorded).then_some((ban.number, state))
         });
         Conclusion {

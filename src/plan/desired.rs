@@ -1,6 +1,6 @@
 //! The remote rules that would deny a subject exactly the union of its active bans.
 
-use super::placement::Context;
+use super::placement::Situation;
 use crate::provider::{Addressing, Subject};
 use crate::rule::{End, Privileges};
 
@@ -10,8 +10,8 @@ pub(super) struct DesiredRule {
     pub end: End,
 }
 
-pub(super) fn desired_rules(subject: &Subject, context: Context) -> Vec<DesiredRule> {
-    let Context { provider, bans, now } = context;
+pub(super) fn desired_rules(subject: &Subject, situation: Situation) -> Vec<DesiredRule> {
+    let Situation { provider, bans, now } = situation;
     let is_unsupported =
         subject.target().is_some_and(|it| provider.adapter.check_target(it).is_err());
     let Some(support) = provider.rules().filter(|_| !provider.drain && !is_unsupported) else {

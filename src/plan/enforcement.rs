@@ -1,151 +1,241 @@
-//! One rule at one provider: the subjects that it needs there, and how far each has come.
+//! One rule at one provider: how far each of its subjects has come, and the state that sums them up.
 
 use std::collections::BTreeMap;
 
+use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
 
 use super::placement::Ban;
-use crate::provider::{ProviderConfig, Subject};
-use crate::rule::{End, Outcome, Removal, Rule, State, Target};
+use super::room::OpenRemoval;
+use crate::provider::{Muting, ProviderConfig, Subject};
+use crate::rule::{End, Privileges, Removal, Rule, State, Target};
 use crate::time::Timestamp;
 
+/// How long a lease outlasts a join whose session may go on, so that there is time to read the room.
+pub(super) const TIME_TO_READ: TimeDelta = TimeDelta::minutes(2);
+
+/// What is stored about one rule at one provider, apart from its subjects.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Enforcement {
-    /// It sums up the subjects, and is what the last event said.
+    /// The state that the last event gave.
     pub state: State,
     /// It still counts toward the time to enforced.
     pub is_new: bool,
-    /// A subject stays until it is released.
-    pub subjects: BTreeMap<Subject, SubjectStatus>,
+    pub tally: Tally,
+    /// The sum of its removals that have an outcome.
+    pub removal: Option<Removal>,
+    /// A job is going through its joins and subjects.
+    pub is_expanding: bool,
+    /// It covers more joins than it reaches. Those people are dealt with when they are seen.
+    pub has_left_out: bool,
+    /// The provider's rooms have to be read for it, since it holds no rule that keeps everyone out.
+    pub needs_sweep: bool,
 }
 
-/// This is a stored format.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+/// Why a rule has a subject.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Role {
+    /// It is the rule's target, in the provider's terms.
+    Target,
+    /// It is the ID of a join that the rule covers.
+    Join,
+    /// It is a stream of someone whom the rule mutes.
+    Stream,
+}
+
+/// How far one rule has come on one subject.
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct SubjectStatus {
+    pub role: Role,
     pub state: State,
-    /// What came of removing whoever was there already. `None` if that has not been asked for.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub removal: Option<Removal>,
-    /// When the rule stops needing this subject, if that is before its own end.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    /// False once the rule or the join has ended. The status then stays until it is released.
+    pub is_needed: bool,
+    /// Nothing says that anyone is there now, so its calls can wait.
+    pub is_background: bool,
+    /// When the join that it rests on is due to end.
     pub until: Option<Timestamp>,
+    /// When it was last asked to remove whoever was there already.
+    pub removal_asked_at: Option<Timestamp>,
+    /// The rule's privileges and end, as they were when this subject was last planned.
+    pub terms: (Privileges, End),
+}
+
+/// How many of a rule's subjects are in each class, so that a step need not read them all. This is a
+/// stored format.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(from = "Vec<Count>", into = "Vec<Count>")]
+pub(crate) struct Tally(BTreeMap<Class, u32>);
+
+/// What the state of a rule needs to know of a subject.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Class {
+    pub role: Role,
+    pub is_background: bool,
+    pub state: State,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Count {
+    role: Role,
+    is_background: bool,
+    state: State,
+    count: u32,
+}
+
+impl From<Vec<Count>> for Tally {
+    fn from(counts: Vec<Count>) -> Self {
+        let entry = |Count { role, is_background, state, count }| {
+            (Class { role, is_background, state }, count)
+        };
+        Self(counts.into_iter().map(entry).collect())
+    }
+}
+
+impl From<Tally> for Vec<Count> {
+    fn from(tally: Tally) -> Self {
+        let count = |(Class { role, is_background, state }, count)| Count {
+            role,
+            is_background,
+            state,
+            count,
+        };
+        tally.0.into_iter().map(count).collect()
+    }
+}
+
+impl Tally {
+    /// Counts `new` in place of `old`. `None` stands for a subject that the rule does not have.
+    pub(super) fn replace(&mut self, old: Option<&SubjectStatus>, new: Option<&SubjectStatus>) {
+        if let Some(count) = old.and_then(|old| self.0.get_mut(&old.class())) {
+            *count -= 1;
+        }
+        if let Some(new) = new {
+            *self.0.entry(new.class()).or_default() += 1;
+        }
+        self.0.retain(|_, count| *count > 0);
+    }
+
+    pub fn total(&self) -> usize {
+        self.0.values().map(|&count| count as usize).sum()
+    }
+
+    pub(super) fn classes(&self) -> impl Iterator<Item = Class> {
+        self.0.keys().copied()
+    }
 }
 
 impl SubjectStatus {
-    fn new(state: State) -> Self {
-        Self { state, removal: None, until: None }
+    fn class(&self) -> Class {
+        Class { role: self.role, is_background: self.is_background, state: self.state }
     }
 
-    pub(super) fn ban(&self, rule: &Rule) -> Ban {
-        let until = End::from(self.until);
+    pub(super) fn ban(&self, rule: &Rule, provider: &ProviderConfig) -> Ban {
+        let margin = provider.token_grace().map_or(TimeDelta::zero(), |_| TIME_TO_READ);
+        let until = End::from(self.until.map(|until| until + margin));
         Ban {
             number: rule.number,
             privileges: rule.privileges,
             end: rule.end.min(until),
             ends_early: until < rule.end,
-            has_ended: rule.lifted.is_some() || rule.is_expiry_recorded,
+            has_ended: !self.is_needed || rule.lifted.is_some() || rule.is_expiry_recorded,
             recorded: self.state,
-            is_restored: self.state == State::Releasing
-                && matches!(self.outcome(), Some(Outcome::Done | Outcome::Absent)),
         }
     }
 
-    pub(super) fn outcome(&self) -> Option<Outcome> {
-        self.removal.as_ref().map(|removal| removal.outcome)
-    }
-
-    pub(super) fn is_needed(&self, now: Timestamp) -> bool {
-        self.until.is_none_or(|until| until > now)
+    /// Whether it may have narrowed a permission, which then has to be given back.
+    pub(super) fn may_have_muted(&self, provider: &ProviderConfig) -> bool {
+        provider.muting() == Muting::Permission && self.terms.0.overlaps(Privileges::PUBLISH)
     }
 
     /// Someone may get in whenever a ban is not in force, so a removal counts only until then.
     pub(super) fn move_to(&mut self, state: State) {
         if state != self.state && (self.state, state) != (State::Pending, State::Enforced) {
-            self.removal = None;
+            self.removal_asked_at = None;
         }
         self.state = state;
     }
 }
 
 impl Enforcement {
-    /// The usual one, whose only subject is the rule's target.
-    pub fn plain(target: &Target, state: State, is_new: bool) -> Self {
-        let only = (Subject::Target(target.clone()), SubjectStatus::new(state));
-        let subjects = Some(only).filter(|_| state != State::Released).into_iter().collect();
-        Self { state, is_new, subjects }
-    }
-
-    /// Whether [`Self::plain`] gives it back.
-    pub fn is_plain(&self, target: &Target) -> bool {
-        *self == Self::plain(target, self.state, self.is_new)
-    }
-
-    /// Says until when the rule needs a subject, or with `None`, that it needs it no longer.
-    pub(super) fn need(&mut self, subject: &Subject, until: Option<End>, now: Timestamp) {
-        match (self.subjects.get_mut(subject), until) {
-            (None, None) => {}
-            (None, Some(until)) => {
-                let status =
-                    SubjectStatus { until: until.time(), ..SubjectStatus::new(State::Pending) };
-                self.subjects.insert(subject.clone(), status);
-            }
-            (Some(status), None) => {
-                status.move_to(State::Releasing);
-                status.until = Some(status.until.map_or(now, |until| until.min(now)));
-            }
-            (Some(status), Some(until)) => {
-                if !status.is_needed(now) {
-                    status.move_to(State::Pending);
-                }
-                status.until = until.time();
-            }
+    pub(super) fn new(state: State, is_new: bool) -> Self {
+        Self {
+            state,
+            is_new,
+            tally: Tally::default(),
+            removal: None,
+            is_expanding: false,
+            has_left_out: false,
+            needs_sweep: false,
         }
     }
 
-    pub(super) fn needs(&self, subject: &Subject, now: Timestamp) -> bool {
-        self.subjects.get(subject).is_some_and(|status| status.is_needed(now))
+    /// The states of the subjects that an active rule needs. Streams come and go, so they are left out.
+    pub(super) fn targets(&self, provider: &ProviderConfig) -> impl Iterator<Item = Class> {
+        let is_needed = |class: &Class| class.state != State::Releasing || provider.drain;
+        self.tally.classes().filter(move |class| class.role != Role::Stream && is_needed(class))
     }
 
-    /// The subjects that the rule needs, without streams.
-    pub(super) fn targets(
+    /// The rule's state, which is that of the subject which has come least far. `open` is the most
+    /// pressing of its removals that have no outcome yet.
+    pub(super) fn sum_up(
         &self,
+        rule: &Rule,
+        provider: &ProviderConfig,
+        open: Option<&OpenRemoval>,
         now: Timestamp,
-    ) -> impl Iterator<Item = (&Subject, &SubjectStatus)> {
-        let subjects = self.subjects.iter();
-        subjects
-            .filter(move |(subject, status)| subject.target().is_some() && status.is_needed(now))
-    }
-
-    /// Until when it covers this user in this room.
-    pub(super) fn covers(&self, room: &str, user: &str, now: Timestamp) -> Option<End> {
-        let covering = Target::covering(room, user).map(Subject::Target);
-        let statuses = covering.iter().filter_map(|subject| self.subjects.get(subject));
-        statuses.filter(|status| status.is_needed(now)).map(|status| status.until.into()).max()
-    }
-
-    /// The rule's state: that of the subject which has come least far. Streams come and go, so
-    /// they count only in holding a release back.
-    pub(super) fn sum_up(&self, rule: &Rule, provider: &ProviderConfig, now: Timestamp) -> State {
+    ) -> State {
         use State::{Enforced, Failed, Pending, Released, Releasing, Standby, Unsupported};
-        if !rule.is_active(now) {
-            return if self.subjects.is_empty() { Released } else { Releasing };
+        let is_in_force = rule.is_active(now) && !provider.drain;
+        let is_giving_back = provider.muting() == Muting::Permission
+            && rule.privileges.overlaps(Privileges::PUBLISH)
+            && open.is_some();
+        if !is_in_force && is_giving_back {
+            return Releasing;
+        } else if !rule.is_active(now) {
+            return if self.tally.total() == 0 { Released } else { Releasing };
         }
-        let states = self.targets(now).map(|(subject, status)| {
-            if is_on_sight(rule, provider)
-                || provider.rule_privileges(subject, rule.privileges).is_empty()
-            {
-                without_a_rule(status.state, status.removal.as_ref(), is_on_sight(rule, provider))
-            } else {
-                status.state
+        let is_on_sight = is_in_force && is_on_sight(rule, provider);
+        let can_do_without_slot =
+            provider.muting() != Muting::Rule || rule.privileges.contains(Privileges::JOIN);
+        let state_of = |class: Class| match class.state {
+            Pending | Standby if is_on_sight && class.role == Role::Join && class.is_background => {
+                Enforced
             }
-        });
+            Standby if is_on_sight && can_do_without_slot => Enforced,
+            state => state,
+        };
+        let is_unfinished = self.is_expanding && self.state == Pending;
+        let states = self.targets(provider).map(state_of).chain(is_unfinished.then_some(Pending));
         let order = [Failed, Pending, Releasing, Standby, Enforced, Unsupported, Released];
         // Nobody has joined from these addresses, or the user has no known ID here.
         let without_subjects =
-            if rule.target.user().is_none() && !provider.drain { Enforced } else { Standby };
-        states
-            .min_by_key(|state| order.iter().position(|it| it == state))
-            .unwrap_or(without_subjects)
+            if rule.target.user().is_none() && is_in_force { Enforced } else { Standby };
+        let state = states.min_by_key(|state| order.iter().position(|it| it == state));
+        let pressing = open.filter(|removal| !removal.is_background);
+        without_a_rule(state.unwrap_or(without_subjects), pressing.map(Into::into), rule, provider)
+    }
+
+    /// Whether someone whom the rule covers can be in a room without the provider stopping them.
+    pub(super) fn needs_sweep(
+        &self,
+        rule: &Rule,
+        provider: &ProviderConfig,
+        now: Timestamp,
+    ) -> bool {
+        // No room's list shows an address.
+        let can_be_seen =
+            |class: &Class| class.role == Role::Join || rule.target.network().is_none();
+        let is_unheld = |class: Class| match class.state {
+            State::Enforced => !carried(rule, provider).contains(rule.privileges),
+            state => state == State::Standby,
+        };
+        let holds_no_rules = provider.rules().is_none() && self.state != State::Unsupported;
+        rule.is_active(now)
+            && !provider.drain
+            && (holds_no_rules
+                || self.has_left_out
+                || self.targets(provider).filter(can_be_seen).any(is_unheld))
     }
 }
 
@@ -154,12 +244,28 @@ pub(super) fn is_on_sight(rule: &Rule, provider: &ProviderConfig) -> bool {
     provider.rules().is_none() || matches!(rule.target, Target::Range(_))
 }
 
-/// Where the provider holds no rule for a ban, the removal is all that it confirms.
-pub(super) fn without_a_rule(state: State, removal: Option<&Removal>, is_on_sight: bool) -> State {
-    match (state, removal.map(|removal| removal.outcome)) {
-        (State::Enforced, Some(Outcome::Pending)) => State::Pending,
-        (State::Enforced, Some(Outcome::Failed)) if is_on_sight => State::Pending,
-        (State::Enforced, Some(Outcome::Failed | Outcome::Dropped)) => State::Failed,
+/// What a remote rule on a person denies for this rule.
+fn carried(rule: &Rule, provider: &ProviderConfig) -> Privileges {
+    provider.rule_privileges(&Subject::Target(Target::User(String::new())), rule.privileges)
+}
+
+/// Whether removals and rules on streams are all that the provider confirms of this rule.
+pub(super) fn rests_on_removals(rule: &Rule, provider: &ProviderConfig) -> bool {
+    is_on_sight(rule, provider) || carried(rule, provider).is_empty()
+}
+
+/// Takes `enforced` away from a rule that rests on removals, while one of them is unfinished.
+pub(super) fn without_a_rule(
+    state: State,
+    unfinished: Option<Removal>,
+    rule: &Rule,
+    provider: &ProviderConfig,
+) -> State {
+    use crate::rule::Outcome::{Failed, Pending};
+    match unfinished.map(|removal| removal.outcome) {
+        _ if state != State::Enforced || !rests_on_removals(rule, provider) => state,
+        Some(Failed) if !is_on_sight(rule, provider) => State::Failed,
+        Some(Failed | Pending) => State::Pending,
         _ => state,
     }
 }

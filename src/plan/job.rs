@@ -1,28 +1,32 @@
-//! The work queue. A job names something to look at and carries no data, so a job that is woken
-//! twice runs once, and whoever runs it reads the present state.
+//! The work queue. A job names something to look at, so a job that is woken twice runs once, and
+//! whoever runs it reads the present state.
 //!
 //! A replica claims a job for a while, under a random fence. A claim that runs out is taken over,
 //! and a replica that was only stalled finds another fence there, so its writes do not apply.
 
 use serde::{Deserialize, Serialize};
-use uuid::Uuid;
 
+use super::expansion::{Expansion, Page};
+use super::room::Cause;
 use super::schedule::{Schedule, Urgency};
+use super::snapshot::{RoomId, SubjectId};
 use crate::provider::{Reconciliation, Subject};
-use crate::rule::{Removal, Target};
 use crate::time::Timestamp;
 
+/// What a job does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum JobKind {
     /// Makes a provider's rules on one subject agree with the bans.
     Subject,
-    /// Hands a provider one rule, which was changed by a replica that could not plan for it.
+    /// Hands a provider one rule again, as after a change by a replica that could not plan for it.
     Rule,
+    /// Goes through the people whom a rule or a kick covers, where they are too many for one step.
+    Expansion,
     /// Hands a provider every rule, because it is new or its settings have changed.
     Backfill,
-    /// See [`RemovalJob`].
-    Removal,
+    /// Carries out the removals in one room.
+    Room,
     /// Compares a provider's listing with the saved remote rules.
     Reconciliation,
     /// Records that an app's rules have reached their end.
@@ -36,7 +40,8 @@ pub(crate) enum JobKind {
     Sweep,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+/// The name of a job.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct JobId {
     pub kind: JobKind,
     /// The ID of a provider, an app or a webhook, as the kind says.
@@ -50,12 +55,12 @@ impl JobId {
         Self { kind, owner_id, key: String::new() }
     }
 
-    pub fn subject(provider_id: i32, subject: &Subject) -> Self {
-        Self { kind: JobKind::Subject, owner_id: provider_id, key: subject.key() }
+    pub fn subject((provider_id, subject): &SubjectId) -> Self {
+        Self { kind: JobKind::Subject, owner_id: *provider_id, key: subject.key() }
     }
 
     /// The reverse of [`Self::subject`].
-    pub fn to_subject(&self) -> Option<(i32, Subject)> {
+    pub fn to_subject(&self) -> Option<SubjectId> {
         Some((self.owner_id, Subject::from_key(&self.key)?))
     }
 
@@ -63,16 +68,23 @@ impl JobId {
         Self { kind: JobKind::Rule, owner_id: provider_id, key: number.to_string() }
     }
 
-    pub fn removal(provider_id: i32, job: &RemovalJob) -> Self {
-        Self { kind: JobKind::Removal, owner_id: provider_id, key: job.key() }
+    pub fn expansion(provider_id: i32, cause: Cause) -> Self {
+        Self { kind: JobKind::Expansion, owner_id: provider_id, key: cause.key() }
+    }
+
+    pub fn room((provider_id, room): RoomId) -> Self {
+        Self { kind: JobKind::Room, owner_id: provider_id, key: room }
     }
 }
 
 /// A job as it is stored.
-#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Job {
     /// While it is claimed, this holds only what has woken it since.
     pub schedule: Schedule,
+    /// The API key in whose turn it runs. It is empty for bangate's own work, and for work that
+    /// several keys are waiting for.
+    pub key_name: String,
     pub fence: Option<i64>,
     /// It cannot be claimed before then.
     pub claimed_until: Option<Timestamp>,
@@ -80,27 +92,41 @@ pub(crate) struct Job {
     pub attempts: u32,
     /// How far a job that walks through rules or events has come.
     pub cursor: Option<i64>,
+    pub expansion: Option<Expansion>,
 }
 
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+impl Job {
+    /// Whether nothing is left of it to store.
+    pub fn is_done(&self) -> bool {
+        self.schedule.is_empty() && self.claimed_until.is_none() && self.cursor.is_none()
+    }
+
+    /// Has it run in this key's turn, unless it is due for another key already.
+    pub(super) fn give_turn(&mut self, key_name: &str, now: Timestamp) {
+        let is_shared = self.key_name != key_name && self.schedule.due(now).is_some();
+        self.key_name = if is_shared { String::new() } else { key_name.to_owned() };
+    }
+}
+
+/// A replica's hold on a job.
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Claim {
-    #[serde(flatten)]
     pub job: JobId,
     pub fence: i64,
     /// No earlier than any step whose wake-up the claim has taken, so the run counts for all of them.
     pub claimed_at: Timestamp,
     /// The job's times, which the claim has taken from it.
     pub schedule: Schedule,
+    pub key_name: String,
     /// This one included.
     pub attempts: u32,
-    pub woken_at: Timestamp,
     pub cursor: Option<i64>,
+    pub expansion: Option<Expansion>,
     /// The claim before this one ran out, so what came of its call was never saved.
     pub is_taken_over: bool,
 }
 
-/// The end of a claim, which a step stores together with the result. A job that is left with no time,
-/// no rest and no cursor is deleted.
+/// The end of a claim, which a step stores together with the result.
 #[derive(Clone, Debug)]
 pub(crate) struct Release {
     pub claim: Claim,
@@ -109,54 +135,47 @@ pub(crate) struct Release {
     /// However it is woken, it rests until then.
     pub not_before: Option<Timestamp>,
     pub cursor: Option<i64>,
+    pub expansion: Option<Expansion>,
     pub result: Option<JobResult>,
 }
 
+/// What a job hands to the step that ends its claim.
 #[derive(Clone, Debug)]
 pub(crate) enum JobResult {
     /// Rules to look at again, at one provider or at all. Those past their end expire.
     Rules { numbers: Vec<i64>, provider_id: Option<i32>, urgency: Option<Urgency> },
-    /// News for the rules or the kick that wait for a removal.
-    Removal(Removal),
+    /// The same, but each in a job of its own, since they could not be stored together.
+    RulesApart { numbers: Vec<i64>, provider_id: Option<i32> },
+    /// The next people or subjects of a rule or a kick.
+    Page { cause: Cause, page: Page },
     /// `foreign` counts the foreign rules in each pool, and is empty if the listing failed.
     Reconciliation { reconciliation: Reconciliation, foreign: Vec<i32> },
 }
 
+impl Release {
+    /// For a page of rules whose step has failed: the release with which one bad rule fails alone.
+    pub fn with_rules_apart(self, not_before: Timestamp) -> Option<Self> {
+        match self.result {
+            Some(JobResult::Rules { numbers, provider_id, .. })
+                if self.claim.job.kind != JobKind::Rule =>
+            {
+                let result = Some(JobResult::RulesApart { numbers, provider_id });
+                Some(Self { result, not_before: Some(not_before), ..self })
+            }
+            _ => None,
+        }
+    }
+}
+
 impl Claim {
     pub fn release(&self, schedule: Schedule) -> Release {
-        Release { claim: self.clone(), schedule, not_before: None, cursor: None, result: None }
-    }
-}
-
-/// What a job of the kind [`JobKind::Removal`] is for.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum RemovalJob {
-    /// One of a kick's targets, in the provider's terms.
-    Kick(Uuid, Target),
-    /// Carrying out the target's bans on whoever is there.
-    Ban(Target),
-    /// Learning whose a room's streams are, or inspecting its participants. No rule reports it as its removal.
-    Streams { room: String },
-}
-
-impl RemovalJob {
-    /// This is a stored format. No target's key starts with `k` or `?`.
-    fn key(&self) -> String {
-        match self {
-            Self::Kick(id, target) => format!("k{id}{}", target.key()),
-            Self::Ban(target) => target.key(),
-            Self::Streams { room } => format!("?{room}"),
-        }
+        let claim = self.clone();
+        Release { claim, schedule, not_before: None, cursor: None, expansion: None, result: None }
     }
 
-    pub fn from_key(key: &str) -> Option<Self> {
-        match key.split_at_checked(1)? {
-            ("k", rest) => {
-                let (id, target) = rest.split_at_checked(uuid::fmt::Hyphenated::LENGTH)?;
-                Some(Self::Kick(id.parse().ok()?, Target::from_key(target)?))
-            }
-            ("?", room) => Some(Self::Streams { room: room.into() }),
-            _ => Target::from_key(key).map(Self::Ban),
-        }
+    /// The release that puts the job back as it was.
+    pub fn give_back(&self) -> Release {
+        let expansion = self.expansion.clone();
+        Release { cursor: self.cursor, expansion, ..self.release(self.schedule) }
     }
 }

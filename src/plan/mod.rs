@@ -8,26 +8,28 @@
 
 mod attempt;
 mod change;
+pub(crate) mod command;
 mod conclusion;
 mod desired;
 pub(crate) mod drift;
 mod enforcement;
-pub(crate) mod inspection;
+mod expansion;
 mod jitter;
 mod job;
+mod joins;
+mod limits;
+mod loader;
 mod placement;
 mod planner;
+mod rank;
 mod remote;
-pub(crate) mod removal;
-pub(crate) mod restriction;
+pub(crate) mod room;
 mod schedule;
 mod scope;
 mod slots;
 mod snapshot;
 mod state;
 mod step;
-pub(crate) mod streams;
-mod subjects;
 #[cfg(test)]
 mod tests;
 mod view;
@@ -35,20 +37,27 @@ mod writes;
 
 pub(crate) use self::attempt::{Attempt, PERMIT_WAIT, claim_span};
 pub(crate) use self::change::{
-    Answer, Change, Command, Idempotency, PlannedCall, Rejection, Request,
+    Answer, Change, Idempotency, PlannedCall, Rejection, Request, Sighting,
 };
-pub(crate) use self::enforcement::{Enforcement, SubjectStatus};
+pub(crate) use self::enforcement::{Enforcement, SubjectStatus, Tally};
+pub(crate) use self::expansion::{CoveredJoin, Expansion, Found, Phase};
 pub(crate) use self::jitter::{backoff, spread};
-pub(crate) use self::job::{Claim, Job, JobId, JobKind, JobResult, Release, RemovalJob};
+pub(crate) use self::job::{Claim, Job, JobId, JobKind, JobResult, Release};
+pub(crate) use self::joins::{
+    IdInRoom, Join, MAX_ADDRESSES_OF_AN_ID, MAX_IDS_OF_A_USER, ProviderJoin, StoredJoin,
+    provider_target,
+};
+pub(crate) use self::limits::Limits;
+pub(crate) use self::loader::{Loader, Paged, Reads};
 pub(crate) use self::placement::Placement;
+pub(crate) use self::rank::{Sign, SignKind, Whereabouts};
 pub(crate) use self::remote::Remote;
 pub(crate) use self::schedule::{Schedule, Urgency};
 pub(crate) use self::scope::Scope;
-#[cfg(test)]
-pub(crate) use self::slots::Slot;
-pub(crate) use self::slots::{CANDIDATES, Candidate, Occupancy, Pool};
-pub(crate) use self::snapshot::{IdempotencyRecord, Snapshot, SubjectEntry};
+pub(crate) use self::slots::{CANDIDATES, Candidate, Occupancy};
+pub(crate) use self::snapshot::{IdempotencyRecord, RoomId, Snapshot, SubjectId};
 pub(crate) use self::step::{Input, LanePermits, Output, step};
-pub(crate) use self::subjects::{Join, LiveJoin, MAX_SUBJECTS, ProviderJoin, provider_target};
 pub(crate) use self::view::{Progress, progress};
-pub(crate) use self::writes::Writes;
+pub(crate) use self::writes::{JobWrite, Writes};
+#[cfg(test)]
+pub(crate) use self::{enforcement::Role, slots::Slot};

@@ -1,7 +1,5 @@
 //! One subject at one provider, and the bans that bear on it.
 
-use serde::Deserialize;
-
 use super::remote::Remote;
 use super::slots::Slot;
 use crate::provider::{Failure, ProviderConfig, Subject};
@@ -9,7 +7,7 @@ use crate::rule::{End, Privileges, State};
 use crate::time::Timestamp;
 
 /// What a provider holds on one subject, and how the calls on it have gone.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Placement {
     pub subject: Subject,
     pub remote: Remote,
@@ -66,8 +64,6 @@ pub(super) struct Ban {
     pub has_ended: bool,
     /// The state last stored for the rule on this subject.
     pub recorded: State,
-    /// Since it has ended, those present have been given back what a mute took.
-    pub is_restored: bool,
 }
 
 impl Ban {
@@ -76,8 +72,9 @@ impl Ban {
     }
 }
 
+/// What a placement is planned against.
 #[derive(Clone, Copy)]
-pub(super) struct Context<'a> {
+pub(super) struct Situation<'a> {
     pub provider: &'a ProviderConfig,
     pub bans: &'a [Ban],
     pub now: Timestamp,

@@ -4,7 +4,7 @@ use chrono::TimeDelta;
 
 use super::desired::{DesiredRule, desired_rules};
 use super::jitter::{scaled, spread};
-use super::placement::{Context, Placement};
+use super::placement::{Placement, Situation};
 use super::remote::{Condition, RemoteRule};
 use super::schedule::{Schedule, Urgency};
 use super::slots::Slot;
@@ -77,8 +77,8 @@ impl Plan {
     }
 
     /// Comes back when a ban ends. That is urgent unless the leases end then by themselves.
-    fn watch_ends(&mut self, placement: &Placement, context: Context) {
-        for ban in context.bans.iter().filter(|ban| ban.is_active(context.now)) {
+    fn watch_ends(&mut self, placement: &Placement, situation: Situation) {
+        for ban in situation.bans.iter().filter(|ban| ban.is_active(situation.now)) {
             let Some(end) = ban.end.time() else { continue };
             if placement.remote.rules.iter().any(|rule| rule.gone_by > end + ROUNDING) {
                 self.wake_ups.wake(Urgency::Urgent, end);
@@ -89,14 +89,14 @@ impl Plan {
     }
 }
 
-pub(super) fn plan(placement: &Placement, context: Context) -> Plan {
+pub(super) fn plan(placement: &Placement, situation: Situation) -> Plan {
     let mut plan = Plan::default();
-    plan.watch_ends(placement, context);
-    let Some(support) = context.provider.rules() else { return plan };
+    plan.watch_ends(placement, situation);
+    let Some(support) = situation.provider.rules() else { return plan };
     let has_slot = placement.slot == Slot::Held || placement.subject.target().is_none();
-    let desired = if has_slot { desired_rules(&placement.subject, context) } else { Vec::new() };
-    let has_new_ban = context.bans.iter().any(|ban| ban.recorded == State::Pending);
-    let mut planner = Planner { placement, support, now: context.now, has_new_ban, plan };
+    let desired = if has_slot { desired_rules(&placement.subject, situation) } else { Vec::new() };
+    let has_new_ban = situation.bans.iter().any(|ban| ban.recorded == State::Pending);
+    let mut planner = Planner { placement, support, now: situation.now, has_new_ban, plan };
 
     let carriers: Vec<Option<usize>> = desired.iter().map(|&it| planner.fulfil(it)).collect();
     let unfulfilled = desired.iter().zip(&carriers).filter(|(_, carrier)| carrier.is_none());

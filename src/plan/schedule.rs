@@ -1,11 +1,12 @@
 //! When a job next needs attention, and how badly.
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use crate::time::Timestamp;
 
 /// Who goes first when calls are scarce.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub(crate) enum Urgency {
     /// Single requests, repairs, and leases about to lapse.
     Urgent,
@@ -24,8 +25,14 @@ impl Urgency {
 }
 
 /// A time for each urgency, so that work that is kept waiting rises by itself.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Schedule([Option<Timestamp>; 5]);
+
+impl From<[Option<Timestamp>; 5]> for Schedule {
+    fn from(times: [Option<Timestamp>; 5]) -> Self {
+        Self(times)
+    }
+}
 
 impl Schedule {
     pub fn once(urgency: Urgency, at: Timestamp) -> Self {

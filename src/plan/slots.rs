@@ -18,6 +18,7 @@ pub(crate) const CANDIDATES: i32 = MAX_EVICTING;
 /// How long a refusal that no listing explains is believed.
 const BELIEVE_REFUSAL_FOR: TimeDelta = TimeDelta::hours(1);
 
+/// Whether a subject has a place among the rules that the provider holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Slot {
@@ -95,6 +96,7 @@ impl Occupancy {
     }
 }
 
+/// One group of a provider's slots.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Pool {
     pub occupancy: Occupancy,
@@ -103,7 +105,8 @@ pub(crate) struct Pool {
     pub candidates: Vec<Candidate>,
 }
 
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+/// As much of a placement as handing out slots needs.
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Candidate {
     pub subject: Subject,
     pub slot: Slot,

@@ -1,6 +1,6 @@
 //! The state of one ban on one subject.
 
-use super::placement::{Ban, Context, Placement};
+use super::placement::{Ban, Placement, Situation};
 use super::slots::Slot;
 use crate::provider::Failure;
 use crate::rule::{End, Privileges, State};
@@ -17,9 +17,9 @@ pub(super) struct Coverage {
 impl Placement {
     /// The state to show between steps. Time alone can take `enforced` away, so a recorded state is
     /// never passed on unchecked.
-    pub(super) fn shown_state(&self, ban: &Ban, context: Context) -> State {
+    pub(super) fn shown_state(&self, ban: &Ban, situation: Situation) -> State {
         let excess = if self.remote.is_empty() { Privileges::NONE } else { Privileges::ALL };
-        self.state_of(ban, false, excess, context)
+        self.state_of(ban, false, excess, situation)
     }
 
     /// `is_caught_up`: the provider has been told of the latest changes, or cannot be told for now.
@@ -29,25 +29,16 @@ impl Placement {
         ban: &Ban,
         is_caught_up: bool,
         excess: Privileges,
-        context: Context,
+        situation: Situation,
     ) -> State {
-        let Context { provider, now, .. } = context;
-        let is_unsupported = || {
-            self.subject
-                .target()
-                .is_some_and(|target| provider.adapter.check_target(target).is_err())
-        };
+        let Situation { provider, now, .. } = situation;
         if !ban.is_active(now) {
-            let may_be_muted = provider.narrows_permissions()
-                && ban.privileges.overlaps(Privileges::PUBLISH)
-                && !(ban.is_restored || provider.drain || is_unsupported());
             let carried = provider.rule_privileges(&self.subject, ban.privileges) | ban.privileges;
-            let lingers =
-                ban.recorded != State::Released && (excess.overlaps(carried) || may_be_muted);
+            let lingers = ban.recorded != State::Released && excess.overlaps(carried);
             return if lingers { State::Releasing } else { State::Released };
         }
         // A ban that needs no rule on its target rests on other calls, which draining stops.
-        let coverage = self.coverage(ban, context);
+        let coverage = self.coverage(ban, situation);
         let until = coverage.as_ref().and_then(|coverage| coverage.until);
         let is_covered = coverage.is_some() && (until.is_some() || !provider.drain);
         // While calls fail, a new ban cannot count on an old lease that is due for renewal.
@@ -55,7 +46,7 @@ impl Placement {
         let can_count_on_it =
             self.failure.is_none() || End::from(until) >= ban.end.min(renewal_due.into());
         let may_promise = !provider.drain && self.slot != Slot::Evicting && can_count_on_it;
-        if is_unsupported() {
+        if self.subject.target().is_some_and(|it| provider.adapter.check_target(it).is_err()) {
             State::Unsupported
         } else if is_covered && (ban.recorded == State::Enforced || is_caught_up && may_promise) {
             State::Enforced
@@ -73,20 +64,22 @@ impl Placement {
     }
 
     /// Whether a ban that is recorded as enforced has lost its lease.
-    pub(super) fn has_gap(&self, context: Context) -> bool {
-        let mut enforced = context
+    pub(super) fn has_gap(&self, situation: Situation) -> bool {
+        let mut enforced = situation
             .bans
             .iter()
-            .filter(|ban| ban.recorded == State::Enforced && ban.is_active(context.now));
-        enforced.any(|ban| self.coverage(ban, context).is_none())
+            .filter(|ban| ban.recorded == State::Enforced && ban.is_active(situation.now));
+        enforced.any(|ban| self.coverage(ban, situation).is_none())
     }
 
     /// `None` unless running leases deny all that the ban asks of a rule on this subject.
-    pub(super) fn coverage(&self, ban: &Ban, context: Context) -> Option<Coverage> {
+    pub(super) fn coverage(&self, ban: &Ban, situation: Situation) -> Option<Coverage> {
         let mut coverage = Coverage::default();
-        for privilege in context.provider.rule_privileges(&self.subject, ban.privileges).singles() {
+        for privilege in situation.provider.rule_privileges(&self.subject, ban.privileges).singles()
+        {
             let rules = self.remote.rules.iter();
-            let carriers = rules.filter(|rule| rule.surely_denies(context.now).contains(privilege));
+            let carriers =
+                rules.filter(|rule| rule.surely_denies(situation.now).contains(privilege));
             let longest = carriers.max_by_key(|rule| rule.until)?;
             coverage.until =
                 Some(coverage.until.map_or(longest.until, |until| until.min(longest.until)));

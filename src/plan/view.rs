@@ -1,14 +1,16 @@
 //! How far a rule has come at one provider, as callers are told.
 
-use super::enforcement::{Enforcement, is_on_sight, without_a_rule};
-use super::placement::{Context, Placement};
+use super::enforcement::{Enforcement, Role, is_on_sight, without_a_rule};
+use super::placement::Situation;
+use super::rank::MAX_TOKENS;
+use super::room::Cause;
 use super::slots::Slot;
 use super::snapshot::Snapshot;
-use super::subjects::MAX_SUBJECTS;
-use crate::provider::{Failure, FailureKind, ProviderConfig, Subject};
+use crate::provider::{Failure, FailureKind, Muting, ProviderConfig, Subject};
 use crate::rule::{Outcome, Privileges, Removal, Rule, State};
 use crate::time::Timestamp;
 
+/// One rule at one provider, with what time alone has changed since the last step.
 #[derive(Debug)]
 pub(crate) struct Progress {
     pub state: State,
@@ -30,46 +32,45 @@ pub(crate) fn progress(
     (provider_id, provider): (i32, &ProviderConfig),
     account_failure: Option<&Failure>,
 ) -> Progress {
-    let now = snapshot.now;
-    let unheard_of = if rule.is_active(now) { State::Pending } else { State::Released };
-    let stored = snapshot.enforcements.get(&(provider_id, rule.number)).cloned();
-    let mut shown = stored.unwrap_or_else(|| Enforcement::plain(&rule.target, unheard_of, false));
+    let (now, id) = (snapshot.now, (provider_id, rule.number));
     let mut progress = Progress {
-        state: shown.state,
+        state: if rule.is_active(now) { State::Pending } else { State::Released },
         remote_ids: Vec::new(),
         until: None,
         carried: provider.rule_privileges(&Subject::Target(rule.target.clone()), rule.privileges),
         is_on_sight: is_on_sight(rule, provider),
         attempts: 0,
-        failure: None,
+        failure: account_failure.filter(|_| rule.is_active(now)).cloned(),
         removal: None,
     };
+    let Some(mut shown) = snapshot.enforcements.get(&id).cloned() else { return progress };
+    progress.failure = None;
 
-    let (context, mut removals) = (Context { provider, bans: &[], now }, Vec::new());
-    for (subject, status) in &mut shown.subjects {
-        let entry = snapshot.subjects.get(&(provider_id, subject.clone()));
-        if entry.is_none() && snapshot.postponed.contains(&rule.target) {
+    let (situation, mut of_streams) = (Situation { provider, bans: &[], now }, Vec::new());
+    for (subject, recorded) in snapshot.subjects_of(id) {
+        let Some(mut placement) = snapshot.placements.get(&(provider_id, subject.clone())).cloned()
+        else {
             continue;
-        }
-        let mut placement =
-            entry.map_or_else(|| Placement::new(subject.clone()), |it| it.placement.clone());
+        };
         // While the whole account is failing, that is why this rule has not been tried.
-        if matches!(status.state, State::Pending | State::Releasing)
+        if matches!(recorded.state, State::Pending | State::Releasing)
             && placement.slot != Slot::Standby
         {
             placement.failure = placement.failure.or_else(|| account_failure.cloned());
         }
-        let ban = status.ban(rule);
-        status.state = placement.shown_state(&ban, context);
-        if subject.target().is_none() && ban.is_active(now) {
-            removals.push(stream_removal(status.state, placement.failure));
+        let (ban, mut status) = (recorded.ban(rule, provider), recorded.clone());
+        status.state = match placement.shown_state(&ban, situation) {
+            // Only a step can tell whether there is anything to give back.
+            State::Released if recorded.may_have_muted(provider) => State::Releasing,
+            state => state,
+        };
+        shown.tally.replace(Some(recorded), Some(&status).filter(|it| it.state != State::Released));
+        if status.role == Role::Stream && ban.is_active(now) {
+            of_streams.push(stream_removal(status.state, placement.failure));
             continue;
         }
-        if matches!(status.state, State::Enforced | State::Standby) {
-            removals.extend(status.removal.clone());
-        }
         if status.state == State::Enforced {
-            let coverage = placement.coverage(&ban, context).unwrap_or_default();
+            let coverage = placement.coverage(&ban, situation).unwrap_or_default();
             progress.remote_ids.extend(coverage.remote_ids);
             progress.until = progress.until.into_iter().chain(coverage.until).min();
         }
@@ -77,16 +78,13 @@ pub(crate) fn progress(
             (progress.attempts, progress.failure) = (placement.attempts, placement.failure);
         }
     }
-    shown.subjects.retain(|_, status| status.state != State::Released);
 
-    let has_targets_in_force =
-        shown.targets(now).any(|(_, it)| matches!(it.state, State::Enforced | State::Standby));
-    progress.removal = Removal::sum(removals).filter(|_| has_targets_in_force);
-    progress.state = shown.sum_up(rule, provider, now);
-    if progress.carried.is_empty() || progress.is_on_sight {
-        progress.state =
-            without_a_rule(progress.state, progress.removal.as_ref(), progress.is_on_sight);
-    }
+    let open = snapshot.open_removal(provider_id, Cause::Ban(rule.number));
+    let of_streams = Removal::sum(of_streams);
+    progress.state =
+        without_a_rule(shown.sum_up(rule, provider, open, now), of_streams.clone(), rule, provider);
+    let parts = open.map(Removal::from).into_iter().chain(of_streams).chain(shown.removal.clone());
+    progress.removal = removal(&shown, parts, provider).filter(|_| rule.is_active(now));
     // A provider without rules enforces nothing while bangate can neither see nor act.
     if provider.rules().is_none()
         && matches!(progress.state, State::Enforced | State::Pending)
@@ -94,27 +92,53 @@ pub(crate) fn progress(
     {
         (progress.state, progress.failure) = (State::Pending, Some(failure.clone()));
     }
-    let is_refused = progress.removal.as_ref().is_some_and(|it| it.outcome == Outcome::Failed);
-    let refusal = |code, message| Failure::new(FailureKind::Refused, code, message);
-    if progress.state == State::Unsupported {
-        let mut targets = shown.subjects.keys().filter_map(Subject::target);
-        let cause = targets.find_map(|target| provider.adapter.check_target(target).err());
-        progress.failure = cause.map(|message| refusal("unsupported_target", message));
-    } else if (progress.state == State::Failed || progress.is_on_sight && is_refused)
-        && progress.failure.is_none()
-    {
-        let code = if progress.is_on_sight { "not_removed" } else { "streams_not_stopped" };
-        let cause = progress.removal.as_ref().and_then(|removal| removal.detail.clone());
-        progress.failure = cause.map(|message| refusal(code, message));
-    } else if progress.state == State::Standby && !provider.drain && shown.targets(now).count() == 0
-    {
-        let message = "the user's ID here is not known: give it in `ids`, or in their joins";
-        progress.failure = Some(refusal("no_id", message.into()));
-    } else if progress.failure.is_none() && shown.targets(now).count() >= MAX_SUBJECTS {
-        let message = format!("it reaches only the last {MAX_SUBJECTS} joins that it covers");
-        progress.failure = Some(refusal("too_many_joins", message));
-    }
+    let mut targets = snapshot.subjects_of(id).filter_map(|(subject, _)| subject.target());
+    let objection = targets.find_map(|target| provider.adapter.check_target(target).err());
+    progress.failure = explanation(&progress, &shown, objection, provider).or(progress.failure);
     progress
+}
+
+/// The sum of a rule's removals, once it is in force on some subject.
+fn removal(
+    shown: &Enforcement,
+    parts: impl Iterator<Item = Removal>,
+    provider: &ProviderConfig,
+) -> Option<Removal> {
+    let has = |state| shown.targets(provider).any(|class| class.state == state);
+    // More will be asked for.
+    let is_early = shown.is_expanding || has(State::Pending) && provider.muting() != Muting::Rule;
+    let sum = Removal::sum(parts)
+        .filter(|_| !provider.drain && (has(State::Enforced) || has(State::Standby)))?;
+    Removal::sum([sum].into_iter().chain(is_early.then(|| Outcome::Pending.into())))
+}
+
+/// What is wrong, where no call on a rule has failed to say so.
+fn explanation(
+    progress: &Progress,
+    shown: &Enforcement,
+    objection: Option<String>,
+    provider: &ProviderConfig,
+) -> Option<Failure> {
+    let is_refused = progress.removal.as_ref().is_some_and(|it| it.outcome == Outcome::Failed);
+    let (code, message) = match progress.state {
+        State::Unsupported => ("unsupported_target", objection?),
+        State::Standby if !provider.drain && shown.targets(provider).count() == 0 => {
+            ("no_id", "the user's ID here is not known: give it in `ids`, or in their joins".into())
+        }
+        _ if progress.failure.is_some() => return None,
+        state if state == State::Failed || progress.is_on_sight && is_refused => {
+            let code = if progress.is_on_sight { "not_removed" } else { "streams_not_stopped" };
+            (code, progress.removal.as_ref()?.detail.clone()?)
+        }
+        State::Pending | State::Enforced | State::Standby if shown.has_left_out => {
+            let message = format!(
+                "it reaches the last {MAX_TOKENS} joins that it covers, and the others when they are seen"
+            );
+            ("too_many_joins", message)
+        }
+        _ => return None,
+    };
+    Some(Failure::new(FailureKind::Refused, code, message))
 }
 
 /// A rule tells of its streams only through its removal.

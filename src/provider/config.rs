@@ -1,5 +1,6 @@
 //! A provider as the settings give it.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use chrono::TimeDelta;
@@ -8,7 +9,7 @@ use url::Url;
 use super::adapter::{Adapter, Kind, Shared};
 use super::call::Subject;
 use super::kinds::KINDS;
-use super::support::{AudioVideo, Pool, RoomSupport, RuleSupport};
+use super::support::{AudioVideo, Muting, PoolSupport, RoomSupport, RuleSupport};
 use crate::config_reader::{Section, Setting, outside_url, positive};
 use crate::rule::{Privileges, Target};
 use crate::time::seconds;
@@ -28,6 +29,8 @@ pub(crate) struct ProviderConfig {
     pub has_callbacks: bool,
     /// Hold nothing at this provider, because it is about to be removed.
     pub drain: bool,
+    /// The app's protected users, by their IDs here.
+    pub protected_users: Arc<BTreeMap<String, String>>,
 }
 
 impl ProviderConfig {
@@ -57,8 +60,21 @@ impl ProviderConfig {
             same_user_ids: section.flag("same_user_ids")?.unwrap_or(true),
             has_callbacks: shared.callback_secret.is_some() || !kind.needs_callback_secret,
             drain: section.flag("drain")?.unwrap_or(false),
+            protected_users: Arc::default(),
             adapter: (kind.read)(section, shared)?,
         })
+    }
+
+    /// Takes in the app's protected users. Where IDs here are not the app's, `agora:7` protects the ID 7.
+    pub fn protect(&mut self, users: &BTreeSet<String>) {
+        let prefix = if self.same_user_ids { String::new() } else { format!("{}:", self.kind) };
+        let by_id = |user: &String| Some((user.strip_prefix(&prefix)?.to_owned(), user.clone()));
+        self.protected_users = Arc::new(users.iter().filter_map(by_id).collect());
+    }
+
+    /// The protected user whom this provider knows by this ID, if the settings say so.
+    pub fn protected_user(&self, id: &str) -> Option<&String> {
+        self.protected_users.get(id)
     }
 
     /// Saved state belongs to this, not to the name: an ID is never sent to another account.
@@ -85,17 +101,23 @@ impl ProviderConfig {
         self.adapter.rooms().map(|rooms| rooms.support())
     }
 
-    pub fn narrows_permissions(&self) -> bool {
-        self.rooms().is_some_and(|support| support.narrows_permissions)
+    pub fn muting(&self) -> Muting {
+        self.rooms().map_or(Muting::Rule, |support| support.muting)
     }
 
-    pub fn pools(&self) -> &[Pool] {
+    /// See [`RoomSupport::token_grace`].
+    pub fn token_grace(&self) -> Option<TimeDelta> {
+        self.rooms()?.token_grace
+    }
+
+    /// Whether the name of this user is one that stands for an ID at another kind of provider.
+    pub fn is_foreign_name(&self, user: &str) -> bool {
+        let kind = user.split_once(':').map(|(kind, _)| kind);
+        KINDS.iter().any(|it| Some(it.name) == kind && it.name != self.kind)
+    }
+
+    pub fn pools(&self) -> &[PoolSupport] {
         self.rules().map_or(&[], |support| &support.pools)
-    }
-
-    /// Whether a rule also removes who is in the room, and stops what is running.
-    pub fn acts_at_once(&self) -> bool {
-        self.rules().is_some_and(|support| support.acts_at_once)
     }
 
     /// What a remote rule on `subject` has to deny for a ban on `asked`.

@@ -16,6 +16,7 @@ pub(crate) struct Failure {
     pub request_id: Option<String>,
 }
 
+/// What a failure means for the next attempt. This is a stored format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum FailureKind {
@@ -24,7 +25,8 @@ pub(crate) enum FailureKind {
     RateLimited,
     /// This room cannot take the call now: calls about it come too fast, or its server does not
     /// answer. Other rooms are not affected.
-    RoomRateLimited,
+    #[serde(rename = "room_rate_limited")]
+    RoomBusy,
     /// The provider holds as many rules as it will.
     Full,
     /// There is no such rule, user, room or stream.

@@ -26,5 +26,5 @@ pub(crate) use self::config::ProviderConfig;
 pub(crate) use self::failure::{Failure, FailureKind};
 pub(crate) use self::permission::{Arrival, Participant, Permission, Source, Sources};
 pub(crate) use self::status::{Counts, Health, Reconciliation};
-pub(crate) use self::support::{Addressing, AudioVideo, RateLimit, RuleSupport};
+pub(crate) use self::support::{Addressing, Muting, RateLimit, RuleSupport};
 pub(crate) use self::transport::Transport;

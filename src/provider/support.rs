@@ -15,11 +15,9 @@ pub(crate) struct RuleSupport {
     /// The provider rounds shorter leases up to this.
     pub shortest_lease: TimeDelta,
     /// Groups of rules, each with a cap and a listing of its own.
-    pub pools: Vec<Pool>,
+    pub pools: Vec<PoolSupport>,
     /// Picks a target's position in `pools`.
     pub pool_of: fn(&Target) -> usize,
-    /// Whether a rule also removes who is in the room and stops what is running.
-    pub acts_at_once: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -31,8 +29,21 @@ pub(crate) struct RoomSupport {
     /// Whether it can list its rooms, and who is in one.
     pub lists_rooms: bool,
     pub lists_users: bool,
-    /// Whether it lists each participant's permission, and mutes by narrowing that.
-    pub narrows_permissions: bool,
+    pub muting: Muting,
+    /// How long a token that the provider has refreshed can still work after its session has ended.
+    /// `None` if a session ends with its token.
+    pub token_grace: Option<TimeDelta>,
+}
+
+/// How a provider silences someone who is in a room already.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Muting {
+    /// A rule on the target stops what is running, and also removes who is there.
+    Rule,
+    /// Each running stream needs a rule of its own.
+    Stream,
+    /// The participant's permission is narrowed.
+    Permission,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,8 +66,9 @@ pub(crate) enum AudioVideo {
     PerStream,
 }
 
+/// One group of rules that the provider caps and lists by itself.
 #[derive(Clone, Debug)]
-pub(crate) struct Pool {
+pub(crate) struct PoolSupport {
     pub name: &'static str,
     pub max_rules: u32,
 }

@@ -197,7 +197,7 @@ fn zego_failures_are_sorted_by_code_whatever_the_status() {
         (9, AccountRefused),
         (138, Gone),
         (206, RateLimited),
-        (207, RoomRateLimited),
+        (207, RoomBusy),
         (50123, Full),
         (50124, Gone),
     ];

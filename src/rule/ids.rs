@@ -32,6 +32,12 @@ impl RuleIds {
         by_id.or_else(|| self.0.iter().find(|given| given.provider == name)).map(|given| &given.id)
     }
 
+    /// The IDs by name, with that of this provider under the name that it has now.
+    pub fn named_for(&self, provider_id: i32, name: &str) -> NamedIds {
+        let all = self.0.iter().map(|given| (given.provider.clone(), given.id.clone()));
+        all.chain(self.at(provider_id, name).map(|id| (name.to_owned(), id.clone()))).collect()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

@@ -62,16 +62,24 @@ pub(crate) struct Kick {
     pub target: Target,
     pub by: Attribution,
     pub created_at: Timestamp,
-    /// By provider ID, and then by the key of each target that it has there. Once all have an
-    /// outcome only their sum is kept, since those keys name people.
-    pub removals: BTreeMap<i32, BTreeMap<String, Removal>>,
+    /// By provider ID.
+    pub providers: BTreeMap<i32, KickProgress>,
+}
+
+/// How far a kick has come at one provider. This is a stored format.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct KickProgress {
+    /// What callers are told. It is pending while any part of the kick is.
+    pub removal: Removal,
+    /// The sum of the parts that have an outcome.
+    pub finished: Option<Removal>,
+    /// A job is still going through the joins that the kick covers.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_expanding: bool,
 }
 
 impl Kick {
-    /// It is pending while any part of it is.
     pub fn removal(&self, provider_id: i32) -> Option<Removal> {
-        let parts = self.removals.get(&provider_id)?.values().cloned();
-        Removal::sum(parts.clone().filter(|it| it.outcome == Outcome::Pending))
-            .or_else(|| Removal::sum(parts))
+        Some(self.providers.get(&provider_id)?.removal.clone())
     }
 }

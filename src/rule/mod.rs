@@ -16,7 +16,7 @@ pub(crate) use self::ban::{Amendment, Attribution, Draft, Lift, Rule, Status};
 pub(crate) use self::details::{Metadata, parse_actor, parse_reason};
 pub(crate) use self::end::{End, Term};
 pub(crate) use self::ids::{NamedIds, RuleIds};
-pub(crate) use self::kick::{Kick, Outcome, Removal};
+pub(crate) use self::kick::{Kick, KickProgress, Outcome, Removal};
 pub(crate) use self::privileges::{Privilege, Privileges};
 pub(crate) use self::protected::Protected;
 pub(crate) use self::state::State;

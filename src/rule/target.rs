@@ -110,6 +110,11 @@ impl Target {
         [Self::Room(room.clone()), Self::User(user.clone()), Self::RoomUser { room, user }]
     }
 
+    /// A user in a room.
+    pub fn in_room(room: &str, user: &str) -> Self {
+        Self::RoomUser { room: room.to_owned(), user: user.to_owned() }
+    }
+
     /// The target as one string. This is a stored format.
     pub fn key(&self) -> String {
         match self {

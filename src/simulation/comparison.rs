@@ -2,10 +2,9 @@
 
 use std::fmt::Debug;
 
-use super::tables::APP_ID;
 use super::world::World;
-use crate::plan::{Scope, Snapshot};
-use crate::store::{Claimed, Queue, Result, Storage, Store};
+use crate::plan::{Loader, Snapshot, Writes};
+use crate::store::{Claimed, Queue, Result, Storage, Store, Transaction};
 use crate::time::Timestamp;
 
 impl World {
@@ -30,20 +29,18 @@ impl World {
         }
     }
 
-    pub fn load(&mut self, scope: &Scope) -> Snapshot {
-        let ours = self.tables.load(scope, self.now);
-        let times: Vec<_> = ours.subjects.values().map(|entry| entry.joined_at).collect();
+    pub fn load(&mut self, app_id: i32, loader: Loader<'_>) -> Snapshot {
+        let ours = self.tables.load(app_id, loader.clone(), self.now);
         self.compared(ours, |store| async move {
-            let mut snapshot = store.read(APP_ID, scope).await?;
+            // A step's load locks rows, which a plain read may not do.
+            let mut transaction = store.begin(app_id).await?;
+            let mut snapshot = transaction.load(loader).await?;
+            transaction.commit(&snapshot, &Writes::default()).await?;
+            snapshot.last_nonce = None;
             for pool in snapshot.pools.values_mut() {
                 pool.candidates.sort_by(|one, other| one.subject.cmp(&other.subject));
             }
-            // In one room, the SQL takes the time of any one join.
-            for (((_, subject), entry), ours) in snapshot.subjects.iter_mut().zip(times) {
-                if subject.target().is_some_and(|it| it.room().is_some()) && ours.is_some() {
-                    entry.joined_at = entry.joined_at.and(ours);
-                }
-            }
+            snapshot.whereabouts.values_mut().for_each(|it| it.signs.sort());
             Ok(snapshot)
         })
     }
@@ -55,5 +52,14 @@ impl World {
         let ours = self.tables.claim(queues, fence, now, self.now, preferred);
         theirs.inspect(|theirs| self.compare(&ours, theirs));
         ours
+    }
+
+    /// Does what a replica's housekeeping does every second, unless a step may have joins locked.
+    pub fn prune_joins(&mut self) {
+        let is_up = self.gateway_back_at.max(self.database_back_at) <= self.now;
+        if is_up && self.locks().next().is_none() && self.tables.has_joins_to_prune(self.now) {
+            self.tables.prune_joins(self.now);
+            self.compared(false, |store| async move { store.prune_joins().await });
+        }
     }
 }

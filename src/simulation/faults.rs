@@ -1,6 +1,5 @@
 //! The faults that a move can bring: changes from outside, outages and rewinds.
 
-use chrono::TimeDelta;
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
@@ -10,54 +9,52 @@ use crate::rule::Privileges;
 use crate::simulator::{self, Origin};
 use crate::time::seconds;
 
-/// A removal that has waited for an hour is dropped.
-const LONG_OUTAGE: TimeDelta = TimeDelta::minutes(50);
-
 impl World {
     pub fn meddle(&mut self, target: usize) {
         let mut rules = self.observe(target);
         rules.retain(|rule| rule.origin == Origin::Wire);
         let Some(rule) = rules.choose(&mut self.rng) else { return };
-        self.records.note_disturbance(target);
+        self.site.records.note_disturbance(target);
         match self.rng.random_range(0..3) {
-            0 => self.provider.delete_rule(rule.id, self.now),
+            0 => self.site.provider.delete_rule(rule.id, self.now),
             1 => {
                 let expires_at = self.now + self.span(1);
-                self.provider.shorten_rule(rule.id, expires_at, self.now)
+                self.site.provider.shorten_rule(rule.id, expires_at, self.now)
             }
             _ => {
                 let mut keep = self.privileges();
-                if !self.scenario.is_agora && keep.overlaps(Privileges::PUBLISH) {
+                if !self.site.scenario.is_agora() && keep.overlaps(Privileges::PUBLISH) {
                     keep = keep | Privileges::PUBLISH;
                 }
-                self.provider.weaken_rule(rule.id, denied(keep), self.now)
+                self.site.provider.weaken_rule(rule.id, denied(keep), self.now)
             }
         };
-        let left = self.provider.rules_on(&rule.target, self.now);
+        let left = self.site.provider.rules_on(&rule.target, self.now);
         self.trace(Some(target), format_args!("is meddled with, which leaves {left:?}"));
     }
 
     pub fn add_foreign_rule(&mut self, target: usize) {
-        let ours = simulated(&self.scenario.targets[target]);
+        let ours = simulated(&self.site.scenario.targets[target]);
         let on = if self.rng.random() {
             ours.clone()
         } else {
             simulator::Target::user(&self.rng.random_range(100..103).to_string())
         };
         // At ZEGO it takes the place of bangate's rule.
-        if !self.scenario.is_agora && on == ours {
-            self.records.note_disturbance(target);
+        if !self.site.scenario.is_agora() && on == ours {
+            self.site.records.note_disturbance(target);
         }
-        let (privileges, lasts) = (self.privileges(), self.up_to(self.scenario.lease * 6));
+        let (privileges, lasts) = (self.privileges(), self.up_to(self.site.scenario.lease * 6));
         let until = self.now + lasts;
         self.trace(Some(target), format_args!("foreign rule on {on:?}: {privileges:?} to {until}"));
         let is_on_ours = on == ours;
-        let id = self.provider.add_foreign(on, denied(privileges), until, self.now);
+        let id = self.site.provider.add_foreign(on, denied(privileges), until, self.now);
         // So that a renewal of it is judged too.
-        self.records.targets_by_id.extend(is_on_ours.then(|| (id.to_string(), target)));
+        self.site.records.targets_by_id.extend(is_on_ours.then(|| (id.to_string(), target)));
         self.send_callbacks(None);
         self.after(lasts, |world| {
-            world.records.last_foreign_end = world.records.last_foreign_end.max(world.now);
+            world.site.records.last_foreign_end =
+                world.site.records.last_foreign_end.max(world.now);
         });
     }
 
@@ -66,18 +63,15 @@ impl World {
         let (who, field, back_at) = match self.rng.random_range(0..3) {
             0 => ("gateway", &mut self.gateway_back_at, now + long),
             1 => ("database", &mut self.database_back_at, now + short),
-            _ => ("provider", &mut self.provider_back_at, now + short),
+            _ => ("provider", &mut self.site.back_at, now + short),
         };
         *field = back_at.max(*field);
         self.trace(None, format_args!("the {who} is down until {back_at}"));
         self.count("outages", 1);
-        self.records.note_fault(back_at);
+        self.note_fault(back_at);
         self.after(back_at - now, move |world| {
             world.trace(None, format_args!("the {who} is back"))
         });
-        if back_at - now > LONG_OUTAGE {
-            self.records.forget_sessions();
-        }
     }
 
     /// The database will lose all that it commits from now until then, as in a failover or a restore.
@@ -86,12 +80,13 @@ impl World {
         // That table is unlogged.
         copy.budgets.clear();
         self.trace(None, format_args!("the database is copied"));
-        self.records.note_fault(self.now + after);
+        self.note_fault(self.now + after);
         self.after(after, |world| {
             world.trace(None, format_args!("REWIND"));
             world.count("rewinds", 1);
-            (world.tables, world.app_lock) = (copy, None);
-            world.note_rewind();
+            (world.tables, world.last_rewind_at) = (copy, world.now);
+            world.app_locks.clear();
+            world.at_each_site(Self::note_rewind);
         });
     }
 }

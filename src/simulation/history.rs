@@ -9,7 +9,7 @@ use tokio::sync::mpsc;
 use super::oracle::OVERRUN;
 use super::postgres::Postgres;
 use super::replicas::Replicas;
-use super::scenario::{Family, Faults};
+use super::setup::{Family, Faults};
 use super::world::{START, SharedWorld, World};
 use crate::provider::ProviderConfig;
 use crate::time::{millis, seconds, to_std};
@@ -34,25 +34,27 @@ pub(super) struct Outcome {
 pub(super) fn play(
     (family, seed): (Family, u64),
     is_traced: bool,
-    postgres: impl FnOnce(&ProviderConfig) -> Option<Postgres>,
+    postgres: impl FnOnce(&[Vec<ProviderConfig>]) -> Option<Postgres>,
 ) -> Outcome {
     let mut builder = tokio::runtime::Builder::new_current_thread();
     let runtime = builder.enable_time().start_paused(true).build().unwrap();
     let (sender, callbacks) = mpsc::unbounded_channel();
     let world = runtime.block_on(async { SharedWorld::new((family, seed), is_traced, sender) });
-    let config = runtime.block_on(async { world.lock().intended.config.clone() });
-    let postgres = postgres(&config);
+    let postgres = postgres(&runtime.block_on(async { world.lock().providers_by_app() }));
 
     let outcome = runtime.block_on(async {
         world.lock().postgres = postgres;
         let replicas = Replicas::start(world.clone());
         world.lock().spawn(replicas.clone().deliver_callbacks(callbacks));
         let history = History { world: world.clone(), replicas };
-        history.with(|world| world.trace(None, format_args!("{}", world.scenario.summary)));
-        for _ in 0..ROUNDS {
-            history.storm().await;
-            history.calm().await;
-            history.rest().await;
+        history.with(|world| {
+            world.trace(None, format_args!("{:.3?}", world.setup));
+            world.at_each_site(|it| it.trace(None, format_args!("{}", it.site.scenario.summary)));
+        });
+        if family == Family::Crowd {
+            history.crowd().await
+        } else {
+            history.rounds().await
         }
         history.with(|world| {
             world.count("hours", (world.now - START).num_hours() as usize);
@@ -64,30 +66,41 @@ pub(super) fn play(
     outcome
 }
 
-struct History {
+/// The task that plays a run.
+pub(super) struct History {
     world: SharedWorld,
-    replicas: Replicas,
+    pub replicas: Replicas,
 }
 
 impl History {
-    fn with<T>(&self, action: impl FnOnce(&mut World) -> T) -> T {
+    pub fn with<T>(&self, action: impl FnOnce(&mut World) -> T) -> T {
         action(&mut self.world.lock())
+    }
+
+    async fn rounds(&self) {
+        for _ in 0..ROUNDS {
+            self.storm().await;
+            self.calm().await;
+            self.rest().await;
+        }
     }
 
     async fn storm(&self) {
         let targets = self.with(|world| {
             world.trace(None, format_args!("STORM"));
-            world.faults = world.scenario.faults;
-            world.scenario.targets.len()
+            world.faults = world.setup.faults;
+            world.site.scenario.targets.len()
         });
-        let mut target = 0;
-        for _ in 0..MOVES {
+        let sites: Vec<i32> = self.with(|world| world.tables.providers.keys().copied().collect());
+        let (mut site, mut target) = (sites[0], 0);
+        for _ in 0..MOVES * self.with(|world| world.tables.apps.len()) {
             self.pass(self.with(World::pause)).await;
             // Staying on a target makes its changes run into each other.
             if self.with(|world| world.rng.random()) {
                 target = self.with(|world| world.rng.random_range(0..targets));
+                site = self.with(|world| sites[world.rng.random_range(0..sites.len())]);
             }
-            self.replicas.make_a_move(target);
+            self.replicas.make_a_move(site, target);
         }
         self.pass(self.with(World::pause)).await;
         self.with(|world| world.faults = Faults::default());
@@ -96,12 +109,12 @@ impl History {
     async fn calm(&self) {
         self.pass(self.with(|world| {
             world.trace(None, format_args!("CALM"));
-            world.records.last_fault_at.max(world.now) - world.now
+            world.last_fault_at.max(world.now) - world.now
         }))
         .await;
         self.pass(self.with(|world| {
-            let listings = world.scenario.reconcile_every * LISTINGS_TO_CONVERGE;
-            let lost_rules_end = world.lost_rules_end() + world.scenario.reconcile_every;
+            let listings = world.site.scenario.reconcile_every * LISTINGS_TO_CONVERGE;
+            let lost_rules_end = world.lost_rules_end() + world.site.scenario.reconcile_every;
             (lost_rules_end.max(world.now) - world.now).max(seconds(600) + listings)
         }))
         .await;
@@ -111,7 +124,7 @@ impl History {
                     || world.is_quiet() && world.idle_until() > world.now + OVERRUN
             });
             if is_over {
-                return self.with(World::check_converged);
+                return self.with(|world| world.at_each_site(World::check_converged));
             }
             self.pass(seconds(7)).await;
         }
@@ -119,15 +132,19 @@ impl History {
     }
 
     async fn rest(&self) {
-        let rest = self.with(World::begin_rest);
-        self.pass(rest.span).await;
-        self.with(|world| world.check_rest(&rest));
+        let mut rests = BTreeMap::new();
+        self.with(|world| {
+            world.at_each_site(|it| drop(rests.insert(it.site.provider_id, it.begin_rest())))
+        });
+        self.pass(rests.values().map(|rest| rest.span).min().unwrap()).await;
+        self.with(|world| world.at_each_site(|it| it.check_rest(&rests[&it.site.provider_id])));
     }
 
     /// Lets time pass. Wherever the replicas would only poll and find nothing, the clock jumps.
-    async fn pass(&self, span: TimeDelta) {
+    pub async fn pass(&self, span: TimeDelta) {
         let until = self.with(|world| world.now + span);
         loop {
+            self.with(World::prune_joins);
             let (now, idle_until) = self.with(|world| (world.now, world.idle_until().min(until)));
             if now >= until || self.with(World::has_failed) {
                 return;
@@ -135,7 +152,7 @@ impl History {
                 // It stops short, so that the replicas have to find the next job by themselves.
                 let short_by = self.with(|world| world.up_to(millis(900)));
                 tokio::time::advance(to_std(idle_until - now - short_by)).await;
-                self.with(World::check_progress);
+                self.with(|world| world.at_each_site(World::check_progress));
             } else {
                 let step = (idle_until.max(now) - now + millis(700)).min(until - now);
                 tokio::time::sleep(to_std(step)).await;
@@ -145,6 +162,12 @@ impl History {
 }
 
 impl World {
+    fn providers_by_app(&self) -> Vec<Vec<ProviderConfig>> {
+        let sites = self.sites();
+        let apps = sites.chunk_by(|one, other| one.app_id == other.app_id);
+        apps.map(|sites| sites.iter().map(|it| it.intended.config.clone()).collect()).collect()
+    }
+
     /// The time until the next move.
     fn pause(&mut self) -> TimeDelta {
         if !self.chance(0.3) {

@@ -9,16 +9,22 @@ use tokio::sync::oneshot;
 
 use super::process::Process;
 use super::records::Write;
+use super::setup::Family;
 use super::world::World;
 use crate::engine::Network;
 use crate::provider::{Call, Failure, FailureKind, ProviderConfig, Reply, Response, RuleCall};
+use crate::rule::Target;
 use crate::simulator::Request;
 use crate::time::{Timestamp, millis, seconds};
 
 /// Just inside what the planner allows for.
 const LATEST_LANDING: TimeDelta = seconds(590);
 
-pub(super) struct Wire(pub Arc<Process>);
+/// One replica's way to one provider.
+pub(super) struct Wire {
+    pub process: Arc<Process>,
+    pub provider_id: i32,
+}
 
 type Answer = Result<Reply, Failure>;
 
@@ -34,33 +40,38 @@ struct Sent {
 
 impl Network for Wire {
     fn call<'a>(&'a self, call: &'a Call, now: Timestamp) -> BoxFuture<'a, Answer> {
-        let process = &self.0;
+        let (process, lock) = (&self.process, || self.process.world.lock_at(self.provider_id));
         Box::pin(async move {
             if process.kill.is_cancelled() {
                 return std::future::pending().await;
             }
-            let config = process.settings.config.clone();
+            let config = process.settings[&self.provider_id].config.clone();
             let request = config.adapter.request(call, now)?;
             let (answering, answer) = oneshot::channel();
-            let write = process.world.lock().note_sending(process, call, &request);
+            let write = lock().note_sending(process, call, &request);
             let sent = Sent { call: call.clone(), request, write: write.clone(), config, at: now };
-            process.world.lock().send(sent, answering);
+            lock().send(sent, answering);
             let answer = answer.await.expect("every call is answered");
             process.take_chances().await;
-            process.world.lock().note_answer(process.name, write.as_ref(), &answer);
+            lock().note_answer(process.name, write.as_ref(), &answer);
             answer
         })
     }
 }
 
 impl World {
+    /// Whether something takes seconds on its way. Nothing does in a crowd, whose bound is on the gateway.
+    pub fn is_slow(&mut self, chance: f64) -> bool {
+        self.setup.family != Family::Crowd && self.chance(chance)
+    }
+
     fn send(&mut self, mut sent: Sent, answering: oneshot::Sender<Answer>) {
-        let slowest = if self.chance(0.05) { seconds(7) } else { millis(150) };
+        let slowest = if self.is_slow(0.05) { seconds(7) } else { millis(150) };
         let (there, back) = (self.up_to(slowest), self.up_to(slowest));
         let is_write = matches!(&sent.call, Call::Rule(it) if !matches!(it, RuleCall::List { .. }));
         self.count("calls", 1);
 
-        let (wait, answer) = if self.provider_back_at > self.now {
+        let (wait, answer) = if self.site.back_at > self.now {
             (there, Err(Failure::new(FailureKind::Retry, "unreachable", "")))
         } else if self.chance(self.faults.turned_away) {
             (there, sent.bare_answer(429))
@@ -79,7 +90,7 @@ impl World {
                 &sent.call
                 && subject.target().is_none()
             {
-                self.records.last_late_stream_write_at = self.now;
+                self.site.records.late_stream_writes.insert(subject.clone(), self.now);
             }
             // It was admitted when it was sent, while its signature was fresh.
             self.after(delay, move |world| drop(world.apply(&sent)));
@@ -91,7 +102,7 @@ impl World {
             });
         };
         self.count("failed calls", 1);
-        self.records.note_fault(self.now + wait);
+        self.note_fault(self.now + wait);
         self.after(wait, |_| drop(answering.send(answer)));
     }
 
@@ -107,11 +118,11 @@ impl World {
         let mut answer = sent.config.adapter.reply(&sent.call, &self.land(sent));
         match (&mut answer, &sent.call) {
             (Ok(Reply::Listing(listing)), _) => {
-                let whole = listing.rules.len();
-                listing.rules.retain(|_| !self.chance(self.faults.unlisted));
-                if listing.rules.len() < whole {
-                    self.trace(None, format_args!("the listing is partial"));
-                    self.records.note_fault(self.now);
+                let is_left_out = |_: &mut _| self.chance(self.faults.unlisted);
+                for entry in listing.rules.extract_if(.., is_left_out).collect::<Vec<_>>() {
+                    self.site.records.unlisted.extend(Target::try_from(&entry.target));
+                    self.trace(None, format_args!("the listing leaves out {entry:?}"));
+                    self.note_fault(self.now);
                 }
             }
             (Ok(_), Call::Room(call)) => self.note_removal(call, sent.at),
@@ -121,17 +132,17 @@ impl World {
     }
 
     fn land(&mut self, sent: &Sent) -> Response {
-        let Some(refusal) = self.provider.arrive(&sent.request, self.now) else {
+        let Some(refusal) = self.site.provider.arrive(&sent.request, self.now) else {
             return self.apply(sent);
         };
         // Calls that left far enough apart can arrive close together.
-        self.records.note_fault(self.now);
+        self.note_fault(self.now);
         refusal
     }
 
     fn apply(&mut self, sent: &Sent) -> Response {
         let before = sent.write.as_ref().map(|write| (write, self.observe(write.target)));
-        let response = self.provider.apply(&sent.request, self.now);
+        let response = self.site.provider.apply(&sent.request, self.now);
         match before {
             Some((write, before)) => self.check_write(write, &before),
             None => self.trace(None, format_args!("{:?} lands", sent.call)),

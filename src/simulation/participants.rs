@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::world::World;
 use crate::simulator::LiveKit;
-use crate::simulator::livekit::{Joining, Media, Source, join_token};
+use crate::simulator::livekit::{API_KEY, API_SECRET, Joining, Media, Source, sign};
 
 pub(super) const SOURCES: [Source; 5] = [
     Source::Microphone,
@@ -33,16 +33,39 @@ pub(super) fn granted(user: &str) -> &'static [Source] {
 
 impl World {
     pub fn livekit(&mut self) -> Option<&mut LiveKit> {
-        (&mut *self.provider as &mut dyn Any).downcast_mut()
+        (&mut *self.site.provider as &mut dyn Any).downcast_mut()
+    }
+
+    /// A token from the app's backend, which lasts as long as a join.
+    fn first_token(&self, room: &str, user: &str) -> String {
+        let (sources, expires_at) = (granted(user), self.now + self.site.scenario.lease);
+        let video = json!({
+            "room": room,
+            "roomJoin": true,
+            "canPublish": !sources.is_empty(),
+            "canPublishSources": sources,
+        });
+        let claims =
+            json!({"iss": API_KEY, "sub": user, "exp": expires_at.timestamp(), "video": video});
+        sign(&claims, API_SECRET)
+    }
+
+    /// Connects with the token that the server has refreshed, or with one like the first.
+    pub fn reconnect(&mut self, room: &str, user: &str) -> bool {
+        let (now, first, uses_first) = (self.now, self.first_token(room, user), self.chance(0.3));
+        let livekit = self.livekit().unwrap();
+        let refreshed = livekit.refreshed_token(room, user).filter(|_| !uses_first);
+        let mut tokens = refreshed.into_iter().chain([first]);
+        tokens.any(|token| livekit.connect(&token, Joining::Normally, now).is_ok())
     }
 
     /// The user leaves, or comes with their first token or a refreshed one, and tries to publish.
     pub fn participate(&mut self, room: &str, user: &str) {
         let (now, is_second) = (self.now, self.chance(0.15));
         let identity = if is_second { format!("{user}#x") } else { user.into() };
-        if self.provider.is_in(room, &identity) && self.chance(0.4) {
+        if self.site.provider.is_in(room, &identity) && self.chance(0.4) {
             self.trace(None, format_args!("{identity} leaves {room}"));
-            self.provider.leave(room, &identity, now);
+            self.site.provider.leave(room, &identity, now);
             return self.send_callbacks(None);
         }
         let refreshed = self.livekit().unwrap().refreshed_token(room, &identity);
@@ -53,11 +76,11 @@ impl World {
             _ => Joining::Normally,
         };
         let sources = granted(user);
-        let grants = json!({"canPublish": !sources.is_empty(), "canPublishSources": sources});
-        let token = refreshed.clone().unwrap_or_else(|| join_token(room, user, grants, now));
+
+        let token = refreshed.clone().unwrap_or_else(|| self.first_token(room, user));
         let media = *[Media::Audio, Media::Video].choose(&mut self.rng).unwrap();
         let source = *SOURCES.choose(&mut self.rng).unwrap();
-        let reconnects = !self.provider.is_in(room, &identity) || self.chance(0.5);
+        let reconnects = !self.site.provider.is_in(room, &identity) || self.chance(0.5);
 
         let livekit = self.livekit().unwrap();
         let has_joined = reconnects && livekit.connect(&token, how, now).is_ok();

@@ -8,7 +8,7 @@ use std::thread;
 use sqlx::{AssertSqlSafe, Connection, PgConnection};
 use tokio::runtime::Runtime;
 
-use super::tables::{APP_ID, PROVIDER_ID};
+use super::site::FIRST_PROVIDER_ID;
 use crate::provider::ProviderConfig;
 use crate::store::{self, Store};
 use crate::time::Timestamp;
@@ -30,9 +30,9 @@ async fn execute(connection: &mut PgConnection, sql: String) {
 }
 
 impl Postgres {
-    /// Makes a database of this name on the server.
+    /// Makes a database of this name on the server, with the providers of each app.
     #[cfg_attr(not(feature = "private-postgres"), expect(dead_code))]
-    pub fn new(server_url: &str, name: &str, provider: &ProviderConfig) -> Self {
+    pub fn new(server_url: &str, name: &str, apps: &[Vec<ProviderConfig>]) -> Self {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
         let (store, clock) = runtime.block_on(async {
             let server = &mut PgConnection::connect(server_url).await.unwrap();
@@ -46,10 +46,13 @@ impl Postgres {
             execute(&mut clock, VIRTUAL_CLOCK.into()).await;
             let store = Store::connect(&url.as_str().into(), 2).await.unwrap();
             store.migrate().await.unwrap();
-            let first_id = format!("ALTER TABLE providers ALTER id RESTART WITH {PROVIDER_ID}");
+            let first_id =
+                format!("ALTER TABLE providers ALTER id RESTART WITH {FIRST_PROVIDER_ID}");
             execute(&mut clock, first_id).await;
-            let ids = store.register("a", std::slice::from_ref(provider)).await.unwrap();
-            assert_eq!(ids, (APP_ID, vec![PROVIDER_ID]));
+            for (providers, app_id) in apps.iter().zip(1..) {
+                let (id, _) = store.register(&format!("app_{app_id}"), providers).await.unwrap();
+                assert_eq!(id, app_id);
+            }
             (store, clock)
         });
         Self { store, clock, clock_shows: None, runtime }

@@ -1,5 +1,6 @@
 //! One life of a replica, from its start to its end. It can crash or stall wherever it does I/O.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
@@ -14,11 +15,15 @@ use crate::time::{Timestamp, seconds};
 /// Each start lists the rules, and the calls that follow can crash again. That need never end.
 const MAX_CRASHES: u64 = 1000;
 
+/// The settings of each provider, by its ID.
+pub(super) type AllSettings = BTreeMap<i32, Arc<Settings>>;
+
+/// One life of a replica.
 pub(super) struct Process {
     pub world: SharedWorld,
     /// Which of the replicas it is.
     pub name: char,
-    pub settings: Arc<Settings>,
+    pub settings: AllSettings,
     /// SIGTERM and SIGKILL.
     pub terminate: CancellationToken,
     pub kill: CancellationToken,
@@ -26,7 +31,7 @@ pub(super) struct Process {
 }
 
 impl Process {
-    pub fn new(world: SharedWorld, name: char, settings: Arc<Settings>) -> Self {
+    pub fn new(world: SharedWorld, name: char, settings: AllSettings) -> Self {
         let (terminate, kill) = Default::default();
         Self { world, name, settings, terminate, kill, stalled_until: Mutex::new(NEVER) }
     }
@@ -39,14 +44,14 @@ impl Process {
             if world.chance(faults.crash) && world.count("crashes", 0) < MAX_CRASHES {
                 world.trace(None, format_args!("{} crashes", self.name));
                 world.count("crashes", 1);
-                world.records.note_fault(now);
+                world.note_fault(now);
                 self.kill.cancel();
             } else if *self.stalled_until.lock() <= now && world.chance(faults.stall) {
                 let until = now + world.up_to(seconds(60));
                 world.trace(None, format_args!("{} stalls until {until}", self.name));
                 world.count("stalls", 1);
-                world.records.note_fault(until);
-                world.records.last_stall_end = world.records.last_stall_end.max(until);
+                world.note_fault(until);
+                world.last_stall_end = world.last_stall_end.max(until);
                 *self.stalled_until.lock() = until;
             }
         }

@@ -6,7 +6,7 @@ use uuid::Uuid;
 
 use super::scenario::simulated;
 use crate::plan::Join;
-use crate::provider::RuleCall;
+use crate::provider::{RuleCall, Subject};
 use crate::rule::{End, Privileges, Target};
 use crate::simulator::{self, Rule};
 use crate::time::Timestamp;
@@ -65,8 +65,10 @@ pub(super) struct Watch {
 pub(super) struct Session {
     /// It tells this one from earlier ones of the same user or stream.
     pub number: u64,
-    /// A replica has taken in the callback of its start, and no read of the room has undone that.
-    pub is_known: bool,
+    /// When a replica took in the callback of its start.
+    pub known_at: Option<Timestamp>,
+    /// After a return with a refreshed token: since when the session before it was known.
+    pub goes_on_from: Option<Timestamp>,
 }
 
 /// A room, a user, and for a stream its ID.
@@ -81,6 +83,7 @@ pub(super) struct JoinRequest {
     pub answered_at: Option<Timestamp>,
 }
 
+/// What the checks remember of one site.
 pub(super) struct Records {
     pub joins: Vec<JoinRequest>,
     /// When each target was last known to be banned from joining.
@@ -99,13 +102,10 @@ pub(super) struct Records {
     pub on_string_uids: BTreeSet<u64>,
     /// Foreign rules that the gateway had cause to take for its own.
     pub handed_over: BTreeSet<u64>,
-    /// A long outage or a rewind has given a removal cause to be dropped.
-    pub has_had_a_long_gap: bool,
-    pub last_fault_at: Timestamp,
-    pub last_stall_end: Timestamp,
-    pub last_rewind_at: Timestamp,
-    pub last_late_stream_write_at: Timestamp,
-    pub last_change_at: Timestamp,
+    /// The targets of the rules that a listing has left out.
+    pub unlisted: BTreeSet<Target>,
+    /// When the last write on each stream was sent that lands late.
+    pub late_stream_writes: BTreeMap<Subject, Timestamp>,
     pub last_full_at: Timestamp,
     pub last_foreign_end: Timestamp,
 }
@@ -124,30 +124,16 @@ impl Records {
             targets_by_id: BTreeMap::new(),
             on_string_uids: BTreeSet::new(),
             handed_over: BTreeSet::new(),
-            has_had_a_long_gap: false,
-            last_fault_at: NEVER,
-            last_stall_end: NEVER,
-            last_rewind_at: NEVER,
-            last_late_stream_write_at: NEVER,
-            last_change_at: NEVER,
+            unlisted: BTreeSet::new(),
+            late_stream_writes: BTreeMap::new(),
             last_full_at: NEVER,
             last_foreign_end: NEVER,
         }
     }
 
-    pub fn note_fault(&mut self, until: Timestamp) {
-        self.last_fault_at = self.last_fault_at.max(until);
-    }
-
     pub fn note_disturbance(&mut self, target: usize) {
         let watch = &mut self.watches[target];
         (watch.is_disturbed, watch.was_meddled_with) = (true, true);
-    }
-
-    /// The gateway may have forgotten who is there, or given up on removing them.
-    pub fn forget_sessions(&mut self) {
-        self.sessions.clear();
-        self.has_had_a_long_gap = true;
     }
 
     /// After a calm the gateway has had every chance to know the truth.

@@ -13,16 +13,15 @@ use uuid::Uuid;
 
 use super::database::Database;
 use super::network::Wire;
-use super::process::Process;
-use super::settings::{Choices, Settings};
-use super::tables::{APP_ID, PROVIDER_ID};
+use super::process::{AllSettings, Process};
+use super::scenario::Kind;
+use super::settings::Choices;
 use super::world::{SharedWorld, World};
 use crate::engine::{self, Client, Engine, Replica, Runner};
 use crate::store;
 use crate::time::seconds;
 
 const NAMES: [char; 2] = ['A', 'B'];
-const MAX_CONNECTIONS: u32 = 16;
 /// The provider's timeout and a margin, as `Gateway::run_until` allows.
 const SHUTDOWN_WITHIN: Duration = Duration::from_secs(25);
 
@@ -38,10 +37,10 @@ fn next_id() -> Uuid {
 
 struct Member {
     /// What it starts with the next time. With `None`, it stays away.
-    settings: Option<Arc<Settings>>,
+    settings: Option<AllSettings>,
     process: Option<Arc<Process>>,
-    /// Set once it takes requests.
-    engine: Option<Arc<Engine<Database>>>,
+    /// One for each app, once it takes requests.
+    engines: Vec<Arc<Engine<Database>>>,
 }
 
 #[derive(Clone)]
@@ -53,9 +52,12 @@ pub(super) struct Replicas {
 impl Replicas {
     pub fn start(world: SharedWorld) -> Self {
         IDS_MADE.set(0);
-        let settings = Some(Arc::clone(&world.lock().intended));
-        let members =
-            NAMES.map(|_| Member { settings: settings.clone(), process: None, engine: None });
+        let settings = Some(world.lock().intended_settings());
+        let members = NAMES.map(|_| Member {
+            settings: settings.clone(),
+            process: None,
+            engines: Vec::new(),
+        });
         let replicas = Self { world, members: Arc::new(Mutex::new(members)) };
         for index in 0..NAMES.len() {
             replicas.world.lock().spawn(replicas.clone().supervise(index));
@@ -63,9 +65,11 @@ impl Replicas {
         replicas
     }
 
-    /// One that takes requests, as a load balancer would pick it.
-    pub fn pick(&self) -> Option<Arc<Engine<Database>>> {
-        let ready: Vec<_> = self.members.lock().iter().filter_map(|it| it.engine.clone()).collect();
+    /// The app's engine on a replica that takes requests, as a load balancer would pick it.
+    pub fn pick(&self, app_id: i32) -> Option<Arc<Engine<Database>>> {
+        let members = self.members.lock();
+        let engines = members.iter().flat_map(|it| &it.engines);
+        let ready: Vec<_> = engines.filter(|it| it.app_id == app_id).cloned().collect();
         ready.choose(&mut self.world.lock().rng).cloned()
     }
 
@@ -88,11 +92,11 @@ impl Replicas {
                 // A start that fails ends the process too.
                 let _ = process.kill.run_until_cancelled(self.serve(index, &process)).await;
                 process.kill.cancel();
-                self.members.lock()[index].engine = None;
+                self.members.lock()[index].engines.clear();
                 let mut world = self.world.lock();
                 let now = world.now;
                 world.trace(None, format_args!("{} has ended", process.name));
-                world.records.note_fault(now);
+                world.note_fault(now);
             }
             self.world.sleep_up_to(seconds(3)).await;
         }
@@ -101,38 +105,56 @@ impl Replicas {
     async fn serve(&self, index: usize, process: &Arc<Process>) -> store::Result<()> {
         let Process { name, settings, .. } = &**process;
         self.world.lock().trace(None, format_args!("{name} starts with {settings:?}"));
-        let mut replica = Replica::new(Database(Arc::clone(process)), MAX_CONNECTIONS);
+        let mut replica = Replica::new(Database(Arc::clone(process)));
         replica.new_id = next_id;
         let replica = Arc::new(replica);
         replica.clock.adjust(&replica.store).await?;
-        let (config, wire) = (settings.config.clone(), Box::new(Wire(Arc::clone(process))));
-        let client = Client::new(PROVIDER_ID, "a", config, wire, Arc::clone(&replica));
-        let join_ttl = self.world.lock().scenario.lease;
-        let engine =
-            Arc::new(Engine::new(APP_ID, Arc::clone(&replica), vec![Arc::new(client)], join_ttl));
-
-        let mut tasks = JoinSet::new();
-        tasks.spawn(Arc::clone(&engine).run_writer(|_, _| ()));
-        engine.start().await?;
+        let (engines, mut tasks) = (self.engines(process, &replica), JoinSet::new());
         let mut runner = Runner::new(Arc::clone(&replica));
-        engine::add_workers(&mut runner, &engine);
+        for engine in &engines {
+            tasks.spawn(Arc::clone(engine).run_writer(|_, _| ()));
+            engine.start().await?;
+            engine::add_workers(&mut runner, engine);
+        }
         tasks.spawn(runner.run());
-        let heartbeats = engine::send_heartbeats(Arc::clone(&replica), vec![Arc::clone(&engine)]);
-        let heartbeats = tasks.spawn(heartbeats);
-        self.members.lock()[index].engine = Some(engine);
+        let heartbeats =
+            tasks.spawn(engine::send_heartbeats(Arc::clone(&replica), engines.clone()));
+        self.members.lock()[index].engines = engines;
 
         if let Some(ended) = process.terminate.run_until_cancelled(tasks.join_next()).await {
             self.world.lock().fail("no panic", None, format!("a task of {name} ended: {ended:?}"));
         }
         replica.shutdown.cancel();
         heartbeats.abort();
-        // Those two are the heartbeats and the runner. The writer never ends.
+        // Those two are the heartbeats and the runner. The writers never end.
         let finishing = async { (tasks.join_next().await, tasks.join_next().await) };
         let _ = timeout(SHUTDOWN_WITHIN, finishing).await;
         Ok(())
     }
 
-    fn restart(&self, index: usize, settings: Option<&Arc<Settings>>) {
+    /// One for each app.
+    fn engines(
+        &self,
+        process: &Arc<Process>,
+        replica: &Arc<Replica<Database>>,
+    ) -> Vec<Arc<Engine<Database>>> {
+        let world = self.world.lock();
+        let engine = |&app_id: &i32| {
+            let name = format!("app_{app_id}");
+            let clients = world.tables.providers_of(app_id).map(|(id, _)| {
+                let wire = Box::new(Wire { process: Arc::clone(process), provider_id: id });
+                let config = process.settings[&id].config.clone();
+                Arc::new(Client::new(id, &name, config, wire, Arc::clone(replica)))
+            });
+            let (clients, join_ttl) = (clients.collect(), world.site.scenario.lease);
+            let mut engine = Engine::new((app_id, &name), Arc::clone(replica), clients, join_ttl);
+            engine.limits = world.setup.limits;
+            Arc::new(engine)
+        };
+        world.tables.apps.keys().map(engine).collect()
+    }
+
+    fn restart(&self, index: usize, settings: Option<&AllSettings>) {
         let member = &mut self.members.lock()[index];
         member.settings = settings.cloned();
         let is_orderly = self.world.lock().chance(0.8);
@@ -141,14 +163,16 @@ impl Replicas {
         }
     }
 
-    /// Restarts one replica with new settings. Then the other follows, or the first goes back.
-    pub async fn roll_out(self) {
+    /// Restarts one replica with new settings for a provider. Then the other follows, or the first goes back.
+    pub async fn roll_out(self, provider_id: i32) {
         let (first, old, new) = {
-            let mut world = self.world.lock();
-            let (old, choices) = (Arc::clone(&world.intended), world.other_choices());
+            let mut world = self.world.lock_at(provider_id);
+            let (old, choices) = (world.intended_settings(), world.other_choices());
             world.trace(None, format_args!("ROLLOUT of {choices:?}"));
             world.count("rollouts", 1);
-            (world.rng.random_range(0..2), old, world.settings(choices))
+            let mut new = old.clone();
+            new.insert(provider_id, world.site.settings(choices));
+            (world.rng.random_range(0..2), old, new)
         };
         self.restart(first, Some(&new));
         self.world.sleep_up_to(seconds(30)).await;
@@ -160,35 +184,40 @@ impl Replicas {
             self.world.sleep_up_to(seconds(20)).await;
             self.members.lock()[first].settings = Some(old);
         } else {
-            self.world.lock().intended = Arc::clone(&new);
+            self.world.lock_at(provider_id).site.intended = Arc::clone(&new[&provider_id]);
             self.restart(1 - first, Some(&new));
         }
-        while !self.all_run_as_intended() {
+        while !self.all_run_as_intended(provider_id) {
             self.world.sleep(seconds(1)).await;
         }
         let mut world = self.world.lock();
         let now = world.now;
-        world.records.note_fault(now);
+        world.note_fault(now);
         world.is_rolling_out = false;
     }
 
-    fn all_run_as_intended(&self) -> bool {
-        let intended = self.world.lock().intended.choices;
+    fn all_run_as_intended(&self, provider_id: i32) -> bool {
+        let intended = self.world.lock_at(provider_id).site.intended.choices;
         let members = self.members.lock();
         let mut processes = members.iter().flat_map(|it| &it.process);
-        processes.all(|it| it.kill.is_cancelled() || it.settings.choices == intended)
+        processes.all(|it| it.kill.is_cancelled() || it.settings[&provider_id].choices == intended)
     }
 }
 
 impl World {
+    fn intended_settings(&self) -> AllSettings {
+        self.sites().into_iter().map(|it| (it.provider_id, Arc::clone(&it.intended))).collect()
+    }
+
     fn other_choices(&mut self) -> Choices {
-        let mut choices = self.intended.choices;
+        let mut choices = self.site.intended.choices;
         match self.rng.random_range(0..5) {
             // Little can be checked while nothing is held.
             _ if choices.drain => choices.drain = false,
             0 => choices.drain = true,
+            _ if self.site.scenario.kind == Kind::LiveKit => choices.drain = true,
             1 | 2 => choices.max_rules = self.chance(0.7).then(|| self.rng.random_range(2..6)),
-            _ if self.scenario.is_agora => choices.string_uids ^= true,
+            _ if self.site.scenario.is_agora() => choices.string_uids ^= true,
             _ => choices.per_stream ^= true,
         }
         choices

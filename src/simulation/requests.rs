@@ -2,14 +2,16 @@
 
 use std::time::Duration;
 
+use chrono::TimeDelta;
 use rand::seq::IndexedRandom;
 use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::time::timeout;
 
 use super::replicas::Replicas;
-use super::tables::PROVIDER_ID;
+use super::setup::Family;
 use super::world::Outgoing;
-use crate::plan::{Change, Command, Idempotency, Request};
+use crate::plan::command::Command;
+use crate::plan::{Idempotency, Request};
 use crate::provider::Activity;
 use crate::simulator;
 use crate::time::{millis, seconds};
@@ -17,68 +19,87 @@ use crate::time::{millis, seconds};
 /// After this a caller gets 503, as `app::shared` has it.
 const DEADLINE: Duration = Duration::from_millis(4500);
 const TRIES: usize = 3;
+/// The API keys, which take turns.
+const KEY_NAMES: [&str; 2] = ["bot", "moderator"];
 
 impl Replicas {
     /// Repeats the request under its key until some replica answers, or it has been tried enough.
-    pub async fn request(self, key: String, command: Command) {
+    pub async fn request(self, app_id: i32, key: String, command: Command) {
         let asked_at = self.world.lock().now;
         let idempotency = Some(Idempotency { key: key.clone(), fingerprint: Vec::new() });
-        let request = Request { command, key_name: "moderator".into(), idempotency };
+        let key_name = KEY_NAMES.choose(&mut self.world.lock().rng).unwrap().to_string();
+        let request = Request { command, key_name, idempotency };
         for _ in 0..TRIES {
-            if let Some(engine) = self.pick()
-                && let change = Change::Request(request.clone())
-                && let Ok(Ok(stepped)) = timeout(DEADLINE, engine.submit(change)).await
+            let is_repeat = self.world.lock().tables.apps[&app_id].records.contains_key(&key);
+            if let Some(engine) = self.pick(app_id)
+                && let Ok(Ok(_)) = timeout(DEADLINE, engine.submit(request.clone().into())).await
             {
                 let mut world = self.world.lock();
-                world.count("repeats", stepped.answer.is_ok_and(|it| it.is_repeat).into());
-                return world.check_durable(&key, &request.command, asked_at);
+                world.count("repeats", is_repeat.into());
+                return world.at_sites_of(app_id, |world| {
+                    world.check_durable(&key, &request.command, asked_at)
+                });
             }
             self.world.sleep_up_to(seconds(2)).await;
         }
     }
 
     /// The backend has checked the user on a replica that may be behind, so any join gets this far.
-    pub async fn join(self, position: usize) -> Option<()> {
+    pub async fn store_join(&self, provider_id: i32, position: usize) -> Option<()> {
         self.world.sleep_up_to(millis(12)).await;
-        let join = self.world.lock().records.joins[position].join.clone();
-        timeout(DEADLINE, self.pick()?.join(&join)).await.ok()?.ok()?;
-        let mut world = self.world.lock();
-        world.records.joins[position].answered_at = Some(world.now);
-        let id = world.records.joins[position].id.clone();
-        world.trace(None, format_args!("{} has a token for {} as {id}", join.user, join.room));
-        world.enter(&join.room, &id);
+        let (app_id, join) = {
+            let site = &self.world.lock_at(provider_id).site;
+            (site.app_id, site.records.joins[position].join.clone())
+        };
+        timeout(DEADLINE, self.pick(app_id)?.join(&join)).await.ok()?.ok()?;
+        self.world.lock().at_sites_of(app_id, |world| {
+            world.site.records.joins[position].answered_at = Some(world.now);
+            let id = &world.site.records.joins[position].id;
+            world.trace(None, format_args!("{} has a token for {} as {id}", join.user, join.room));
+        });
         Some(())
     }
 
-    /// Callbacks come late, twice or never.
+    /// Stores the join, and has the user go to the room at one of the app's providers.
+    pub async fn join(self, provider_id: i32, position: usize) -> Option<()> {
+        self.store_join(provider_id, position).await?;
+        self.world.lock_at(provider_id).use_token(position);
+        Some(())
+    }
+
+    /// Callbacks come late, twice or never. In a crowd, each comes once and soon.
     pub async fn deliver_callbacks(self, mut callbacks: UnboundedReceiver<Outgoing>) {
         while let Some(outgoing) = callbacks.recv().await {
-            let copies = *[0, 1, 1, 1, 1, 1, 2].choose(&mut self.world.lock().rng).unwrap();
-            for _ in 0..copies {
-                self.world.lock().spawn(self.clone().call_back(outgoing.clone()));
+            let mut world = self.world.lock();
+            let copies = *[0, 1, 1, 1, 1, 1, 2].choose(&mut world.rng).unwrap();
+            for _ in 0..if world.setup.family == Family::Crowd { 1 } else { copies } {
+                let latest = if world.is_slow(0.5) { seconds(5) } else { millis(50) };
+                world.spawn(self.clone().call_back(outgoing.clone(), latest));
             }
         }
     }
 
-    async fn call_back(self, (callback, starting): Outgoing) -> Option<()> {
-        let latest = if self.world.lock().chance(0.5) { seconds(5) } else { millis(50) };
+    async fn call_back(self, outgoing: Outgoing, latest: TimeDelta) -> Option<()> {
+        let (provider_id, callback, starting) = outgoing;
         self.world.sleep_up_to(latest).await;
-        let engine = self.pick()?;
+        let app_id = self.world.lock_at(provider_id).site.app_id;
+        let engine = self.pick(app_id)?;
         let mut request = simulator::Request::new(callback.body);
         *request.headers_mut() = callback.headers;
-        let adapter = &engine.clients[0].config.adapter;
+        let adapter = &engine.clients.iter().find(|it| it.id == provider_id)?.config.adapter;
         for event in adapter.callback(&request, engine.replica.clock.now()).unwrap() {
-            self.world.lock().trace(None, format_args!("a callback tells {event:?}"));
-            timeout(DEADLINE, engine.observe(PROVIDER_ID, event.clone())).await.ok()?.ok()?;
-            let mut world = self.world.lock();
+            self.world.lock_at(provider_id).trace(None, format_args!("a callback tells {event:?}"));
+            timeout(DEADLINE, engine.observe(provider_id, event.clone())).await.ok()?.ok()?;
+            let world = &mut *self.world.lock_at(provider_id);
             world.count("callbacks", 1);
-            world.records.last_change_at = world.now;
+            world.last_change_at = world.now;
             if let Some((key, number)) = &starting
                 && event.activity == Activity::Started
                 && *key == (event.room, event.user, event.stream)
-                && let Some(session) = world.records.sessions.get_mut(key)
+                && let Some(session) = world.site.records.sessions.get_mut(key)
+                && session.number == *number
             {
-                session.is_known |= session.number == *number;
+                session.known_at.get_or_insert(world.now);
             }
         }
         Some(())

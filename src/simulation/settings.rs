@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::scenario::Scenario;
 use crate::config::Config;
 use crate::provider::ProviderConfig;
 use crate::rule::{Privileges, Target};
@@ -13,6 +14,8 @@ pub(super) struct Choices {
     pub per_stream: bool,
     /// At Agora.
     pub string_uids: bool,
+    /// It stands for `same_user_ids = false`.
+    pub other_ids: bool,
     pub max_rules: Option<usize>,
 }
 
@@ -22,16 +25,17 @@ pub(super) struct Settings {
 }
 
 impl Settings {
-    /// `account` is the part of the provider's section that never changes.
-    pub fn new(account: &str, choices: Choices) -> Self {
+    pub fn new(Scenario { kind, account, .. }: &Scenario, choices: Choices) -> Self {
         let lines = [
             choices.drain.then(|| "drain = true".into()),
             choices.per_stream.then(|| "audio_video = 'per_stream'".into()),
             choices.string_uids.then(|| "string_uids = true".into()),
+            choices.other_ids.then(|| "same_user_ids = false".into()),
             choices.max_rules.map(|cap| format!("max_rules = {cap}")),
         ];
         let lines: Vec<String> = lines.into_iter().flatten().collect();
-        let text = format!("[apps.a.providers.p]\n{account}\n{}", lines.join("\n"));
+        let name = format!("{kind:?}").to_lowercase();
+        let text = format!("[apps.a.providers.{name}]\n{account}\n{}", lines.join("\n"));
         let mut config = Config::from_toml(&text).unwrap().apps.remove(0).providers.remove(0);
         if config.rules().is_some() {
             // The settings allow an hour at most, which over weeks would be most of a seed's work.

@@ -5,10 +5,12 @@ use std::ops::Range;
 use std::thread;
 
 use super::history::{Outcome, play};
-use super::scenario::Family;
+use super::setup::Family;
 
 const DEFAULT_SEEDS: u64 = 40;
 const LIVEKIT_SEEDS: u64 = 10;
+const SEVERAL_APPS_SEEDS: u64 = 6;
+const CROWD_SEEDS: u64 = 40;
 
 fn number_from(variable: &str) -> Option<u64> {
     let text = std::env::var(variable).ok().filter(|text| !text.is_empty())?;
@@ -55,28 +57,40 @@ fn assert_all_passed(outcomes: Vec<Outcome>) -> BTreeMap<&'static str, u64> {
     totals
 }
 
-#[test]
-fn the_guarantees_hold_under_faults() {
-    let (seeds, is_traced) = chosen_seeds(0..DEFAULT_SEEDS);
-    let is_many = seeds.end - seeds.start >= DEFAULT_SEEDS;
-    let totals = assert_all_passed(play_on_all_cores(Family::HoldsRules, seeds, is_traced));
-    // A run that never gets into trouble would pass too.
-    let troubles = "adopted, duplicates, repairs, evictions, full, overtaken, crashes, stalls, \
-                    repeats, rollbacks, rewinds, removals, mutes, joins reached, rests";
+/// Plays the family's seeds. A run that never gets into trouble would pass too, so unless the seeds
+/// are few, some must have had each of `troubles`.
+fn assert_family_passes(family: Family, usual_seeds: u64, troubles: &str) {
+    let (seeds, is_traced) = chosen_seeds(0..usual_seeds);
+    let is_many = seeds.end - seeds.start >= usual_seeds;
+    let totals = assert_all_passed(play_on_all_cores(family, seeds, is_traced));
     for name in troubles.split(", ").filter(|_| is_many) {
         assert!(totals.get(name) > Some(&0), "no seed had any `{name}`");
     }
 }
 
 #[test]
+fn the_guarantees_hold_under_faults() {
+    let troubles = "adopted, duplicates, repairs, evictions, full, overtaken, crashes, stalls, \
+        repeats, rollbacks, rewinds, removals, mutes, joins reached, bans past a token, \
+        pages of present people, further pages of joins, rests";
+    assert_family_passes(Family::HoldsRules, DEFAULT_SEEDS, troubles);
+}
+
+#[test]
 fn mutes_hold_and_end_under_faults() {
-    let (seeds, is_traced) = chosen_seeds(0..LIVEKIT_SEEDS);
-    let is_many = seeds.end - seeds.start >= LIVEKIT_SEEDS;
-    let totals = assert_all_passed(play_on_all_cores(Family::LiveKit, seeds, is_traced));
-    for name in ["crashes", "removals", "mutes", "narrowed returns"].into_iter().filter(|_| is_many)
-    {
-        assert!(totals.get(name) > Some(&0), "no seed had any `{name}`");
-    }
+    let troubles = "crashes, removals, mutes, narrowed returns, returns, bans past a token";
+    assert_family_passes(Family::LiveKit, LIVEKIT_SEEDS, troubles);
+}
+
+#[test]
+fn several_apps_and_providers_keep_the_guarantees_side_by_side() {
+    assert_family_passes(Family::SeveralApps, SEVERAL_APPS_SEEDS, "removals, mutes, joins reached");
+}
+
+#[test]
+fn those_present_in_a_crowd_are_dealt_with_first() {
+    let troubles = "people dealt with, pages of present people, further pages of joins";
+    assert_family_passes(Family::Crowd, CROWD_SEEDS, troubles);
 }
 
 #[test]
@@ -95,13 +109,13 @@ fn the_tables_in_memory_answer_as_postgres_does() {
 
     let starting = PrivatePostgres::temporary_with(Options::FOR_TESTS);
     let server = tokio::runtime::Runtime::new().unwrap().block_on(starting).unwrap();
-    // A short one for each provider.
-    let (seeds, is_traced) = chosen_seeds(18..20);
-    let on_livekit = (Family::LiveKit, seeds.start);
-    let seeds = seeds.map(|seed| (Family::HoldsRules, seed)).chain([on_livekit]);
+    // Short ones, which between them have each provider and both kinds of limits.
+    let (seeds, is_traced) = chosen_seeds(0..1);
+    let families = [Family::HoldsRules, Family::LiveKit, Family::SeveralApps, Family::Crowd];
+    let seeds = seeds.flat_map(|seed| families.map(|family| (family, seed)));
     let outcomes = seeds.enumerate().map(|(position, seed)| {
         let name = format!("run_{position}");
-        play(seed, is_traced, |provider| Some(Postgres::new(server.url(), &name, provider)))
+        play(seed, is_traced, |apps| Some(Postgres::new(server.url(), &name, apps)))
     });
     assert!(assert_all_passed(outcomes.collect())["answers compared"] > 1000);
 }

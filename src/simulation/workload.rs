@@ -6,22 +6,24 @@ use chrono::TimeDelta;
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
-use super::records::{JoinRequest, Session};
+use super::records::Session;
 use super::replicas::Replicas;
-use super::scenario::{JOIN_IDS, JOIN_IPS, JOIN_ROOMS, JOIN_USERS, ROOMS, USERS};
+use super::scenario::{Kind, ROOMS, USERS};
 use super::world::World;
-use crate::plan::{Command, Join, Urgency};
-use crate::rule::{Amendment, Draft, Privileges, Target, Term};
+use crate::plan::Urgency;
+use crate::plan::command::{Amend, Command, Create, Kick, Lift, LiftTarget, Set};
+use crate::rule::{Amendment, Draft, NamedIds, Privileges, Target, Term};
 use crate::time::{millis, seconds};
 
 impl Replicas {
-    pub fn make_a_move(&self, target: usize) {
-        let mut world = self.world.lock();
-        let (faults, scenario) = (world.faults, Arc::clone(&world.scenario));
+    pub fn make_a_move(&self, provider_id: i32, target: usize) {
+        let mut world = self.world.lock_at(provider_id);
+        let (faults, scenario) = (world.faults, Arc::clone(&world.site.scenario));
         world.observe(target);
-        if world.chance(faults.meddling) {
+        let holds_rules = scenario.kind != Kind::LiveKit;
+        if holds_rules && world.chance(faults.meddling) {
             world.meddle(target);
-        } else if world.chance(faults.foreign_rule) {
+        } else if holds_rules && world.chance(faults.foreign_rule) {
             world.add_foreign_rule(target);
         } else if world.chance(faults.outage) {
             world.start_outage();
@@ -32,13 +34,13 @@ impl Replicas {
             world.plan_rewind();
         } else if !world.is_rolling_out && world.chance(faults.rollout) {
             world.is_rolling_out = true;
-            world.spawn(self.clone().roll_out());
+            world.spawn(self.clone().roll_out(provider_id));
         } else if world.chance(scenario.people_share) {
             // Joins cross the request and each other, on either replica.
             let person = scenario.people.choose(&mut world.rng).unwrap();
-            for _ in 0..world.rng.random_range(0..3) {
+            for _ in 0..world.rng.random_range(0..4) {
                 let position = world.plan_join(person);
-                world.spawn(self.clone().join(position));
+                world.spawn(self.clone().join(provider_id, position));
             }
             self.may_ask(&mut world, person);
         } else {
@@ -48,7 +50,7 @@ impl Replicas {
             }
             self.may_ask(&mut world, &scenario.targets[target]);
         }
-        world.records.last_change_at = world.now;
+        world.last_change_at = world.now;
         world.observe(target);
     }
 
@@ -57,10 +59,10 @@ impl Replicas {
             let key = format!("request {}", world.count("requests", 1));
             let command = world.command(target.clone(), &key);
             world.trace(
-                world.scenario.position(target),
+                world.site.scenario.position(target),
                 format_args!("API is asked to {command:?}"),
             );
-            world.spawn(self.clone().request(key, command));
+            world.spawn(self.clone().request(world.site.app_id, key, command));
         }
     }
 }
@@ -68,7 +70,7 @@ impl Replicas {
 impl World {
     /// Anything from a moment to this many leases.
     pub fn span(&mut self, leases: i32) -> TimeDelta {
-        let lease = self.scenario.lease;
+        let lease = self.site.scenario.lease;
         let most = [millis(500), seconds(30), seconds(600), lease / 2, lease * leases];
         let most = *most.choose(&mut self.rng).unwrap();
         self.up_to(most)
@@ -83,12 +85,21 @@ impl World {
         if self.chance(0.25) { Term::Permanent } else { Term::For(self.span(8) + seconds(1)) }
     }
 
+    /// The IDs that a caller gives with the target. Where the app's own are not taken for granted, a
+    /// target that the provider knows by the same name needs them.
+    fn ids_for(&self, target: &Target) -> NamedIds {
+        let user = target.user().filter(|_| self.site.scenario.position(target).is_some());
+        let sites = self.sites().into_iter();
+        let own = sites.filter(|it| it.app_id == self.site.app_id && it.intended.choices.other_ids);
+        own.filter_map(|it| Some((it.intended.config.name.clone(), user?.into()))).collect()
+    }
+
     /// Its reason is the request's key, by which it is found again.
-    fn draft(&mut self, target: Target, key: &str) -> Draft {
+    pub fn draft(&mut self, target: Target, key: &str) -> Draft {
         let (privileges, term, reason) = (self.privileges(), self.term(), Some(key.into()));
         Draft {
+            ids: self.ids_for(&target),
             target,
-            ids: Default::default(),
             privileges,
             term,
             reason,
@@ -101,8 +112,8 @@ impl World {
         let by = Default::default();
         let active: Vec<i64> = self.active_rules(&target).map(|rule| rule.number).collect();
         match (self.rng.random_range(0..20), active.choose(&mut self.rng)) {
-            (0..4, Some(&number)) => Command::Lift { number, by },
-            (4, Some(_)) => Command::LiftTarget { target, include_rooms: false, by },
+            (0..4, Some(&number)) => Lift { number, by }.into(),
+            (4, Some(_)) => LiftTarget { target, include_rooms: false, by }.into(),
             (5..11, Some(&number)) => {
                 let mut amendment = Amendment::default();
                 if self.rng.random() {
@@ -110,43 +121,26 @@ impl World {
                 } else {
                     amendment.privileges = Some(self.privileges());
                 }
-                Command::Amend { number, amendment, protected: Default::default() }
+                Amend { number, amendment, protected: Default::default() }.into()
             }
-            (11 | 12, _) => Command::Kick { target, ids: Default::default(), by },
+            (11 | 12, _) => Kick { ids: self.ids_for(&target), target, by }.into(),
             // On a room it locks the door and removes nobody, which the checks do not know of.
-            (13, _) if !matches!(target, Target::Room(_)) => Command::Set(self.draft(target, key)),
+            (13, _) if !matches!(target, Target::Room(_)) => {
+                Set { draft: self.draft(target, key) }.into()
+            }
             (14 | 15, _) => {
                 let size = self.rng.random_range(1..6);
                 let draft = |_| {
-                    let target = self.scenario.targets.choose(&mut self.rng)?.clone();
+                    let target = self.site.scenario.targets.choose(&mut self.rng)?.clone();
                     Some(self.draft(target, key))
                 };
-                Command::Create { drafts: (0..size).map(draft).collect(), urgency: Urgency::Batch }
+                Create { drafts: (0..size).map(draft).collect(), urgency: Urgency::Batch }.into()
             }
             _ => {
                 let drafts = vec![Some(self.draft(target, key))];
-                Command::Create { drafts, urgency: Urgency::Urgent }
+                Create { drafts, urgency: Urgency::Urgent }.into()
             }
         }
-    }
-
-    /// A join by someone whom the target may cover. Returns its position among the records.
-    fn plan_join(&mut self, target: &Target) -> usize {
-        let (any_user, rng) = (*JOIN_USERS.choose(&mut self.rng).unwrap(), &mut self.rng);
-        let user = target.user().filter(|_| rng.random()).unwrap_or(any_user).into();
-        let (room, id) = (JOIN_ROOMS.choose(rng).unwrap(), JOIN_IDS.choose(rng).unwrap());
-        let ip = JOIN_IPS.get(rng.random_range(0..=JOIN_IPS.len())).map(|&ip| ip.into());
-        let ids = [(self.intended.config.name.clone(), id.to_string())].into();
-        let (join, asked_at) = (Join { user, room: room.to_string(), ip, ids }, self.now);
-        self.trace(None, format_args!("API is told of {join:?}"));
-        self.count("joins", 1);
-        self.records.joins.push(JoinRequest {
-            join,
-            id: id.to_string(),
-            asked_at,
-            answered_at: None,
-        });
-        self.records.joins.len() - 1
     }
 
     /// Someone whom the target may cover enters a room, or leaves it.
@@ -155,41 +149,62 @@ impl World {
         let user = target.user().unwrap_or(USERS.choose(&mut self.rng).unwrap());
         if self.livekit().is_some() {
             self.participate(room, user);
-        } else if self.provider.is_in(room, user) && self.chance(0.4) {
-            self.trace(None, format_args!("{user} leaves {room}"));
-            self.provider.leave(room, user, self.now);
-            self.send_callbacks(None);
+        } else if self.site.provider.is_in(room, user) && self.chance(0.4) {
+            self.leave(room, user);
         } else {
             self.enter(room, user);
         }
     }
 
-    /// The provider's user tries to be in the room, and may start or stop a stream.
-    pub fn enter(&mut self, room: &str, user: &str) {
-        let now = self.now;
-        if !self.provider.is_in(room, user)
-            && self.provider.join(room, user, "198.51.100.1", now).is_ok()
-        {
-            self.start_session(room, user, None);
-        }
-        // One stream ID passes from user to user.
-        let stream = if self.chance(0.3) { "host".into() } else { format!("camera-{user}") };
-        if self.chance(0.7) && self.provider.publish(room, user, &stream, now).is_ok() {
-            self.start_session(room, user, Some(stream));
-        } else if self.chance(0.3) && self.provider.unpublish(room, user, &stream, now) {
-            self.trace(None, format_args!("{user} stops {stream} in {room}"));
-            self.records.sessions.remove(&(room.into(), user.into(), Some(stream)));
+    pub fn leave(&mut self, room: &str, user: &str) {
+        if self.site.provider.leave(room, user, self.now) {
+            self.trace(None, format_args!("{user} leaves {room}"));
+            self.last_change_at = self.now;
             self.send_callbacks(None);
         }
     }
 
-    fn start_session(&mut self, room: &str, user: &str, stream: Option<String>) {
+    /// Returns whether the provider's user is in the room, having tried to get in if they were not.
+    pub fn connect(&mut self, room: &str, user: &str) -> bool {
+        let now = self.now;
+        if self.site.provider.is_in(room, user) {
+            return true;
+        }
+        let is_in = match self.livekit() {
+            Some(_) => self.reconnect(room, user),
+            None => self.site.provider.join(room, user, "198.51.100.1", now).is_ok(),
+        };
+        if is_in {
+            self.start_session(room, user, None);
+        }
+        is_in
+    }
+
+    /// The provider's user tries to be in the room, and may start or stop a stream.
+    pub fn enter(&mut self, room: &str, user: &str) {
+        let now = self.now;
+        self.connect(room, user);
+        // One stream ID passes from user to user.
+        let stream = if self.chance(0.3) { "host".into() } else { format!("camera-{user}") };
+        if self.chance(0.7) && self.site.provider.publish(room, user, &stream, now).is_ok() {
+            self.start_session(room, user, Some(stream));
+        } else if self.chance(0.3) && self.site.provider.unpublish(room, user, &stream, now) {
+            self.trace(None, format_args!("{user} stops {stream} in {room}"));
+            self.site.records.sessions.remove(&(room.into(), user.into(), Some(stream)));
+            self.send_callbacks(None);
+        }
+    }
+
+    pub fn start_session(&mut self, room: &str, user: &str, stream: Option<String>) {
         self.trace(None, format_args!("{user} starts {stream:?} in {room}"));
         if stream.is_none() {
-            self.records.sessions.retain(|key, _| (&*key.0, &*key.1) != (room, user));
+            self.site.records.sessions.retain(|key, _| (&*key.0, &*key.1) != (room, user));
         }
         let (key, number) = ((room.into(), user.into(), stream), self.count("sessions", 1));
-        self.records.sessions.insert(key.clone(), Session { number, is_known: false });
+        self.site
+            .records
+            .sessions
+            .insert(key.clone(), Session { number, known_at: None, goes_on_from: None });
         self.send_callbacks(Some((key, number)));
     }
 }

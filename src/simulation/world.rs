@@ -13,49 +13,47 @@ use rand::{RngExt, SeedableRng};
 use tokio::sync::mpsc::UnboundedSender;
 use tokio::time::{Instant, Sleep};
 
+use super::database::AppLock;
 use super::postgres::Postgres;
-use super::records::{NEVER, Records, SessionKey};
-use super::scenario::{Family, Faults, Scenario};
-use super::settings::{Choices, Settings};
+use super::records::{NEVER, SessionKey};
+use super::setup::{Family, Faults, Setup};
+use super::site::Site;
 use super::tables::Tables;
-use crate::plan::JobId;
-use crate::simulator::{Callback, Simulator};
+use crate::simulator::Callback;
 use crate::time::{Timestamp, millis, to_std};
 
 /// In the past, so that a replica's first reading always moves its clock in the same direction.
 pub(super) const START: Timestamp = Timestamp::from_timestamp(1_700_000_000, 0).unwrap();
 
-/// A callback, with the session that was being started when the provider made it.
-pub(super) type Outgoing = (Callback, Option<(SessionKey, u64)>);
+/// A provider's ID and its callback, with the session that was being started when it was made.
+pub(super) type Outgoing = (i32, Callback, Option<(SessionKey, u64)>);
 
+/// The state of one run.
 pub(super) struct World {
     /// It is set whenever the world is locked.
     pub now: Timestamp,
     pub rng: StdRng,
-    pub scenario: Arc<Scenario>,
-    /// Those of the scenario during a storm, and otherwise none.
+    pub setup: Setup,
+    /// Those of the setup during a storm, and otherwise none.
     pub faults: Faults,
-    /// What the operator means every replica to have.
-    pub intended: Arc<Settings>,
+    /// The site that moves and checks are about. [`Self::turn_to`] makes it another.
+    pub site: Site,
+    pub other_sites: Vec<Site>,
     pub is_rolling_out: bool,
     pub tables: Tables,
-    /// The transaction that has the app's lock, and when the server would end it.
-    pub app_lock: Option<(u64, Timestamp)>,
-    /// The rooms and IDs of the joins which that transaction has read.
-    pub locked_joins: BTreeSet<(String, String)>,
-    /// And the jobs whose claims it ends.
-    pub locked_jobs: BTreeSet<JobId>,
+    /// By app ID. One that has run out stays here until it is taken again.
+    pub app_locks: BTreeMap<i32, AppLock>,
     pub postgres: Option<Postgres>,
-    pub provider: Box<dyn Simulator>,
-    pub records: Records,
     pub gateway_back_at: Timestamp,
     pub database_back_at: Timestamp,
-    pub provider_back_at: Timestamp,
+    pub last_fault_at: Timestamp,
+    pub last_stall_end: Timestamp,
+    pub last_rewind_at: Timestamp,
+    pub last_change_at: Timestamp,
     pub tally: BTreeMap<&'static str, u64>,
     /// The first check that failed, and how. The run ends soon after it.
     pub violation: Option<(&'static str, String)>,
-    /// By the text under which the tables know them.
-    all_settings: BTreeMap<String, Arc<Settings>>,
+
     /// When the simulation's own timers ring. Idle time is skipped only up to the first.
     alarms: BTreeSet<Timestamp>,
     callbacks: UnboundedSender<Outgoing>,
@@ -74,29 +72,30 @@ impl SharedWorld {
         callbacks: UnboundedSender<Outgoing>,
     ) -> Self {
         let mut rng = StdRng::seed_from_u64(seed);
-        let (scenario, provider) = Scenario::random(&mut rng);
-        let (scenario, provider) =
-            if family == Family::LiveKit { scenario.on_livekit() } else { (scenario, provider) };
-        let intended = Arc::new(Settings::new(&scenario.account, scenario.first_choices));
+        let (setup, mut sites) = Setup::random(family, &mut rng);
+        let mut tables = Tables::default();
+        for site in &sites {
+            tables.apps.entry(site.app_id).or_default();
+            tables.providers.insert(site.provider_id, site.first_rows());
+        }
         Self(Arc::new_cyclic(|itself| {
             Mutex::new(World {
                 now: START,
                 rng,
+                setup,
                 faults: Faults::default(),
-                all_settings: [(intended.config.planning_settings(), Arc::clone(&intended))].into(),
-                intended,
+                site: sites.remove(0),
+                other_sites: sites,
                 is_rolling_out: false,
-                tables: Tables::default(),
-                app_lock: None,
-                locked_joins: BTreeSet::new(),
-                locked_jobs: BTreeSet::new(),
+                tables,
+                app_locks: BTreeMap::new(),
                 postgres: None,
-                provider,
-                records: Records::new(&scenario.targets),
-                scenario: Arc::new(scenario),
                 gateway_back_at: NEVER,
                 database_back_at: NEVER,
-                provider_back_at: NEVER,
+                last_fault_at: NEVER,
+                last_stall_end: NEVER,
+                last_rewind_at: NEVER,
+                last_change_at: NEVER,
                 tally: BTreeMap::new(),
                 violation: None,
                 alarms: BTreeSet::new(),
@@ -115,6 +114,13 @@ impl SharedWorld {
         world
     }
 
+    /// Locks the world, and turns it to this provider's site.
+    pub fn lock_at(&self, provider_id: i32) -> MutexGuard<'_, World> {
+        let mut world = self.lock();
+        world.turn_to(provider_id);
+        world
+    }
+
     pub fn sleep(&self, span: TimeDelta) -> Sleep {
         self.lock().sleep(span)
     }
@@ -128,7 +134,7 @@ impl SharedWorld {
     // These two do not read the clock, so they work once the run's runtime is gone.
 
     pub fn give_back_app_lock(&self, transaction: u64) {
-        self.0.lock().app_lock.take_if(|(holder, _)| *holder == transaction);
+        self.0.lock().app_locks.retain(|_, lock| lock.transaction != transaction);
     }
 
     pub fn take_postgres(&self) -> Option<Postgres> {
@@ -137,14 +143,20 @@ impl SharedWorld {
 }
 
 impl World {
-    pub fn is_app_locked(&self) -> bool {
-        self.app_lock.is_some_and(|(_, ends_at)| ends_at > self.now)
+    /// The apps' locks that are held.
+    pub fn locks(&self) -> impl Iterator<Item = &AppLock> {
+        self.app_locks.values().filter(|lock| lock.ends_at > self.now)
+    }
+
+    pub fn note_fault(&mut self, until: Timestamp) {
+        self.last_fault_at = self.last_fault_at.max(until);
     }
 
     pub fn trace(&self, target: Option<usize>, what: fmt::Arguments) {
         if self.is_traced && self.violation.is_none() {
             let target = target.map_or("--".into(), |index| format!("t{index}"));
-            println!("{} {target} {what}", self.now.format("%m-%dT%H:%M:%S%.3f"));
+            let (now, site) = (self.now.format("%m-%dT%H:%M:%S%.3f"), self.site.provider_id);
+            println!("{now} p{site} {target} {what}");
         }
     }
 
@@ -157,7 +169,8 @@ impl World {
 
     pub fn fail(&mut self, check: &'static str, target: Option<usize>, detail: String) {
         self.trace(target, format_args!("VIOLATION of {check}: {detail}"));
-        self.violation.get_or_insert((check, detail));
+        self.violation
+            .get_or_insert((check, format!("at {:?}, {detail}", self.site.scenario.kind)));
     }
 
     pub fn chance(&mut self, chance: f64) -> bool {
@@ -173,11 +186,12 @@ impl World {
         tokio::time::sleep(to_std(span))
     }
 
+    /// The event happens at the same site.
     pub fn after(&mut self, wait: TimeDelta, event: impl FnOnce(&mut Self) + Send + 'static) {
-        let (waiting, world) = (self.sleep(wait), self.share());
+        let (waiting, world, site) = (self.sleep(wait), self.share(), self.site.provider_id);
         self.spawn(async move {
             waiting.await;
-            event(&mut world.lock());
+            event(&mut world.lock_at(site));
         });
     }
 
@@ -201,12 +215,15 @@ impl World {
         self.alarms = self.alarms.split_off(&self.now);
         let alarm = self.alarms.first().copied().unwrap_or(Timestamp::MAX_UTC);
         let mut jobs = self.tables.jobs.values();
+        let is_unsettled = |site: &Site| {
+            let stored = &self.tables.providers[&site.provider_id];
+            stored.challenged_at.is_some() || site.in_force(stored).choices != site.intended.choices
+        };
         if self.gateway_back_at > self.now {
             alarm
         } else if self.is_rolling_out
-            || self.tables.challenged_at.is_some()
-            || self.in_force().choices != self.intended.choices
-            || jobs.any(|job| job.fence.is_some())
+            || self.sites().into_iter().any(is_unsettled)
+            || jobs.any(|job| job.0.fence.is_some())
         {
             self.now
         } else {
@@ -214,22 +231,11 @@ impl World {
         }
     }
 
-    pub fn settings(&mut self, choices: Choices) -> Arc<Settings> {
-        let settings = Arc::new(Settings::new(&self.scenario.account, choices));
-        self.all_settings.insert(settings.config.planning_settings(), Arc::clone(&settings));
-        settings
-    }
-
-    /// Those that the work is planned under.
-    pub fn in_force(&self) -> Arc<Settings> {
-        Arc::clone(self.all_settings.get(&self.tables.settings).unwrap_or(&self.intended))
-    }
-
     /// Sends off the callbacks that the provider has made.
     pub fn send_callbacks(&mut self, starting: Option<(SessionKey, u64)>) {
-        for callback in self.provider.take_callbacks() {
+        for callback in self.site.provider.take_callbacks() {
             self.alarms.insert(self.now);
-            let _ = self.callbacks.send((callback, starting.clone()));
+            let _ = self.callbacks.send((self.site.provider_id, callback, starting.clone()));
         }
     }
 }

@@ -9,7 +9,7 @@ use sqlx::postgres::{PgConnectOptions, PgPoolOptions, PgSslMode};
 use sqlx::{ConnectOptions, Connection, Executor, PgConnection, Row};
 
 use super::error::{Error, Result, within};
-use super::pool::Pool;
+use super::pool::ConnectionPool;
 
 /// Prepared statements go by key, and planning one anew can cost more than running it. Such a plan
 /// has to guess how many rows it reads. A high guess would have Postgres compile it on each run, or
@@ -43,7 +43,10 @@ pub(crate) fn connect_options(url: &SecretString) -> Result<PgConnectOptions> {
     Ok(options.application_name("bangate").disable_statement_logging())
 }
 
-pub(super) async fn open_pool(options: PgConnectOptions, max_connections: u32) -> Result<Pool> {
+pub(super) async fn open_pool(
+    options: PgConnectOptions,
+    max_connections: u32,
+) -> Result<ConnectionPool> {
     // The pool would try a wrong URL again and again, and report only that it timed out.
     let mut first = within(CONNECT_WITHIN, Box::pin(options.connect())).await?;
     within(CONNECT_WITHIN, ensure_writable(&mut first)).await?;
@@ -85,7 +88,7 @@ pub(super) async fn open_pool(options: PgConnectOptions, max_connections: u32) -
                 Ok(true)
             })
         });
-    Ok(Pool::new(pool.connect_lazy_with(options)))
+    Ok(ConnectionPool::new(pool.connect_lazy_with(options)))
 }
 
 /// Checks that connections lead to a server that answers and takes writes.

@@ -8,11 +8,11 @@ use sqlx::Connection as _;
 use super::connections::{connect_options, open_pool};
 use super::disk::DiskWatch;
 use super::error::Result;
-use super::pool::{Connection, Pool};
+use super::pool::{Connection, ConnectionPool};
 
 #[derive(Clone)]
 pub(crate) struct Store {
-    pub(super) pool: Pool,
+    pub(super) pool: ConnectionPool,
     pub disk: DiskWatch,
 }
 

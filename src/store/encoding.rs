@@ -2,12 +2,22 @@
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde::de::value::{self, StrDeserializer};
 
 use super::error::{Error, Result};
+use crate::provider::Subject;
 use crate::rule::Target;
 
+pub(super) fn malformed(what: &str) -> Error {
+    Error::Decode(format!("a stored {what} is malformed").into())
+}
+
 pub(super) fn target_of(key: &str) -> Result<Target> {
-    Target::from_key(key).ok_or_else(|| Error::Decode("a stored target is malformed".into()))
+    Target::from_key(key).ok_or_else(|| malformed("target"))
+}
+
+pub(super) fn subject_of(key: &str) -> Result<Subject> {
+    Subject::from_key(key).ok_or_else(|| malformed("subject"))
 }
 
 /// A span as the number of seconds that `make_interval` takes.
@@ -16,8 +26,11 @@ pub(super) fn in_seconds(span: chrono::TimeDelta) -> f64 {
 }
 
 /// One field of each row, for `unnest`.
-pub(super) fn column<'a, Row, T>(rows: &'a [Row], field: impl Fn(&'a Row) -> T) -> Vec<T> {
-    rows.iter().map(field).collect()
+pub(super) fn column<Row, T>(
+    rows: impl IntoIterator<Item = Row>,
+    field: impl Fn(Row) -> T,
+) -> Vec<T> {
+    rows.into_iter().map(field).collect()
 }
 
 pub(super) fn to_json(value: &impl Serialize) -> Result<String> {
@@ -34,4 +47,10 @@ pub(super) fn label(value: impl Serialize) -> String {
         Ok(serde_json::Value::String(name)) => name,
         _ => String::new(),
     }
+}
+
+/// The reverse of [`label`].
+pub(super) fn from_label<T: DeserializeOwned>(label: &str) -> Result<T> {
+    T::deserialize(StrDeserializer::<value::Error>::new(label))
+        .map_err(|error| Error::Decode(error.into()))
 }

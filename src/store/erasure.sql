@@ -16,7 +16,7 @@ WITH provider AS (
     DELETE FROM kicks
     WHERE app_id = $1 AND (target = 'u' || $2 OR split_part(target, E'\x1f', 2) = $2
                            OR CASE WHEN left(target, 1) = 'i' THEN substr(target, 2)::inet <<= $3::text::inet END)
-    RETURNING id, removals
+    RETURNING id, providers
 ), own_join AS (
     DELETE FROM joins WHERE app_id = $1 AND user_id = $2 RETURNING provider_id, room, id
 ), join_from_there AS (
@@ -24,11 +24,11 @@ WITH provider AS (
     WHERE app_id = $1 AND ip BETWEEN host(network($3::text::inet))::inet AND host(broadcast($3::text::inet))::inet
     RETURNING *
 ), join_without_address AS (
-    INSERT INTO joins AS old (app_id, provider_id, room, id, user_id, is_given, joined_at, expires_at)
-    SELECT $1, provider_id, room, id, user_id, bool_or(is_given), max(joined_at), max(expires_at)
+    INSERT INTO joins AS old (app_id, provider_id, room, id, user_id, is_given, joined_at, token_expires_at)
+    SELECT $1, provider_id, room, id, user_id, bool_or(is_given), max(joined_at), max(token_expires_at)
     FROM join_from_there GROUP BY provider_id, room, id, user_id
     ON CONFLICT (provider_id, room, id, user_id, coalesce(ip, '::/0'))
-    DO UPDATE SET expires_at = greatest(old.expires_at, excluded.expires_at)
+    DO UPDATE SET token_expires_at = greatest(old.token_expires_at, excluded.token_expires_at)
 ), alias AS (
     -- Who the user is at each provider, in one room or, without one, in all.
     SELECT id AS provider_id, NULL AS room, $2 AS id FROM configured WHERE same_user_ids AND $2 IS NOT NULL
@@ -66,11 +66,14 @@ WITH provider AS (
            OR (provider_id, split_part(subject, E'\x1f', 2)) IN (SELECT provider_id, id FROM alias)
            OR (provider_id, owner) IN (SELECT provider_id, id FROM alias)
            OR (provider_id, subject) IN (SELECT provider_id, 's' || room || E'\x1f' || stream FROM visit))
-), job AS (
-    DELETE FROM jobs
-    WHERE kind = 'removal' AND owner_id = ANY(ARRAY(TABLE provider)) AND left(key, 1) <> 'k'
-      AND ((owner_id, key) IN (TABLE subject)
-           OR (owner_id, key) IN (SELECT provider_id, 'm' || room || E'\x1f' || user_id FROM visit))
+), cause AS (
+    SELECT 'b' || number AS key FROM rule UNION ALL SELECT 'k' || id FROM kick
+), removal AS (
+    -- Those of other bans and kicks are left to finish.
+    DELETE FROM removals WHERE provider_id = ANY(ARRAY(TABLE provider))
+      AND (cause = ANY(ARRAY(TABLE cause)) OR cause = 'j' AND (provider_id, target) IN (TABLE subject))
+), expansion AS (
+    DELETE FROM jobs WHERE kind = 'expansion' AND owner_id = ANY(ARRAY(TABLE provider)) AND key = ANY(ARRAY(TABLE cause))
 ), foreign_rule AS (
     DELETE FROM foreign_rules f
     WHERE provider_id = ANY(ARRAY(TABLE provider)) AND ((provider_id, 'i' || (target ->> 'ip')) IN (TABLE subject) OR EXISTS (
@@ -108,10 +111,14 @@ SELECT (SELECT count(*) FROM rule) AS "rules!", (SELECT count(*) FROM kick) AS "
        OR EXISTS (TABLE join_from_there) AND EXISTS (
            SELECT FROM (SELECT app_id FROM rules WHERE status = 'active' AND ip LIKE '%/%' AND ip::inet >> $3::text::inet OFFSET 0) around
            WHERE app_id = $1)
-       OR EXISTS (SELECT FROM (SELECT provider_id, subjects FROM enforcements WHERE subjects && ARRAY(SELECT key FROM subject) OFFSET 0) open,
-                       subject WHERE subject.provider_id = open.provider_id AND key = ANY(subjects))
+       OR EXISTS (SELECT FROM subject s, LATERAL (
+                      SELECT FROM subjects WHERE provider_id = s.provider_id AND subjects.subject = s.key
+                        AND (role = 'join' OR rule_number IN (SELECT number FROM rules WHERE app_id = $1 AND number = rule_number AND ids IS NOT NULL))
+                      LIMIT 1) reached)
        OR EXISTS (SELECT FROM enforcement WHERE state <> 'released')
-       OR EXISTS (SELECT FROM kick WHERE removals @? '$.*.*.outcome ? (@ == "pending")')
+       -- No call is made for a kick at a provider that has left the settings.
+       OR EXISTS (SELECT FROM kick, unnest($4::integer[]) AS served (id)
+                  WHERE providers -> served.id::text -> 'removal' ->> 'outcome' = 'pending')
        OR EXISTS (SELECT FROM subject s, LATERAL (
                       SELECT FROM placements WHERE provider_id = s.provider_id AND subject = s.key
                         AND (remote IS NOT NULL OR slot <> 'none') LIMIT 1) held) AS "is_in_force!"

@@ -24,3 +24,16 @@ pub(crate) async fn unless_stalled<T>(work: impl Future<Output = Result<T>>) -> 
 pub(crate) fn unconfirmed() -> Error {
     std::io::Error::other("the transaction was not confirmed").into()
 }
+
+/// Whether a statement failed because of what it read or wrote, and not because of the database. It
+/// would then fail again, and its transaction has surely not been committed.
+pub(crate) fn is_about_the_data(error: &Error) -> bool {
+    // Data exceptions, integrity violations, program limits, and exceptions raised by triggers.
+    const CLASSES: [&str; 4] = ["22", "23", "54", "P0"];
+    match error {
+        Error::Database(error) => {
+            error.code().is_some_and(|code| CLASSES.iter().any(|it| code.starts_with(it)))
+        }
+        other => matches!(other, Error::Decode(_) | Error::ColumnDecode { .. } | Error::Encode(_)),
+    }
+}

@@ -3,12 +3,14 @@
 //! The engine needs only the operations of [`Storage`], which the simulation has in memory too.
 //! No transaction stays open across a provider call.
 
+mod apply;
 mod connections;
 mod database;
 mod disk;
 mod encoding;
 mod erasure;
 mod error;
+mod load;
 mod notifications;
 mod pool;
 mod postgres;
@@ -24,15 +26,17 @@ mod work;
 pub(crate) use self::connections::connect_options;
 pub(crate) use self::database::Store;
 pub(crate) use self::erasure::Erased;
-pub(crate) use self::error::{CALLER_WAITS, Error, Result, unconfirmed, unless_stalled};
+pub(crate) use self::error::{
+    CALLER_WAITS, Error, Result, is_about_the_data, unconfirmed, unless_stalled,
+};
 pub(crate) use self::presence::{PresenceFilter, Present};
 pub(crate) use self::quota::ConnectionQuota;
 pub(crate) use self::rules::{EventFilter, ListedRule, RuleFilter};
 #[cfg(test)]
 pub(crate) use self::storage::{Claimed, Heartbeat};
 pub(crate) use self::storage::{
-    Committed, DueRules, Extent, IdInRoom, Queue, RoomListing, RuleBrief, Storage, SweepQuery,
-    Transaction,
+    Committed, Coverage, DueRules, Extent, ListedUser, Queue, RoomListing, RuleBrief, Seen,
+    Storage, SweepQuery, Transaction,
 };
 pub(crate) use self::webhooks::{Delivery, EndpointState, Pick, Round, WebhookBacklog};
 pub(crate) use self::work::{ForeignRule, ProviderStatus};

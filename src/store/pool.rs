@@ -14,7 +14,7 @@ use super::error::{Result, STALL, unless_stalled};
 use super::quota;
 
 #[derive(Clone)]
-pub(super) struct Pool(PgPool);
+pub(super) struct ConnectionPool(PgPool);
 
 pub(super) struct Connection {
     /// `None` only while it is being dropped.
@@ -23,7 +23,7 @@ pub(super) struct Connection {
     quota_permits: Vec<OwnedSemaphorePermit>,
 }
 
-impl Pool {
+impl ConnectionPool {
     pub fn new(pool: PgPool) -> Self {
         Self(pool)
     }

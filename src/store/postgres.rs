@@ -6,22 +6,26 @@ use std::time::Duration;
 use chrono::TimeDelta;
 use sqlx::AssertSqlSafe;
 
+use super::apply::apply;
 use super::database::Store;
 use super::disk::DiskWatch;
 use super::error::{CALLER_WAITS, Result, unless_stalled, within};
+use super::load::load;
 use super::pool::Connection;
 use super::storage::{
-    Claimed, DueRules, Heartbeat, IdInRoom, Queue, RoomListing, Storage, SweepQuery, Transaction,
+    Claimed, Coverage, DueRules, Heartbeat, Queue, RoomListing, Seen, Storage, SweepQuery,
+    Transaction,
 };
-use super::work::{apply, load};
 use crate::event::Position;
 use crate::plan::drift::Saved;
-use crate::plan::restriction::Restriction;
-use crate::plan::streams::KnownStreams;
-use crate::plan::{Claim, ProviderJoin, Scope, Snapshot, Writes};
-use crate::provider::{Health, Listed, Participant, PresenceEvent};
+use crate::plan::room::KnownStreams;
+use crate::plan::{
+    Claim, CoveredJoin, IdInRoom, Loader, ProviderJoin, Snapshot, SubjectId, Writes,
+};
+use crate::provider::{Health, Listed, PresenceEvent};
 use crate::time::Timestamp;
 
+/// A transaction that holds an app's lock.
 pub(crate) struct Locked {
     pub(super) tx: Connection,
     pub(super) app_id: i32,
@@ -48,8 +52,12 @@ impl Storage for Store {
         Ok(Locked { tx, app_id, disk: self.disk.clone() })
     }
 
-    async fn read(&self, app_id: i32, scope: &Scope) -> Result<Snapshot> {
-        unless_stalled(async { load(&mut *self.pool.acquire().await?, app_id, scope).await }).await
+    async fn read(&self, app_id: i32, loader: Loader<'_>) -> Result<Snapshot> {
+        unless_stalled(async {
+            let mut tx = self.pool.begin("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await?;
+            load(&mut tx, app_id, loader).await
+        })
+        .await
     }
 
     async fn claim(&self, queues: &[Queue], fence: i64, now: Timestamp) -> Result<Claimed> {
@@ -71,6 +79,10 @@ impl Storage for Store {
         horizon: Duration,
     ) -> Result<Option<Timestamp>> {
         unless_stalled(self.take_free_moment(key, interval, horizon)).await
+    }
+
+    async fn reserve_free(&self, keys: &[String], span: Duration) -> Result<Vec<String>> {
+        unless_stalled(self.take_moments_that_are_free(keys, span)).await
     }
 
     async fn pause_limit(&self, key: &str, span: Duration) -> Result<()> {
@@ -102,31 +114,48 @@ impl Storage for Store {
         unless_stalled(self.read_rooms_to_sweep(query)).await
     }
 
-    async fn record_room(&self, listing: &RoomListing) -> Result<()> {
-        unless_stalled(self.write_room(listing)).await
+    async fn record_rooms(&self, provider_id: i32, listings: &[RoomListing]) -> Result<()> {
+        unless_stalled(self.write_rooms(provider_id, listings)).await
+    }
+
+    async fn concerned(
+        &self,
+        app_id: i32,
+        same_user_ids: bool,
+        seen: &[Seen],
+    ) -> Result<BTreeMap<usize, Vec<i64>>> {
+        unless_stalled(self.read_concerned(app_id, same_user_ids, seen)).await
+    }
+
+    async fn present_joins(
+        &self,
+        of: &Coverage,
+        after: Option<&IdInRoom>,
+        limit: usize,
+    ) -> Result<Vec<IdInRoom>> {
+        unless_stalled(self.read_present_joins(of, after, limit)).await
+    }
+
+    async fn newest_joins(
+        &self,
+        of: &Coverage,
+        after: Option<&CoveredJoin>,
+        limit: usize,
+    ) -> Result<Vec<CoveredJoin>> {
+        unless_stalled(self.read_newest_joins(of, after, limit)).await
+    }
+
+    async fn subjects_of(
+        &self,
+        enforcement: (i32, i64),
+        after: Option<&str>,
+        limit: usize,
+    ) -> Result<Vec<SubjectId>> {
+        unless_stalled(self.read_subjects_of(enforcement, after, limit)).await
     }
 
     async fn users_behind(&self, app_id: i32, ids: &[IdInRoom]) -> Result<Vec<Option<String>>> {
         unless_stalled(self.read_users_behind(app_id, ids)).await
-    }
-
-    async fn restrictions(
-        &self,
-        provider_id: i32,
-        room: &str,
-        ids: &[String],
-    ) -> Result<BTreeMap<String, Restriction>> {
-        unless_stalled(self.read_restrictions(provider_id, room, ids)).await
-    }
-
-    async fn save_restriction(
-        &self,
-        provider_id: i32,
-        room: &str,
-        participant: &Participant,
-        restriction: &Restriction,
-    ) -> Result<()> {
-        unless_stalled(self.write_restriction(provider_id, room, participant, restriction)).await
     }
 
     async fn known_streams(&self, provider_id: i32, room: &str) -> Result<KnownStreams> {
@@ -155,8 +184,8 @@ impl Storage for Store {
 }
 
 impl Transaction for Locked {
-    async fn load(&mut self, scope: &Scope) -> Result<Snapshot> {
-        unless_stalled(load(&mut self.tx, self.app_id, scope)).await
+    async fn load(&mut self, loader: Loader<'_>) -> Result<Snapshot> {
+        unless_stalled(load(&mut self.tx, self.app_id, loader)).await
     }
 
     async fn commit(
@@ -164,8 +193,8 @@ impl Transaction for Locked {
         snapshot: &Snapshot,
         writes: &Writes,
     ) -> Result<(Position, Position)> {
-        let applied = unless_stalled(apply(&mut self.tx, self.app_id, snapshot, writes)).await;
-        let positions = self.disk.note(applied)?;
+        let applying = Box::pin(apply(&mut self.tx, self.app_id, snapshot, writes));
+        let positions = self.disk.note(unless_stalled(applying).await)?;
         self.disk.note(unless_stalled(self.tx.commit()).await).map(|()| positions)
     }
 }

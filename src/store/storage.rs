@@ -10,13 +10,16 @@ use uuid::Uuid;
 use super::error::Result;
 use crate::event::Position;
 use crate::plan::drift::Saved;
-use crate::plan::restriction::Restriction;
-use crate::plan::streams::KnownStreams;
-use crate::plan::{Claim, JobKind, ProviderJoin, Scope, Snapshot, Urgency, Writes};
-use crate::provider::{Health, Listed, Participant, PresenceEvent};
-use crate::rule::{End, Privileges, Rule};
+use crate::plan::room::KnownStreams;
+use crate::plan::{
+    Claim, CoveredJoin, IdInRoom, JobKind, Loader, ProviderJoin, Snapshot, SubjectId, Urgency,
+    Writes,
+};
+use crate::provider::{Health, Listed, PresenceEvent};
+use crate::rule::{End, Privileges, Rule, Target};
 use crate::time::Timestamp;
 
+/// The operations that Postgres and the simulation's tables both have.
 pub(crate) trait Storage: Send + Sync + 'static {
     type Transaction: Transaction;
 
@@ -25,8 +28,12 @@ pub(crate) trait Storage: Send + Sync + 'static {
     /// Waits for the app's lock.
     fn begin(&self, app_id: i32) -> impl Future<Output = Result<Self::Transaction>> + Send;
 
-    /// As [`Transaction::load`], but without the lock.
-    fn read(&self, app_id: i32, scope: &Scope) -> impl Future<Output = Result<Snapshot>> + Send;
+    /// As [`Transaction::load`], but without the lock. All that it reads is of one moment.
+    fn read(
+        &self,
+        app_id: i32,
+        loader: Loader<'_>,
+    ) -> impl Future<Output = Result<Snapshot>> + Send;
 
     /// Claims the jobs of these queues that are due at `now`, as many as each allows. The claims
     /// begin when the database takes them, which can be much later.
@@ -55,6 +62,13 @@ pub(crate) trait Storage: Send + Sync + 'static {
         horizon: Duration,
     ) -> impl Future<Output = Result<Option<Timestamp>>> + Send;
 
+    /// Takes those of these rate limits that are free now, each for so long. Returns their keys.
+    fn reserve_free(
+        &self,
+        keys: &[String],
+        span: Duration,
+    ) -> impl Future<Output = Result<Vec<String>>> + Send;
+
     /// Has a rate limit hand out no new moment for a while.
     fn pause_limit(&self, key: &str, span: Duration) -> impl Future<Output = Result<()>> + Send;
 
@@ -67,7 +81,7 @@ pub(crate) trait Storage: Send + Sync + 'static {
     ) -> impl Future<Output = Result<()>> + Send;
 
     /// A join ends those of other users with its ID in its room, also earlier ones in `joins`. A
-    /// user's joins past the limit are forgotten, the first to end first.
+    /// user's oldest IDs past the limit are forgotten, and so are an ID's oldest addresses.
     fn record_joins(
         &self,
         app_id: i32,
@@ -89,32 +103,52 @@ pub(crate) trait Storage: Send + Sync + 'static {
         query: &SweepQuery,
     ) -> impl Future<Output = Result<Option<Vec<String>>>> + Send;
 
-    /// What a callback has told since the listing was asked for stands.
-    fn record_room(&self, listing: &RoomListing) -> impl Future<Output = Result<()>> + Send;
+    /// Each room may come once. What a callback has told since its listing was asked for stands.
+    fn record_rooms(
+        &self,
+        provider_id: i32,
+        listings: &[RoomListing],
+    ) -> impl Future<Output = Result<()>> + Send;
 
-    /// For each, the user whose live join has that ID, or else one whose active rule names it.
+    /// The positions of those whom a ban or a restriction may concern. Each comes with the rules that
+    /// cover their join, and do not have their ID as a subject yet.
+    fn concerned(
+        &self,
+        app_id: i32,
+        same_user_ids: bool,
+        seen: &[Seen],
+    ) -> impl Future<Output = Result<BTreeMap<usize, Vec<i64>>>> + Send;
+
+    /// The next IDs of covered joins whose people are known to be present, by room and ID.
+    fn present_joins(
+        &self,
+        of: &Coverage,
+        after: Option<&IdInRoom>,
+        limit: usize,
+    ) -> impl Future<Output = Result<Vec<IdInRoom>>> + Send;
+
+    /// The next covered joins whose tokens still work, the newest first.
+    fn newest_joins(
+        &self,
+        of: &Coverage,
+        after: Option<&CoveredJoin>,
+        limit: usize,
+    ) -> impl Future<Output = Result<Vec<CoveredJoin>>> + Send;
+
+    /// The next subjects of a rule at a provider, by key.
+    fn subjects_of(
+        &self,
+        enforcement: (i32, i64),
+        after: Option<&str>,
+        limit: usize,
+    ) -> impl Future<Output = Result<Vec<SubjectId>>> + Send;
+
+    /// For each, the user whose join has that ID, or else one whose active rule names it.
     fn users_behind(
         &self,
         app_id: i32,
         ids: &[IdInRoom],
     ) -> impl Future<Output = Result<Vec<Option<String>>>> + Send;
-
-    /// Those of these IDs that have not expired.
-    fn restrictions(
-        &self,
-        provider_id: i32,
-        room: &str,
-        ids: &[String],
-    ) -> impl Future<Output = Result<BTreeMap<String, Restriction>>> + Send;
-
-    /// An expiry is never brought forward.
-    fn save_restriction(
-        &self,
-        provider_id: i32,
-        room: &str,
-        participant: &Participant,
-        restriction: &Restriction,
-    ) -> impl Future<Output = Result<()>> + Send;
 
     fn known_streams(
         &self,
@@ -158,7 +192,7 @@ pub(crate) trait Storage: Send + Sync + 'static {
 /// commit, so a follower can never miss one. What a step reads stays true until it commits. And
 /// steps cannot deadlock.
 pub(crate) trait Transaction: Send {
-    fn load(&mut self, scope: &Scope) -> impl Future<Output = Result<Snapshot>> + Send;
+    fn load(&mut self, loader: Loader<'_>) -> impl Future<Output = Result<Snapshot>> + Send;
 
     /// Returns the app's last event before and after.
     fn commit(
@@ -173,14 +207,16 @@ pub(crate) trait Transaction: Send {
 pub(crate) struct Queue {
     pub kind: JobKind,
     pub owner_id: i32,
-    /// The most urgent come first, and among those the oldest.
+    /// The most urgent come first. Among urgent jobs and among those of batches, the keys take turns.
+    /// Each key's oldest come first.
     pub urgencies: RangeInclusive<Urgency>,
-    /// It holds for urgent jobs only.
-    pub is_newest_first: bool,
+    /// The key that had the last turn.
+    pub last_key: String,
     pub limit: usize,
     pub hold_for: TimeDelta,
 }
 
+/// What one poll has claimed.
 #[derive(Debug, Default, PartialEq)]
 pub(crate) struct Claimed {
     /// Each with the position of its queue.
@@ -189,6 +225,7 @@ pub(crate) struct Claimed {
     pub next_due: Option<Timestamp>,
 }
 
+/// One page of the rules that a job walks through.
 #[derive(Debug, Default, PartialEq)]
 pub(crate) struct DueRules {
     pub numbers: Vec<i64>,
@@ -197,30 +234,47 @@ pub(crate) struct DueRules {
     pub next_at: Option<Timestamp>,
 }
 
+/// What decides which rooms a sweep reads.
 #[derive(Clone, Debug)]
 pub(crate) struct SweepQuery {
     pub app_id: i32,
     pub provider_id: i32,
-    /// These two say which bans are on sight, besides those that have no slot.
-    pub is_per_stream: bool,
-    pub holds_no_rules: bool,
     /// Then only rooms with someone present are needed, and not those of joins and rules.
     pub lists_rooms: bool,
 }
 
-/// A provider's ID for someone.
+/// The joins that a target covers at one provider.
 #[derive(Clone, Debug)]
-pub(crate) struct IdInRoom {
+pub(crate) struct Coverage {
+    pub app_id: i32,
     pub provider_id: i32,
-    pub room: String,
-    pub id: String,
+    pub target: Target,
+    /// Joins with this ID are left out.
+    pub own_id: Option<String>,
+    /// Without it, so are those whose ID was not given.
+    pub same_user_ids: bool,
 }
 
+/// Someone who has been seen in a room, perhaps with a stream.
+#[derive(Clone, Debug)]
+pub(crate) struct Seen {
+    pub id: IdInRoom,
+    pub stream: Option<String>,
+}
+
+/// Someone whom a room's list shows.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct ListedUser {
+    pub id: String,
+    /// The ID under which they are listed, if that is a second connection of theirs.
+    pub connection: Option<String>,
+}
+
+/// Who was in a room when the provider was asked.
 #[derive(Clone, Debug)]
 pub(crate) struct RoomListing {
-    pub provider_id: i32,
     pub room: String,
-    pub users: Vec<String>,
+    pub users: Vec<ListedUser>,
     pub extent: Extent,
     /// Whatever its extent, it proves nothing of users whose ID is not a number.
     pub has_numbers_only: bool,

@@ -13,6 +13,7 @@ mod livekit;
 mod mutants;
 mod operations;
 mod postgres;
+mod present;
 mod reconciliation;
 mod released;
 mod transfer;

@@ -115,10 +115,8 @@ impl<'a> Caller<'a> {
             let answer = self.transport.exchange(call, self.clock.now()).await?;
             match adapter.reply(call, self.answer.insert(answer)) {
                 Err(failure)
-                    if matches!(
-                        failure.kind,
-                        FailureKind::RateLimited | FailureKind::RoomRateLimited
-                    ) && tries < TRIES =>
+                    if matches!(failure.kind, FailureKind::RateLimited | FailureKind::RoomBusy)
+                        && tries < TRIES =>
                 {
                     tokio::time::sleep(RATE_WINDOW).await;
                 }

@@ -15,15 +15,15 @@ pub(in crate::engine) async fn make_call<S: Storage>(
     permit: Option<Arc<LanePermit>>,
 ) {
     let result = send(&engine, &call, permit).await;
-    let change = Change::CallEnded { call: Box::new(call), result };
-    engine.replica.save_result(|| engine.submit(change.clone())).await;
+    let claim = call.claim.clone();
+    engine.hand_in(&claim, Change::CallEnded { call: Box::new(call), result }, None).await;
 }
 
 /// `None` if the breaker or the rate limit did not let it go in time.
 async fn send<S: Storage>(
     engine: &Engine<S>,
     planned: &PlannedCall,
-    permit: Option<Arc<LanePermit>>,
+    lane_permit: Option<Arc<LanePermit>>,
 ) -> Option<(Attempt, Result<Reply, Failure>)> {
     let PlannedCall { claim, placement, action, urgency, .. } = planned;
     let client = engine.clients.iter().find(|client| client.id == claim.job.owner_id)?;
@@ -32,11 +32,9 @@ async fn send<S: Storage>(
 
     let (call, deadline) = (call_at(clock.now()), claim.claimed_at + PERMIT_WAIT);
     let mut log = ErrorLog::new("waiting for the rate limit");
-    if !client.admit() || !log.note(client.take_permit(&call, *urgency, deadline).await)? {
-        return None;
-    }
-    drop(permit);
+    let permit = log.note(client.permit(&call, *urgency, deadline).await)?.ok()?;
+    drop(lane_permit);
     let sent_at = clock.now();
-    let result = client.send(&call_at(sent_at), placement.attempts >= 2).await;
+    let result = permit.send(&call_at(sent_at), placement.attempts >= 2).await;
     Some((Attempt { action: action.clone(), sent_at, ended_at: clock.now() }, result))
 }

@@ -1,11 +1,10 @@
 //! What each kind of job does once it is claimed.
 
 mod call;
-mod caller;
-mod inspection;
+mod expansion;
 mod reconciliation;
-mod removal;
 mod room;
+mod room_tasks;
 mod rules;
 mod sweep;
 mod workers;

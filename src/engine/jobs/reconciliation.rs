@@ -26,7 +26,7 @@ pub(super) async fn run<S: Storage>(
 ) -> store::Result<Release> {
     let (replica, run) = (&engine.replica, Run { engine, client, claim });
     let Some(reconciled) = replica.shutdown.run_until_cancelled(run.reconcile()).await else {
-        return Ok(claim.release(claim.schedule));
+        return Ok(claim.give_back());
     };
     let ((result, next_in), now) = (reconciled?, replica.clock.now());
     let next_at = (claim.claimed_at + client.config.reconcile_every).min(now + next_in);
@@ -75,11 +75,13 @@ impl<S: Storage> Run<'_, S> {
                 self.extend_claim().await?;
             }
             // Unconfirmed bans are waiting for it, and it is one call among many.
-            if !client.take_permit(&call, Urgency::Urgent, clock.now() + PERMIT_WAIT).await? {
+            let Ok(permit) =
+                client.permit(&call, Urgency::Urgent, clock.now() + PERMIT_WAIT).await?
+            else {
                 return Ok(Err(Failure::no_permit()));
-            }
+            };
             let sent_at = clock.now();
-            match client.send(&call, true).await {
+            match permit.send(&call, true).await {
                 Ok(Reply::Listing(listing)) => listings.add(listing, sent_at, clock.now()),
                 Ok(_) => return Ok(Err(Failure::unreadable(client.config.adapter.title()))),
                 Err(failure) => return Ok(Err(failure)),

@@ -1,117 +1,71 @@
-//! Reads who is in one room, and has the bans act on them.
+//! The job of one room. It goes back and forth between the step, which plans, and the provider.
 
-use futures_util::future::try_join_all;
+use std::collections::BTreeMap;
+use std::sync::{Arc, Weak};
+use std::time::Duration;
 
-use crate::engine::app::Engine;
-use crate::engine::client::Client;
-use crate::plan::{Change, PERMIT_WAIT, Scope, Urgency};
-use crate::provider::{
-    Activity, Call, Failure, FailureKind, PresenceEvent, Reply, RoomCall, UserPage,
-};
-use crate::rule::parse_name;
-use crate::store::{self, Extent, RoomListing, Storage};
+use tokio::task::JoinSet;
+use tokio::time::{Instant, timeout_at};
 
-/// 20,000 users at ZEGO. A room that has more is read in part.
-const MAX_PAGES: usize = 100;
-const USERS_PER_READ: usize = 500;
+use super::room_tasks::{Line, Visit};
+use crate::engine::lanes::LanePermit;
+use crate::plan::room::{RoomResult, RoomTask, RoomTurn, Work};
+use crate::plan::{Change, Claim};
+use crate::store::Storage;
 
-impl<S: Storage> Engine<S> {
-    /// Each page is acted on as it comes, since a large room takes a second for each.
-    pub async fn read_room(
-        &self,
-        client: &Client<S>,
-        room: &str,
-        urgency: Urgency,
-    ) -> store::Result<Result<(), Failure>> {
-        let asked_at = self.replica.clock.now();
-        let (mut marker, mut everyone) = (None, Vec::new());
-        for pages_before in 0..MAX_PAGES {
-            let call = RoomCall::ListUsers { room: room.to_owned(), marker: marker.take() };
-            let mut page = match self.query(client, call, urgency).await? {
-                Ok(Reply::Users(page)) => page,
-                Ok(_) => return Ok(Err(Failure::unreadable(client.config.adapter.title()))),
-                Err(failure) if failure.kind == FailureKind::Gone => UserPage::default(),
-                Err(failure) => return Ok(Err(failure)),
+/// How long the results of a room's other tasks wait for a slow one.
+const TURN_EVERY: Duration = Duration::from_secs(1);
+
+/// Returns once a step has ended the claim, or the claim is lost.
+pub(super) async fn run<S: Storage>(
+    visit: Visit<S>,
+    claim: &Claim,
+    mut lane_permit: Option<Arc<LanePermit>>,
+) {
+    let (engine, visit) = (Arc::clone(&visit.engine), Arc::new(visit));
+    let (mut under_way, mut running) = (BTreeMap::<usize, RoomTask>::new(), JoinSet::new());
+    let (mut results, mut line, mut started) = (Vec::new(), Weak::<Line>::new(), 0);
+    loop {
+        // After one round of calls, other rooms have their turn. Only a slow answer keeps this one here.
+        let has_listed =
+            results.iter().any(|(_, result)| matches!(result, RoomResult::Inspected(_)));
+        let is_only_waiting = !under_way.is_empty() && line.strong_count() == 0;
+        let takes_more = (started == 0 || has_listed || is_only_waiting)
+            && !engine.replica.shutdown.is_cancelled();
+        let turn = RoomTurn {
+            claim: claim.clone(),
+            results: std::mem::take(&mut results),
+            under_way: under_way.values().cloned().collect(),
+            capacity: if takes_more { engine.limits.calls_per_room } else { 0 },
+        };
+        let stepped = engine.hand_in(claim, Change::Room(Box::new(turn)), None).await;
+        let Some(tasks) = stepped.and_then(|stepped| stepped.room_tasks) else { return };
+
+        // The lane has room for another job once this one's calls have their permits.
+        let leads_to_calls = tasks.iter().any(|task| matches!(task.work, Work::Inspect { .. }));
+        let lane_permit = if leads_to_calls { lane_permit.clone() } else { lane_permit.take() };
+        let new_line = Arc::new(Line::new(engine.replica.clock.now(), lane_permit));
+        line = if tasks.is_empty() { line } else { Arc::downgrade(&new_line) };
+        for task in tasks {
+            let (visit, line, number) = (Arc::clone(&visit), Arc::clone(&new_line), started);
+            under_way.insert(number, task.clone());
+            running.spawn(async move { (number, Box::pin(visit.carry_out(&task, line)).await) });
+            started += 1;
+        }
+        drop(new_line);
+
+        let next_turn_at = Instant::now() + TURN_EVERY;
+        while let Ok(Some(ended)) = timeout_at(next_turn_at, running.join_next()).await {
+            let (number, result) = match ended {
+                Ok(ended) => ended,
+                Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
+                Err(_) => return,
             };
-            page.users.retain(|user| parse_name(user).is_ok());
-            everyone.extend_from_slice(&page.users);
-            let (extent, users) = match page.next {
-                None if !page.is_partial => {
-                    let extent = if pages_before == 0 { Extent::Whole } else { Extent::AllPages };
-                    (extent, std::mem::take(&mut everyone))
-                }
-                _ => (Extent::Part, page.users.clone()),
-            };
-            let listing = RoomListing {
-                provider_id: client.id,
-                room: room.to_owned(),
-                users,
-                extent,
-                has_numbers_only: page.has_numbers_only,
-                asked_at,
-            };
-            self.replica.store.record_room(&listing).await?;
-            if client.config.narrows_permissions() {
-                self.inspect_if_needed(client, room, page.participants).await?;
-            } else {
-                for users in page.users.chunks(USERS_PER_READ) {
-                    self.enforce_on(client.id, room, users).await?;
-                }
-            }
-            marker = page.next;
-            if marker.is_none() {
+            let has_listed = matches!(result, RoomResult::Inspected(_));
+            results.extend(under_way.remove(&number).map(|task| (task, result)));
+            if has_listed {
                 break;
             }
         }
-        Ok(Ok(()))
-    }
-
-    /// Makes a call that only reads, inside the room's limit and the account's.
-    pub(super) async fn query(
-        &self,
-        client: &Client<S>,
-        call: RoomCall,
-        urgency: Urgency,
-    ) -> store::Result<Result<Reply, Failure>> {
-        let (call, deadline) = (Call::Room(call), || self.replica.clock.now() + PERMIT_WAIT);
-        let has_room_permit = match client.room_limit(&call) {
-            Some(limit) => client.take_permit_of(&limit, Urgency::Urgent, deadline()).await?,
-            None => true,
-        };
-        let is_admitted = || {
-            if client.shows_health(&call) {
-                client.admit()
-            } else {
-                client.paused_until().is_none()
-            }
-        };
-        if !has_room_permit
-            || !is_admitted()
-            || !client.take_permit(&call, urgency, deadline()).await?
-        {
-            let paused = client.health().map(|health| health.failure);
-            return Ok(Err(paused.unwrap_or_else(Failure::no_permit)));
-        }
-        Ok(client.send(&call, true).await)
-    }
-
-    async fn enforce_on(
-        &self,
-        provider_id: i32,
-        room: &str,
-        users: &[String],
-    ) -> store::Result<()> {
-        let (mut scope, mut events) = (Scope::default(), Vec::new());
-        for user in users {
-            let (room, user, activity) = (room.to_owned(), user.clone(), Activity::Listed);
-            let event = PresenceEvent { room, user, stream: None, activity, order: 0 };
-            scope.add_presence(provider_id, &event);
-            events.push(event);
-        }
-        let snapshot = self.replica.store.read(self.app_id, &scope).await?;
-        events.retain(|event| !snapshot.denied(provider_id, event.subjects()).is_empty());
-        let submitted =
-            events.into_iter().map(|event| self.submit(Change::Seen { provider_id, event }));
-        try_join_all(submitted.collect::<Vec<_>>()).await.map(drop)
     }
 }

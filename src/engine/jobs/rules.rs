@@ -23,7 +23,7 @@ pub(super) fn named(claim: &Claim) -> Release {
     let result = JobResult::Rules {
         numbers: claim.job.key.parse().into_iter().collect(),
         provider_id: Some(claim.job.owner_id),
-        urgency: claim.schedule.due(claim.claimed_at),
+        urgency: claim.schedule.due(claim.claimed_at).filter(|it| *it <= Urgency::Batch),
     };
     Release { result: Some(result), ..claim.release(Schedule::default()) }
 }

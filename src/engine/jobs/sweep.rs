@@ -3,20 +3,22 @@
 
 use std::collections::BTreeSet;
 
-use futures_util::future::try_join_all;
-use parking_lot::Mutex;
+use futures_util::future::{join_all, try_join_all};
 
 use crate::engine::app::Engine;
 use crate::engine::client::Client;
+use crate::engine::permits::NoPermit;
+use crate::engine::presence::ListedPage;
 use crate::plan::{Claim, Release, Schedule, Urgency, claim_span};
-use crate::provider::{AudioVideo, Call, Failure, Reply, RoomCall};
+use crate::provider::{Call, Reply, RoomCall};
 use crate::rule::{Target, parse_name};
 use crate::store::{self, Storage, SweepQuery};
 use crate::time::to_std;
 
-/// Enough for 160 rooms a second from a provider that is 100 ms away.
-const ROOMS_AT_ONCE: usize = 16;
-const TRIES_FOR_A_PERMIT: usize = 10;
+/// The most rooms that share their statements. Below that, it is as many as can be read in a second.
+const ROOMS_AT_ONCE: usize = 100;
+const LARGE_ROOMS_AT_ONCE: usize = 16;
+const TRIES_FOR_PERMITS: usize = 10;
 /// 100,000 channels at Agora.
 const MAX_PAGES: usize = 200;
 
@@ -26,12 +28,10 @@ pub(super) async fn run<S: Storage>(
     claim: &Claim,
 ) -> store::Result<Release> {
     let (replica, config) = (&engine.replica, &client.config);
-    let support = config.rooms().filter(|support| support.lists_users && !config.drain);
+    let support = config.rooms().filter(|support| support.lists_users);
     let query = SweepQuery {
         app_id: engine.app_id,
         provider_id: client.id,
-        is_per_stream: config.rules().is_some_and(|it| it.audio_video == AudioVideo::PerStream),
-        holds_no_rules: config.rules().is_none(),
         lists_rooms: support.is_some_and(|support| support.lists_rooms),
     };
     let Some(known) = replica.store.rooms_to_sweep(&query).await?.filter(|_| support.is_some())
@@ -49,7 +49,7 @@ pub(super) async fn run<S: Storage>(
     };
     tokio::select! {
         biased;
-        () = replica.shutdown.cancelled() => return Ok(claim.release(claim.schedule)),
+        () = replica.shutdown.cancelled() => return Ok(claim.give_back()),
         lost = keep_claim => lost,
         swept = sweep(engine, client, known, query.lists_rooms) => swept,
     }?;
@@ -69,7 +69,7 @@ async fn sweep<S: Storage>(
     for page in 0..if lists_rooms { MAX_PAGES } else { 0 } {
         let call = RoomCall::ListRooms { page };
         let Ok(Reply::Rooms { names, has_more }) =
-            engine.query(client, call, Urgency::Batch).await?
+            engine.query(client, call, Urgency::Urgent).await?
         else {
             break;
         };
@@ -79,23 +79,51 @@ async fn sweep<S: Storage>(
         }
     }
     rooms.retain(|room| client.config.adapter.check_target(&Target::Room(room.clone())).is_ok());
-    let call = Call::Room(RoomCall::ListUsers { room: String::new(), marker: None });
-    let at_once = client.config.adapter.rate_limit(&call).per_second_at_most(ROOMS_AT_ONCE);
-    let (readers, rooms) = (rooms.len().min(at_once), Mutex::new(rooms));
-    let next_room = || rooms.lock().pop_first();
-    let read_rooms = |_| async {
-        while let Some(room) = next_room() {
-            // A room that lost the race for a permit is not skipped. After any other failure, which
-            // the client has logged, the next sweep tries again.
-            for _ in 0..TRIES_FOR_A_PERMIT {
-                if engine.read_room(client, &room, Urgency::Batch).await?
-                    != Err(Failure::no_permit())
-                {
-                    break;
-                }
-            }
+    let (rooms, mut left) = (Vec::from_iter(rooms), Vec::new());
+    let at_once =
+        client.config.adapter.rate_limit(&first_page("")).per_second_at_most(ROOMS_AT_ONCE);
+    for some in rooms.chunks(at_once) {
+        left.extend(read_first_pages(engine, client, some).await?);
+    }
+    // After a failure, which the client has logged, the next sweep tries again.
+    for some in left.chunks(LARGE_ROOMS_AT_ONCE) {
+        try_join_all(some.iter().map(|room| engine.read_room(client, room, Urgency::Urgent)))
+            .await?;
+    }
+    Ok(())
+}
+
+fn first_page(room: &str) -> Call {
+    Call::Room(RoomCall::ListUsers { room: room.to_owned(), marker: None })
+}
+
+/// Returns the rooms that have to be read one by one: those that have more pages, or were busy.
+async fn read_first_pages<'a, S: Storage>(
+    engine: &Engine<S>,
+    client: &Client<S>,
+    rooms: &'a [String],
+) -> store::Result<Vec<&'a String>> {
+    let calls: Vec<Call> = rooms.iter().map(|room| first_page(room)).collect();
+    let mut permits = client.permits(&calls).await?;
+    for _ in 1..TRIES_FOR_PERMITS {
+        if matches!(permits, Err(NoPermit::AccountIsBusy)) {
+            tokio::time::sleep(std::time::Duration::from_millis(250)).await;
+            permits = client.permits(&calls).await?;
         }
-        store::Result::Ok(())
-    };
-    try_join_all((0..readers).map(read_rooms).collect::<Vec<_>>()).await.map(drop)
+    }
+    let (asked_at, title) = (engine.replica.clock.now(), client.config.adapter.title());
+    let sending = permits.unwrap_or_default().into_iter().zip(&calls);
+    let answers = sending.map(|(permit, call)| async move { Some(permit?.send(call, true).await) });
+    let (mut pages, mut left) = (Vec::new(), Vec::new());
+    for (room, answer) in rooms.iter().zip(join_all(answers.collect::<Vec<_>>()).await) {
+        let page = answer.map(|answer| ListedPage::read(room, asked_at, answer, title).ok());
+        if page.as_ref().is_none_or(|page| page.as_ref().is_some_and(|it| it.next.is_some())) {
+            left.push(room);
+        }
+        pages.extend(page.flatten());
+    }
+    if !pages.is_empty() {
+        engine.take_in(client, pages).await?;
+    }
+    Ok(left)
 }

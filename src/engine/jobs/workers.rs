@@ -5,20 +5,25 @@ use std::sync::Arc;
 use chrono::TimeDelta;
 use futures_util::future::BoxFuture;
 
-use super::{reconciliation, removal, rules, sweep};
+use super::room_tasks::Visit;
+use super::{expansion, reconciliation, room, rules, sweep};
 use crate::engine::app::Engine;
 use crate::engine::client::Client;
-use crate::engine::lanes::{Lane, POLL};
+use crate::engine::lanes::{Lane, LanePermit, POLL};
 use crate::engine::runner::{Runner, Worker};
 use crate::plan::{Change, Claim, JobKind, Urgency, claim_span};
 use crate::store::{self, Storage};
 use crate::time::{Timestamp, millis, seconds};
 
-/// For a job that makes no call.
+/// The claim of a job that makes no call.
 const ONE_STEP: TimeDelta = seconds(5);
+/// The claim of a job that may read a million joins first.
+const ONE_PAGE: TimeDelta = seconds(20);
 
 pub(crate) fn add_workers<S: Storage>(runner: &mut Runner<S>, engine: &Arc<Engine<S>>) {
-    use JobKind::{Backfill, Expiry, Recheck, Reconciliation, Removal, Rule, Subject, Sweep};
+    use JobKind::{
+        Backfill, Expansion, Expiry, Recheck, Reconciliation, Room, Rule, Subject, Sweep,
+    };
     for kind in [Expiry, Recheck] {
         runner.serve(
             Lane::of(kind, engine.app_id, Urgency::Urgent),
@@ -29,10 +34,11 @@ pub(crate) fn add_workers<S: Storage>(runner: &mut Runner<S>, engine: &Arc<Engin
     for client in &engine.clients {
         let worker =
             Arc::new(ProviderWorker { engine: Arc::clone(engine), client: Arc::clone(client) });
-        let subjects = [Urgency::Urgent, Urgency::Batch, Urgency::Review].map(|it| (Subject, it));
+        let urgent = [Subject, Room, Rule, Expansion, Backfill, Reconciliation, Sweep]
+            .map(|it| (it, Urgency::Urgent));
         let others =
-            [Rule, Backfill, Removal, Reconciliation, Sweep].map(|kind| (kind, Urgency::Urgent));
-        for (kind, urgency) in subjects.into_iter().chain(others) {
+            [(Subject, Urgency::Batch), (Subject, Urgency::Review), (Room, Urgency::Batch)];
+        for (kind, urgency) in urgent.into_iter().chain(others) {
             runner.serve(Lane::of(kind, client.id, urgency), engine, Arc::clone(&worker) as _);
         }
     }
@@ -43,8 +49,12 @@ impl<S: Storage> Worker for Engine<S> {
         ONE_STEP
     }
 
-    fn run<'a>(&'a self, claims: &'a [Claim]) -> BoxFuture<'a, store::Result<Change>> {
-        Box::pin(async { Ok(Change::Released(vec![rules::read_due(self, &claims[0]).await?])) })
+    fn run<'a>(
+        &'a self,
+        claim: &'a Claim,
+        _: &'a mut Option<Arc<LanePermit>>,
+    ) -> BoxFuture<'a, store::Result<Option<Change>>> {
+        Box::pin(async { Ok(Some(rules::read_due(self, claim).await?.into())) })
     }
 }
 
@@ -56,9 +66,9 @@ struct ProviderWorker<S> {
 impl<S: Storage> Worker for ProviderWorker<S> {
     fn hold_for(&self, lane: Lane) -> TimeDelta {
         match lane.kind {
-            JobKind::Removal => removal::SEND_FOR + claim_span(&self.client.config),
             JobKind::Reconciliation | JobKind::Sweep => claim_span(&self.client.config),
-            // The step that plans a subject's call takes a claim that is long enough for it.
+            JobKind::Expansion => ONE_PAGE,
+            // The step that plans a call takes a claim that is long enough for it.
             _ => ONE_STEP,
         }
     }
@@ -72,17 +82,33 @@ impl<S: Storage> Worker for ProviderWorker<S> {
         self.client.paused_until().filter(|_| lane.plans_calls()).map(|at| at + delay)
     }
 
-    fn run<'a>(&'a self, claims: &'a [Claim]) -> BoxFuture<'a, store::Result<Change>> {
-        let (Self { engine, client }, first) = (self, &claims[0]);
+    fn run<'a>(
+        &'a self,
+        claim: &'a Claim,
+        permit: &'a mut Option<Arc<LanePermit>>,
+    ) -> BoxFuture<'a, store::Result<Option<Change>>> {
+        let Self { engine, client } = self;
         Box::pin(async move {
-            Ok(Change::Released(match first.job.kind {
-                JobKind::Subject => return Ok(Change::Due(claims.to_vec())),
-                JobKind::Rule => claims.iter().map(rules::named).collect(),
-                JobKind::Removal => removal::run(engine, client, claims).await?,
-                JobKind::Sweep => vec![sweep::run(engine, client, first).await?],
-                JobKind::Reconciliation => vec![reconciliation::run(engine, client, first).await?],
-                _ => vec![rules::read_due(engine, first).await?],
-            }))
+            let release = match claim.job.kind {
+                JobKind::Subject => return Ok(Some(Change::Due(Box::new(claim.clone())))),
+                JobKind::Room => {
+                    let visit = Visit {
+                        engine: Arc::clone(engine),
+                        client: Arc::clone(client),
+                        room: claim.job.key.clone(),
+                    };
+                    room::run(visit, claim, permit.take()).await;
+                    return Ok(None);
+                }
+                JobKind::Rule => rules::named(claim),
+                JobKind::Expansion => expansion::run(engine, client, claim).await?,
+                JobKind::Sweep => Box::pin(sweep::run(engine, client, claim)).await?,
+                JobKind::Reconciliation => {
+                    Box::pin(reconciliation::run(engine, client, claim)).await?
+                }
+                _ => rules::read_due(engine, claim).await?,
+            };
+            Ok(Some(release.into()))
         })
     }
 }

@@ -11,7 +11,7 @@ use serde_json::json;
 
 use super::endpoint::{self, Endpoint, Rejection};
 use super::schedule::{self, GIVE_UP_AFTER, LONGEST_WAIT, ROUNDS_UNTIL_DOWN};
-use crate::engine::lanes::Lane;
+use crate::engine::lanes::{Lane, LanePermit};
 use crate::engine::replica::Replica;
 use crate::engine::runner::Worker;
 use crate::event::EventType;
@@ -43,8 +43,12 @@ impl Worker for DeliveryWorker {
         CLAIM
     }
 
-    fn run<'a>(&'a self, claims: &'a [Claim]) -> BoxFuture<'a, store::Result<Change>> {
-        Box::pin(async { Ok(Change::Released(vec![self.deliver(&claims[0]).await?])) })
+    fn run<'a>(
+        &'a self,
+        claim: &'a Claim,
+        _: &'a mut Option<Arc<LanePermit>>,
+    ) -> BoxFuture<'a, store::Result<Option<Change>>> {
+        Box::pin(async { Ok(Some(self.deliver(claim).await?.into())) })
     }
 }
 

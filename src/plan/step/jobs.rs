@@ -1,79 +1,58 @@
 //! Ending claims, and taking in the results of their jobs. Both are in one commit, so no failover
 //! can keep the end of a job and lose what came of it.
 
-use super::context::{Step, Touch};
-use crate::plan::job::{Claim, JobId, JobKind, JobResult, Release, RemovalJob};
+use super::context::{Hold, Occasion, Step, Touch};
+use crate::plan::job::{Claim, JobId, JobResult, Release};
 use crate::plan::placement::Placement;
-use crate::plan::removal::is_awaited;
 use crate::plan::schedule::Urgency;
-use crate::provider::Subject;
-use crate::rule::Removal;
 
 impl Step<'_> {
+    /// Whether the claim is still this replica's: nobody has taken it over, and this step has not
+    /// started its job afresh.
+    pub(super) fn holds(&self, claim: &Claim) -> bool {
+        let stored = self.snapshot.jobs.get(&claim.job);
+        stored.is_some_and(|job| job.fence == Some(claim.fence))
+            && !self.output.writes.has_replaced(&claim.job)
+    }
+
     /// Goes on with a subject's job, unless the claim on it has been lost.
     pub(super) fn resume(&mut self, claim: &Claim) -> Option<(&mut Placement, &mut Touch)> {
-        let id = claim.job.to_subject()?;
-        self.snapshot.subjects.get(&id)?.job.as_ref().filter(|it| it.fence == Some(claim.fence))?;
+        let id = claim.job.to_subject().filter(|_| self.holds(claim))?;
         let (placement, touch) = self.touch(&id)?;
         touch.schedule.merge(claim.schedule);
-        (touch.is_ours, touch.is_taken_over) = (true, claim.is_taken_over);
+        touch.key_name.get_or_insert_with(|| claim.key_name.clone());
+        touch.claim = if claim.is_taken_over { Hold::TakenOver } else { Hold::Ours };
         Some((placement, touch))
     }
 
     pub(super) fn release(&mut self, release: Release) {
-        let (id, writes) = (&release.claim.job, &mut self.output.writes);
-        let stored = self.snapshot.jobs.get(id).filter(|it| it.fence == Some(release.claim.fence));
-        let wake_ups = stored.and_then(|stored| writes.release(&release, stored));
-        match (release.result, wake_ups) {
+        let (claim, now) = (&release.claim, self.snapshot.now);
+        let is_held = self.holds(claim);
+        if is_held {
+            self.output.writes.release(&release, &self.snapshot.jobs[&claim.job]);
+        }
+        match release.result {
             // Also if the claim was lost, or replicas with slow steps could take it from each other for ever.
-            (Some(JobResult::Rules { numbers, provider_id, urgency }), _) => {
-                for number in numbers {
-                    if id.kind == JobKind::Backfill {
-                        self.resume_removals(id.owner_id, number);
-                    }
-                    self.refresh_rule(number, provider_id, urgency);
+            Some(JobResult::Rules { numbers, provider_id, urgency }) => {
+                let occasion = Occasion { urgency, key_name: &claim.key_name };
+                numbers.into_iter().for_each(|it| self.refresh_rule(it, provider_id, occasion));
+            }
+            Some(JobResult::RulesApart { numbers, provider_id }) => {
+                let all = self.snapshot.settings.keys();
+                for &id in all.filter(|id| provider_id.is_none_or(|it| it == **id)) {
+                    let jobs = numbers.iter().map(|&number| JobId::rule(id, number));
+                    jobs.for_each(|job| self.output.writes.wake(job, Urgency::Batch, now));
                 }
             }
-            (Some(JobResult::Removal(removal)), Some(wake_ups)) => {
-                // A backfill wakes it less urgently, and only in case this attempt was cut off.
-                self.removal_ended(id, removal, wake_ups.at(Urgency::Urgent).is_some());
-            }
+            Some(JobResult::Page { cause, page }) if is_held => self.take_page(claim, cause, page),
             // Foreign rules take slots, so a change in their number can evict rules or bring some back.
-            (Some(JobResult::Reconciliation { reconciliation, foreign }), Some(_)) => {
-                let (provider_id, now) = (id.owner_id, self.snapshot.now);
-                writes.reconciliations.insert(provider_id, reconciliation);
+            Some(JobResult::Reconciliation { reconciliation, foreign }) if is_held => {
+                self.output.writes.reconciliations.insert(claim.job.owner_id, reconciliation);
                 for (pool, count) in foreign.into_iter().enumerate() {
-                    self.occupancy(provider_id, pool).listed(count, now);
+                    self.occupancy(claim.job.owner_id, pool).listed(count, now);
                 }
             }
             _ => {}
         }
-    }
-
-    fn removal_ended(&mut self, id: &JobId, removal: Removal, is_asked_again: bool) -> Option<()> {
-        let provider_id = id.owner_id;
-        match RemovalJob::from_key(&id.key)? {
-            // If it has been asked for again, or a backfill will do so, it is that attempt which counts.
-            RemovalJob::Ban(target) if !is_asked_again => {
-                let provider = self.current.get(&provider_id).copied().filter(|it| !it.drain)?;
-                let id = (provider_id, Subject::Target(target));
-                let awaiting = self.snapshot.statuses(&id).filter(|(_, it)| is_awaited(it));
-                for number in awaiting.map(|(rule, _)| rule.number).collect::<Vec<_>>() {
-                    let subjects = &mut self.enforcement(provider_id, number)?.subjects;
-                    subjects.get_mut(&id.1)?.removal = Some(removal.clone());
-                }
-                // A mute that has ended may now be released.
-                if provider.narrows_permissions() {
-                    self.touch(&id);
-                }
-            }
-            RemovalJob::Kick(id, target) => {
-                let parts = self.snapshot.kicks.get_mut(&id)?.removals.get_mut(&provider_id)?;
-                *parts.get_mut(&target.key())? = removal;
-                self.save_kick(id);
-            }
-            RemovalJob::Ban(_) | RemovalJob::Streams { .. } => {}
-        }
-        Some(())
     }
 }

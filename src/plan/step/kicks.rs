@@ -1,65 +1,162 @@
-//! Kicks. Each becomes one removal for every target that it has at a provider.
+//! Kicks. Each becomes a removal for every target that it has at a provider.
 
 use std::collections::BTreeMap;
+use std::ops::ControlFlow;
 
-use serde_json::{Value, json};
+use serde_json::json;
 use uuid::Uuid;
 
-use super::context::Step;
+use super::context::{Occasion, Step};
 use crate::event::EventType;
-use crate::plan::job::{JobId, RemovalJob};
+use crate::plan::command;
+use crate::plan::expansion::{Found, Phase};
+use crate::plan::joins::{IdInRoom, provider_target};
+use crate::plan::rank::Rank;
+use crate::plan::room::{Cause, KICK_LIFETIME};
 use crate::plan::schedule::Urgency;
-use crate::plan::subjects::needed_subjects;
-use crate::provider::Subject;
-use crate::rule::{Attribution, Kick, NamedIds, Outcome, Removal, Target};
+use crate::rule::{Kick, KickProgress, Outcome, Removal, Target};
 
 impl Step<'_> {
     pub(super) fn kick(
         &mut self,
-        target: Target,
-        ids: &NamedIds,
-        by: Attribution,
+        command::Kick { target, ids, by }: command::Kick,
         key_name: &str,
-    ) -> Value {
-        let (id, mut removals) = ((self.input.new_id)(), BTreeMap::new());
+    ) -> Uuid {
+        let (id, providers) = ((self.input.new_id)(), self.input.providers);
         let data = json!({"kick_id": id, "target": target, "reason": by.reason});
         let event = self.add_event(EventType::KickRequested, None, data);
         (event.key_name, event.actor) = (Some(key_name.into()), by.actor.clone());
-        for (&provider_id, provider) in self.input.providers {
-            let (at, joins) = ((provider_id, provider), self.snapshot.joins_of(&target));
-            let subjects = needed_subjects(&target, ids.get(&provider.name), at, joins);
-            let mut parts = BTreeMap::new();
-            for part in subjects.keys().filter_map(Subject::target) {
-                let job = RemovalJob::Kick(id, part.clone());
-                self.wake(JobId::removal(provider_id, &job), Urgency::Urgent);
-                parts.insert(part.key(), Outcome::Pending.into());
-            }
-            if parts.is_empty() {
-                parts.insert(String::new(), nobody_to_kick(&target));
-            }
-            removals.insert(provider_id, parts);
-        }
+        let begun =
+            KickProgress { removal: Outcome::Pending.into(), finished: None, is_expanding: false };
+        let at_providers =
+            providers.keys().map(|&provider_id| (provider_id, begun.clone())).collect();
         let created_at = self.snapshot.commit_time();
-        self.snapshot.kicks.insert(id, Kick { id, target, by, created_at, removals });
-        self.save_kick(id);
-        json!(id)
+        self.snapshot.kicks.insert(
+            id,
+            Kick { id, target: target.clone(), by, created_at, providers: at_providers },
+        );
+        self.kicks.insert(id, None);
+
+        for (&provider_id, provider) in providers {
+            let (cause, own) =
+                ((provider_id, Cause::Kick(id)), provider_target(&target, &ids, provider));
+            if let Some(own) = own.clone() {
+                self.ask_for_removal(cause, own, Rank::Connecting, key_name);
+            }
+            if self.snapshot.widespread.contains(&target) {
+                let occasion = Occasion { urgency: Some(Urgency::Urgent), key_name };
+                self.start_expansion(
+                    cause,
+                    (&target, own.as_ref()),
+                    Phase::Present { after: None },
+                    occasion,
+                );
+            }
+            let own_id = own.as_ref().and_then(Target::user);
+            let joins = self.snapshot.joined_ids(&target, provider_id);
+            let joins = joins.filter(|it| Some(&*it.id) != own_id).cloned();
+            for (newer, join) in joins.enumerate().collect::<Vec<_>>() {
+                self.kick_join(id, &join, Rank::of_join(newer), key_name);
+            }
+        }
+        id
     }
 
-    /// With an event, if every provider now has an outcome.
-    pub(super) fn save_kick(&mut self, id: Uuid) {
-        self.output.writes.kicks.insert(id);
-        let Some(kick) = self.snapshot.kicks.get_mut(&id) else { return };
-        let providers = self.input.providers.iter();
-        let outcomes: Vec<_> =
-            providers.filter_map(|(id, it)| Some((*id, &it.name, kick.removal(*id)?))).collect();
-        if outcomes.iter().any(|(.., removal)| removal.outcome == Outcome::Pending) {
+    /// Asks for the removal of an ID, if the kick covers its holder.
+    fn kick_join(&mut self, kick_id: Uuid, id: &IdInRoom, rank: Rank, key_name: &str) {
+        let (Some(kick), Some(provider), Some(holder)) = (
+            self.snapshot.kicks.get(&kick_id),
+            self.input.providers.get(&id.provider_id),
+            self.snapshot.holders.get(id),
+        ) else {
             return;
+        };
+        let presence = self.presence(&id.subject());
+        let token_end = holder.token_end(&kick.target, id, provider);
+        let may_stay = presence.is_some() && provider.token_grace().is_some();
+        if token_end.is_some_and(|end| end > self.snapshot.now || may_stay) {
+            let (cause, target) =
+                ((id.provider_id, Cause::Kick(kick_id)), Target::in_room(&id.room, &id.id));
+            self.ask_for_removal(cause, target, presence.unwrap_or(rank), key_name);
         }
-        let by_name: BTreeMap<_, _> = outcomes.iter().map(|(_, name, it)| (name, it)).collect();
-        let data = json!({"kick_id": id, "target": kick.target, "providers": by_name});
-        kick.removals
-            .extend(outcomes.into_iter().map(|(id, _, sum)| (id, [(String::new(), sum)].into())));
-        self.add_event(EventType::KickFinished, None, data);
+    }
+
+    /// Breaks once the kick is too old to go on.
+    pub(super) fn kick_page(
+        &mut self,
+        id: Uuid,
+        provider_id: i32,
+        found: Found,
+        key_name: &str,
+    ) -> ControlFlow<()> {
+        let Some(created_at) = self.snapshot.kicks.get(&id).map(|kick| kick.created_at) else {
+            return ControlFlow::Break(());
+        };
+        if self.snapshot.now >= created_at + KICK_LIFETIME {
+            let dropped =
+                Removal::new(Outcome::Dropped, "it could not go through all joins in time");
+            self.note_outcome((provider_id, Cause::Kick(id)), dropped);
+            return ControlFlow::Break(());
+        }
+        let ids = match found {
+            Found::Present(ids) => ids.into_iter().map(|it| (it, Rank::Present)).collect(),
+            // Whoever has been seen since the kick was made has been kicked, or is back in good standing.
+            Found::Tokens { mut ids, .. } => {
+                let left_at =
+                    |it: &IdInRoom| self.snapshot.holders.get(it).and_then(|it| it.left_at);
+                ids.retain(|(it, _)| {
+                    self.presence(&it.subject()).is_none() && left_at(it) < Some(created_at)
+                });
+                ids
+            }
+            Found::Subjects(_) => Vec::new(),
+        };
+        ids.iter().for_each(|(it, rank)| self.kick_join(id, it, *rank, key_name));
+        ControlFlow::Continue(())
+    }
+
+    /// Has the kick summed up, and stored if it changes.
+    pub(super) fn kick_progress(
+        &mut self,
+        id: Uuid,
+        provider_id: i32,
+    ) -> Option<&mut KickProgress> {
+        let kick = self.snapshot.kicks.get_mut(&id)?;
+        self.kicks.entry(id).or_insert_with(|| Some(kick.clone()));
+        kick.providers.get_mut(&provider_id)
+    }
+
+    /// Records how far each kick has come, with an event once every provider has an outcome.
+    pub(super) fn sum_up_kicks(&mut self) {
+        for (id, before) in std::mem::take(&mut self.kicks) {
+            let Some(mut kick) = self.snapshot.kicks.get(&id).cloned() else { continue };
+            for (provider_id, progress) in &mut kick.providers {
+                let open = self.snapshot.open_removal(*provider_id, Cause::Kick(id));
+                progress.removal = if open.is_some() || progress.is_expanding {
+                    Removal {
+                        outcome: Outcome::Pending,
+                        detail: open.and_then(|it| it.detail.clone()),
+                    }
+                } else {
+                    progress.finished.clone().unwrap_or_else(|| nobody_to_kick(&kick.target))
+                };
+            }
+            let outcomes = |kick: &Kick| -> BTreeMap<&String, Removal> {
+                let providers = self.input.providers.iter();
+                providers.filter_map(|(id, it)| Some((&it.name, kick.removal(*id)?))).collect()
+            };
+            let is_pending =
+                |kick: &Kick| outcomes(kick).values().any(|it| it.outcome == Outcome::Pending);
+            if before.as_ref().is_none_or(is_pending) && !is_pending(&kick) {
+                let data =
+                    json!({"kick_id": id, "target": kick.target, "providers": outcomes(&kick)});
+                self.add_event(EventType::KickFinished, None, data);
+            }
+            if before.as_ref() != Some(&kick) {
+                self.output.writes.kicks.insert(id);
+            }
+            self.snapshot.kicks.insert(id, kick);
+        }
     }
 }
 

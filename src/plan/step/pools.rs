@@ -19,7 +19,7 @@ impl Step<'_> {
         let mut touched: BTreeMap<(i32, usize), Vec<Candidate>> = BTreeMap::new();
         let mut grown: BTreeMap<(i32, usize), i32> = BTreeMap::new();
         for (id, touch) in &self.touched {
-            let Some(placement) = self.snapshot.subjects.get(id).map(|it| &it.placement) else {
+            let Some(placement) = self.snapshot.placements.get(id) else {
                 continue;
             };
             let Some(pool) = placement.pool else { continue };
@@ -44,10 +44,12 @@ impl Step<'_> {
         }
     }
 
-    fn rebalance(&mut self, key: (i32, usize), touched: Vec<Candidate>) -> Option<()> {
-        let provider_id = key.0;
-        let max_rules = self.current.get(&provider_id)?.rules()?.max_rules(key.1);
-        let pool = self.snapshot.pools.get_mut(&key)?;
+    fn rebalance(&mut self, key @ (provider_id, position): (i32, usize), touched: Vec<Candidate>) {
+        let support = self.current.get(&provider_id).and_then(|provider| provider.rules());
+        let (Some(support), Some(pool)) = (support, self.snapshot.pools.get_mut(&key)) else {
+            return;
+        };
+        let max_rules = support.max_rules(position);
         let mut candidates = std::mem::take(&mut pool.candidates);
         candidates.retain(|it| !self.touched.contains_key(&(provider_id, it.subject.clone())));
         candidates.extend(touched);
@@ -63,15 +65,15 @@ impl Step<'_> {
                 _ => Urgency::Review,
             };
             let now = self.snapshot.now;
-            if self.touched.contains_key(&id) {
-                let (placement, touch) = self.touch(&id)?;
+            if let (Some(touch), Some(placement)) =
+                (self.touched.get_mut(&id), self.snapshot.placements.get_mut(&id))
+            {
                 placement.slot = slot;
                 touch.schedule.wake(urgency, now);
             } else {
-                self.wake(JobId::subject(provider_id, &id.1), urgency);
+                self.wake(JobId::subject(&id), urgency);
                 self.output.writes.slots.push((id, slot));
             }
         }
-        Some(())
     }
 }

@@ -2,16 +2,29 @@
 
 use serde_json::{Value, json};
 
-use super::context::Step;
+use super::context::{Occasion, Step};
 use crate::event::EventType;
-use crate::plan::change::{Answer, Command, Rejection, Request};
+use crate::plan::change::{Answer, Rejection, Request};
+use crate::plan::command::{
+    self, Adopt, Adoptable, Adopted, Amend, Answered, Command, Create, LiftTarget, Record, Set,
+    Skipped,
+};
 use crate::plan::job::{Job, JobId, JobKind};
+use crate::plan::joins::provider_target;
 use crate::plan::schedule::{Schedule, Urgency};
 use crate::plan::slots::Slot;
 use crate::plan::snapshot::IdempotencyRecord;
-use crate::plan::subjects::provider_target;
 use crate::provider::Subject;
 use crate::rule::{Amendment, Attribution, Draft, Lift, Rule, RuleIds, Target};
+
+/// A command's result in its stored form. Naming the command has the compiler check the result's type.
+fn stored<C: Answered>(result: C::Result) -> Value {
+    json!(result)
+}
+
+fn urgently(key_name: &str) -> Occasion<'_> {
+    Occasion { urgency: Some(Urgency::Urgent), key_name }
+}
 
 impl Step<'_> {
     /// The key, the change and the result are stored together, so a repeat changes nothing.
@@ -26,8 +39,8 @@ impl Step<'_> {
         }
         // A request that makes nothing leaves its key free for the corrected one.
         let is_empty = match &command {
-            Command::Create { drafts, .. } => drafts.iter().all(Option::is_none),
-            Command::Record(result) => result.is_null(),
+            Command::Create(Create { drafts, .. }) => drafts.iter().all(Option::is_none),
+            Command::Record(Record(result)) => result.is_none(),
             _ => false,
         };
         let result = self.carry_out(command, &key_name)?;
@@ -40,75 +53,75 @@ impl Step<'_> {
     }
 
     fn carry_out(&mut self, command: Command, key_name: &str) -> Result<Value, Rejection> {
-        let now = self.snapshot.now;
         Ok(match command {
-            Command::Create { drafts, urgency } => {
-                let create = |draft: Option<_>| Some(self.create(draft?, false, urgency, key_name));
-                drafts.into_iter().map(create).collect()
+            Command::Create(Create { drafts, urgency }) => {
+                let occasion = Occasion { urgency: Some(urgency), key_name };
+                let create = |draft: Option<_>| {
+                    let rule = self.new_rule(draft?);
+                    Some(self.create(rule, occasion))
+                };
+                stored::<Create>(drafts.into_iter().map(create).collect())
             }
-            Command::Set(draft) => {
-                let end = draft.term.end(self.snapshot.commit_time());
-                match self
-                    .active_on(|it| *it == draft.target)
-                    .into_iter()
-                    .rfind(|rule| rule.is_replaceable)
-                {
-                    Some(rule) => {
-                        let (term, privileges) = (Some(draft.term), Some(draft.privileges));
-                        self.amend(
-                            rule,
-                            Amendment { term, privileges, ..Default::default() },
-                            key_name,
-                        );
-                    }
-                    None => {
-                        self.create(draft, true, Urgency::Urgent, key_name);
-                    }
-                }
-                end.time().map(|at| at.timestamp()).into()
-            }
-            Command::Amend { number, amendment, protected } => {
+            Command::Set(Set { draft }) => stored::<Set>(self.set(draft, key_name)),
+            Command::Amend(Amend { number, amendment, protected }) => {
                 let rule = self.snapshot.rules.get(&number).ok_or(Rejection::NoSuchRule)?;
                 let changes_terms = amendment.term.is_some() || amendment.privileges.is_some();
-                if !rule.is_active(now) {
+                if !rule.is_active(self.snapshot.now) {
                     return Err(Rejection::Ended);
                 } else if changes_terms && protected.covers(&rule.target) {
                     return Err(Rejection::Protected);
                 }
                 self.amend(rule.clone(), amendment, key_name);
-                number.into()
+                stored::<Amend>(number)
             }
-            Command::Lift { number, by } => {
+            Command::Lift(command::Lift { number, by }) => {
                 let rule = self.snapshot.rules.get(&number).ok_or(Rejection::NoSuchRule)?;
-                if rule.is_active(now) {
+                if rule.is_active(self.snapshot.now) {
                     self.lift(rule.clone(), &by, key_name);
                 }
-                number.into()
+                stored::<command::Lift>(number)
             }
-            Command::LiftTarget { target, include_rooms, by } => {
+            Command::LiftTarget(LiftTarget { target, include_rooms, by }) => {
                 let is_named =
                     |it: &Target| *it == target || include_rooms && it.user() == target.user();
-                self.active_on(is_named)
-                    .into_iter()
-                    .map(|rule| self.lift(rule, &by, key_name))
-                    .collect()
+                let rules = self.active_on(is_named).into_iter();
+                stored::<LiftTarget>(rules.map(|rule| self.lift(rule, &by, key_name)).collect())
             }
-            Command::Kick { target, ids, by } => self.kick(target, &ids, by, key_name),
-            Command::Adopt { provider_id, rules } => {
-                let (mut numbers, mut skipped) = (Vec::new(), Vec::new());
-                for (id, remote_id, draft) in rules {
-                    match self.adopt(provider_id, &id, remote_id, &draft) {
-                        Ok(()) => numbers.push(self.create(draft, false, Urgency::Batch, key_name)),
-                        Err(reason) => skipped.push(json!({"id": id, "reason": reason})),
-                    }
-                }
-                json!({"numbers": numbers, "skipped": skipped})
-            }
-            Command::Record(result) => result,
+            Command::Kick(kick) => stored::<command::Kick>(self.kick(kick, key_name)),
+            Command::Adopt(adopt) => stored::<Adopt>(self.adopt_all(adopt, key_name)),
+            Command::Record(Record(result)) => stored::<Record>(result),
         })
     }
 
-    /// Oldest first.
+    /// Returns the rule's end, in Unix seconds.
+    fn set(&mut self, draft: Draft, key_name: &str) -> Option<i64> {
+        let end = draft.term.end(self.snapshot.commit_time());
+        let earlier =
+            self.active_on(|it| *it == draft.target).into_iter().rfind(|it| it.is_replaceable);
+        if let Some(rule) = earlier {
+            let (term, privileges) = (Some(draft.term), Some(draft.privileges));
+            self.amend(rule, Amendment { term, privileges, ..Default::default() }, key_name);
+        } else {
+            self.create(Rule { is_replaceable: true, ..self.new_rule(draft) }, urgently(key_name));
+        }
+        end.time().map(|at| at.timestamp())
+    }
+
+    fn adopt_all(&mut self, Adopt { provider_id, rules }: Adopt, key_name: &str) -> Adopted {
+        let (mut adopted, occasion) =
+            (Adopted::default(), Occasion { urgency: Some(Urgency::Batch), key_name });
+        for Adoptable { foreign_id, remote_id, draft } in rules {
+            match self.adopt(provider_id, &foreign_id, remote_id, &draft) {
+                Ok(()) => adopted.numbers.push(self.create(self.new_rule(draft), occasion)),
+                Err(reason) => {
+                    adopted.skipped.push(Skipped { id: foreign_id, reason: reason.into() })
+                }
+            }
+        }
+        adopted
+    }
+
+    /// The active rules on the targets that are named, oldest first.
     fn active_on(&self, is_named: impl Fn(&Target) -> bool) -> Vec<Rule> {
         let rules = self.snapshot.rules.values();
         rules
@@ -117,18 +130,12 @@ impl Step<'_> {
             .collect()
     }
 
-    /// The one way in which a rule is made. Returns its number, which is that of its first event.
-    fn create(
-        &mut self,
-        draft: Draft,
-        is_replaceable: bool,
-        urgency: Urgency,
-        key_name: &str,
-    ) -> i64 {
+    /// The rule that a draft becomes. Its number is that of the next event.
+    fn new_rule(&self, draft: Draft) -> Rule {
         let Draft { target, ids, privileges, term, reason, actor, metadata } = draft;
         let (number, created_at) = (self.next_event_id(), self.snapshot.commit_time());
         let providers = self.input.providers.iter();
-        let rule = Rule {
+        Rule {
             id: (self.input.new_id)(),
             number,
             target,
@@ -137,15 +144,19 @@ impl Step<'_> {
             created_at,
             end: term.end(created_at),
             reason,
-            actor: actor.clone(),
+            actor,
             metadata,
             lifted: None,
             is_expiry_recorded: false,
-            is_replaceable,
-        };
-        let data = self.describe(&rule);
-        self.save_rule(rule, EventType::RuleCreated, Some(key_name), actor, data);
-        self.hand_to_providers(number, None, Some(urgency));
+            is_replaceable: false,
+        }
+    }
+
+    /// The one way in which a rule is made. Returns its number.
+    fn create(&mut self, rule: Rule, occasion: Occasion) -> i64 {
+        let (number, actor, data) = (rule.number, rule.actor.clone(), self.describe(&rule));
+        self.save_rule(rule, EventType::RuleCreated, Some(occasion.key_name), actor, data);
+        self.hand_to_providers(number, None, occasion);
         number
     }
 
@@ -162,8 +173,8 @@ impl Step<'_> {
         let (end, privileges) = (rule.end, rule.privileges);
         self.save_rule(rule, EventType::RuleUpdated, Some(key_name), amendment.actor, data);
         if (end, privileges) != (before.end, before.privileges) {
-            self.reopen(before.number, !before.privileges.contains(privileges));
-            self.hand_to_providers(before.number, None, Some(Urgency::Urgent));
+            self.reopen(&before);
+            self.hand_to_providers(before.number, None, urgently(key_name));
         }
     }
 
@@ -173,7 +184,7 @@ impl Step<'_> {
         let mut data = self.describe(&rule);
         data["lifted"] = json!(rule.lifted);
         self.save_rule(rule, EventType::RuleLifted, Some(key_name), actor, data);
-        self.hand_to_providers(number, None, Some(Urgency::Urgent));
+        self.hand_to_providers(number, None, urgently(key_name));
         number
     }
 
@@ -189,7 +200,7 @@ impl Step<'_> {
         let now = self.snapshot.now;
         let provider = self.current.get(&provider_id).copied();
         let provider = provider.ok_or("another replica has other settings for this provider")?;
-        let target = provider_target(&draft.target, draft.ids.get(&provider.name), provider);
+        let target = provider_target(&draft.target, &draft.ids, provider);
         let target = target.ok_or("the provider cannot hold a rule on its target")?;
         let pool = provider.rules().map_or(0, |support| (support.pool_of)(&target));
         let id = (provider_id, Subject::Target(target));

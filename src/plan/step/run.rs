@@ -27,15 +27,22 @@ pub(crate) fn step<'a>(
         output: Output::default(),
         touched: Default::default(),
         pools: Default::default(),
+        turns: Vec::new(),
+        enforcements: Default::default(),
+        kicks: Default::default(),
+        queued: 0,
     };
     for change in changes {
         let answer = step.take(change);
         step.output.answers.push(answer);
     }
+    step.plan_rooms();
+    step.update_statuses();
     step.update_slots();
     step.rebalance_pools();
     step.conclude_subjects();
     step.sum_up_rules();
+    step.sum_up_kicks();
     step.wake_followers();
     step.output
 }
@@ -43,26 +50,18 @@ pub(crate) fn step<'a>(
 impl Step<'_> {
     fn take(&mut self, change: Change) -> Result<Answer, Rejection> {
         match change {
-            Change::Request(request) => return self.answer(request),
+            Change::Request(request) => return self.answer(*request),
             Change::Configure { provider_id } => self.configure(provider_id),
             Change::Erased { key_name, counts } => {
                 self.add_event(EventType::DataErased, None, counts).key_name = Some(key_name);
             }
             Change::Wake(job) => self.wake(job, Urgency::Urgent),
-            Change::Joined { rule_numbers } => {
-                rule_numbers.into_iter().for_each(|it| self.refresh_rule(it, None, None));
-            }
-            Change::Due(claims) => {
-                for claim in &claims {
-                    self.resume(claim);
-                }
-            }
-            Change::CallEnded { call, result } => {
-                self.call_ended(*call, result);
-            }
-            Change::Seen { provider_id, event } => self.seen(provider_id, event),
-            Change::Streams(streams) => self.streams_seen(streams),
-            Change::Released(releases) => releases.into_iter().for_each(|it| self.release(it)),
+            Change::Joined { id, rule_numbers } => self.joined(&id, rule_numbers),
+            Change::Seen(sighting) => self.seen(sighting),
+            Change::Due(claim) => drop(self.resume(&claim)),
+            Change::CallEnded { call, result } => self.call_ended(*call, result),
+            Change::Room(turn) => self.take_turn(*turn),
+            Change::Released(release) => self.release(*release),
             Change::Corrected { provider_id, listed_at, corrections } => {
                 corrections.into_iter().for_each(|it| self.correct(provider_id, listed_at, it));
             }
@@ -92,8 +91,8 @@ impl Step<'_> {
             if let Some(at) = first_end.time() {
                 writes.wake(JobId::of(JobKind::Expiry, input.app_id), Urgency::Batch, at);
             }
-            let soon = Schedule::once(Urgency::Batch, snapshot.now + RECHECK_AFTER);
-            let recheck = writes.wake_by(JobId::of(JobKind::Recheck, input.app_id), soon);
+            let recheck = writes.job_to_wake(JobId::of(JobKind::Recheck, input.app_id));
+            recheck.schedule.wake(Urgency::Batch, snapshot.now + RECHECK_AFTER);
             recheck.cursor.get_or_insert(snapshot.last_event);
         }
         if !writes.events.is_empty() {

@@ -16,7 +16,6 @@ impl World {
         let mut world = Self::new(provider);
         let recorded = State::Pending;
         world.bans.push(Ban {
-            is_restored: false,
             number: 0,
             privileges,
             end: End::Never,
@@ -29,14 +28,14 @@ impl World {
     }
 
     pub(super) fn next_action(&mut self) -> Option<Action> {
-        let context = Context { provider: &self.provider, bans: &self.bans, now: self.now };
-        self.placement.update_slot(context);
-        self.placement.clone().conclude(context, Schedule::default()).action
+        let situation = Situation { provider: &self.provider, bans: &self.bans, now: self.now };
+        self.placement.update_slot(situation);
+        self.placement.clone().conclude(situation, Schedule::default()).action
     }
 
     fn conclude(&mut self) -> Conclusion {
-        let context = Context { provider: &self.provider, bans: &self.bans, now: self.now };
-        self.placement.conclude(context, Schedule::default())
+        let situation = Situation { provider: &self.provider, bans: &self.bans, now: self.now };
+        self.placement.conclude(situation, Schedule::default())
     }
 
     pub(super) fn lose_an_answer(&mut self) {

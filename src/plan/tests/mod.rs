@@ -2,13 +2,16 @@
 
 mod faults;
 mod listings;
+mod rooms;
 mod slots;
+mod stage;
+mod steps;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::conclusion::Conclusion;
-use super::placement::{Ban, Context};
+use super::placement::{Ban, Situation};
 use super::planner::Action;
 use super::remote::{Condition, Drift};
 use super::slots::Slot;
@@ -111,14 +114,15 @@ impl World {
     fn settle(&mut self) {
         let provider = self.provider.clone();
         let (support, bans, now) = (provider.rules().unwrap(), self.bans.clone(), self.now);
-        let context = Context { provider: &provider, bans: &bans, now };
+        let situation = Situation { provider: &provider, bans: &bans, now };
         for steps in 0.. {
             assert!(steps < 8, "the plan does not come to an end");
-            self.placement.update_slot(context);
+            self.placement.update_slot(situation);
             if self.placement.slot == Slot::Standby {
                 self.placement.slot = Slot::Held;
             }
-            let Some(action) = self.placement.clone().conclude(context, Schedule::default()).action
+            let Some(action) =
+                self.placement.clone().conclude(situation, Schedule::default()).action
             else {
                 break;
             };
@@ -129,9 +133,9 @@ impl World {
                 Ok(reply),
                 support,
             );
-            assert!(self.denied().contains(kept), "a action opened a gap");
+            assert!(self.denied().contains(kept), "an action opened a gap");
         }
-        let conclusion = self.placement.conclude(context, Schedule::default());
+        let conclusion = self.placement.conclude(situation, Schedule::default());
         self.schedule = conclusion.schedule;
         for (number, state) in conclusion.changes {
             self.bans[number as usize].recorded = state;
@@ -182,7 +186,7 @@ proptest! {
                     privileges: Privileges::from_bits(privileges),
                     end: span.map(|span| world.now + seconds(span)).into(),
                     ends_early: false, has_ended: false,
-                    recorded: State::Pending, is_restored: false,
+                    recorded: State::Pending,
                 }),
                 Move::Lift(index) => world.bans.iter_mut().skip(index).take(1).for_each(|ban| ban.has_ended = true),
                 Move::Pass { seconds: span } => world.pass(world.now + seconds(span)),
@@ -206,7 +210,6 @@ fn a_permanent_ban_is_renewed_with_a_third_to_a_half_of_its_lease_left() {
             ends_early: false,
             has_ended: false,
             recorded: State::Pending,
-            is_restored: false,
         });
         world.settle();
         lefts.insert(

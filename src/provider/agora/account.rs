@@ -15,7 +15,7 @@ use crate::config_reader::{Section, Setting, non_empty};
 use crate::provider::adapter::{Adapter, ControlsRooms, HoldsRules, Kind, Shared};
 use crate::provider::call::Request;
 use crate::provider::failure::Failure;
-use crate::provider::support::{Addressing, AudioVideo, Pool, RateLimit, RuleSupport};
+use crate::provider::support::{Addressing, AudioVideo, PoolSupport, RateLimit, RuleSupport};
 use crate::rule::{Privileges, Target};
 use crate::time::seconds;
 
@@ -58,9 +58,11 @@ fn read(section: &mut Section, shared: Shared) -> Setting<Arc<dyn Adapter>> {
             audio_video: AudioVideo::Exact,
             lease: shared.lease,
             shortest_lease: seconds(10),
-            pools: vec![Pool { name: "all", max_rules: shared.max_rules.unwrap_or(100_000) }],
+            pools: vec![PoolSupport {
+                name: "all",
+                max_rules: shared.max_rules.unwrap_or(100_000),
+            }],
             pool_of: |_| 0,
-            acts_at_once: true,
         },
     }))
 }

@@ -11,7 +11,7 @@ use crate::provider::callback::{CallbackError, PresenceEvent};
 use crate::provider::failure::Failure;
 use crate::provider::lenient;
 use crate::provider::query::{query_string, url_encoded};
-use crate::provider::support::{RateLimit, RoomSupport};
+use crate::provider::support::{Muting, RateLimit, RoomSupport};
 use crate::rule::{Privileges, Target};
 use crate::time::Timestamp;
 
@@ -55,7 +55,8 @@ impl ControlsRooms for Agora {
             users_per_call: 1,
             lists_rooms: lists,
             lists_users: lists,
-            narrows_permissions: false,
+            muting: Muting::Rule,
+            token_grace: None,
         }
     }
 

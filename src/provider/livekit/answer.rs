@@ -55,7 +55,7 @@ pub(super) fn done(response: &Response) -> Result<Reply, Failure> {
 fn body_from_node<T: DeserializeOwned>(response: &Response) -> Result<T, Failure> {
     body(response).map_err(|failure| match twirp_code(response).as_deref() {
         Some("unavailable" | "deadline_exceeded") => Failure::new(
-            FailureKind::RoomRateLimited,
+            FailureKind::RoomBusy,
             "node_unavailable",
             "the LiveKit node that has this participant or room does not answer; bangate will try again",
         ),

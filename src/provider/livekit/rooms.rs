@@ -1,5 +1,6 @@
 //! LiveKit's room service. Each call has a token of its own, with the one grant that it needs.
 
+use chrono::TimeDelta;
 use http::HeaderMap;
 use http::header::{AUTHORIZATION, CONTENT_TYPE};
 use serde_json::json;
@@ -12,9 +13,12 @@ use crate::provider::call::{Reply, Request, Response, RoomCall};
 use crate::provider::callback::{CallbackError, PresenceEvent};
 use crate::provider::failure::Failure;
 use crate::provider::permission::Arrival;
-use crate::provider::support::{RateLimit, RoomSupport};
+use crate::provider::support::{Muting, RateLimit, RoomSupport};
 use crate::rule::Target;
 use crate::time::Timestamp;
+
+/// A refreshed token lasts 10 minutes, and its expiry has a minute of leeway.
+const TOKEN_GRACE: TimeDelta = TimeDelta::minutes(11);
 
 impl ControlsRooms for LiveKit {
     fn support(&self) -> RoomSupport {
@@ -23,7 +27,8 @@ impl ControlsRooms for LiveKit {
             users_per_call: 1,
             lists_rooms: true,
             lists_users: true,
-            narrows_permissions: true,
+            muting: Muting::Permission,
+            token_grace: Some(TOKEN_GRACE),
         }
     }
 

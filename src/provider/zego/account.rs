@@ -11,7 +11,7 @@ use crate::provider::adapter::{Adapter, ControlsRooms, HoldsRules, Kind, Shared}
 use crate::provider::call::Request;
 use crate::provider::failure::Failure;
 use crate::provider::query::query_string;
-use crate::provider::support::{Addressing, AudioVideo, Pool, RateLimit, RuleSupport};
+use crate::provider::support::{Addressing, AudioVideo, PoolSupport, RateLimit, RuleSupport};
 use crate::rule::Target;
 use crate::time::{Timestamp, seconds};
 
@@ -53,7 +53,7 @@ fn read(section: &mut Section, shared: Shared) -> Setting<Arc<dyn Adapter>> {
         "per_stream" => Err("needs callbacks to learn of new streams: set callback_secret".into()),
         _ => Err("must be widen or per_stream".into()),
     })?;
-    let pool = |(name, cap)| Pool { name, max_rules: shared.max_rules.unwrap_or(cap) };
+    let pool = |(name, cap)| PoolSupport { name, max_rules: shared.max_rules.unwrap_or(cap) };
     Ok(Arc::new(Zego {
         app_id: section.required("app_id", positive)?,
         server_secret: section.secret("server_secret")?,
@@ -71,7 +71,6 @@ fn read(section: &mut Section, shared: Shared) -> Setting<Arc<dyn Adapter>> {
             shortest_lease: seconds(1),
             pools: POOLS.map(pool).into(),
             pool_of,
-            acts_at_once: false,
         },
         callback_secret: shared.callback_secret,
     }))

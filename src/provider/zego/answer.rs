@@ -73,7 +73,7 @@ fn stream(entry: &Value) -> Option<Stream> {
 }
 
 fn failure(code: i64, said: &str, is_about_user_rules: bool) -> Failure {
-    use FailureKind::{AccountRefused, Full, Gone, OutcomeUnknown, Refused, RoomRateLimited};
+    use FailureKind::{AccountRefused, Full, Gone, OutcomeUnknown, Refused, RoomBusy};
     let (kind, name, message) = match code {
         // Nothing says that a call which failed inside ZEGO took no effect.
         1 | 123 | 124 | 154 | 100_000_015 => {
@@ -81,7 +81,7 @@ fn failure(code: i64, said: &str, is_about_user_rules: bool) -> Failure {
         }
         206 => return Failure::rate_limited(TITLE),
         207 => (
-            RoomRateLimited,
+            RoomBusy,
             "rate_limited",
             "ZEGO says that calls about this room come too fast; bangate will try again",
         ),

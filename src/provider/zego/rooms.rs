@@ -2,13 +2,15 @@
 
 use std::time::Duration;
 
+use chrono::TimeDelta;
+
 use super::account::{Parameters, Zego};
 use super::{answer, callback};
 use crate::provider::adapter::ControlsRooms;
 use crate::provider::call::{Reply, Request, Response, RoomCall};
 use crate::provider::callback::{CallbackError, PresenceEvent};
 use crate::provider::failure::Failure;
-use crate::provider::support::{RateLimit, RoomSupport};
+use crate::provider::support::{Muting, RateLimit, RoomSupport};
 use crate::rule::Target;
 use crate::time::Timestamp;
 
@@ -19,7 +21,8 @@ impl ControlsRooms for Zego {
             users_per_call: 5,
             lists_rooms: false,
             lists_users: true,
-            narrows_permissions: false,
+            muting: Muting::Stream,
+            token_grace: Some(TimeDelta::zero()),
         }
     }
 

@@ -10,18 +10,19 @@ use crate::simulator::Rule;
 impl World {
     /// Checks a target, and returns its rules. Call it before and after anything changes them.
     pub fn observe(&mut self, target: usize) -> Vec<Rule> {
-        let rules = self.provider.rules_on(&self.records.watches[target].target, self.now);
+        let rules =
+            self.site.provider.rules_on(&self.site.records.watches[target].target, self.now);
         self.narrow_promises(target);
         self.check_promises(target, &rules);
         self.check_claims(target, &rules);
-        self.records.watches[target].rules.clone_from(&rules);
+        self.site.records.watches[target].rules.clone_from(&rules);
         rules
     }
 
     /// A promise covers only what its rule and the settings still ask for.
     fn narrow_promises(&mut self, target: usize) {
-        let (settings, rules) = (self.in_force(), &self.tables.rules);
-        self.records.watches[target].promises.retain(|number, promise| {
+        let (settings, rules) = (self.in_force(), &self.tables.apps[&self.site.app_id].rules);
+        self.site.records.watches[target].promises.retain(|number, promise| {
             let rule = &rules[number];
             let wanted = rule.privileges & settings.wanted(&rule.target, rule.privileges);
             (promise.privileges, promise.end) =
@@ -33,9 +34,9 @@ impl World {
     fn check_promises(&mut self, target: usize, rules: &[Rule]) {
         let is_evicted = self.has_had_a_cap()
             && self.placement(target).is_none_or(|placement| placement.slot != Slot::Held);
-        let back_at = self.gateway_back_at.max(self.provider_back_at).max(self.database_back_at);
-        let (now, last_fault_at) = (self.now, self.records.last_fault_at);
-        let (watch, mut gap) = (&mut self.records.watches[target], None);
+        let back_at = self.gateway_back_at.max(self.site.back_at).max(self.database_back_at);
+        let (now, last_fault_at) = (self.now, self.last_fault_at);
+        let (watch, mut gap) = (&mut self.site.records.watches[target], None);
         watch.promises.retain(|number, promise| {
             let lapsed_at = denied_until(&watch.rules, promise.privileges);
             let lost_at = lapsed_at.min(now);
@@ -58,18 +59,17 @@ impl World {
     }
 
     fn has_had_a_cap(&self) -> bool {
-        let scenario = &self.scenario;
-        scenario.real_cap.or(scenario.first_choices.max_rules).is_some()
-            || self.tally.contains_key("rollouts")
+        let mut settings = self.site.all_settings.values();
+        self.site.scenario.real_cap.is_some() || settings.any(|it| it.choices.max_rules.is_some())
     }
 
     fn check_claims(&mut self, target: usize, rules: &[Rule]) {
         let (now, settings, shown) =
-            (self.now, self.in_force(), self.shown(&self.scenario.targets[target]));
-        let wanted = settings.carried(&self.scenario.targets[target], self.asked(target));
+            (self.now, self.in_force(), self.shown(&self.site.scenario.targets[target]));
+        let wanted = settings.carried(&self.site.scenario.targets[target], self.asked(target));
         let is_settled = self.placement(target).is_none_or(|it| it.failure.is_none())
             && shown.iter().all(|(_, progress)| progress.state == State::Enforced);
-        let (watch, mut lie) = (&mut self.records.watches[target], None);
+        let (watch, mut lie) = (&mut self.site.records.watches[target], None);
         if !shown.is_empty() {
             watch.last_unreleased_at = Some(now);
         }
@@ -97,7 +97,7 @@ impl World {
 
     /// While calls fail, a rule that was narrowed is shown as `enforced` although it denies more.
     fn faults_are_over(&self) -> bool {
-        self.records.last_fault_at.max(self.records.last_full_at) + RECOVERY < self.now
+        self.last_fault_at.max(self.site.records.last_full_at) + RECOVERY < self.now
             && !self.is_rolling_out
     }
 }

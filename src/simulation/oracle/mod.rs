@@ -13,4 +13,4 @@ mod rooms;
 mod terms;
 mod writes;
 
-pub(super) use self::terms::OVERRUN;
+pub(super) use self::terms::{OVERRUN, RECOVERY};

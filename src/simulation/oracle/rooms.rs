@@ -2,12 +2,12 @@
 
 use super::joins::is_meant_for;
 use super::terms::RECOVERY;
-use crate::plan::RemovalJob;
-use crate::provider::RoomCall;
+use crate::plan::JobId;
+use crate::plan::room::Cause;
+use crate::provider::{RoomCall, Subject};
 use crate::rule::{End, Kick, Outcome, Privileges, State, Target};
 use crate::simulation::participants::owner;
-use crate::simulation::scenario::{JOIN_IDS, JOIN_ROOMS, ROOMS};
-use crate::simulation::tables::PROVIDER_ID;
+use crate::simulation::scenario::{Kind, ROOMS};
 use crate::simulation::world::World;
 use crate::simulator::Flow;
 use crate::time::{Timestamp, seconds};
@@ -36,10 +36,10 @@ impl World {
     /// Nobody is removed without a ban on joining, or a kick of the last minute.
     pub(super) fn check_removal(&mut self, call: &RoomCall) {
         // The bans are read just before the call, but a replica can stall between the two.
-        let has_stalled = self.records.last_stall_end + seconds(1) > self.now;
+        let has_stalled = self.last_stall_end + seconds(1) > self.now;
         let since = self.now - if has_stalled { RECOVERY } else { seconds(1) };
         if let Some(target) = removed_by(call).into_iter().find(|it| !self.has_cause(it, since))
-            && self.records.last_rewind_at < since
+            && self.last_rewind_at < since
         {
             self.fail("right person", None, format!("{target:?} is removed without a cause"));
         }
@@ -47,18 +47,23 @@ impl World {
 
     fn has_cause(&self, removed: &Target, since: Timestamp) -> bool {
         let is_meant = |target: &Target, since| match removed {
-            Target::RoomUser { room, user } if JOIN_IDS.contains(&user.as_str()) => {
-                self.possible_holders(room, user, since).iter().any(|it| is_meant_for(target, it))
+            Target::RoomUser { room, user } if !ROOMS.contains(&room.as_str()) => {
+                covers(target, removed) && !self.site.intended.choices.other_ids
+                    || self
+                        .possible_holders(room, user, since)
+                        .iter()
+                        .any(|it| is_meant_for(target, it))
             }
             _ => covers(target, removed),
         };
-        let unlifted = self.tables.rules.values().filter(|rule| rule.lifted.is_none());
+        let unlifted = self.app().rules.values().filter(|rule| rule.lifted.is_none());
         let bans = unlifted
             .filter(|it| it.privileges.contains(Privileges::JOIN) && it.end > End::At(since));
-        let earlier = self.records.last_join_bans.iter().filter(|(_, at)| **at > since);
+        let earlier = self.site.records.last_join_bans.iter().filter(|(_, at)| **at > since);
         let mut banned = bans.map(|rule| &rule.target).chain(earlier.map(|(target, _)| target));
         // A kick is for those who held the IDs when it was made.
-        let mut kicks = self.records.kicks.values().filter(|(_, at)| *at + seconds(60) > since);
+        let mut kicks =
+            self.site.records.kicks.values().filter(|(_, at)| *at + seconds(60) > since);
         banned.any(|target| is_meant(target, since))
             || kicks.any(|(target, at)| is_meant(target, *at - seconds(1)))
     }
@@ -66,27 +71,37 @@ impl World {
     pub fn note_removal(&mut self, call: &RoomCall, sent_at: Timestamp) {
         for target in removed_by(call) {
             self.count("removals", 1);
-            self.records.removals.push((target, sent_at));
+            self.site.records.removals.push((target, sent_at));
         }
     }
 
-    /// The commit that finishes a kick ends its jobs, or a rewind could keep only one of the two.
+    /// The commit that finishes a kick ends its work, or a rewind could keep only one of the two.
     pub(super) fn check_kick_commit(&mut self, kick: &Kick) {
-        let is_done = kick.removal(PROVIDER_ID).is_some_and(|it| it.outcome == Outcome::Done);
-        let mut jobs = self.tables.jobs.keys().filter_map(|it| RemovalJob::from_key(&it.key));
-        if is_done && jobs.any(|it| matches!(it, RemovalJob::Kick(id, _) if id == kick.id)) {
-            self.fail("kicks end", None, format!("a job outlasts {kick:?}"));
+        let (provider_id, cause) = (self.site.provider_id, Cause::Kick(kick.id));
+        let is_over = kick.removal(provider_id).is_some_and(|it| it.outcome != Outcome::Pending);
+        let has_work = self.tables.jobs.contains_key(&JobId::expansion(provider_id, cause))
+            || self
+                .tables
+                .removals
+                .keys()
+                .any(|id| (id.provider_id, id.cause) == (provider_id, cause));
+        if is_over && has_work {
+            self.fail("kicks end", None, format!("work outlasts {kick:?}"));
         }
     }
 
     /// Every kick has an outcome, and `done` was confirmed by the provider.
     pub(super) fn check_kicks(&mut self) {
-        let wrong = self.tables.kicks.values().find(|kick| {
-            let mut removals = self.records.removals.iter();
-            match kick.removal(PROVIDER_ID).unwrap().outcome {
+        let wrong = self.app().kicks.values().find(|kick| {
+            let mut removals = self.site.records.removals.iter();
+            match kick.removal(self.site.provider_id).unwrap().outcome {
                 Outcome::Done => !removals.any(|(removed, at)| {
-                    let is_by_join = self.scenario.people.contains(&kick.target)
-                        && removed.room().is_some_and(|room| JOIN_ROOMS.contains(&room));
+                    let joins = removed
+                        .room()
+                        .zip(removed.user())
+                        .map(|(room, id)| self.requests_for(room, id));
+                    let is_by_join =
+                        joins.iter().flatten().any(|it| is_meant_for(&kick.target, &it.join));
                     (is_by_join || covers(&kick.target, removed)) && *at >= kick.created_at
                 }),
                 outcome => outcome == Outcome::Pending,
@@ -98,15 +113,14 @@ impl World {
     }
 
     /// Of those whom callbacks have told of, nobody is in a room or heard against a ban.
-    pub(super) fn check_sessions(&mut self) {
-        // No listing shows a stream's rule. It is written again once no write can land any more.
-        let set_right_at = self.records.last_late_stream_write_at + seconds(1200) + RECOVERY;
-        // At Agora the rules on the target decide what flows.
+    pub fn check_sessions(&mut self) {
+        // At Agora the rules on the target decide what flows, and at LiveKit permissions do.
         let checks_streams =
-            !self.scenario.is_agora && set_right_at.max(self.lost_rules_end()) < self.now;
-        let known = self.records.sessions.iter().filter(|(_, session)| session.is_known);
+            self.site.scenario.kind == Kind::Zego && self.lost_rules_end() < self.now;
+        let known =
+            self.site.records.sessions.iter().filter(|(_, session)| session.known_at.is_some());
         for (room, user, stream) in known.map(|(key, _)| key.clone()).collect::<Vec<_>>() {
-            if !self.provider.is_in(&room, &user) {
+            if !self.site.provider.is_in(&room, &user) {
                 continue;
             }
             let (taken, asked) = self.taken_from(&room, &user);
@@ -114,8 +128,8 @@ impl World {
                 None if taken.contains(Privileges::JOIN) => {
                     self.fail("live", None, format!("{user} is still in {room}"));
                 }
-                Some(stream) if checks_streams => {
-                    let Flow { audio, video } = self.provider.flow(&room, &stream, self.now);
+                Some(stream) if checks_streams && !self.may_be_overwritten(&room, &stream) => {
+                    let Flow { audio, video } = self.site.provider.flow(&room, &stream, self.now);
                     let muted =
                         Privileges::from_bits(i16::from(!audio) << 1 | i16::from(!video) << 2);
                     let detail = format!("{stream} of {user} in {room} has lost {muted:?}");
@@ -131,17 +145,24 @@ impl World {
         }
     }
 
+    /// No listing shows a stream's rule. After a late write, it is written again once none can land any more.
+    fn may_be_overwritten(&self, room: &str, stream: &str) -> bool {
+        let subject = Subject::Stream { room: room.into(), stream: stream.into() };
+        let sent_at = self.site.records.late_stream_writes.get(&subject);
+        sent_at.is_some_and(|&at| at + seconds(1200) + RECOVERY >= self.now)
+    }
+
     /// A ban without a slot finds even those whose callback was lost, once the rooms have been swept.
     pub(super) fn check_swept(&mut self) {
-        let choices = self.intended.choices;
+        let choices = self.site.intended.choices;
         for room in ROOMS.into_iter().filter(|_| !choices.drain && !choices.string_uids) {
-            for user in self.provider.users_in(room) {
+            for user in self.site.provider.users_in(room) {
                 let covering = Target::covering(room, &user);
                 let is_on_sight =
                     covering.iter().flat_map(|it| self.shown(it)).any(|(rule, it)| {
                         // Agora lists its rooms, but numeric uids only. ZEGO's are known from the rules.
-                        let can_be_seen = if self.scenario.is_agora {
-                            self.intended.supports(&covering[2])
+                        let can_be_seen = if self.site.scenario.is_agora() {
+                            self.site.intended.supports(&covering[2])
                         } else {
                             rule.target.room().is_some()
                         };
@@ -162,19 +183,19 @@ impl World {
 
     /// What must have been taken from this user in this room, and what may have been.
     pub(super) fn taken_from(&self, room: &str, user: &str) -> (Privileges, Privileges) {
-        if JOIN_ROOMS.contains(&room) {
+        if !ROOMS.contains(&room) {
             return self.taken_from_id(room, user);
         }
         let target = Target::RoomUser { room: room.into(), user: user.into() };
         let (mut taken, mut asked) = (Privileges::NONE, Privileges::NONE);
         let covering =
-            Target::covering(room, user).into_iter().filter(|_| !self.intended.choices.drain);
+            Target::covering(room, user).into_iter().filter(|_| !self.site.intended.choices.drain);
         for (rule, progress) in covering.flat_map(|target| self.shown(&target)) {
-            let is_in_vain = self.scenario.room_kick_removes_nobody
+            let is_in_vain = self.site.scenario.room_kick_removes_nobody
                 && matches!(rule.target, Target::Room(_))
                 && progress.state == State::Standby;
             asked = asked | rule.privileges;
-            if self.intended.supports(&target) && !is_in_vain {
+            if self.site.intended.supports(&target) && !is_in_vain {
                 taken = taken | rule.privileges;
             }
         }

@@ -1,71 +1,119 @@
-//! `store/work/apply.sql`.
+//! Storing what a step has decided, as `store/apply` does.
 
-use super::rows::{JobRow, PROVIDER_ID, Tables};
-use crate::plan::{Job, JobId, Placement, Snapshot, Urgency, Writes};
+use super::rows::{JobRow, Tables};
+use crate::plan::room::Restriction;
+use crate::plan::{JobWrite, Placement, Snapshot, Urgency, Writes};
 use crate::time::Timestamp;
 
 impl Tables {
-    pub fn apply(&mut self, snapshot: &Snapshot, writes: &Writes) {
-        let now = snapshot.commit_time();
+    pub fn apply(&mut self, app_id: i32, snapshot: &Snapshot, writes: &Writes) {
+        self.apply_to_app(app_id, snapshot, writes);
+        self.apply_to_providers(snapshot, writes);
+        self.apply_to_subjects(snapshot, writes);
+        self.apply_to_rooms(snapshot, writes);
+        self.apply_to_jobs(snapshot.now, writes);
+    }
+
+    fn apply_to_app(&mut self, app_id: i32, snapshot: &Snapshot, writes: &Writes) {
+        let app = self.apps.get_mut(&app_id).unwrap();
         for event in &writes.events {
-            assert_eq!(event.id, self.events.len() as i64 + 1, "events have no gap and no repeat");
-            self.events.push((event.kind, event.rule_number));
+            assert_eq!(event.id, app.events.len() as i64 + 1, "events have no gap and no repeat");
+            app.events.push((event.kind, event.rule_number));
         }
         for number in &writes.rules {
-            self.rules.insert(*number, snapshot.rules[number].clone());
-        }
-        for key in &writes.enforcements {
-            self.enforcements.insert(key.1, snapshot.enforcements[key].clone());
-        }
-        for id in &writes.placements {
-            self.placements.insert(id.1.clone(), snapshot.subjects[id].placement.clone());
-        }
-        for (id, slot) in &writes.slots {
-            assert!(!writes.placements.contains(id), "one statement cannot write a row twice");
-            let new = || Placement::new(id.1.clone());
-            self.placements.entry(id.1.clone()).or_insert_with(new).slot = *slot;
-        }
-        for key in &writes.pools {
-            self.pools.insert(key.1, snapshot.pools[key].occupancy.clone());
-        }
-        for (id, write) in &writes.jobs {
-            if write.replaces {
-                self.replace_job(id, &write.job, write.woken_at.unwrap_or(now));
-            } else {
-                let row = self.jobs.entry(id.clone()).or_default();
-                if row.due_at().is_none() {
-                    row.cursor = write.job.cursor;
-                }
-                row.schedule.merge(write.job.schedule);
-                (row.attempts, row.woken_at) = (0, now);
-            }
+            app.rules.insert(*number, snapshot.rules[number].clone());
         }
         for id in &writes.kicks {
-            self.kicks.insert(*id, snapshot.kicks[id].clone());
+            app.kicks.insert(*id, snapshot.kicks[id].clone());
         }
         for key in &writes.records {
-            self.records.insert(key.clone(), (snapshot.records[key].clone(), now));
-        }
-        if writes.settings.contains_key(&PROVIDER_ID) {
-            (self.settings, self.challenged_at) = (snapshot.settings[&PROVIDER_ID].clone(), None);
-        }
-        for (_, id) in &writes.adopted {
-            self.foreign_ids.remove(id);
-        }
-        for ((_, room), at) in &writes.stream_listings {
-            self.stream_listings.insert(room.clone(), *at);
+            let record = snapshot.records[key].clone();
+            app.records.insert(key.clone(), (record, snapshot.commit_time()));
         }
     }
 
-    fn replace_job(&mut self, id: &JobId, job: &Job, woken_at: Timestamp) {
-        let Job { mut schedule, fence, claimed_until, attempts, cursor } = *job;
-        if claimed_until.is_none() && cursor.is_none() && schedule.is_empty() {
-            self.jobs.remove(id);
-        } else {
-            fence.and(claimed_until).into_iter().for_each(|at| schedule.wake(Urgency::Review, at));
-            let woken_at = self.jobs.get(id).map_or(woken_at, |old| old.woken_at.max(woken_at));
-            let row = JobRow { schedule, fence, claimed_until, attempts, woken_at, cursor };
-            self.jobs.insert(id.clone(), row);
+    fn apply_to_providers(&mut self, snapshot: &Snapshot, writes: &Writes) {
+        for id in writes.settings.keys() {
+            let provider = self.provider_mut(*id);
+            (provider.settings, provider.challenged_at) = (snapshot.settings[id].clone(), None);
+        }
+        for (provider_id, id) in &writes.adopted {
+            self.provider_mut(*provider_id).foreign_ids.remove(id);
+        }
+        for id in &writes.enforcements {
+            self.provider_mut(id.0).enforcements.insert(id.1, snapshot.enforcements[id].clone());
+        }
+        for id in &writes.pools {
+            self.provider_mut(id.0).pools.insert(id.1, snapshot.pools[id].occupancy.clone());
+        }
+    }
+
+    fn apply_to_subjects(&mut self, snapshot: &Snapshot, writes: &Writes) {
+        for (id, number) in &writes.statuses {
+            let subjects = &mut self.provider_mut(id.0).subjects;
+            let statuses = subjects.entry(id.1.clone()).or_default();
+            match snapshot.status(id, *number) {
+                Some(status) => statuses.insert(*number, status.clone()),
+                None => statuses.remove(number),
+            };
+            if statuses.is_empty() {
+                subjects.remove(&id.1);
+            }
+        }
+        for id in &writes.placements {
+            let placement = snapshot.placements[id].clone();
+            self.provider_mut(id.0).placements.insert(id.1.clone(), placement);
+        }
+        for ((provider_id, subject), slot) in &writes.slots {
+            let stored = self.provider_mut(*provider_id).placements.entry(subject.clone());
+            stored.or_insert_with(|| Placement::new(subject.clone())).slot = *slot;
+        }
+    }
+
+    fn apply_to_rooms(&mut self, snapshot: &Snapshot, writes: &Writes) {
+        for id in &writes.removals {
+            self.removals.remove(id);
+        }
+        for id in writes.removals.union(&writes.asked_removals) {
+            if let Some(new) = snapshot.removals.get(id) {
+                let stored = self.removals.entry(id.clone());
+                stored.and_modify(|old| old.merge(new.clone())).or_insert_with(|| new.clone());
+            }
+        }
+        for (id, (owners, new)) in &writes.restrictions {
+            let stored = &mut self.provider_mut(id.provider_id).restrictions;
+            let key = (id.room.clone(), id.id.clone());
+            let expires_at = stored.get(&key).map_or(*new, |old| old.1).expires_at;
+            let restriction = Restriction { expires_at: expires_at.max(new.expires_at), ..*new };
+            stored.insert(key, (owners.clone(), restriction));
+        }
+        for ((provider_id, room), at) in &writes.stream_listings {
+            self.provider_mut(*provider_id).stream_listings.insert(room.clone(), *at);
+        }
+    }
+
+    fn apply_to_jobs(&mut self, now: Timestamp, writes: &Writes) {
+        for (id, write) in &writes.jobs {
+            match write {
+                JobWrite::Replace(job) if job.is_done() => drop(self.jobs.remove(id)),
+                JobWrite::Replace(job) => {
+                    let mut job = job.clone();
+                    if let Some(at) = job.fence.and(job.claimed_until) {
+                        job.schedule.wake(Urgency::Review, at);
+                    }
+                    self.jobs.insert(id.clone(), JobRow(job));
+                }
+                JobWrite::Wake(new) => {
+                    let row = self.jobs.entry(id.clone()).or_default();
+                    let (due_at, JobRow(job)) = (row.due_at(), row);
+                    let is_shared =
+                        job.key_name != new.key_name && due_at.is_some_and(|at| at <= now);
+                    job.key_name = if is_shared { String::new() } else { new.key_name.clone() };
+                    job.cursor = if due_at.is_none() { new.cursor } else { job.cursor };
+                    job.schedule.merge(new.schedule);
+                    job.attempts = 0;
+                }
+            }
         }
     }
 }

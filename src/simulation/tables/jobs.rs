@@ -1,7 +1,7 @@
-//! `store/work/claim.sql` and `store/work/jobs.rs`.
+//! Claiming jobs, as `store/work/claim.sql` and `store/work/jobs.rs` do.
 
 use super::rows::{JobRow, Tables};
-use crate::plan::{Claim, JobId, Schedule, Urgency};
+use crate::plan::{Claim, Job, JobId, Schedule, Urgency};
 use crate::store::{Claimed, Queue};
 use crate::time::Timestamp;
 
@@ -33,23 +33,23 @@ impl Tables {
                 }
             }
         }
-        let claim = |(position, job): (usize, JobId)| {
-            let row = self.jobs.get_mut(&job).unwrap();
-            let JobRow { schedule, woken_at, cursor, .. } = *row;
+        let claim = |(position, id): (usize, JobId)| {
+            let JobRow(job) = self.jobs.get_mut(&id).unwrap();
+            let Job { schedule, key_name, cursor, expansion, .. } = job.clone();
             let (is_taken_over, until) =
-                (row.fence.is_some(), claimed_at + queues[position].hold_for);
-            (row.fence, row.claimed_until) = (Some(fence), Some(until));
-            (row.schedule, row.attempts) =
-                (Schedule::once(Urgency::Review, until), row.attempts + 1);
-            let attempts = row.attempts;
+                (job.fence.is_some(), claimed_at + queues[position].hold_for);
+            (job.fence, job.claimed_until) = (Some(fence), Some(until));
+            (job.schedule, job.attempts) =
+                (Schedule::once(Urgency::Review, until), job.attempts + 1);
             let claim = Claim {
-                job,
+                job: id,
                 fence,
                 claimed_at,
                 schedule,
-                attempts,
-                woken_at,
+                key_name,
+                attempts: job.attempts,
                 cursor,
+                expansion,
                 is_taken_over,
             };
             (position, claim)
@@ -66,16 +66,21 @@ impl Tables {
     /// A job that is due at two urgencies counts twice toward the limit.
     fn due_in(&self, queue: &Queue, now: Timestamp, rank: impl Fn(&JobId) -> usize) -> Vec<&JobId> {
         let mut due = Vec::new();
-        for (id, row) in self.jobs.range(JobId::of(queue.kind, queue.owner_id)..) {
+        for (id, JobRow(job)) in self.jobs.range(JobId::of(queue.kind, queue.owner_id)..) {
             if (id.kind, id.owner_id) != (queue.kind, queue.owner_id) {
                 break;
             }
-            for (urgency, at) in row.schedule.times() {
-                if at <= now && queue.urgencies.contains(&urgency) && row.claimed_until <= Some(now)
+            for (urgency, at) in job.schedule.times() {
+                if at <= now && queue.urgencies.contains(&urgency) && job.claimed_until <= Some(now)
                 {
-                    let is_newest_first = queue.is_newest_first && urgency == Urgency::Urgent;
-                    let order = if is_newest_first { now - at } else { at - now };
-                    due.push((urgency, order, rank(id), id));
+                    let turn = (job.key_name <= queue.last_key, &job.key_name);
+                    due.push((
+                        urgency,
+                        (urgency <= Urgency::Batch).then_some(turn),
+                        at,
+                        rank(id),
+                        id,
+                    ));
                 }
             }
         }
@@ -84,14 +89,14 @@ impl Tables {
     }
 
     pub fn is_held(&self, claim: &Claim) -> bool {
-        self.jobs.get(&claim.job).is_some_and(|row| row.fence == Some(claim.fence))
+        self.jobs.get(&claim.job).is_some_and(|row| row.0.fence == Some(claim.fence))
     }
 
     pub fn extend(&mut self, claim: &Claim, until: Timestamp) -> bool {
-        let row = self.jobs.get_mut(&claim.job).filter(|row| row.fence == Some(claim.fence));
+        let row = self.jobs.get_mut(&claim.job).filter(|row| row.0.fence == Some(claim.fence));
         let Some(row) = row else { return false };
-        (row.schedule, row.claimed_until) = (row.wake_ups(), Some(until));
-        row.schedule.wake(Urgency::Review, until);
+        row.0 = Job { claimed_until: Some(until), ..row.to_job() };
+        row.0.schedule.wake(Urgency::Review, until);
         true
     }
 }

@@ -1,7 +1,7 @@
 //! The engine's tables in memory, with the meaning that the statements in `store` give them.
 //!
-//! They hold one app with one provider. A change to a statement belongs here too: the test
-//! `the_tables_in_memory_answer_as_postgres_does` fails until it is.
+//! A change to a statement belongs here too: the test `the_tables_in_memory_answer_as_postgres_does`
+//! fails until it is.
 
 mod apply;
 mod due;
@@ -10,7 +10,6 @@ mod joins;
 mod load;
 mod presence;
 mod provider;
-mod restrictions;
 mod rows;
 
-pub(super) use self::rows::{APP_ID, PROVIDER_ID, Tables};
+pub(super) use self::rows::{AppRows, ProviderRows, Tables};

@@ -1,15 +1,14 @@
-//! `store/presence/events.rs` and `rooms.rs`.
+//! Who is in the rooms, as `store/presence/events.rs` and `rooms.rs` keep it.
 
 use std::collections::BTreeSet;
 
 use chrono::TimeDelta;
 
-use super::load::{is_open, is_tried};
-use super::rows::{PresenceRow, Tables};
-use crate::plan::Slot;
-use crate::plan::streams::KnownStreams;
+use super::rows::{PresenceRow, ProviderRows, Tables, is_tried};
+use crate::plan::IdInRoom;
+use crate::plan::room::{KnownStreams, Restriction};
 use crate::provider::{Activity, PresenceEvent, Stream, Subject};
-use crate::rule::{Privileges, State, Target};
+use crate::rule::Target;
 use crate::store::{Extent, RoomListing, SweepQuery};
 use crate::time::Timestamp;
 
@@ -21,6 +20,22 @@ pub(super) fn covers(target: &Target, room: &str, user: &str) -> bool {
 }
 
 impl Tables {
+    pub fn rooms_to_sweep(&self, query: &SweepQuery, now: Timestamp) -> Option<Vec<String>> {
+        let provider = &self.providers[&query.provider_id];
+        let present = provider.presence.iter().filter(|(_, row)| row.is_present);
+        let mut rooms: BTreeSet<&str> = present.map(|((room, ..), _)| room.as_str()).collect();
+        if !query.lists_rooms {
+            let live = provider.joins.iter().filter(|it| it.token_expires_at > now);
+            rooms.extend(live.map(|it| it.join.room.as_str()));
+            rooms.extend(self.apps[&query.app_id].open_rules().filter_map(|it| it.target.room()));
+        }
+        let is_needed = provider.enforcements.values().any(|it| it.needs_sweep)
+            || provider.restrictions.values().any(|(_, it)| it.expires_at > now);
+        is_needed.then(|| rooms.into_iter().map(Into::into).collect())
+    }
+}
+
+impl ProviderRows {
     pub fn record_presence(&mut self, event: &PresenceEvent, now: Timestamp) {
         let PresenceEvent { room, user, stream, activity, order } = event.clone();
         let (key, is_present) =
@@ -34,58 +49,33 @@ impl Tables {
         }
     }
 
-    /// Where someone whom the target covers is present.
-    pub(super) fn rooms_of(&self, target: &Target) -> BTreeSet<String> {
-        let present = self.presence.iter().filter(|(_, row)| row.is_present);
-        let covered = present.filter(|((room, user, _), _)| covers(target, room, user));
-        covered.map(|((room, ..), _)| room.clone()).collect()
+    /// The visits and streams that go on of those whom the target covers, by room, user and stream.
+    pub(super) fn present_under(
+        &self,
+        target: &Target,
+    ) -> impl Iterator<Item = (&(String, String, String), &PresenceRow)> {
+        let all = self.presence.iter();
+        all.filter(|((room, user, _), row)| row.is_present && covers(target, room, user))
     }
 
-    pub(super) fn arrival_under(&self, target: &Target) -> Option<Timestamp> {
-        let covered = self
-            .presence
-            .iter()
-            .filter(|((room, user, _), row)| row.is_present && covers(target, room, user));
-        let mut times = covered.map(|(_, row)| row.updated_at);
-        if target.room().is_some() { times.next() } else { times.max() }
+    /// The visit and the streams of an ID, also those that have ended.
+    pub(super) fn presence_of(&self, id: &IdInRoom) -> impl Iterator<Item = &PresenceRow> {
+        let from = self.presence.range((id.room.clone(), id.id.clone(), String::new())..);
+        from.take_while(|(key, _)| key.0 == id.room && key.1 == id.id).map(|(_, row)| row)
     }
 
-    pub fn rooms_to_sweep(&self, query: &SweepQuery, now: Timestamp) -> Option<Vec<String>> {
-        let open = || self.rules.values().filter(|rule| is_open(rule));
-        let is_waiting = self.placements.values().any(|it| {
-            matches!(it.slot, Slot::Standby | Slot::Reserved)
-                && it.subject.target().is_none_or(|target| target.network().is_none())
-        });
-        let on_one_medium = open().any(|rule| {
-            rule.privileges.overlaps(Privileges::PUBLISH)
-                && !rule.privileges.contains(Privileges::PUBLISH)
-        });
-        let has_any = self
-            .enforcements
-            .values()
-            .any(|it| !matches!(it.state, State::Unsupported | State::Released));
-        let present = self.presence.iter().filter(|(_, row)| row.is_present);
-        let mut rooms: BTreeSet<&str> = present.map(|((room, ..), _)| room.as_str()).collect();
-        if !query.lists_rooms {
-            rooms.extend(
-                self.joins.iter().filter(|it| it.expires_at > now).map(|it| it.join.room.as_str()),
-            );
-            rooms.extend(open().filter_map(|rule| rule.target.room()));
-        }
-        let has_restrictions = self.restrictions.values().any(|it| it.expires_at > now);
-        (is_waiting
-            || has_restrictions
-            || query.is_per_stream && on_one_medium
-            || query.holds_no_rules && has_any)
-            .then(|| rooms.into_iter().map(Into::into).collect())
+    pub(super) fn restriction(&self, id: &IdInRoom, now: Timestamp) -> Option<Restriction> {
+        let (_, stored) = self.restrictions.get(&(id.room.clone(), id.id.clone()))?;
+        Some(*stored).filter(|it| it.expires_at > now)
     }
 
     /// No history has a room of several pages.
     pub fn record_room(&mut self, listing: &RoomListing) {
         let RoomListing { room, users, asked_at, .. } = listing;
+        let has = |id: &String| users.iter().any(|it| it.id == *id && it.connection.is_none());
         for ((its_room, user, stream), row) in &mut self.presence {
-            let is_listed = users.contains(user) || users.contains(stream);
-            let is_gone = listing.extent == Extent::Whole && its_room == room && !is_listed;
+            let is_gone =
+                listing.extent == Extent::Whole && its_room == room && !has(user) && !has(stream);
             let can_be_listed =
                 !listing.has_numbers_only || user.bytes().all(|it| it.is_ascii_digit());
             if is_gone && can_be_listed && row.is_present && row.updated_at < *asked_at {
@@ -93,9 +83,9 @@ impl Tables {
             }
         }
         for user in users {
+            let key = (room.clone(), user.id.clone(), user.connection.clone().unwrap_or_default());
             let new = PresenceRow { order: 0, is_present: true, updated_at: *asked_at };
-            let row =
-                self.presence.entry((room.clone(), user.clone(), String::new())).or_insert(new);
+            let row = self.presence.entry(key).or_insert(new);
             if !row.is_present && row.updated_at < *asked_at {
                 (row.is_present, row.updated_at) = (true, *asked_at);
             }
@@ -103,8 +93,7 @@ impl Tables {
     }
 
     pub fn known_streams(&self, room: &str) -> KnownStreams {
-        let listed_at = self.stream_listings.get(room).copied();
-        let mut known = KnownStreams { listed_at, ..KnownStreams::default() };
+        let mut known = KnownStreams::default();
         for ((its_room, user, id), row) in &self.presence {
             if its_room == room && !id.is_empty() {
                 let list = if row.is_present { &mut known.running } else { &mut known.stopped };

@@ -1,11 +1,12 @@
-//! `store/work/providers.rs`, `budgets.rs` and `foreign.rs`.
+//! Heartbeats, rate limits and remote rules, as `store/work` keeps them.
 
 use std::time::Duration;
 
 use chrono::TimeDelta;
 
-use super::rows::{PROVIDER_ID, Tables};
-use crate::plan::Claim;
+use super::rows::Tables;
+use crate::plan::drift::Saved;
+use crate::plan::{Claim, Remote};
 use crate::provider::Listed;
 use crate::store::Heartbeat;
 use crate::time::{Timestamp, seconds};
@@ -16,17 +17,13 @@ fn rounded(span: Duration) -> TimeDelta {
 }
 
 impl Tables {
-    pub fn heartbeat(&mut self, settings: &str, now: Timestamp) -> Heartbeat {
-        let is_current = self.settings == settings;
+    pub fn heartbeat(&mut self, provider_id: i32, settings: &str, now: Timestamp) -> Heartbeat {
+        let provider = self.provider_mut(provider_id);
+        let is_current = provider.settings == settings;
         let is_abandoned =
-            !is_current && self.challenged_at.is_some_and(|at| at < now - seconds(5));
-        self.challenged_at = self.challenged_at.or(Some(now)).filter(|_| !is_current);
-        Heartbeat {
-            provider_id: PROVIDER_ID,
-            health: self.health.clone(),
-            is_current,
-            is_abandoned,
-        }
+            !is_current && provider.challenged_at.is_some_and(|at| at < now - seconds(5));
+        provider.challenged_at = provider.challenged_at.or(Some(now)).filter(|_| !is_current);
+        Heartbeat { provider_id, health: provider.health.clone(), is_current, is_abandoned }
     }
 
     pub fn reserve(
@@ -42,16 +39,35 @@ impl Tables {
         Some(at)
     }
 
+    /// The keys come back sorted.
+    pub fn reserve_free(&mut self, keys: &[String], span: Duration, now: Timestamp) -> Vec<String> {
+        let mut keys = keys.to_vec();
+        keys.sort();
+        keys.retain(|key| self.reserve(key, span, Duration::ZERO, now).is_some());
+        keys
+    }
+
     pub fn pause_limit(&mut self, key: &str, span: Duration, now: Timestamp) {
         if let Some(next_at) = self.budgets.get_mut(key) {
             *next_at = (now + rounded(span)).max(*next_at);
         }
     }
 
+    /// By target.
+    pub fn saved_rules(&self, provider_id: i32, since: Timestamp) -> Vec<Saved> {
+        let saved = self.providers[&provider_id].placements.values().filter_map(|placement| {
+            let (target, remote) = (placement.subject.target()?.clone(), placement.remote.clone());
+            let is_busy = placement.changed_at >= Some(since);
+            (is_busy || remote != Remote::default()).then_some(Saved { target, remote, is_busy })
+        });
+        saved.collect()
+    }
+
     /// Postgres makes up an ID for a rule that has none. The engine never looks one of those up.
     pub fn replace_foreign_rules(&mut self, claim: &Claim, listed: &[Listed]) {
         if self.is_held(claim) {
-            self.foreign_ids = listed.iter().filter_map(|entry| entry.id.clone()).collect();
+            self.provider_mut(claim.job.owner_id).foreign_ids =
+                listed.iter().filter_map(|entry| entry.id.clone()).collect();
         }
     }
 }

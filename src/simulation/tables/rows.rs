@@ -2,91 +2,138 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use chrono::TimeDelta;
 use uuid::Uuid;
 
 use crate::event::EventType;
-use crate::plan::restriction::Restriction;
+use crate::plan::room::{OpenRemoval, RemovalId, Restriction};
 use crate::plan::{
-    Enforcement, IdempotencyRecord, Job, JobId, Occupancy, Placement, ProviderJoin, Schedule,
-    Urgency,
+    Enforcement, IdempotencyRecord, Job, JobId, Occupancy, Placement, ProviderJoin, Remote,
+    Schedule, SubjectStatus, Urgency,
 };
 use crate::provider::{Health, Subject};
 use crate::rule::{Kick, Rule};
 use crate::time::Timestamp;
 
-pub const APP_ID: i32 = 1;
-/// Not the app's, so that taking one for the other shows.
-pub const PROVIDER_ID: i32 = 7;
-
+/// The whole database. Apps and providers are kept by ID.
 #[derive(Clone, Default)]
 pub struct Tables {
+    pub apps: BTreeMap<i32, AppRows>,
+    pub providers: BTreeMap<i32, ProviderRows>,
+    pub jobs: BTreeMap<JobId, JobRow>,
+    pub removals: BTreeMap<RemovalId, OpenRemoval>,
+    pub budgets: BTreeMap<String, Timestamp>,
+}
+
+/// The rows that belong to one app.
+#[derive(Clone, Default)]
+pub struct AppRows {
     /// Each with its rule's number. An event's ID is its position, counted from 1.
     pub events: Vec<(EventType, Option<i64>)>,
     pub rules: BTreeMap<i64, Rule>,
-    pub enforcements: BTreeMap<i64, Enforcement>,
-    pub placements: BTreeMap<Subject, Placement>,
-    pub pools: BTreeMap<usize, Occupancy>,
-    pub jobs: BTreeMap<JobId, JobRow>,
     pub kicks: BTreeMap<Uuid, Kick>,
     /// Each with when it was made.
     pub records: BTreeMap<String, (IdempotencyRecord, Timestamp)>,
-    /// By room, user and stream, which is empty for being in the room.
-    pub presence: BTreeMap<(String, String, String), PresenceRow>,
-    pub joins: Vec<JoinRow>,
-    /// By room and ID.
-    pub restrictions: BTreeMap<(String, String), Restriction>,
-    pub stream_listings: BTreeMap<String, Timestamp>,
-    pub foreign_ids: BTreeSet<String>,
-    pub budgets: BTreeMap<String, Timestamp>,
+}
+
+/// The rows that belong to one provider.
+#[derive(Clone, Default)]
+pub struct ProviderRows {
+    pub app_id: i32,
+    pub name: String,
+    pub token_grace: Option<TimeDelta>,
     pub settings: String,
     pub challenged_at: Option<Timestamp>,
     pub health: Option<Health>,
+    pub enforcements: BTreeMap<i64, Enforcement>,
+    /// Each subject's statuses, by rule number. A subject without any is left out.
+    pub subjects: BTreeMap<Subject, BTreeMap<i64, SubjectStatus>>,
+    pub placements: BTreeMap<Subject, Placement>,
+    pub pools: BTreeMap<usize, Occupancy>,
+    /// By room, user and stream, which is empty for being in the room.
+    pub presence: BTreeMap<(String, String, String), PresenceRow>,
+    pub joins: Vec<JoinRow>,
+    /// By room and ID, each with its owners.
+    pub restrictions: BTreeMap<(String, String), (Vec<String>, Restriction)>,
+    pub stream_listings: BTreeMap<String, Timestamp>,
+    pub foreign_ids: BTreeSet<String>,
 }
 
+/// A row of the table `jobs`. A claim puts its own end in as the time of [`Urgency::Review`].
 #[derive(Clone, Debug, Default)]
-pub struct JobRow {
-    /// A claim puts its own end in as the time of [`Urgency::Review`].
-    pub schedule: Schedule,
-    pub fence: Option<i64>,
-    pub claimed_until: Option<Timestamp>,
-    pub attempts: u32,
-    pub woken_at: Timestamp,
-    pub cursor: Option<i64>,
-}
+pub struct JobRow(pub Job);
 
-impl JobRow {
-    pub fn due_at(&self) -> Option<Timestamp> {
-        let first = self.schedule.times().map(|(_, at)| at).min()?;
-        Some(first).max(self.claimed_until)
-    }
-
-    /// The schedule without the end of the claim.
-    pub fn wake_ups(&self) -> Schedule {
-        let mut schedule = Schedule::default();
-        for (urgency, at) in self.schedule.times() {
-            if (urgency, Some(at)) != (Urgency::Review, self.claimed_until) {
-                schedule.wake(urgency, at);
-            }
-        }
-        schedule
-    }
-
-    pub fn to_job(&self) -> Job {
-        let Self { fence, claimed_until, attempts, cursor, .. } = *self;
-        Job { schedule: self.wake_ups(), fence, claimed_until, attempts, cursor }
-    }
-}
-
+/// A row of the table `joins`.
 #[derive(Clone)]
 pub struct JoinRow {
     pub join: ProviderJoin,
     pub joined_at: Timestamp,
-    pub expires_at: Timestamp,
+    pub token_expires_at: Timestamp,
+    pub kept_until: Option<Timestamp>,
 }
 
+/// A row of the table `presence`.
 #[derive(Clone)]
 pub struct PresenceRow {
     pub order: i64,
     pub is_present: bool,
     pub updated_at: Timestamp,
+}
+
+impl Tables {
+    pub fn provider_mut(&mut self, id: i32) -> &mut ProviderRows {
+        self.providers.get_mut(&id).unwrap()
+    }
+
+    pub fn providers_of(&self, app_id: i32) -> impl Iterator<Item = (i32, &ProviderRows)> {
+        let own = self.providers.iter().filter(move |(_, it)| it.app_id == app_id);
+        own.map(|(id, it)| (*id, it))
+    }
+}
+
+impl AppRows {
+    /// The rules whose `status` column says `active`, which it does for a moment past their end.
+    pub(super) fn open_rules(&self) -> impl Iterator<Item = &Rule> {
+        self.rules.values().filter(|rule| rule.lifted.is_none() && !rule.is_expiry_recorded)
+    }
+}
+
+impl ProviderRows {
+    pub(super) fn statuses(
+        &self,
+        subject: &Subject,
+    ) -> impl Iterator<Item = (i64, &SubjectStatus)> + use<'_> {
+        self.subjects.get(subject).into_iter().flatten().map(|(number, it)| (*number, it))
+    }
+
+    /// A rule's subjects, by key.
+    pub fn subjects_of(&self, number: i64) -> Vec<(&Subject, &SubjectStatus)> {
+        let own = self.subjects.iter().filter_map(|(it, all)| Some((it, all.get(&number)?)));
+        let mut own: Vec<_> = own.collect();
+        own.sort_by_cached_key(|(subject, _)| subject.key());
+        own
+    }
+}
+
+impl JobRow {
+    pub fn due_at(&self) -> Option<Timestamp> {
+        let first = self.0.schedule.times().map(|(_, at)| at).min()?;
+        Some(first).max(self.0.claimed_until)
+    }
+
+    /// The job as a step reads it, which is without the end of the claim in its schedule.
+    pub(super) fn to_job(&self) -> Job {
+        let mut schedule = Schedule::default();
+        for (urgency, at) in self.0.schedule.times() {
+            if (urgency, Some(at)) != (Urgency::Review, self.0.claimed_until) {
+                schedule.wake(urgency, at);
+            }
+        }
+        Job { schedule, ..self.0.clone() }
+    }
+}
+
+/// Whether a call has been made for the placement.
+pub(super) fn is_tried(placement: &Placement) -> bool {
+    placement.remote != Remote::default() || placement.attempts > 0
 }

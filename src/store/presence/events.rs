@@ -1,9 +1,8 @@
 //! What callbacks have told of visits and streams.
 
-use crate::plan::streams::KnownStreams;
-use crate::provider::{Activity, PresenceEvent};
+use crate::plan::room::KnownStreams;
+use crate::provider::{Activity, PresenceEvent, Stream};
 use crate::store::database::Store;
-use crate::store::encoding::from_json;
 use crate::store::error::Result;
 
 impl Store {
@@ -52,27 +51,27 @@ impl Store {
         provider_id: i32,
         room: &str,
     ) -> Result<KnownStreams> {
-        // A listing in the future is from before a failover to a slower clock.
         // The keys of a room's streams lie between its name with a separator and with a space.
-        let known = sqlx::query_scalar!(
-            r#"WITH reported AS (
-                   SELECT present, json_build_object('id', stream, 'user', user_id) AS stream FROM presence
-                   WHERE provider_id = $1 AND room = $2 AND stream <> '' ORDER BY user_id, presence.stream
-               )
-               SELECT json_build_object(
-                   'listed_at', (SELECT listed_at FROM stream_listings
-                                 WHERE provider_id = $1 AND room = $2 AND listed_at < now() + interval '1 second'),
-                   'running', ARRAY(SELECT stream FROM reported WHERE present),
-                   'stopped', ARRAY(SELECT stream FROM reported WHERE NOT present),
-                   'muted', ARRAY(
-                       SELECT json_build_object('id', split_part(subject, E'\x1f', 2), 'user', owner) FROM placements
-                       WHERE provider_id = $1 AND subject > 's' || $2 || E'\x1f' AND subject < 's' || $2 || ' '
-                         AND owner IS NOT NULL AND (remote IS NOT NULL OR attempts > 0)
-                       ORDER BY subject)
-               )::text AS "known!""#,
+        let rows = sqlx::query!(
+            r#"(SELECT stream AS "id!", user_id AS "user!", present FROM presence
+                WHERE provider_id = $1 AND room = $2 AND stream <> '' ORDER BY user_id, stream)
+               UNION ALL
+               (SELECT split_part(subject, E'\x1f', 2), owner, NULL FROM placements
+                WHERE provider_id = $1 AND subject > 's' || $2 || E'\x1f' AND subject < 's' || $2 || ' '
+                  AND owner || '' IS NOT NULL AND (remote IS NOT NULL OR attempts > 0)
+                ORDER BY subject)"#,
             provider_id,
             room,
         );
-        from_json(&known.fetch_one(&mut *self.pool.acquire().await?).await?)
+        let mut known = KnownStreams::default();
+        for row in rows.fetch_all(&mut *self.pool.acquire().await?).await? {
+            let streams = match row.present {
+                Some(true) => &mut known.running,
+                Some(false) => &mut known.stopped,
+                None => &mut known.muted,
+            };
+            streams.push(Stream { id: row.id, user: row.user });
+        }
+        Ok(known)
     }
 }

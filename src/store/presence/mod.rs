@@ -1,8 +1,9 @@
 //! Who is where, as callbacks, room listings and the app's own joins tell it.
 
 mod events;
+mod expansions;
 mod joins;
-mod restrictions;
+mod people;
 mod rooms;
 mod search;
 

@@ -1,6 +1,7 @@
 //! Reading rooms from the providers: which to read, and what was found.
 
 use crate::store::database::Store;
+use crate::store::encoding::column;
 use crate::store::error::Result;
 use crate::store::storage::{Extent, RoomListing, SweepQuery};
 use crate::time::Timestamp;
@@ -13,29 +14,19 @@ impl Store {
         &self,
         query: &SweepQuery,
     ) -> Result<Option<Vec<String>>> {
+        // The order keeps the plan on the partial index, and off a scan of the table.
         sqlx::query_scalar!(
             "SELECT CASE WHEN
-                 EXISTS (SELECT FROM pools, unnest('{standby,reserved}'::slot[]) AS waits (its_slot), LATERAL (
-                             SELECT FROM placements
-                             WHERE (provider_id, pool, slot) = (pools.provider_id, pools.pool, its_slot)
-                               AND left(subject, 1) <> 'i'
-                               -- These keep the plan on the partial index, and off a scan of the table.
-                               AND slot <> 'none'
-                             ORDER BY seen_at NULLS FIRST LIMIT 1) waiting
-                         WHERE provider_id = $2)
-                 OR $3 AND EXISTS (SELECT FROM rules WHERE app_id = $1 AND status = 'active' AND privileges & 6 IN (2, 4))
-                 OR $4 AND EXISTS (SELECT FROM state_counts WHERE provider_id = $2 AND state <> 'unsupported' AND count > 0)
+                 (SELECT true FROM enforcements WHERE provider_id BETWEEN $2 AND $2 AND needs_sweep ORDER BY provider_id LIMIT 1)
                  OR EXISTS (SELECT FROM restrictions WHERE provider_id = $2 AND expires_at > now())
              THEN ARRAY(
                  SELECT room FROM presence WHERE provider_id = $2 AND present
-                 UNION SELECT room FROM joins WHERE $5 AND provider_id = $2 AND expires_at > now()
-                 UNION SELECT room FROM rules WHERE $5 AND app_id = $1 AND room IS NOT NULL AND status = 'active'
-                 ORDER BY room LIMIT $6
+                 UNION SELECT room FROM joins WHERE $3 AND provider_id = $2 AND token_expires_at > now()
+                 UNION SELECT room FROM rules WHERE $3 AND app_id = $1 AND room IS NOT NULL AND status = 'active'
+                 ORDER BY room LIMIT $4
              ) END",
             query.app_id,
             query.provider_id,
-            query.is_per_stream,
-            query.holds_no_rules,
             !query.lists_rooms,
             MAX_ROOMS,
         )
@@ -43,38 +34,59 @@ impl Store {
         .await
     }
 
-    pub(in crate::store) async fn write_room(&self, listing: &RoomListing) -> Result<()> {
+    pub(in crate::store) async fn write_rooms(
+        &self,
+        provider_id: i32,
+        listings: &[RoomListing],
+    ) -> Result<()> {
+        let listed = listings
+            .iter()
+            .flat_map(|listing| listing.users.iter().map(move |user| (listing, user)));
+        let listed: Vec<_> = listed.collect();
         sqlx::query!(
-            "WITH listed AS (
-                 SELECT DISTINCT unnest($3::text[]) AS user_id
+            "WITH listing AS (
+                 SELECT * FROM unnest($2::text[], $3::timestamptz[], $4::boolean[], $5::boolean[], $6::boolean[])
+                      AS listing (room, asked_at, is_complete, is_proof, has_numbers_only)
+             ), listed AS (
+                 SELECT DISTINCT * FROM unnest($7::text[], $8::text[], $9::text[]) AS listed (room, user_id, stream)
+             ), known AS (
+                 SELECT there.* FROM listing, LATERAL (
+                     SELECT ctid, * FROM presence WHERE provider_id = $1 AND room = listing.room AND present OFFSET 0) there
              ), arrived AS (
                  INSERT INTO presence AS old (provider_id, room, user_id, stream, position, present, updated_at)
-                 SELECT $1, $2, user_id, '', 0, true, $5 FROM (
-                     TABLE listed EXCEPT
-                     SELECT user_id FROM presence WHERE provider_id = $1 AND room = $2 AND stream = '' AND present
-                 ) new ORDER BY user_id
-                 ON CONFLICT (provider_id, room, user_id, stream) DO UPDATE SET present = true, is_missed = false, updated_at = $5
-                 WHERE old.updated_at < $5
-             ), missed AS (
+                 SELECT $1, room, user_id, stream, 0, true, asked_at
+                 FROM (TABLE listed EXCEPT SELECT room, user_id, stream FROM known) new JOIN listing USING (room)
+                 ORDER BY room, user_id, stream
+                 ON CONFLICT (provider_id, room, user_id, stream) DO UPDATE
+                 SET present = true, is_missed = false, updated_at = excluded.updated_at
+                 WHERE old.updated_at < excluded.updated_at
+             ), compared AS (
+                 -- A second connection is stored as a stream of its owner's, and is listed under that stream's name.
+                 SELECT known.ctid AS its_ctid, asked_at, is_missed AS was_missed, is_proof OR is_missed AS has_left,
+                        is_complete AND updated_at < asked_at AND (NOT has_numbers_only OR user_id ~ '^[0-9]+$') AS can_be_missed,
+                        (room, user_id) IN (SELECT room, user_id FROM listed WHERE stream = '')
+                            OR (room, stream) IN (SELECT room, user_id FROM listed WHERE stream = '') AS is_listed
+                 FROM known JOIN listing USING (room)
+             ), changed AS (
+                 SELECT its_ctid, asked_at, is_listed, NOT is_listed AND has_left AS is_gone FROM compared
+                 WHERE CASE WHEN is_listed THEN was_missed ELSE can_be_missed END
+             ), noted AS (
                  UPDATE presence
-                 SET (present, is_missed, updated_at) =
-                     (NOT ($6 OR is_missed), NOT ($6 OR is_missed), CASE WHEN $6 OR is_missed THEN $5 ELSE updated_at END)
-                 WHERE $4 AND provider_id = $1 AND room = $2 AND present AND updated_at < $5
-                   AND user_id NOT IN (TABLE listed) AND stream NOT IN (TABLE listed)
-                   AND (NOT $7 OR user_id ~ '^[0-9]+$')
-             ), found AS (
-                 UPDATE presence SET is_missed = false
-                 WHERE provider_id = $1 AND room = $2 AND present AND is_missed AND user_id IN (TABLE listed)
+                 SET present = NOT is_gone, is_missed = NOT (is_gone OR is_listed),
+                     updated_at = CASE WHEN is_gone THEN asked_at ELSE updated_at END
+                 FROM changed WHERE presence.ctid = its_ctid AND presence.ctid = ANY(ARRAY(SELECT its_ctid FROM changed))
              )
-             INSERT INTO room_listings (provider_id, room, listed_at) SELECT $1, $2, $5 WHERE $4
-             ON CONFLICT (provider_id, room) DO UPDATE SET listed_at = $5",
-            listing.provider_id,
-            listing.room,
-            &listing.users,
-            listing.extent != Extent::Part,
-            listing.asked_at,
-            listing.extent == Extent::Whole,
-            listing.has_numbers_only,
+             INSERT INTO room_listings (provider_id, room, listed_at) SELECT $1, room, asked_at FROM listing WHERE is_complete ORDER BY room
+             ON CONFLICT (provider_id, room) DO UPDATE SET listed_at = excluded.listed_at",
+            provider_id,
+            &column(listings, |it| it.room.clone()),
+            &column(listings, |it| it.asked_at),
+            &column(listings, |it| it.extent != Extent::Part),
+            &column(listings, |it| it.extent == Extent::Whole),
+            &column(listings, |it| it.has_numbers_only),
+            column(&listed, |(listing, _)| listing.room.as_str()) as _,
+            column(&listed, |(_, user)| user.id.as_str()) as _,
+            column(&listed, |(_, user)| user.connection.as_deref().unwrap_or_default()) as _,
         )
         .execute(&mut *self.pool.acquire().await?)
         .await?;

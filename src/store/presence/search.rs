@@ -55,18 +55,8 @@ impl Store {
                SELECT DISTINCT p.room AS "room!", p.user_id AS "id!", person AS "user?", host(joined.ip) AS "ip?",
                       updated_at AS "since!"
                FROM found p
-               LEFT JOIN LATERAL (
-                   SELECT user_id, ip FROM joins
-                   WHERE (provider_id, room, id) = ($2, p.room, p.user_id) AND expires_at > now() AND (is_given OR $3)
-                   ORDER BY joined_at DESC LIMIT 1
-               ) joined ON true
-               CROSS JOIN LATERAL (SELECT coalesce(joined.user_id, (
-                   SELECT rule.user_id FROM (
-                       SELECT * FROM enforcements
-                       WHERE subjects && ARRAY['u' || p.user_id, 'm' || p.room || E'\x1f' || p.user_id] OFFSET 0
-                   ) e, LATERAL (SELECT * FROM rules WHERE app_id = $1 AND number = rule_number LIMIT 1) rule
-                   WHERE e.provider_id = $2 AND ids @> jsonb_build_array(jsonb_build_object('id', p.user_id)) LIMIT 1
-               ), CASE WHEN $3 THEN p.user_id END) AS person) named
+               LEFT JOIN LATERAL user_behind($1, $2, p.room, p.user_id, $3) joined ON true
+               CROSS JOIN LATERAL (SELECT coalesce(joined.user_id, CASE WHEN $3 THEN p.user_id END) AS person) named
                WHERE ($4 IS NULL OR person = $4) AND coalesce(p.room = $5, true) AND (p.room, p.user_id) > ($6, $7)
                ORDER BY 1, 2 LIMIT $8"#,
             app_id,

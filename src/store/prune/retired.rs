@@ -33,11 +33,17 @@ impl Store {
                        DELETE FROM enforcements WHERE ctid = ANY(ARRAY(
                            SELECT ctid FROM enforcements WHERE provider_id = $1
                            ORDER BY rule_number LIMIT $2 FOR UPDATE SKIP LOCKED))
+                       RETURNING rule_number
+                   ), statuses AS (
+                       DELETE FROM subjects WHERE provider_id = $1 AND rule_number = ANY(ARRAY(TABLE states))
+                   ), open AS (
+                       DELETE FROM removals WHERE ctid = ANY(ARRAY(
+                           SELECT ctid FROM removals WHERE provider_id = $1 LIMIT $2 FOR UPDATE SKIP LOCKED))
                        RETURNING 1
                    ), removed AS (
                        DELETE FROM jobs WHERE ctid = ANY(ARRAY(
                            SELECT ctid FROM jobs
-                           WHERE kind IN ('subject', 'rule', 'backfill', 'removal', 'reconciliation', 'sweep') AND owner_id = $1
+                           WHERE kind IN ('subject', 'rule', 'expansion', 'backfill', 'room', 'reconciliation', 'sweep') AND owner_id = $1
                            LIMIT $2 FOR UPDATE SKIP LOCKED))
                        RETURNING 1
                    ), listed AS (
@@ -46,7 +52,7 @@ impl Store {
                            ORDER BY id LIMIT $2 FOR UPDATE SKIP LOCKED))
                        RETURNING 1
                    )
-                   SELECT (SELECT count(*) FROM held) + (SELECT count(*) FROM states)
+                   SELECT (SELECT count(*) FROM held) + (SELECT count(*) FROM states) + (SELECT count(*) FROM open)
                         + (SELECT count(*) FROM removed) + (SELECT count(*) FROM listed) AS "count!""#,
                 provider_id,
                 CHUNK,

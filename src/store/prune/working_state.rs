@@ -17,15 +17,33 @@ impl Store {
         Ok(self.prune_retired_providers().await? || any_is_full(&removed))
     }
 
-    /// Joins are personal data, so they go as soon as they end. Returns whether there may be more.
+    /// Joins are personal data, so they go as soon as they end. One whose session may go on is kept,
+    /// and looked at again within a minute. Returns whether there may be more.
     pub async fn prune_joins(&self) -> Result<bool> {
-        let ended = sqlx::query!(
-            "DELETE FROM joins WHERE ctid = ANY(ARRAY(
-                 SELECT ctid FROM joins WHERE expires_at < now() ORDER BY expires_at LIMIT $1 FOR UPDATE SKIP LOCKED))",
+        // A step takes a join that is locked for deletion as gone, so only those that end are locked so.
+        let looked_at = sqlx::query_scalar!(
+            r#"WITH expired AS (
+                   SELECT ctid AS its_ctid, coalesce((
+                       SELECT EXISTS (SELECT FROM presence
+                                      WHERE (provider_id, room, user_id) = (joins.provider_id, joins.room, joins.id)
+                                        AND (present OR updated_at + token_grace > now()))
+                           OR EXISTS (SELECT FROM subjects
+                                      WHERE provider_id = joins.provider_id AND subject = 'm' || joins.room || E'\x1f' || joins.id
+                                        AND role = 'join' AND is_needed AND until < now() + interval '15 minutes')
+                       FROM providers WHERE providers.id = joins.provider_id AND token_grace IS NOT NULL AND NOT retired), false) AS is_kept
+                   FROM joins WHERE greatest(token_expires_at, kept_until) < now()
+                   ORDER BY greatest(token_expires_at, kept_until) LIMIT $1 FOR NO KEY UPDATE OF joins SKIP LOCKED
+               ), kept AS (
+                   UPDATE joins SET kept_until = now() + least(now() - token_expires_at, interval '1 minute')
+                   WHERE ctid = ANY(ARRAY(SELECT its_ctid FROM expired WHERE is_kept))
+               ), ended AS (
+                   DELETE FROM joins WHERE ctid = ANY(ARRAY(
+                       SELECT ctid FROM joins WHERE ctid = ANY(ARRAY(SELECT its_ctid FROM expired WHERE NOT is_kept)) FOR UPDATE SKIP LOCKED))
+               )
+               SELECT count(*) AS "count!" FROM expired"#,
             CHUNK,
         );
-        let ended = ended.execute(&mut *self.pool.acquire().await?).await?;
-        Ok(any_is_full(&[ended.rows_affected() as i64]))
+        Ok(any_is_full(&[looked_at.fetch_one(&mut *self.pool.acquire().await?).await?]))
     }
 
     async fn prune_restrictions(&self) -> Result<i64> {

@@ -69,8 +69,7 @@ impl Store {
         Ok(DueRules { numbers, cursor, next_at: cursor.map(|_| now) })
     }
 
-    /// Of the rules made or changed by the next events, those that cover someone in a room or a
-    /// join, and those that have been given a join's ID, which may have passed to someone else.
+    /// Of the rules made or changed by the next events, those that cover someone in a room or a join.
     async fn rules_to_recheck(&self, app_id: i32, after: i64, now: Timestamp) -> Result<DueRules> {
         let row = sqlx::query!(
             r#"WITH span AS (
@@ -94,8 +93,6 @@ impl Store {
                             UNION ALL
                             SELECT FROM joins
                             WHERE app_id = $1 AND ip BETWEEN host(rule.ip::inet)::inet AND host(broadcast(rule.ip::inet))::inet
-                            UNION ALL
-                            SELECT FROM enforcements WHERE provider_id = provider.id AND rule_number = number AND cardinality(subjects) > 0
                             LIMIT 1
                         ) there LIMIT 1) someone
                    WHERE type IN ('rule.created', 'rule.updated') ORDER BY event.id LIMIT $4

@@ -27,6 +27,23 @@ impl Store {
         .await
     }
 
+    pub(in crate::store) async fn take_moments_that_are_free(
+        &self,
+        keys: &[String],
+        span: Duration,
+    ) -> Result<Vec<String>> {
+        sqlx::query_scalar!(
+            "INSERT INTO budgets (key, next_at)
+             SELECT key, clock_timestamp() + make_interval(secs => $2) FROM unnest($1::text[]) AS key ORDER BY key COLLATE \"C\"
+             ON CONFLICT (key) DO UPDATE SET next_at = excluded.next_at WHERE budgets.next_at <= clock_timestamp()
+             RETURNING key",
+            keys,
+            span.as_secs_f64(),
+        )
+        .fetch_all(&mut *self.pool.acquire().await?)
+        .await
+    }
+
     pub(in crate::store) async fn put_off_free_moment(
         &self,
         key: &str,

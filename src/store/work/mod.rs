@@ -1,15 +1,11 @@
-//! What the engine works on: snapshots, writes, jobs, rate limits and providers.
+//! What the engine works on besides snapshots: jobs, rate limits, listings and providers.
 
-mod apply;
 mod budgets;
 mod foreign;
 mod jobs;
-mod load;
 mod providers;
-mod rows;
+mod saved;
 mod status;
 
-pub(super) use self::apply::apply;
 pub(crate) use self::foreign::ForeignRule;
-pub(super) use self::load::load;
 pub(crate) use self::status::ProviderStatus;

@@ -21,7 +21,7 @@ impl Store {
     ) -> Result<(i32, Vec<i32>)> {
         let mut tx = self.pool.begin("BEGIN ISOLATION LEVEL READ COMMITTED").await?;
         let app_id = sqlx::query_scalar!(
-            "INSERT INTO apps (name, schema_version) VALUES ($1, 5)
+            "INSERT INTO apps (name, schema_version) VALUES ($1, 8)
              ON CONFLICT (name) DO UPDATE SET changed_at = apps.changed_at RETURNING id",
             name,
         )
@@ -33,13 +33,13 @@ impl Store {
             let is_twice = providers.iter().filter(|it| it.account() == account).count() > 1;
             let id = sqlx::query_scalar!(
                 r#"WITH known AS (
-                       UPDATE providers SET served_at = now() WHERE id = (
+                       UPDATE providers SET served_at = now(), token_grace = make_interval(secs => $5) WHERE id = (
                            SELECT id FROM providers WHERE app_id = $1 AND account = $2 AND (naming = $3 OR NOT $4)
                            ORDER BY served_at DESC LIMIT 1)
                        RETURNING id
                    ), new AS (
-                       INSERT INTO providers (app_id, account, naming, settings, served_at)
-                       SELECT $1, $2, $3, '', now() WHERE NOT EXISTS (TABLE known)
+                       INSERT INTO providers (app_id, account, naming, settings, served_at, token_grace)
+                       SELECT $1, $2, $3, '', now(), make_interval(secs => $5) WHERE NOT EXISTS (TABLE known)
                        RETURNING id
                    )
                    SELECT id AS "id!" FROM known UNION ALL TABLE new"#,
@@ -47,6 +47,7 @@ impl Store {
                 account,
                 naming,
                 is_twice,
+                provider.token_grace().map(in_seconds),
             );
             ids.push(id.fetch_one(&mut *tx).await?);
         }

@@ -34,7 +34,7 @@ impl Store {
                    SELECT owner_id AS id, count(*) AS backlog,
                           min(least(urgent_at, batch_at, routine_at, now())) AS oldest_due
                    FROM (SELECT * FROM jobs WHERE due_at <= now() OR attempts > 0 OFFSET 0) job
-                   WHERE kind IN ('subject', 'rule', 'backfill')
+                   WHERE kind IN ('subject', 'rule', 'expansion', 'backfill')
                      AND (attempts > 0 OR least(urgent_at, batch_at, routine_at, review_at) <= now())
                    GROUP BY owner_id
                ), pool AS (

@@ -52,3 +52,18 @@ async fn the_gate_takes_a_protected_id_for_nobody_elses() {
         pass(identity).await;
     }
 }
+
+#[tokio::test]
+async fn a_join_from_before_the_protection_leads_no_ban_or_kick_to_the_id() {
+    let mut app = TestApp::setup().without("agora").start().await;
+    app.post("/v1/joins", join("ann", json!({"zego": "recorder"}))).await.expect(200);
+    app.zego.with(|it, now| it.join("stage", "recorder", "192.0.2.1", now)).unwrap();
+    app.setup = app.setup.clone().set("apps.live.protected.users", "['recorder']");
+    app.restart().await;
+
+    app.waiting().post("/v1/kicks", json!({"target": {"user": "ann"}})).await.expect(202);
+    app.ban(user_ban("ann", &["join"], "1h")).await;
+    app.until_no_work().await;
+    assert!(app.zego.with(|it, _| it.is_in("stage", "recorder")));
+    assert_eq!(app.live_rules(), [0, 1]);
+}

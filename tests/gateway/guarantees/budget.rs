@@ -65,8 +65,10 @@ async fn within_budget_a_lease_about_to_lapse_overtakes_a_batch() {
     let first = only_rule(&app.agora);
     ban_all(&app, 1..=500).await;
 
-    until_time(first.expires_at).await;
-    let renewed = app.agora.with(|it, now| it.rules_on(&user(999), now));
+    let held = || app.agora.with(|it, now| it.rules_on(&user(999), now));
+    let is_unchanged = || held().iter().any(|rule| rule.expires_at == first.expires_at);
+    eventually("the lease is renewed or lapses", async || !is_unchanged()).await;
+    let renewed = held();
     assert_eq!(renewed.iter().map(|rule| rule.id).collect::<Vec<_>>(), [first.id]);
     assert!(calls(&app.agora, "POST") < 500, "the batch should still be under way");
 }

@@ -27,6 +27,7 @@ pub fn in_minutes(minutes: i64) -> Time {
     Utc::now() + TimeDelta::minutes(minutes)
 }
 
+/// Lets time pass, for a test in which its passing is the input or the thing measured.
 pub async fn until_time(at: Time) {
     tokio::time::sleep((at - Utc::now()).to_std().unwrap_or_default()).await;
 }

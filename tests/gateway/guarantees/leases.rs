@@ -15,9 +15,11 @@ async fn no_gap_in_a_permanent_ban_over_three_leases() {
     let app = TestApp::setup().real_rates().both("lease", "'12s'").start().await;
     let rule = app.ban(user_ban(7, &["join"], "permanent")).await;
     let since = Utc::now();
-    until_time(since + TimeDelta::seconds(36)).await;
+    let until = since + TimeDelta::seconds(36);
+    let is_covered = async || lease_ends(&app).iter().all(|&end| end > until);
+    eventually("the renewals cover three leases", is_covered).await;
 
-    assert_no_gap(&app, &user(7), Denied::JOIN, since, Utc::now());
+    assert_no_gap(&app, &user(7), Denied::JOIN, since, until);
     assert_eq!(states(&app.reread(&rule).await), ["enforced"; 2]);
     assert_eq!(calls(&app.agora, "POST"), 1);
     // A renewal comes 6 to 8 seconds into a lease, and is no event.
@@ -55,8 +57,9 @@ async fn fails_safe_a_ban_ends_while_the_gateway_is_down() {
     app.stop().await;
     assert_eq!(app.live_rules(), [1, 1]);
 
-    until_time(time(&rule["expires_at"]) + TimeDelta::seconds(3)).await;
-    assert_eq!(app.live_rules(), [0, 0]);
+    let latest = time(&rule["expires_at"]) + TimeDelta::seconds(3);
+    let at_agora = app.agora.with(|it, _| it.live_rules(latest));
+    assert_eq!((at_agora, app.zego.with(|it, _| it.live_rules(latest))), (vec![], vec![]));
 }
 
 #[tokio::test]

@@ -73,9 +73,12 @@ async fn ban_ann_slowly(app: &TestApp, meanwhile: impl AsyncFnOnce(sqlx::PgConne
     }
     app.until_no_work().await;
     let mut blocker = app.database.connect().await;
-    sqlx::raw_sql("BEGIN; LOCK TABLE kicks IN SHARE MODE").execute(&mut blocker).await.unwrap();
+    sqlx::raw_sql("BEGIN; LOCK TABLE enforcements IN SHARE MODE")
+        .execute(&mut blocker)
+        .await
+        .unwrap();
     let interfering = async {
-        let waiting = "pg_locks WHERE NOT granted AND relation = 'kicks'::regclass
+        let waiting = "pg_locks WHERE NOT granted AND relation = 'enforcements'::regclass
                        AND database = (SELECT oid FROM pg_database WHERE datname = current_database())";
         app.database.until_count(waiting, 1).await;
         meanwhile(blocker).await;
@@ -241,7 +244,7 @@ async fn right_person_of_two_users_who_took_one_id_at_once_the_later_has_it() {
     let app = with_own_ids().start().await;
     issue_token(&app, "ann", "lobby", IP, "1").await;
     // What two replicas leave behind when neither sees the other's join.
-    let crossing = "INSERT INTO joins SELECT app_id, provider_id, room, id, is_given, 'bob', ip, now(), expires_at FROM joins";
+    let crossing = "INSERT INTO joins SELECT app_id, provider_id, room, id, is_given, 'bob', ip, now(), token_expires_at FROM joins";
     app.database.execute(crossing).await;
     app.ban(user_ban("ann", &["join"], "1h")).await;
     assert_eq!(app.live_rules(), [0, 0]);

@@ -122,7 +122,7 @@ async fn ranges_with_more_joins_than_one_step_takes_reach_all_of_them_once_each(
         .unwrap()
         .iter()
         .map(|it| &it["rule"]["enforcement"]["zego"]["state"]);
-    assert_eq!(states.filter(|state| *state == "pending").count(), 2, "two are left to jobs");
-    app.database.until_count("enforcements WHERE cardinality(subjects) = 110", 7).await;
-    assert_eq!(app.count_in_state("zego", "standby").await, 7);
+    assert_eq!(states.filter(|state| *state == "pending").count(), 7, "all are left to jobs");
+    eventually("all are through", async || app.count_in_state("zego", "standby").await == 7).await;
+    assert_eq!(app.database.count("subjects WHERE role = 'join'").await, 7 * 110);
 }

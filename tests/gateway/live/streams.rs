@@ -209,7 +209,7 @@ async fn a_callback_that_gives_a_banned_user_anothers_stream_mutes_nobody() {
     app.until_no_work().await;
     withhold_stream_lists(&app).await;
     tell(&app, stream_event("stream_create", "ann", "camera")).await;
-    app.database.until_count(tables::POSTPONED_REMOVALS, 1).await;
+    app.database.until_count(tables::ROOMS_PUT_OFF, 1).await;
     allow_a_stream_list(&app).await;
     app.until_no_work().await;
     assert_eq!(calls(&app.zego, "SetForbidStreamRule"), 0);

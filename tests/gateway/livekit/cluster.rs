@@ -31,3 +31,27 @@ async fn a_participant_on_a_dead_node_fails_alone_and_does_not_pause_the_account
     app.until_state(&rules[0], "livekit", "enforced").await;
     assert!(server.with(|it, _| !it.is_in(ROOM, stranded[0])));
 }
+
+#[tokio::test]
+async fn a_participant_on_a_dead_node_holds_up_neither_their_room_nor_another() {
+    let (app, server) = simulated(setup()).await;
+    let people = [("other", "dan"), (ROOM, "cat"), (ROOM, "bob"), (ROOM, "ann")];
+    for (room, user) in people {
+        let join = json!({"user": user, "room": room, "ip": "203.0.113.7"});
+        app.post("/v1/joins", join).await.expect(200);
+        server.with(|it, now| it.join(room, user, "", now)).unwrap();
+    }
+    // Hers is the newest join, so she is tried first.
+    assert!(server.with(|it, now| it.strand_on_dead_node(ROOM, "ann", now)));
+
+    let ban = json!({"target": {"ip": "203.0.113.7"}, "privileges": ["join"], "duration": "1h"});
+    let rule = app.post("/v1/rules", ban).await.expect(201);
+    let is_out = |(room, user): &(&str, &str)| server.with(|it, _| !it.is_in(room, user));
+    eventually("all others are out", async || people[..3].iter().all(is_out)).await;
+    assert_eq!(app.reread(&rule).await["enforcement"]["livekit"]["state"], "pending");
+
+    // A later mute in that room does not wait for her either.
+    server.with(|it, now| it.join(ROOM, "eve", "", now)).unwrap();
+    let mute = json!({"target": {"room": ROOM, "user": "eve"}, "privileges": ["publish_audio"], "duration": "1h"});
+    assert_eq!(app.ban(mute).await["enforcement"]["livekit"]["state"], "enforced");
+}

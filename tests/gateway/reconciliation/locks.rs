@@ -52,7 +52,7 @@ async fn a_job_cannot_be_taken_over_between_the_check_of_its_fence_and_the_commi
     let app = TestApp::setup().without("zego").start().await;
     app.until_reconciled().await;
     assert_eq!(app.database.count(tables::UNLOCKED_RECONCILIATIONS).await, 1);
-    let _blocker = reconcile_until_blocked_on(&app, tables::WRITTEN_BUT_NOT_LOADED).await;
+    let _blocker = reconcile_until_blocked_on(&app, tables::READ_AFTER_THE_FENCE).await;
     assert_eq!(app.database.count(tables::UNLOCKED_RECONCILIATIONS).await, 0);
 }
 

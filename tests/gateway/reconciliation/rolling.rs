@@ -8,8 +8,6 @@ use bangate::simulator::Flow;
 use crate::guarantees::kit::*;
 use crate::support::*;
 
-/// Long enough for each replica to poll for work several times.
-const OVERLAP: Duration = Duration::from_secs(4);
 const BANS: usize = 40;
 
 /// Some settings, and what they make of [`BANS`] audio bans. The pairs are Agora's and ZEGO's.
@@ -42,9 +40,24 @@ const CAPPED: Settings = Settings {
     ..DEFAULT
 };
 
-async fn ban_audio(api: &Api, users: impl Iterator<Item = usize>) {
+async fn ban_audio(api: &Api, users: impl Iterator<Item = usize>) -> Value {
     let rules: Vec<Value> = users.map(|user| user_ban(user, &["publish_audio"], "7d")).collect();
-    api.post("/v1/rules/batch", json!({"rules": rules})).await.expect(200);
+    api.post("/v1/rules/batch", json!({"rules": rules})).await.expect(200)
+}
+
+/// Waits until whichever replica does the work has taken up each of the batch's rules.
+async fn until_taken_up(api: &Api, batch: &Value) {
+    for item in batch["data"].as_array().unwrap() {
+        let is_taken_up = async || !states(&api.reread(&item["rule"]).await).contains(&"pending");
+        eventually("a ban made during the overlap is taken up", is_taken_up).await;
+    }
+}
+
+async fn until_superseded(api: &Api) {
+    eventually("the old replica knows that its settings do not count", async || {
+        api.provider("zego").await["warnings"].to_string().contains("another replica")
+    })
+    .await;
 }
 
 async fn until_as(settings: Settings, api: &Api, app: &TestApp) {
@@ -85,10 +98,9 @@ async fn roll(old: Settings, new: Settings, is_rolled_back: bool) {
 
     app.setup = (new.apply)(common);
     let new_replica = app.add_replica().await;
-    ban_audio(&new_replica.api, 31..=35).await;
-    tokio::time::sleep(OVERLAP / 2).await;
-    ban_audio(&app, 36..=BANS).await;
-    tokio::time::sleep(OVERLAP / 2).await;
+    until_taken_up(&new_replica.api, &ban_audio(&new_replica.api, 31..=35).await).await;
+    until_superseded(&app).await;
+    until_taken_up(&new_replica.api, &ban_audio(&app, 36..=BANS).await).await;
 
     if is_rolled_back {
         new_replica.stop().await;

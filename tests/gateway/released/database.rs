@@ -1,4 +1,4 @@
-//! `database.sql` is a dump of what the release stored. `observed.json` has what it answered just
+//! `database.sql` is a dump of what the first release stored. `observed.json` has what it answered just
 //! before it stopped, and the rules that the providers held.
 //!
 //! | Target | Was, at both providers |
@@ -19,42 +19,26 @@
 //! User 20 was kicked from `stage`, the kick of user 21 is pending at ZEGO, and user 22 is there.
 //! The webhook has accepted neither of the two lifts.
 
-use bangate::simulator::{Flow, Time};
-use chrono::{NaiveDateTime, TimeDelta, Utc};
+use bangate::simulator::Flow;
+use chrono::TimeDelta;
 
+use super::fixture::*;
 use crate::guarantees::kit::*;
 use crate::support::*;
 use crate::webhooks::receiver::Receiver;
 
-const OBSERVED: &str = include_str!("observed.json");
+const FIXTURE: Fixture =
+    Fixture { dump: include_str!("database.sql"), observed: include_str!("observed.json") };
 
 fn settings(receiver: &Receiver) -> Setup {
     let setup = TestApp::setup().callbacks().agora("max_rules", 8).zego("max_rules", 5);
     receiver.subscribe("audit", setup).set("apps.live.webhooks.audit.types", "['rule.lifted']")
 }
 
-/// Moves every time in the text, whether it is written as in SQL or as in JSON.
-fn shifted(text: &str, by: TimeDelta) -> String {
-    let mut result = text.to_owned();
-    for (start, _) in text.match_indices("202") {
-        let span = start..start + "2026-01-01 00:00:00".len();
-        for format in ["%F %T", "%FT%T"] {
-            let found = text.get(span.clone()).map(|it| NaiveDateTime::parse_from_str(it, format));
-            if let Some(Ok(time)) = found {
-                result.replace_range(span.clone(), &(time + by).format(format).to_string());
-            }
-        }
-    }
-    result
-}
-
 /// All as the release left it `age` ago. No gateway is started. Also returns what was observed.
 async fn left_by_the_release(age: TimeDelta, receiver: &Receiver) -> (TestApp, Value) {
     let app = settings(receiver).prepare().await;
-    let stopped_at = time(&serde_json::from_str::<Value>(OBSERVED).unwrap()["at"]);
-    let shift = TimeDelta::seconds((Utc::now() - age - stopped_at).num_seconds());
-    app.database.execute(&shifted(include_str!("database.sql"), shift)).await;
-    let observed: Value = serde_json::from_str(&shifted(OBSERVED, shift)).unwrap();
+    let observed = FIXTURE.load(&app.database, age).await;
 
     app.agora.with(|it, now| restore(it, &observed["agora"], now));
     app.zego.with(|it, now| {
@@ -69,49 +53,6 @@ async fn left_by_the_release(age: TimeDelta, receiver: &Receiver) -> (TestApp, V
     (app, observed)
 }
 
-/// Gives each rule the ID that it had, by using up those in between.
-fn restore(provider: &mut impl Simulator, rules: &Value, now: Time) {
-    for rule in rules.as_array().unwrap() {
-        let part = |name: &str| rule["target"][name].as_str();
-        let denies = |name: &str| rule["denied"][name] == true;
-        let target = Target::of(part("ip"), part("room"), part("user"));
-        let denied = Denied::of(denies("join"), denies("audio"), denies("video"));
-        let (end, made_at) = (time(&rule["expires_at"]), time(&rule["created_at"]));
-        loop {
-            let id = provider.add_foreign(target.clone(), denied, end, made_at);
-            if id >= rule["id"].as_u64().unwrap() {
-                break;
-            }
-            provider.delete_rule(id, now);
-        }
-    }
-}
-
-/// Fields may be added and lists may grow. The cursor, the count of attempts and the latest error move on.
-#[track_caller]
-fn assert_holds(old: &Value, new: &Value, path: &str) {
-    match old {
-        Value::Object(fields) => {
-            for (key, value) in fields.iter().filter(|(key, _)| !MAY_CHANGE.contains(&key.as_str()))
-            {
-                assert_holds(value, &new[key], &format!("{path}/{key}"));
-            }
-        }
-        Value::Array(items) => {
-            for (index, item) in items.iter().enumerate() {
-                assert_holds(item, &new[index], &format!("{path}/{index}"));
-            }
-        }
-        _ => assert_eq!(old, new, "{path}"),
-    }
-}
-
-const MAY_CHANGE: [&str; 4] = ["next", "attempts", "error", "detail"];
-
-async fn rule_on(api: &Api, user: &str) -> Value {
-    api.all(&format!("/v1/rules?user={user}")).await.remove(0)
-}
-
 #[tokio::test]
 async fn a_database_of_the_release_opens_whole() {
     let receiver = Receiver::accepting();
@@ -121,9 +62,7 @@ async fn a_database_of_the_release_opens_whole() {
     app.zego.fail_all("*", Fault::Hang);
     app.restart().await;
 
-    for (path, answer) in observed["answers"].as_object().unwrap() {
-        assert_holds(answer, &app.get(path).await.expect(200), path);
-    }
+    assert_answers_hold(&app, &observed).await;
     for (user, may_join) in [(1, false), (3, true), (4, true), (6, true), (8, false)] {
         let verdict = app.get(&format!("/v1/check?user={user}")).await.expect(200);
         assert_eq!(verdict["allowed"]["join"], may_join, "user {user}");

@@ -1,6 +1,10 @@
-//! What the first release stored and promised still holds. The fixtures were written by that
-//! release, and are never edited.
+//! What each release stored and promised still holds. The fixtures in this folder were written by the
+//! first release (7c6ffd0), and those in `second/` by d13fc0b. They are never edited.
 
+mod beside;
 mod database;
+mod exports;
+mod fixture;
 mod openapi;
+mod second_database;
 mod settings;

@@ -1,4 +1,4 @@
-//! A client that was generated from the release's OpenAPI document keeps working.
+//! A client that was generated from a release's OpenAPI document keeps working.
 
 use crate::support::*;
 
@@ -29,8 +29,9 @@ fn missing_from(old: &Value, new: &Value) -> Vec<String> {
     missing
 }
 
-/// What callers must send: each required parameter, and each required field of a request's body.
-fn demands(document: &Value) -> Vec<String> {
+/// What callers must send to the routes of `released`:
+/// each required parameter, and each required field of a request's body.
+fn demands(document: &Value, released: &Value) -> Vec<String> {
     fn of_schema(document: &Value, schema: &Value, path: &str) -> Vec<String> {
         let target = schema["$ref"].as_str().and_then(|target| document.pointer(&target[1..]));
         let schema = target.unwrap_or(schema);
@@ -47,7 +48,7 @@ fn demands(document: &Value) -> Vec<String> {
         found
     }
     let mut found = Vec::new();
-    for (path, methods) in released()["paths"].as_object().unwrap() {
+    for (path, methods) in released["paths"].as_object().unwrap() {
         for method in methods.as_object().unwrap().keys() {
             let (operation, route) = (&document["paths"][path][method], format!("{method} {path}"));
             let parameters = operation["parameters"].as_array().into_iter().flatten();
@@ -60,23 +61,29 @@ fn demands(document: &Value) -> Vec<String> {
     found
 }
 
-fn released() -> Value {
+#[tokio::test]
+async fn the_first_releases_openapi_document_is_a_subset_of_todays() {
     let mut document: Value = serde_json::from_str(include_str!("openapi.json")).unwrap();
-    document.as_object_mut().unwrap().remove("info");
     // A mistake in the document: it allows `null` as this body, which the release refused.
     let adopt = &mut document["paths"]["/v1/providers/{name}/adopt"]["post"];
     let body = &mut adopt["requestBody"]["content"]["application/json"]["schema"];
     *body = body["oneOf"][0].take();
-    document
+    assert_subset_of_todays(document).await;
 }
 
 #[tokio::test]
-async fn the_released_openapi_document_is_a_subset_of_todays() {
+async fn the_second_releases_openapi_document_is_a_subset_of_todays() {
+    assert_subset_of_todays(serde_json::from_str(include_str!("second/openapi.json")).unwrap())
+        .await;
+}
+
+async fn assert_subset_of_todays(mut old: Value) {
+    old.as_object_mut().unwrap().remove("info");
     let app = TestApp::setup().without("agora").without("zego").start().await;
-    let (old, new) = (released(), app.get("/openapi.json").await.expect(200));
+    let new = app.get("/openapi.json").await.expect(200);
     assert_eq!(missing_from(&old, &new), [""; 0]);
 
-    let (old_demands, mut added) = (demands(&old), demands(&new));
+    let (old_demands, mut added) = (demands(&old, &old), demands(&new, &old));
     added.retain(|demand| !old_demands.contains(demand));
     assert!(!old_demands.is_empty() && added.is_empty(), "callers must now send {added:?}");
 

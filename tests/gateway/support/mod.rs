@@ -17,7 +17,7 @@ pub use serde_json::{Value, json};
 pub use self::api::{Answer, Api};
 pub use self::app::{ADMIN_KEY, READ_KEY, Setup, TestApp, WRITE_KEY, livekit_simulator};
 pub use self::database::Database;
-pub use self::process::{Process, bangate};
+pub use self::process::{Process, bangate, present_binary, released_binary};
 pub use self::proxy::Proxy;
 pub use self::run::{Run, command};
 

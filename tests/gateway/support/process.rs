@@ -1,6 +1,6 @@
 //! The real program, for what only a process shows: signals, exit codes and logs.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{ExitStatus, Stdio};
 
 use nix::sys::signal::{Signal, kill};
@@ -12,9 +12,24 @@ use tokio::process::{Child, Command};
 
 use super::{Api, eventually};
 
+/// The binary that was built with these tests.
+pub fn present_binary() -> PathBuf {
+    env!("CARGO_BIN_EXE_bangate").into()
+}
+
+/// The binary of the last release, which `BANGATE_RELEASED` must name.
+pub fn released_binary() -> PathBuf {
+    let path = std::env::var_os("BANGATE_RELEASED").expect("set BANGATE_RELEASED to a binary");
+    std::fs::canonicalize(path).expect("BANGATE_RELEASED should name a file")
+}
+
 /// The program, with none of the tester's own settings.
 pub fn bangate() -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_bangate"));
+    isolated(&present_binary())
+}
+
+fn isolated(binary: &Path) -> Command {
+    let mut command = Command::new(binary);
     for (name, _) in std::env::vars_os() {
         if name.to_string_lossy().starts_with("BANGATE")
             || name == "DATABASE_URL"
@@ -43,10 +58,14 @@ impl Process {
 
     /// An empty `filter` is the default one.
     pub async fn serve_logging(toml: &str, filter: &str) -> Self {
+        Self::serve_binary(&present_binary(), toml, filter).await
+    }
+
+    pub async fn serve_binary(binary: &Path, toml: &str, filter: &str) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let (config, log) = (folder.path().join("bangate.toml"), folder.path().join("log"));
         std::fs::write(&config, toml).unwrap();
-        let mut command = bangate();
+        let mut command = isolated(binary);
         command
             .arg("serve")
             .arg("--config")

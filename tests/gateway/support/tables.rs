@@ -5,13 +5,14 @@
 /// Work of any kind that is due, under way or waiting for a retry. A provider's `backlog` leaves
 /// out removals and probes.
 pub const OPEN_WORK: &str = "jobs WHERE kind NOT IN ('reconciliation', 'webhook', 'sweep')
-    AND (due_at <= now() OR fence IS NOT NULL OR kind IN ('removal', 'recheck') AND due_at IS NOT NULL
+    AND (due_at <= now() OR fence IS NOT NULL OR kind IN ('room', 'recheck', 'expansion') AND due_at IS NOT NULL
          OR kind = 'subject' AND attempts > 0)";
 
 pub const OPEN_RECONCILIATIONS: &str =
     "jobs WHERE kind = 'reconciliation' AND (urgent_at IS NOT NULL OR fence IS NOT NULL)";
 
-pub const POSTPONED_REMOVALS: &str = "jobs WHERE kind = 'removal' AND attempts > 1";
+pub const ROOMS_PUT_OFF: &str =
+    "(SELECT DISTINCT room FROM removals WHERE detail IS NOT NULL) rooms";
 
 /// Presence sweeps that are running, or will.
 pub const SWEEPS: &str = "jobs WHERE kind = 'sweep' AND due_at IS NOT NULL";
@@ -28,7 +29,7 @@ pub const TARGETS_OF_REMOVED_PROVIDERS: &str =
     "placements JOIN providers ON id = provider_id AND retired";
 
 /// The tables that keep naming the target of an ended rule until the `retention` is over.
-pub const HISTORY: [&str; 3] = ["enforcements", "events", "rules"];
+pub const HISTORY: [&str; 2] = ["events", "rules"];
 
 /// As if the gateway had stopped before it looked for the users of its standby rules in the rooms.
 pub const RESTART_RECHECK: &str =
@@ -60,8 +61,8 @@ pub const TAKE_OVER_RECONCILIATION: &str =
 
 /// What a request leaves of a reconciliation that was due already. Returns the request's time.
 pub const ASK_FOR_A_DUE_RECONCILIATION: &str = "UPDATE jobs
-    SET urgent_at = now() - interval '1 minute', claimed_until = NULL, woken_at = clock_timestamp()
-    WHERE kind = 'reconciliation' RETURNING woken_at";
+    SET urgent_at = now() - interval '1 minute', claimed_until = NULL
+    WHERE kind = 'reconciliation' RETURNING clock_timestamp()";
 
 pub const BLOCKED_CLAIMS: &str = "pg_stat_activity
     WHERE datname = current_database() AND wait_event_type = 'Lock' AND query LIKE '-- Claims%'";
@@ -73,8 +74,8 @@ pub const BLOCKED_WEBHOOK_STATUS_READS: &str = "pg_stat_activity
 pub const UNLOCKED_RECONCILIATIONS: &str =
     "(SELECT FROM jobs WHERE kind = 'reconciliation' FOR UPDATE SKIP LOCKED) job";
 
-/// A lock on this table stops a step between its load and its apply.
-pub const WRITTEN_BUT_NOT_LOADED: &str = "stream_listings";
+/// A lock on this table stops a step after it has locked the jobs whose claims it ends.
+pub const READ_AFTER_THE_FENCE: &str = "pools";
 
 /// No input can store this time. Sums with it overflow, which stands in for any bug.
 pub const CORRUPT_A_LEASE: &str = r#"SELECT FROM apps FOR UPDATE;

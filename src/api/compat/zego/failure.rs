@@ -51,7 +51,7 @@ impl From<app::Error> for Failure {
         if let app::Error::Provider(failure) = &error {
             let code = match failure.kind {
                 FailureKind::RateLimited => Some(Code::AppRateLimited),
-                FailureKind::RoomRateLimited => Some(Code::RoomRateLimited),
+                FailureKind::RoomBusy => Some(Code::RoomRateLimited),
                 FailureKind::Refused => Some(Code::Invalid),
                 _ => None,
             };
