@@ -205,7 +205,8 @@ impl Enforcement {
             Standby if is_on_sight && can_do_without_slot => Enforced,
             state => state,
         };
-        let is_unfinished = self.is_expanding && self.state == Pending;
+        let is_new_here = self.state == Pending || is_on_sight && self.state == Standby;
+        let is_unfinished = self.is_expanding && is_new_here;
         let states = self.targets(provider).map(state_of).chain(is_unfinished.then_some(Pending));
         let order = [Failed, Pending, Releasing, Standby, Enforced, Unsupported, Released];
         // Nobody has joined from these addresses, or the user has no known ID here.

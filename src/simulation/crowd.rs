@@ -1,6 +1,7 @@
 //! A ban or a kick on a crowd of joins, of whom a few are in the rooms.
 //!
-//! Those few have to be out or muted within one bound, whether the joins are 8 or 160.
+//! Those few have to be out or muted within one bound, whether the joins are 8 or 160. Under faults
+//! it may take longer, but the gateway must still not say too soon that it is done.
 
 use std::collections::BTreeMap;
 
@@ -10,6 +11,7 @@ use rand::seq::IndexedRandom;
 
 use super::history::History;
 use super::oracle::RECOVERY;
+use super::setup::Faults;
 use super::world::World;
 use crate::plan::command::{Command, Create, Kick, LiftTarget};
 use crate::plan::{Join, Urgency};
@@ -25,6 +27,7 @@ const BOUND: TimeDelta = seconds(4);
 /// One removal may go ahead of the rule, one follows it, and a listing may show that one has not
 /// been acted on yet.
 const MOST_REMOVALS_OF_ONE: usize = 3;
+const FAULTS_LAST: TimeDelta = seconds(20);
 const USER: &str = "600";
 
 /// What the joins of a crowd have in common.
@@ -46,6 +49,7 @@ struct Crowd {
     rooms: usize,
     /// What the ban denies. `None` stands for a kick.
     ban: Option<Privileges>,
+    has_faults: bool,
 }
 
 /// A room, and an ID in it.
@@ -56,14 +60,17 @@ impl Crowd {
         let (choices, is_capped) = (world.site.intended.choices, world.cap().is_some());
         let shapes = [Shape::OwnId, Shape::ManyIds, Shape::Address, Shape::Range];
         let shape = *shapes[usize::from(choices.other_ids)..].choose(&mut world.rng).unwrap();
-        // A mute needs a slot for each person.
+        let has_faults = world.setup.faults != Faults::default();
+        // A kick may be dropped under faults, and a mute needs a slot for each person.
         let bans =
             [None, Some(Privileges::JOIN), Some(Privileges::AUDIO), Some(Privileges::PUBLISH)];
-        let ban = *bans[..if is_capped { 2 } else { 4 }].choose(&mut world.rng).unwrap();
+        let ban = *bans[usize::from(has_faults)..if is_capped { 2 } else { 4 }]
+            .choose(&mut world.rng)
+            .unwrap();
         let size = *SIZES.choose(&mut world.rng).unwrap();
         let is_one_user = matches!(shape, Shape::OwnId | Shape::ManyIds);
         let rooms = if is_one_user { size } else { *[1, 5, size].choose(&mut world.rng).unwrap() };
-        Self { shape, size, rooms, ban }
+        Self { shape, size, rooms, ban, has_faults }
     }
 
     fn target(&self) -> Target {
@@ -108,11 +115,19 @@ impl History {
             (present, latecomer)
         });
         self.pass(seconds(1)).await;
+        self.with(|world| {
+            world.faults = world.setup.faults;
+            world.after(FAULTS_LAST, |world| world.faults = Faults::default());
+        });
         self.ask("ban", self.with(|world| crowd.command(world, "ban")));
         self.watch(&crowd, &present, |world| world.says_it_is_done(&crowd)).await;
+        if crowd.has_faults {
+            // A listing finds what the calls without an answer have made.
+            self.pass(self.with(|world| RECOVERY + world.site.scenario.reconcile_every)).await;
+        }
         self.pass(RECOVERY).await;
         self.with(|world| world.check_finished(&crowd));
-        if crowd.ban.is_some() {
+        if self.with(|world| !world.app().rules.is_empty()) {
             self.with(|world| world.go_on_air(&latecomer[0]));
             self.watch(&crowd, &latecomer, |_| false).await;
             let (target, by) = (crowd.target(), Default::default());
@@ -144,13 +159,19 @@ impl History {
 
     /// Waits until these people are out or muted. Until then, the gateway must not say that they are.
     async fn watch(&self, crowd: &Crowd, people: &[Person], says_so: impl Fn(&World) -> bool) {
-        let deadline = self.with(|world| world.now + BOUND);
+        let (deadline, is_stormy) =
+            self.with(|world| (world.now + BOUND, world.faults != Faults::default()));
         let is_over = |world: &mut World| {
             let Some(left) = people.iter().find(|it| !world.is_dealt_with(crowd, it)) else {
                 world.count("people dealt with", people.len());
                 return true;
             };
-            if says_so(world) {
+            let deadline =
+                if is_stormy { deadline.max(world.last_fault_at + RECOVERY) } else { deadline };
+            if is_stormy && world.now > deadline && world.app().rules.is_empty() {
+                // Each try of the request has failed.
+                return true;
+            } else if says_so(world) {
                 world.fail(
                     "honest",
                     None,
@@ -205,7 +226,9 @@ impl World {
         for (target, _) in &self.site.records.removals {
             *counts.entry(target).or_default() += 1;
         }
-        let repeated = counts.into_iter().find(|(_, count)| *count > MOST_REMOVALS_OF_ONE);
+        let repeated = counts
+            .into_iter()
+            .find(|(_, count)| *count > MOST_REMOVALS_OF_ONE && !crowd.has_faults);
         let is_pending = self.shown(&crowd.target()).iter().any(|it| it.1.state == State::Pending);
         if let Some((target, count)) = repeated {
             self.fail("progress is kept", None, format!("{target:?} is removed {count} times"));

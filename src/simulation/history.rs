@@ -6,7 +6,7 @@ use chrono::TimeDelta;
 use rand::RngExt;
 use tokio::sync::mpsc;
 
-use super::oracle::OVERRUN;
+use super::oracle::{OVERRUN, RECOVERY};
 use super::postgres::Postgres;
 use super::replicas::Replicas;
 use super::setup::{Family, Faults};
@@ -78,6 +78,11 @@ impl History {
     }
 
     async fn rounds(&self) {
+        if self.with(|world| world.postgres.is_some()) {
+            // Postgres takes long over each statement, and the hours of a calm bring no new ones.
+            self.storm().await;
+            return self.pass(RECOVERY).await;
+        }
         for _ in 0..ROUNDS {
             self.storm().await;
             self.calm().await;

@@ -125,7 +125,7 @@ impl Scenario {
             account,
             summary: format!(
                 "lease {lease}m, listing every {every}m, {rate_limit} calls a second, skew \
-                 {clock_skew}, real cap {real_cap:?}\n{first_choices:?}\n{quirks}"
+                 {clock_skew}, real cap {real_cap:?}\n{quirks}"
             ),
             first_choices,
             lease: TimeDelta::minutes(lease),

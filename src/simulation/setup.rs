@@ -38,7 +38,7 @@ pub(super) enum Family {
     LiveKit,
     /// An app on two or three providers, and another on one.
     SeveralApps,
-    /// One ban or kick on a crowd, at any provider and without faults.
+    /// One ban or kick on a crowd, at any provider.
     Crowd,
 }
 
@@ -63,8 +63,10 @@ impl Setup {
             Family::SeveralApps => (QUICK, vec![kinds[..rng.random_range(2..4)].into(), vec![any]]),
             Family::Crowd => (QUICK, vec![vec![any]]),
         };
-        let mut faults =
-            if family == Family::Crowd { Faults::default() } else { Faults::random(rng) };
+        let mut faults = Faults::random(rng);
+        if family == Family::Crowd {
+            faults = if rng.random() { faults.of_calls_and_replicas() } else { Faults::default() };
+        }
         if apps.concat().contains(&Kind::LiveKit) {
             // It loses what was taken from whom.
             faults.rewind = 0.0;
@@ -82,7 +84,7 @@ impl Setup {
 }
 
 /// The chance of each fault. Most are zero in any one seed, since a fault excuses some checks.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct Faults {
     /// Of a call.
     pub lost_answer: f64,
@@ -105,6 +107,28 @@ pub(super) struct Faults {
 }
 
 impl Faults {
+    /// Only those that make a call, a statement or a replica fail, and leave nothing behind for later.
+    fn of_calls_and_replicas(self) -> Self {
+        let Self {
+            lost_answer,
+            turned_away,
+            failed_statement,
+            unconfirmed_statement,
+            crash,
+            stall,
+            ..
+        } = self;
+        Self {
+            lost_answer,
+            turned_away,
+            failed_statement,
+            unconfirmed_statement,
+            crash,
+            stall,
+            ..Self::default()
+        }
+    }
+
     fn random(rng: &mut StdRng) -> Self {
         let share = [0.0, 0.2, 0.2, 0.5, 0.5, 1.0][rng.random_range(0..6)];
         let mut up_to = |most: f64| {

@@ -183,33 +183,21 @@ impl<S: Storage> Visit<S> {
         let mut pages =
             [ListedPage::read(&self.room, asked_at, answer, title).map_err(Setback::Failed)?];
         engine.record(client, &mut pages).await?;
-        let [ListedPage { mut participants, .. }] = pages;
-        participants.sort_by_key(|it| it.tracks.is_empty());
+        let [ListedPage { participants, .. }] = pages;
 
-        let mut inspection = Inspection::default();
-        let (mut kicked, mut others) = (Vec::new(), Vec::new());
-        for participant in &participants {
-            let covering =
-                task.serves.iter().map(|it| &it.id).filter(|id| covers(&id.target, participant));
-            let is_kicked = covering.clone().any(|id| id.cause.kick_id().is_some());
-            inspection.found.extend(covering.cloned());
-            if is_kicked { &mut kicked } else { &mut others }.push((&*self.room, participant));
-        }
-        let as_seen = |(_, it): (_, &Participant)| SeenParticipant {
-            participant: it.clone(),
-            unreached: Vec::new(),
+        let is_kicked = |participant: &&Participant| {
+            let mut kicks = task.serves.iter().filter(|it| it.id.cause.kick_id().is_some());
+            kicks.any(|it| covers(&it.id.target, participant))
         };
-        inspection.due.extend(kicked.into_iter().map(as_seen));
+        let (kicked, others): (Vec<_>, Vec<_>) = participants.iter().partition(is_kicked);
+        let as_seen =
+            |it: &Participant| SeenParticipant { participant: it.clone(), unreached: Vec::new() };
+        let mut due: Vec<_> = kicked.into_iter().map(as_seen).collect();
         for some in others.chunks(engine.limits.page) {
-            if inspection.due.len() > engine.limits.calls_per_room {
-                break;
-            }
-            inspection
-                .due
-                .extend(engine.find_due(client, some).await?.into_iter().map(|(_, seen)| seen));
+            let some: Vec<_> = some.iter().map(|&it| (&*self.room, it)).collect();
+            due.extend(engine.find_due(client, &some).await?.into_iter().map(|(_, seen)| seen));
         }
-        inspection.has_more = inspection.due.len() > engine.limits.calls_per_room;
-        inspection.due.truncate(engine.limits.calls_per_room);
+        let inspection = Inspection::new(task, &participants, due, engine.limits.calls_per_room);
         Ok(RoomResult::Inspected(inspection))
     }
 

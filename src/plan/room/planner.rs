@@ -7,10 +7,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use chrono::TimeDelta;
 
+use super::inspection::Inspection;
 use super::participant::{Measure, covers};
 use super::removal::{Cause, OpenRemoval, RemovalId, out_of_reach};
 use super::restriction::Restriction;
-use super::task::{Inspection, RoomTask, Served, Work};
+use super::task::{RoomTask, Served, Work};
 use crate::plan::schedule::Urgency;
 use crate::plan::snapshot::Snapshot;
 use crate::provider::{Muting, Participant, ProviderConfig, RoomCall, Subject};
@@ -269,17 +270,12 @@ impl<'a> Room<'a> {
                 plan.tasks.extend(work.map(|work| task(work, &covering)));
             }
         }
-        // Those who are past the page, or busy, may be covered by any removal. So no call settles one.
+        // The listing says nothing of those who are busy, so any removal on their owner may cover them.
         let is_cut_short = |id: &RemovalId| {
             let is_busy = |user: &String| id.target.user().is_none_or(|it| user.starts_with(it));
-            let is_shown = id.target.user().is_some()
-                && inspection.due.iter().any(|it| covers(&id.target, &it.participant));
-            inspection.has_more && inspection.found.contains(id) && !is_shown
-                || busy.iter().any(is_busy)
+            inspection.cut_short.contains(id) || busy.iter().any(is_busy)
         };
-        plan.tasks
-            .iter_mut()
-            .for_each(|task| task.serves.retain(|served| !is_cut_short(&served.id)));
+        plan.tasks.iter_mut().for_each(|task| task.leave_open(is_cut_short));
         for (id, _) in served.iter().filter(|(id, _)| !unsettled.contains(id) && !is_cut_short(id))
         {
             let outcome =

@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 
 use chrono::TimeDelta;
 
+use super::inspection::Inspection;
 use super::removal::{OpenRemoval, RemovalId};
 use super::streams::RoomStreams;
 use crate::plan::job::Claim;
-use crate::plan::joins::IdInRoom;
 use crate::plan::schedule::Urgency;
 use crate::provider::{Failure, Participant, RoomCall};
 use crate::time::Timestamp;
@@ -51,6 +51,9 @@ pub(crate) enum Work {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Served {
     pub id: RemovalId,
+    /// It needs further tasks that are left for later, so this one's success does not settle it.
+    pub is_in_part: bool,
+    pub(super) attempts: u32,
     requested_at: Timestamp,
     due_at: Timestamp,
 }
@@ -84,28 +87,10 @@ pub(crate) enum Setback {
     Failed(Failure),
 }
 
-/// What a listing of a room's participants has shown.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Inspection {
-    /// Those about whom something has to be done, with those who publish first.
-    pub due: Vec<SeenParticipant>,
-    /// There are more of them than one step takes.
-    pub has_more: bool,
-    /// The task's removals that cover anyone who is there.
-    pub found: BTreeSet<RemovalId>,
-}
-
-/// A participant who is due for a call, or whom a rule has yet to reach.
-#[derive(Clone, Debug)]
-pub(crate) struct SeenParticipant {
-    pub participant: Participant,
-    /// Each of their IDs with a rule that covers its join, and does not have it as a subject yet.
-    pub unreached: Vec<(IdInRoom, i64)>,
-}
-
 impl Served {
     pub(in crate::plan) fn new(id: &RemovalId, removal: &OpenRemoval) -> Self {
-        Self { id: id.clone(), requested_at: removal.requested_at, due_at: removal.due_at }
+        let OpenRemoval { attempts, requested_at, due_at, .. } = *removal;
+        Self { id: id.clone(), is_in_part: false, attempts, requested_at, due_at }
     }
 
     /// False once the removal has been asked for again, or another task for it has had a setback.
@@ -117,6 +102,11 @@ impl Served {
 impl RoomTask {
     pub(in crate::plan) fn is_for(&self, id: &RemovalId) -> bool {
         self.serves.iter().any(|served| served.id == *id)
+    }
+
+    /// Notes that it does only a part of the work of the removals that are left for later.
+    pub(in crate::plan) fn leave_open(&mut self, is_left: impl Fn(&RemovalId) -> bool) {
+        self.serves.iter_mut().for_each(|served| served.is_in_part |= is_left(&served.id));
     }
 
     /// The IDs of those on whom it acts.

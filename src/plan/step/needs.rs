@@ -56,26 +56,30 @@ impl Step<'_> {
         );
         let Some(status) = self.snapshot.status(id, number).cloned() else { return };
 
-        let is_in_bulk = occasion.urgency.is_some_and(|urgency| urgency > Urgency::Urgent);
         let rank = match status.role {
             // Where the rule removes nobody by itself, its removal goes first instead.
             Role::Target if provider.muting() != Muting::Rule => Rank::Connecting,
             Role::Target | Role::Stream => presence.unwrap_or(Rank::Connecting),
             Role::Join => presence.unwrap_or(rank),
         };
-        let is_idle = if status.role == Role::Target { is_in_bulk } else { rank == Rank::Token };
-        let is_background = is_idle && before.as_ref().is_none_or(|it| it.is_background);
+        let is_join = status.role == Role::Join;
+        let is_imported = status.role == Role::Target && occasion.urgency > Some(Urgency::Urgent);
+        // A subject that has left the background never goes back to it.
+        let was_background = before.as_ref().is_none_or(|it| it.is_background);
+        let is_background = was_background && (is_imported || rank == Rank::Token);
         let is_new = status.is_needed && before.as_ref().is_none_or(|it| !it.is_needed);
-        if status.is_needed && (is_new || status.role == Role::Join || occasion.urgency.is_some()) {
+        if status.is_needed && (is_new || is_join || occasion.urgency.is_some()) {
             self.change_status(id, number, |status| status.is_background = is_background);
         }
-        let has_risen = before.is_some_and(|it| it.is_background)
-            && !is_background
-            && status.role == Role::Join;
+
+        let has_turned_up = is_join && was_background && !is_background;
+        let has_new_terms = before.is_some_and(|it| it.terms != status.terms);
         let urgency = match occasion.urgency {
-            _ if status.is_needed && rank.is_present() && (is_new || has_risen) => Urgency::Urgent,
-            None if !is_new && !has_risen => return drop(self.touch(id)),
-            _ if is_background && status.role == Role::Join && !rank.is_present() => Urgency::Batch,
+            _ if status.is_needed && rank.is_present() && (is_new || has_turned_up) => {
+                Urgency::Urgent
+            }
+            None if !is_new && !has_turned_up && !has_new_terms => return drop(self.touch(id)),
+            _ if is_join && is_background => Urgency::Batch,
             urgency => urgency.unwrap_or(Urgency::Urgent),
         };
         self.queue(id, urgency, rank, occasion.key_name);
@@ -84,8 +88,7 @@ impl Step<'_> {
             touch.has_new_ban |= is_new;
             if urgency == Urgency::Urgent {
                 placement.retry_at = None;
-                let counts_as_seen =
-                    status.is_needed && !(is_in_bulk && status.role == Role::Target);
+                let counts_as_seen = status.is_needed && !is_imported;
                 placement.seen_at = placement.seen_at.max(counts_as_seen.then_some(seen_at));
             }
         }

@@ -104,10 +104,11 @@ impl Step<'_> {
         }
     }
 
-    /// Finishes the task's removals, but for those that another task is still working on.
+    /// Finishes the task's removals, but for those that other tasks have yet to work on.
     fn settle(&mut self, task: &RoomTask, outcome: Removal, under_way: &[RoomTask]) {
         for id in self.served(task) {
-            if !under_way.iter().any(|other| other.is_for(&id)) {
+            let is_in_part = task.serves.iter().any(|it| it.id == id && it.is_in_part);
+            if !is_in_part && !under_way.iter().any(|other| other.is_for(&id)) {
                 self.finish(&id, outcome.clone());
             }
         }
@@ -186,7 +187,7 @@ impl Step<'_> {
         // A removal that needs a task which is left for later is not settled by its other tasks.
         let later = tasks.split_off(tasks.len().min(turn.capacity));
         for task in &mut tasks {
-            task.serves.retain(|served| !later.iter().any(|it| it.is_for(&served.id)));
+            task.leave_open(|id| later.iter().any(|it| it.is_for(id)));
         }
         tasks
     }

@@ -38,11 +38,8 @@ fn with_ann_banned(provider: &str, privileges: Privileges) -> Stage {
 /// A listing that shows ann, whom all of the task's removals cover.
 fn showing_ann(task: &RoomTask, permission: Permission) -> Inspection {
     let participant = Participant { id: "ann".into(), permission, ..Participant::default() };
-    Inspection {
-        due: vec![SeenParticipant { participant, unreached: Vec::new() }],
-        has_more: false,
-        found: task.serves.iter().map(|served| served.id.clone()).collect(),
-    }
+    let seen = SeenParticipant { participant: participant.clone(), unreached: Vec::new() };
+    Inspection::new(task, &[participant], vec![seen], 1)
 }
 
 fn permission_in(plan: &RoomPlan) -> Permission {

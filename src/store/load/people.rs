@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::Loading;
 use crate::plan::{
-    CoveredJoin, IdInRoom, MAX_IDS_OF_A_USER, Paged, Sign, SignKind, StoredJoin, SubjectId,
-    Whereabouts,
+    CoveredJoin, IdInRoom, MAX_ADDRESSES_OF_AN_ID, MAX_IDS_OF_A_USER, Paged, Sign, SignKind,
+    StoredJoin, SubjectId, Whereabouts,
 };
 use crate::provider::Subject;
 use crate::rule::Target;
@@ -68,7 +68,7 @@ impl Loading<'_> {
             column(&named, |(_, target)| target.room()) as _,
             column(&named, |(_, target)| target.user()) as _,
             *limit as i64 + 1,
-            MAX_IDS_OF_A_USER * 2,
+            MAX_IDS_OF_A_USER * MAX_ADDRESSES_OF_AN_ID,
         );
         let mut counts = BTreeMap::<_, usize>::new();
         for row in rows.fetch_all(&mut *self.db).await? {

@@ -55,3 +55,25 @@ async fn a_participant_on_a_dead_node_holds_up_neither_their_room_nor_another() 
     let mute = json!({"target": {"room": ROOM, "user": "eve"}, "privileges": ["publish_audio"], "duration": "1h"});
     assert_eq!(app.ban(mute).await["enforcement"]["livekit"]["state"], "enforced");
 }
+
+#[tokio::test]
+async fn more_participants_on_a_dead_node_than_one_step_takes_hold_up_nobody() {
+    let (app, server) = simulated(setup()).await;
+    for user in (0..60).map(|number| format!("dead-{number}")) {
+        server.with(|it, now| {
+            it.join(ROOM, &user, "", now).unwrap();
+            assert!(it.strand_on_dead_node(ROOM, &user, now));
+        });
+    }
+    server.with(|it, now| it.join(ROOM, "live", "", now)).unwrap();
+    let may_speak = || server.with(|it, _| it.allows(ROOM, "live", MICROPHONE.1));
+
+    let mute = json!({"target": {"room": ROOM}, "privileges": ["publish_audio"], "duration": "1h"});
+    let rule = app.post("/v1/rules", mute).await.expect(201);
+    eventually("the one who can be reached is muted", async || !may_speak()).await;
+    let enforcement = app.reread(&rule).await["enforcement"]["livekit"].take();
+    assert_eq!(enforcement["state"], "pending");
+    assert!(enforcement.to_string().contains("node that has this participant"), "{enforcement}");
+    app.lift(&rule).await;
+    eventually("they have their voice back", async || may_speak()).await;
+}

@@ -39,3 +39,14 @@ async fn a_token_at_many_addresses_pushes_out_no_other_join() {
     assert_eq!(server.with(|it, _| it.users_in("foyer")), [""; 0]);
     assert!(addresses <= MOST_ADDRESSES, "{addresses} addresses were kept");
 }
+
+#[tokio::test]
+async fn a_user_with_many_addresses_in_many_rooms_is_found_in_the_newest() {
+    let app = zego_alone().start().await;
+    let join = |n: u32| json!({"user": "ann", "room": old_room(n / 8), "ip": address(n % 8)});
+    send_joins(&app, (0..300 * 8).map(join)).await;
+    send_join(&app, json!({"user": "ann", "room": STAGE})).await;
+    enter(&app.zego, STAGE, "ann");
+    app.post("/v1/rules", user_ban("ann", &["join"], "1h")).await.expect(201);
+    until_out(&app.zego, STAGE, "ann").await;
+}

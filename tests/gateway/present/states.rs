@@ -2,6 +2,8 @@
 
 use bangate::simulator::Server;
 
+use bangate::simulator::livekit::{Joining, join_token};
+
 use super::kit::*;
 use crate::guarantees::kit::{submit, until_calls};
 use crate::support::*;
@@ -74,4 +76,25 @@ async fn an_old_join_holds_up_the_removal_but_not_the_state() {
     app.zego.clear_faults();
     let is_done = async || at_zego(&app, &rule).await["removal"]["outcome"] == "done";
     eventually("the removal is done", is_done).await;
+}
+
+#[tokio::test]
+async fn a_kick_and_a_mute_are_done_only_when_they_have_reached_every_connection() {
+    let (app, server) = livekit_alone(TestApp::setup().livekit("presence_every", "'1h'")).await;
+    server.stop_callbacks();
+    let connections: Vec<_> = (0..60).map(|number| format!("ann#{number}")).collect();
+    for id in &connections {
+        let token = join_token(STAGE, id, json!({"canSubscribe": false}), chrono::Utc::now());
+        server.with(|it, now| it.connect(&token, Joining::Normally, now)).unwrap();
+    }
+    let target = json!({"room": STAGE, "user": "ann"});
+
+    let mute = json!({"target": target, "privileges": ["publish_audio"], "duration": "1h"});
+    assert_eq!(app.ban(mute).await["enforcement"]["livekit"]["state"], "enforced");
+    let may_speak = |id: &&String| server.with(|it, _| it.allows(STAGE, id, MICROPHONE.1));
+    assert_eq!(connections.iter().filter(may_speak).count(), 0);
+
+    let kick = app.waiting().post("/v1/kicks", json!({"target": target})).await.expect(202);
+    assert_eq!(kick["providers"]["livekit"]["outcome"], "done");
+    assert_eq!(server.with(|it, _| it.users_in(STAGE).len()), 0);
 }
