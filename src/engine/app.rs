@@ -94,7 +94,8 @@ impl<S: Storage> Engine<S> {
 
     /// Reads a snapshot without the app's lock.
     pub async fn read(&self, scope: &Scope) -> store::Result<Snapshot> {
-        self.replica.store.read(self.app_id, Loader::new(scope, &self.providers, self.limits)).await
+        let loader = Loader::new(scope, &self.providers, self.limits);
+        Box::pin(self.replica.store.read(self.app_id, loader)).await
     }
 
     /// Submits a caller's command, as [`Self::submit`] does any change.

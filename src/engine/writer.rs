@@ -65,7 +65,7 @@ impl<S: Storage> Engine<S> {
         change: Change,
         on_commit: impl Fn(Committed, &Arc<Snapshot>),
     ) -> store::Result<()> {
-        self.commit(tx, vec![change], Vec::new(), on_commit).await.map(drop)
+        Box::pin(self.commit(tx, vec![change], Vec::new(), on_commit)).await.map(drop)
     }
 
     /// Commits the changes together. If one of them makes the step fail, it is found by halving them,

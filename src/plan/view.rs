@@ -105,8 +105,12 @@ fn removal(
     provider: &ProviderConfig,
 ) -> Option<Removal> {
     let has = |state| shown.targets(provider).any(|class| class.state == state);
-    // More will be asked for.
-    let is_early = shown.is_expanding || has(State::Pending) && provider.muting() != Muting::Rule;
+    // A pending subject will ask for a removal, or has a rule coming that removes whoever is there.
+    let is_early = shown.is_expanding
+        || shown.targets(provider).any(|class| {
+            class.state == State::Pending
+                && (provider.muting() != Muting::Rule || !class.is_background)
+        });
     let sum = Removal::sum(parts)
         .filter(|_| !provider.drain && (has(State::Enforced) || has(State::Standby)))?;
     Removal::sum([sum].into_iter().chain(is_early.then(|| Outcome::Pending.into())))

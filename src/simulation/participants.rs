@@ -56,7 +56,11 @@ impl World {
         let livekit = self.livekit().unwrap();
         let refreshed = livekit.refreshed_token(room, user).filter(|_| !uses_first);
         let mut tokens = refreshed.into_iter().chain([first]);
-        tokens.any(|token| livekit.connect(&token, Joining::Normally, now).is_ok())
+        let has_joined =
+            tokens.any(|token| livekit.connect(&token, Joining::Normally, now).is_ok());
+        let is_narrowed = granted(user).iter().any(|it| !livekit.allows(room, user, *it));
+        self.count("narrowed returns", usize::from(has_joined && is_narrowed));
+        has_joined
     }
 
     /// The user leaves, or comes with their first token or a refreshed one, and tries to publish.

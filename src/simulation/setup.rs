@@ -68,7 +68,7 @@ impl Setup {
             faults = if rng.random() { faults.of_calls_and_replicas() } else { Faults::default() };
         }
         if apps.concat().contains(&Kind::LiveKit) {
-            // It loses what was taken from whom.
+            // A rewind loses what was taken from whom.
             faults.rewind = 0.0;
         }
         let limits = if rng.random() { SMALL_LIMITS } else { Limits::default() };

@@ -109,7 +109,7 @@ fn the_tables_in_memory_answer_as_postgres_does() {
 
     let starting = PrivatePostgres::temporary_with(Options::FOR_TESTS);
     let server = tokio::runtime::Runtime::new().unwrap().block_on(starting).unwrap();
-    // Short ones, which between them have each provider and both kinds of limits.
+
     let (seeds, is_traced) = chosen_seeds(0..1);
     let families = [Family::HoldsRules, Family::LiveKit, Family::SeveralApps, Family::Crowd];
     let seeds = seeds.flat_map(|seed| families.map(|family| (family, seed)));

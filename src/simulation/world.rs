@@ -62,6 +62,7 @@ pub(super) struct World {
     is_traced: bool,
 }
 
+/// The world, as every task of a run shares it.
 #[derive(Clone)]
 pub(super) struct SharedWorld(Arc<Mutex<World>>);
 

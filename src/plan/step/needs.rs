@@ -78,7 +78,10 @@ impl Step<'_> {
             _ if status.is_needed && rank.is_present() && (is_new || has_turned_up) => {
                 Urgency::Urgent
             }
-            None if !is_new && !has_turned_up && !has_new_terms => return drop(self.touch(id)),
+            None if !is_new && !has_turned_up && !has_new_terms => {
+                self.touch(id);
+                return;
+            }
             _ if is_join && is_background => Urgency::Batch,
             urgency => urgency.unwrap_or(Urgency::Urgent),
         };
