@@ -3,7 +3,7 @@
 use super::stage::*;
 use crate::plan::room::{Inspection, RoomResult, RoomTurn, Work};
 use crate::plan::*;
-use crate::rule::{Privileges, State, Target};
+use crate::rule::{Outcome, Privileges, State, Target};
 
 const USER: &str = "7";
 
@@ -120,4 +120,17 @@ fn the_results_of_a_claim_that_was_taken_over_are_discarded() {
     let output = stage.step(Change::Room(turn.into()));
     assert!(output.writes.jobs.is_empty() && output.room_tasks.is_empty());
     assert_eq!(stage.snapshot.removals.len(), 1);
+}
+
+#[test]
+fn a_removal_is_pending_while_someone_who_is_present_waits_for_their_rule() {
+    let settings = format!("{AGORA}, same_user_ids = false, max_rules = 2");
+    let mut stage = in_many_rooms(&settings, new_id);
+    ban_user(&mut stage);
+    (0..8).for_each(|room| find_nobody(&mut stage, &room.to_string()));
+    let Snapshot { rules, enforcements, removals, .. } = &stage.snapshot;
+    assert!(removals.is_empty() && enforcements[&(PROVIDER_ID, 1)].removal.is_some());
+
+    let shown = progress(&stage.snapshot, &rules[&1], (PROVIDER_ID, stage.room("").provider), None);
+    assert_eq!(shown.removal.map(|it| it.outcome), Some(Outcome::Pending));
 }
