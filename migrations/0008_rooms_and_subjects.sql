@@ -9,7 +9,7 @@ DO $$ BEGIN
         BEGIN
             SET LOCAL lock_timeout = '200ms';
             LOCK TABLE apps IN EXCLUSIVE MODE;
-            LOCK TABLE providers, enforcements, placements, jobs, kicks, joins, restrictions, room_listings;
+            LOCK TABLE rules, providers, enforcements, placements, jobs, kicks, joins, restrictions, room_listings;
             EXIT;
         EXCEPTION WHEN lock_not_available OR deadlock_detected THEN
             PERFORM pg_sleep(0.05);
@@ -165,17 +165,6 @@ ALTER TABLE joins ADD COLUMN kept_until timestamptz;
 DROP INDEX joins_by_end;
 CREATE INDEX joins_by_end ON joins (greatest(token_expires_at, kept_until));
 
-DROP FUNCTION covered_joins;
--- The joins that a target covers: a user's, in one room or in all, or those from a network.
-CREATE FUNCTION covered_joins(app integer, of_user text, in_room text, network inet) RETURNS SETOF joins
-LANGUAGE sql STABLE AS $$
-    SELECT * FROM joins WHERE of_user IS NOT NULL AND app_id = app AND user_id = of_user AND coalesce(room = in_room, true)
-    UNION ALL
-    SELECT * FROM joins
-    WHERE network IS NOT NULL AND app_id = app AND ip BETWEEN host(network)::inet AND host(broadcast(network))::inet
-    OFFSET 0
-$$;
-
 -- The last join of the user who holds an ID in a room. Two who take it at the same moment are both
 -- stored, and the later one has it.
 CREATE FUNCTION holder(provider integer, in_room text, its_id text) RETURNS SETOF joins LANGUAGE sql STABLE AS $$
@@ -194,25 +183,9 @@ RETURNS TABLE (user_id text, ip inet) LANGUAGE sql STABLE AS $$
     LIMIT 1
 $$;
 
--- The active rules that cover a join.
-CREATE FUNCTION covering_rules(app integer, of_user text, in_room text, address inet) RETURNS TABLE (number bigint)
-LANGUAGE sql STABLE AS $$
-    SELECT number FROM rules
-    WHERE app_id = app AND status = 'active'
-      AND target = ANY(ARRAY['u' || of_user, 'm' || in_room || E'\x1f' || of_user, 'i' || host(address)])
-    UNION ALL
-    SELECT number FROM (SELECT * FROM rules WHERE status = 'active' AND ip LIKE '%/%' AND ip::inet >>= address OFFSET 0) ranges
-    WHERE app_id = app
-$$;
-
 CREATE INDEX placements_by_owner ON placements (provider_id, owner) WHERE owner IS NOT NULL;
 CREATE INDEX restrictions_by_id ON restrictions (provider_id, id);
 CREATE INDEX restrictions_by_owner ON restrictions USING gin (owners) WITH (fastupdate = off);
 
 -- Every sweep rewrites it, and losing it only has rooms read again.
 ALTER TABLE room_listings SET UNLOGGED;
-
--- The release before stops at its start, with the constraint's name as its error.
-UPDATE apps SET schema_version = 8;
-ALTER TABLE apps DROP CONSTRAINT this_database_needs_a_newer_bangate,
-    ADD CONSTRAINT this_database_needs_a_newer_bangate CHECK (schema_version >= 8);

@@ -99,13 +99,20 @@ pub(crate) enum EventType {
     #[serde(rename = "data.erased")]
     #[sqlx(rename = "data.erased")]
     DataErased,
+    #[serde(rename = "key.suspended")]
+    #[sqlx(rename = "key.suspended")]
+    KeySuspended,
+    #[serde(rename = "key.resumed")]
+    #[sqlx(rename = "key.resumed")]
+    KeyResumed,
 }
 
 impl EventType {
     pub fn parse(name: &str) -> Result<Self, String> {
         serde_json::from_value(name.into()).map_err(|_| {
             "must be one of rule.created, rule.updated, rule.lifted, rule.expired, \
-             enforcement.changed, drift.repaired, kick.requested, kick.finished, data.erased"
+             enforcement.changed, drift.repaired, kick.requested, kick.finished, data.erased, \
+             key.suspended, key.resumed"
                 .into()
         })
     }

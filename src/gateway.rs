@@ -7,12 +7,15 @@ use std::time::Duration;
 use actix_web::dev::ServerHandle;
 use actix_web::web::Data;
 use anyhow::{Context as _, anyhow};
+use futures_util::future::join_all;
+use tokio::sync::Notify;
 use tokio::task::JoinSet;
 
 use crate::api::{self, Keyring, Routes};
 use crate::app::{App, Shared, follow_other_replicas};
 use crate::config::Config;
 use crate::engine::{self, Runner};
+use crate::reload::Reloader;
 use crate::store::{self, Store};
 use crate::time::to_std;
 
@@ -24,6 +27,9 @@ pub struct Gateway {
     address: SocketAddr,
     callback_address: Option<SocketAddr>,
     shared: Arc<Shared>,
+    apps: Vec<Arc<App>>,
+    /// It has the settings read again at once.
+    pub(crate) reload: Arc<Notify>,
     /// They finish their calls after the shutdown begins.
     workers: JoinSet<()>,
     longest_call: Duration,
@@ -58,19 +64,21 @@ impl Gateway {
                 .map(TcpListener::local_addr)
                 .transpose()?,
             shared: Arc::clone(&shared),
+            apps: Vec::new(),
+            reload: Arc::default(),
             workers: JoinSet::new(),
             longest_call: timeouts.max().map_or(SHUTDOWN_MARGIN, to_std),
             front: JoinSet::new(),
             servers: Vec::new(),
         };
 
-        let (mut apps, mut keys, mut webhook_ids) = (Vec::new(), Keyring::default(), Vec::new());
+        let (mut apps, keys, mut webhook_ids) = (Vec::new(), Keyring::default(), Vec::new());
         let mut runner = Runner::new(Arc::clone(&shared.replica));
         for mut app in config.apps {
             let app_keys = std::mem::take(&mut app.keys);
             let app =
                 App::register(app, Arc::clone(&shared)).await.context("cannot register an app")?;
-            app_keys.into_iter().for_each(|key| keys.add(&app, key));
+            keys.replace([(&app, &app_keys[..])]);
             gateway.front.spawn(Arc::clone(&app).run_writer());
             app.engine.start().await.context("cannot register an app")?;
             engine::add_workers(&mut runner, &app.engine);
@@ -89,7 +97,16 @@ impl Gateway {
         gateway.run_until_shutdown(engine::prune(replica(), engines, config.retention));
 
         let forwarding = api::Forwarding::new(&apps).context("cannot set up an HTTP client")?;
+        gateway.apps.clone_from(&apps);
         let context = Data::new(api::Context { shared, apps, keys, forwarding });
+        let noting = Data::clone(&context);
+        gateway
+            .run_until_shutdown(async move { noting.keys.record_uses(&noting.shared.store).await });
+        let (origin, at_start, signal) =
+            (config.origin, config.digests, Arc::clone(&gateway.reload));
+        gateway.run_until_shutdown(
+            Reloader { context: Data::clone(&context), origin, at_start, signal }.run(),
+        );
         let keep_alive = to_std(config.keep_alive);
         let listeners = [(Some(listener), Routes::All), (callback_listener, Routes::CallbacksOnly)];
         for (listener, routes) in
@@ -153,6 +170,14 @@ impl Gateway {
         }
         for server in &self.servers {
             server.stop(true).await;
+        }
+        let storing = join_all(self.apps.iter().map(|app| app.store_queued_joins()));
+        let _ = tokio::time::timeout(SHUTDOWN_MARGIN, storing).await;
+        if let joins @ 1.. = self.apps.iter().map(|app| app.queued_joins.count()).sum::<usize>() {
+            tracing::warn!(
+                joins,
+                "best-effort joins could not be stored, so no ban will find them"
+            );
         }
         self.shared.store.close().await;
         Ok(())

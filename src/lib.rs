@@ -28,6 +28,7 @@ mod metrics;
 mod mutation;
 mod plan;
 mod provider;
+mod reload;
 mod rule;
 #[cfg(test)]
 mod simulation;

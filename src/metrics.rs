@@ -5,6 +5,7 @@ use std::time::Instant;
 use prometheus_client::encoding::EncodeLabelSet;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 
@@ -21,6 +22,23 @@ pub(crate) struct RequestLabels {
 pub(crate) struct AppLabels {
     pub app: String,
 }
+
+#[derive(Clone, Debug, Hash, PartialEq, Eq, EncodeLabelSet)]
+pub(crate) struct KeyLabels {
+    pub app: String,
+    pub key: String,
+}
+
+#[derive(Clone, Debug, Hash, PartialEq, Eq, EncodeLabelSet)]
+pub(crate) struct KeyRefusalLabels {
+    /// One of [`KEY_REFUSALS`].
+    pub cause: &'static str,
+    #[prometheus(flatten)]
+    pub key: KeyLabels,
+}
+
+/// The error codes with which a key's role or limits refuse a request.
+pub(crate) const KEY_REFUSALS: [&str; 3] = ["forbidden", "key_suspended", "quota_exceeded"];
 
 #[derive(Clone, Debug, Hash, PartialEq, Eq, EncodeLabelSet)]
 pub(crate) struct ProviderLabels {
@@ -52,6 +70,10 @@ pub(crate) struct Metrics {
     pub drift_repairs: Family<ProviderLabels, Counter>,
     pub failed_changes: Family<AppLabels, Counter>,
     pub callbacks_refused: Family<RefusalLabels, Counter>,
+    pub rules_made: Family<KeyLabels, Counter>,
+    pub key_refusals: Family<KeyRefusalLabels, Counter>,
+    pub joins_dropped: Family<AppLabels, Counter>,
+    pub settings_failing: Gauge,
     /// The gauges that were last read from the database, as text, and when.
     pub last_reading: tokio::sync::Mutex<Option<(String, Instant)>>,
 }
@@ -71,6 +93,10 @@ impl Metrics {
             drift_repairs: Family::default(),
             failed_changes: Family::default(),
             callbacks_refused: Family::default(),
+            rules_made: Family::default(),
+            key_refusals: Family::default(),
+            joins_dropped: Family::default(),
+            settings_failing: Gauge::default(),
             last_reading: tokio::sync::Mutex::default(),
         }
     }
@@ -106,6 +132,22 @@ impl Metrics {
             "failed_changes",
             "Changes whose step failed although they were tried alone",
             self.failed_changes.clone(),
+        );
+        registry.register("key_rules_made", "Rules that a key has made", self.rules_made.clone());
+        registry.register(
+            "key_requests_refused",
+            "Requests that a key's role or limits have refused, by cause",
+            self.key_refusals.clone(),
+        );
+        registry.register(
+            "joins_dropped",
+            "Best-effort joins that were never stored, because the queue was full",
+            self.joins_dropped.clone(),
+        );
+        registry.register(
+            "settings_reload_failing",
+            "1 while the settings do not load, and the old ones stay in force",
+            self.settings_failing.clone(),
         );
         registry
     }

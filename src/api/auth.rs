@@ -6,17 +6,14 @@ use std::sync::Arc;
 
 use actix_web::dev::Payload;
 use actix_web::http::{StatusCode, header};
-use actix_web::{FromRequest, HttpRequest, HttpResponse, get};
-use serde::Serialize;
-use utoipa::ToSchema;
+use actix_web::{FromRequest, HttpRequest};
 
 use super::context::Context;
-use super::keys::Key;
-use super::problem::{Answer, Problem};
-use super::query::NoQuery;
+use super::keyring::Key;
+use super::problem::Problem;
 use crate::config::Role;
 
-fn authorize(request: &HttpRequest, role: Role) -> Result<Arc<Key>, Problem> {
+fn authorize(request: &HttpRequest, role: Option<Role>) -> Result<Arc<Key>, Problem> {
     let header = request.headers().get(header::AUTHORIZATION);
     let header = header.and_then(|value| value.as_bytes().split_at_checked("Bearer ".len()));
     let unauthorized = |detail| Problem::new(StatusCode::UNAUTHORIZED, "unauthorized", detail);
@@ -26,12 +23,13 @@ fn authorize(request: &HttpRequest, role: Role) -> Result<Arc<Key>, Problem> {
     };
     let key = Context::of(request).keys.find(secret.trim_ascii());
     let key = key.ok_or_else(|| unauthorized("no key has this secret"))?;
-    key.require(role).map(|()| Arc::clone(key))
+    role.map(|role| key.require(role)).transpose()?;
+    Ok(key)
 }
 
 macro_rules! key_extractor {
     ($name:ident, $role:expr) => {
-        /// The caller's key, which has at least this role.
+        /// The caller's key, whose role includes this one if one is named.
         pub(super) struct $name(Arc<Key>);
 
         impl FromRequest for $name {
@@ -53,21 +51,8 @@ macro_rules! key_extractor {
     };
 }
 
-key_extractor!(ReadKey, Role::Read);
-key_extractor!(WriteKey, Role::Write);
-key_extractor!(AdminKey, Role::Admin);
-
-#[derive(Serialize, ToSchema)]
-#[schema(as = Key)]
-struct KeyView<'a> {
-    name: &'a str,
-    role: Role,
-    app: &'a str,
-}
-
-/// Describe the caller's key
-#[utoipa::path(tag = "keys", responses((status = OK, description = "The key", body = KeyView)))]
-#[get("/v1/key")]
-pub(super) async fn read_key(key: ReadKey, _query: NoQuery) -> Answer {
-    Ok(HttpResponse::Ok().json(KeyView { name: &key.name, role: key.role, app: &key.app.name }))
-}
+key_extractor!(AnyKey, None);
+key_extractor!(JoinKey, Some(Role::Join));
+key_extractor!(ReadKey, Some(Role::Read));
+key_extractor!(WriteKey, Some(Role::Write));
+key_extractor!(AdminKey, Some(Role::Admin));

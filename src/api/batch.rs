@@ -1,5 +1,7 @@
 //! `/v1/rules/batch`.
 
+use std::sync::Arc;
+
 use actix_web::http::StatusCode;
 use actix_web::web::{Bytes, Payload};
 use actix_web::{HttpRequest, HttpResponse, post};
@@ -11,7 +13,7 @@ use super::auth::WriteKey;
 use super::headers::{IdempotencyKey, Prefer};
 use super::json::Json;
 use super::query::NoQuery;
-use super::requests::{NewRule, NewRules};
+use super::rule_requests::{NewRule, NewRules};
 use super::{Answer, Problem, body};
 use crate::app::{self, App, RuleView, Share, Submission};
 use crate::plan::Urgency;
@@ -78,19 +80,22 @@ pub(super) async fn refusal(
     share: &Share,
     draft: &Draft,
 ) -> Result<Option<Problem>, app::Error> {
-    match app.admit_within(share, &draft.target, &draft.ids).await {
+    match app.admit_within(share, draft).await {
         Err(error @ (app::Error::Protected | app::Error::Unsupported(_))) => Ok(Some(error.into())),
         other => other.map(|()| None),
     }
 }
 
-/// Why an item has no rule.
-pub(super) fn explain(refusal: Option<Problem>) -> Problem {
+/// An item's rule, or why it has none. `refusal` is why it was not submitted, if it was not.
+pub(super) fn outcome(
+    created: Option<Result<RuleView, app::Error>>,
+    refusal: Option<Problem>,
+) -> Result<RuleView, Problem> {
     let detail =
         "the first request with this Idempotency-Key made no rule here, or it has been removed";
-    refusal.unwrap_or_else(|| {
-        Problem::new(StatusCode::UNPROCESSABLE_ENTITY, "idempotency_key_reused", detail)
-    })
+    let reused =
+        || Problem::new(StatusCode::UNPROCESSABLE_ENTITY, "idempotency_key_reused", detail);
+    Ok(created.ok_or_else(|| refusal.unwrap_or_else(reused))??)
 }
 
 /// Create up to 1000 rules
@@ -121,21 +126,22 @@ pub(super) async fn create_batch(
     let idempotency = IdempotencyKey::read(&request, body)?.request;
     drop(bytes);
 
-    let submission =
-        Submission { drafts, key_name: key.name.clone(), urgency: Urgency::Batch, idempotency };
+    let submission = Submission {
+        drafts,
+        key: Arc::clone(&key.requester),
+        urgency: Urgency::Batch,
+        idempotency,
+    };
     let created = app.create_rules(submission).await?;
     drop(in_memory);
-    let numbers: Vec<Option<i64>> =
-        created.iter().map(|rule| rule.as_ref().map(|rule| rule.number)).collect();
-    let created: Vec<RuleView> = created.into_iter().flatten().collect();
-    let mut rules = app.wait_for(created, wait).await.into_iter().peekable();
-    let results =
-        numbers.into_iter().zip(refusals).enumerate().map(|(index, (number, refusal))| {
-            let rule = rules.next_if(|rule| Some(rule.number) == number);
-            BatchResult {
-                error: rule.is_none().then(|| explain(refusal).under(&format!("/rules/{index}"))),
-                rule,
-            }
-        });
+    let (mut rules, mut errors) = (Vec::new(), Vec::new());
+    for (created, refusal) in created.into_iter().zip(refusals) {
+        errors.push(outcome(created, refusal).map(|rule| rules.push(rule)).err());
+    }
+    let mut rules = app.wait_for(rules, wait).await.into_iter();
+    let results = errors.into_iter().enumerate().map(|(index, error)| BatchResult {
+        rule: if error.is_none() { rules.next() } else { None },
+        error: error.map(|it| it.under(&format!("/rules/{index}"))),
+    });
     Ok(HttpResponse::Ok().json(BatchResults { data: results.collect() }))
 }

@@ -6,7 +6,7 @@ use actix_web::HttpRequest;
 use actix_web::web::Data;
 
 use super::forwarding::Forwarding;
-use super::keys::Keyring;
+use super::keyring::Keyring;
 use crate::app::{App, Shared};
 
 pub(crate) struct Context {

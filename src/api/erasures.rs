@@ -10,11 +10,12 @@ use super::fields::{self, Field};
 use super::ids::{User, name_or_number};
 use super::json::Json;
 use super::query::NoQuery;
+use super::targets::labels_of_target;
 use super::{Answer, Problem, body};
-use crate::rule::{Target, parse_network};
-use crate::store::Erased;
+use crate::rule::{Labels, Target, parse_network};
+use crate::store::{Erased, Erasure};
 
-/// Exactly one of the two.
+/// Exactly one of `user`, `ip` and `labels`.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(examples(json!({"user": "usr_8f3"})))]
@@ -25,24 +26,39 @@ struct NewErasure<'a> {
     /// An address, or a range in CIDR form.
     #[schema(value_type = Option<String>)]
     ip: Field<'a>,
+    /// One label, such as a device, or a host as the value of other people's labels.
+    #[schema(value_type = Option<Labels>)]
+    labels: Field<'a>,
+    /// With `user`: also blank their name wherever it is the `actor`.
+    #[schema(value_type = Option<bool>)]
+    as_actor: Field<'a>,
 }
 
 impl NewErasure<'_> {
-    fn parse(json: Json) -> Result<Target, Problem> {
+    fn parse(json: Json) -> Result<Erasure, Problem> {
         fields::read(json, |erasure: NewErasure, faults| {
             let user = faults.scalar(erasure.user, name_or_number);
             let ip = faults.text(erasure.ip, parse_network);
-            let target = faults.is_empty().then(|| Target::new(user, None, ip))?;
-            target.map_err(|_| faults.refuse_whole("must name either a user or an ip")).ok()
+            let labels = faults.nested(erasure.labels, labels_of_target).unwrap_or_default();
+            let as_actor = faults.flag(erasure.as_actor);
+            if as_actor && !erasure.user.is_given() {
+                faults.refuse(erasure.as_actor, "needs a user");
+            }
+            let named =
+                usize::from(user.is_some()) + usize::from(ip.is_some()) + labels.iter().count();
+            if faults.is_empty() && named != 1 {
+                faults.refuse_whole("must name either a user or an ip, or else one label");
+            }
+            Some(Erasure { target: Target::with_labels(user, None, ip, labels).ok()?, as_actor })
         })
     }
 }
 
-/// Erase what is stored about a user or an address
+/// Erase what is stored about a user, an address or a label
 ///
 /// Their ended rules, kicks, joins and presence are deleted, and the events about them lose their
-/// data. The answer is 409 while a rule on them is active or a provider may still hold one. Needs
-/// the `admin` role.
+/// data. A user also goes from the `except` and the `owner` of ended rules. The answer is 409 while
+/// a rule that names them is active or a provider may still hold one. Needs the `admin` role.
 #[utoipa::path(
     tag = "presence",
     operation_id = "create_erasure",
@@ -57,6 +73,6 @@ pub(super) async fn create_erasure(
     payload: Payload,
 ) -> Answer {
     let bytes = body::bytes(&request, payload, body::MAX_BYTES).await?;
-    let target = NewErasure::parse(body::parse(&bytes)?)?;
-    Ok(HttpResponse::Ok().json(key.app.erase(&target, &key.name).await?))
+    let erasure = NewErasure::parse(body::parse(&bytes)?)?;
+    Ok(HttpResponse::Ok().json(key.app.erase(&erasure, &key.requester).await?))
 }

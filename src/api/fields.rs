@@ -97,6 +97,11 @@ impl Faults {
         self.scalar(field, |value| parse(value.as_str().ok_or("must be a string")?))
     }
 
+    pub fn flag(&mut self, field: Field) -> bool {
+        self.scalar(field, |value| value.as_bool().ok_or("must be true or false".into()))
+            == Some(true)
+    }
+
     /// A field whose own faults have pointers.
     pub fn nested<'a, T>(
         &mut self,

@@ -3,6 +3,7 @@
 //! `Authorization` is the client's here, so the key comes in a header of its own.
 
 use std::net::IpAddr;
+use std::sync::Arc;
 
 use actix_web::http::StatusCode;
 use actix_web::web::Payload;
@@ -47,7 +48,7 @@ struct HeaderLines(Vec<u8>);
 )]
 #[get("/v1/gate/{provider}")]
 pub(super) async fn ask(request: HttpRequest) -> Answer {
-    decide(app_of_key(&request)?, &request, &headers_of(&request)).await
+    decide(&*app_of_key(&request)?, &request, &headers_of(&request)).await
 }
 
 /// Say whether a client with a token of any size may join
@@ -74,19 +75,19 @@ pub(super) async fn ask_with_body(request: HttpRequest, payload: Payload) -> Ans
             "the body must be up to {MAX_BODY_LINES} lines of `Name: value`"
         ))
     })?;
-    decide(app, &request, &headers).await
+    decide(&app, &request, &headers).await
 }
 
 fn unauthorized(code: &'static str, detail: &str) -> Problem {
     Problem::new(StatusCode::UNAUTHORIZED, code, detail)
 }
 
-fn app_of_key(request: &HttpRequest) -> Result<&App, Problem> {
+fn app_of_key(request: &HttpRequest) -> Result<Arc<App>, Problem> {
     let secret = request.headers().get(KEY_HEADER);
     let key = secret.and_then(|it| Context::of(request).keys.find(it.as_bytes().trim_ascii()));
     let key =
         key.ok_or_else(|| unauthorized("unauthorized", "send a key's secret as `Bangate-Key`"))?;
-    Ok(&key.app)
+    Ok(Arc::clone(&key.app))
 }
 
 fn parse_headers(body: &[u8]) -> Option<HeaderMap> {
@@ -114,11 +115,14 @@ async fn decide(app: &App, request: &HttpRequest, clients_headers: &HeaderMap) -
         }
         Err(_) => return Err(unauthorized("bad_token", "the token is missing or invalid")),
     };
-    if app.lets_in(provider, &arrival, client_address(request)?).await? {
-        Ok(HttpResponse::NoContent().finish())
-    } else {
-        Err(Problem::new(StatusCode::FORBIDDEN, "banned", "a ban forbids joining this room"))
+    let verdict = app.check_at_gate(provider, &arrival, client_address(request)?).await?;
+    if verdict.allowed.join {
+        return Ok(HttpResponse::NoContent().finish());
     }
+    let mut banned =
+        Problem::new(StatusCode::FORBIDDEN, "banned", "a ban forbids joining this room");
+    banned.message = verdict.message().map(Into::into);
+    Err(banned)
 }
 
 /// The last one, which the proxy has written. A client can put anything before it.

@@ -1,4 +1,4 @@
-//! The request headers that change how a write is handled.
+//! The request headers that change how a request is handled.
 
 use std::fmt::{self, Write};
 use std::time::Duration;
@@ -69,6 +69,12 @@ impl IdempotencyKey {
         let fingerprint = hasher.0.finalize().to_vec();
         Ok(Self { request: Some(Idempotency { key: key.to_owned(), fingerprint }) })
     }
+}
+
+/// Whether the caller is a shell command of version 0.1. Those ignore the fields that they do not know,
+/// and so would show or export a rule with labels, `except` or a lock as a wider one.
+pub(super) fn reads_only_plain_rules(request: &HttpRequest) -> bool {
+    request.headers().get("user-agent").is_some_and(|it| it.as_bytes().starts_with(b"bangate/0.1."))
 }
 
 struct Hasher(Sha256);

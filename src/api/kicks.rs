@@ -13,7 +13,8 @@ use crate::app::KickView;
 
 /// Remove someone now, without a ban
 ///
-/// A user from a room, everyone from a room, or a user from wherever they are. A kick that cannot
+/// A user from a room, everyone from a room, a user from wherever they are, or whoever has joined
+/// from an address or with some labels. A kick that cannot
 /// be delivered within a minute is dropped.
 #[utoipa::path(
     tag = "kicks",
@@ -32,9 +33,9 @@ pub(super) async fn kick(
     let Prefer { wait } = Prefer::read(&request)?;
     let bytes = body::bytes(&request, payload, body::MAX_BYTES).await?;
     let body = body::parse(&bytes)?;
-    let (target, ids, by) = TargetAction::parse_kick(body, &key.app)?;
+    let command = TargetAction::parse_kick(body, &key.app)?;
     let idempotency = IdempotencyKey::read(&request, body)?.request;
-    let made = key.app.kick(&target, ids, &by, &key.name, idempotency.as_ref()).await?;
+    let made = key.app.kick(command, &key.requester, idempotency.as_ref()).await?;
     let location = (header::LOCATION, format!("/v1/kicks/{}", made.id));
     Ok(HttpResponse::Accepted().insert_header(location).json(key.app.wait_for(made, wait).await))
 }

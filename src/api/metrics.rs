@@ -47,6 +47,9 @@ const DISK_FULL: Meaning =
 const UNCONFIGURED: Meaning =
     ("app_unconfigured", "1 if the app has active rules but is not in this replica's settings");
 const STALE: Meaning = ("checks_stale", "1 while checks may miss changes");
+const JOINS_QUEUED: Meaning =
+    ("joins_queued", "Best-effort joins that this replica has yet to store");
+const SUSPENDED: Meaning = ("key_suspended", "1 while the key is suspended");
 const HEALTH: Meaning = ("provider_health", "1 for the provider's present status, else 0");
 const LEASE: Meaning = ("lease_seconds", "The longest lease that is asked of the provider");
 const BACKLOG: Meaning = ("backlog", "Targets with work that is due or being retried");
@@ -87,6 +90,7 @@ fn own_gauges(context: &Context) -> String {
     gauges.set(BUILD, &[("version", env!("CARGO_PKG_VERSION"))], 1.0);
     for app in &context.apps {
         gauges.set(STALE, &[("app", &app.name)], app.index.is_stale());
+        gauges.set(JOINS_QUEUED, &[("app", &app.name)], app.queued_joins.count() as f64);
         for provider in &app.providers {
             let [of_app, of_provider] = labels(app, provider);
             let present = match provider.health() {
@@ -138,6 +142,12 @@ async fn read_database(context: &Context) -> store::Result<Gauges> {
     let mut statuses =
         store.provider_statuses(&providers.map(|it| it.id).collect::<Vec<_>>()).await?;
     let webhooks = store.webhook_backlogs(None).await?;
+    let (keys, suspended) = (context.keys.all(), store.all_suspended_keys().await?);
+    for key in keys {
+        let is_suspended =
+            suspended.iter().any(|(app_id, name)| *app_id == key.app.id && name == key.name());
+        gauges.set(SUSPENDED, &[("app", &key.app.name), ("key", key.name())], is_suspended);
+    }
     for app in &context.apps {
         for provider in &app.providers {
             let status = statuses.remove(&provider.id).unwrap_or_default();

@@ -7,11 +7,12 @@ use utoipa::openapi::security::{
 use utoipa::openapi::{Content, Ref, RefOr, Required, ResponseBuilder};
 use utoipa::{OpenApi, openapi};
 
+use super::events::Order;
 use super::gate;
 use super::problem::{self, Problem};
 use crate::event::EventType;
-use crate::rule::State;
-use crate::rule::Status;
+use crate::rule::{State, Status};
+use crate::store::Grouping;
 
 #[derive(OpenApi)]
 #[openapi(
@@ -24,7 +25,7 @@ use crate::rule::Status;
         (name = "rules"), (name = "check"), (name = "gate"), (name = "kicks"), (name = "presence"),
         (name = "events"), (name = "providers"), (name = "keys"), (name = "probes"),
     ),
-    components(schemas(Problem, EventType, State, Status))
+    components(schemas(Problem, EventType, State, Status, Grouping, Order))
 )]
 struct Base;
 
@@ -41,7 +42,7 @@ pub(super) fn complete(routes: openapi::OpenApi) -> openapi::OpenApi {
             add_errors(path, method, operation);
             // utoipa would make an optional body nullable, which generated clients then fail to omit.
             if let Some(RefOr::T(body)) = &mut operation.request_body
-                && path.ends_with("/adopt")
+                && (path.ends_with("/adopt") || path.starts_with("/v1/keys/"))
             {
                 body.required = Some(Required::False);
             }
@@ -66,12 +67,23 @@ fn add_errors(path: &str, method: &str, operation: &mut Operation) {
     let errors = [
         ("400", "The body or the query cannot be read", is_api),
         ("401", "No key, or an unknown one", is_api),
-        ("403", "The key's role may not do this", is_api && method != "GET"),
+        (
+            "403",
+            "The key's role or limits do not allow this, or the key is suspended",
+            is_api && path != "/v1/check",
+        ),
         ("400", "The client's address or the body cannot be read", is_gate),
         ("401", "The key or the client's token is missing or invalid", is_gate),
         ("403", "A ban forbids joining", is_gate),
         ("404", "There is no such thing in this app", path.contains('{') || path == "/v1/events"),
-        ("409", "The rule has ended", method == "PATCH"),
+        ("409", "The rule has ended, or is not at `version`", method == "PATCH"),
+        ("409", "The rule is not at `version`", method == "DELETE"),
+        ("409", "More rules match than `at_most`", path == "/v1/rules/lift"),
+        (
+            "429",
+            "The key is at its quota: try again after `Retry-After`",
+            method == "POST" && ["/v1/rules", "/v1/kicks"].contains(&path),
+        ),
         ("409", "A rule on them is still in force, or a kick is under way", path == "/v1/erasures"),
         ("413", "The body is too large", operation.request_body.is_some() || method == "DELETE"),
         ("422", "A field or a parameter is invalid: see `errors`", is_api),

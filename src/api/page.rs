@@ -2,6 +2,7 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD as BASE64;
+use serde::de::DeserializeOwned;
 use sha2::{Digest, Sha256};
 
 use super::query::Query;
@@ -9,6 +10,7 @@ use super::query::Query;
 const DEFAULT_LIMIT: i64 = 100;
 const MAX_LIMIT: i64 = 1000;
 const CHECK_BYTES: usize = 4;
+const NOT_A_CURSOR: &str = "is not a `next` cursor of this list";
 
 pub(super) fn limit(query: &mut Query) -> i64 {
     let parse = |text: &str| {
@@ -37,8 +39,11 @@ impl Cursors<'_> {
             bytes.get(CHECK_BYTES..).and_then(|position| std::str::from_utf8(position).ok());
         let position =
             position.filter(|position| self.at(position) == cursor && !position.contains('\0'));
-        position
-            .and_then(|position| position.parse().ok())
-            .ok_or_else(|| "is not a `next` cursor of this list".into())
+        position.and_then(|position| position.parse().ok()).ok_or_else(|| NOT_A_CURSOR.into())
+    }
+
+    /// Reads a position that is a JSON list of several fields.
+    pub fn fields<T: DeserializeOwned>(&self, cursor: &str) -> Result<T, String> {
+        serde_json::from_str(&self.position::<String>(cursor)?).map_err(|_| NOT_A_CURSOR.into())
     }
 }

@@ -43,10 +43,6 @@ struct PresencePage {
 pub(super) async fn list_presence(key: ReadKey, request: HttpRequest) -> Answer {
     let app = &key.app;
     let cursors = Cursors { list: "presence", owner_id: app.id };
-    let position = |cursor: &str| {
-        serde_json::from_str(&cursors.position::<String>(cursor)?)
-            .map_err(|_| "is not a `next` cursor of this list".into())
-    };
     let known = ["room", "user", "provider", "limit", "after"];
     let (room, user, only, after, limit) = Query::read(&request, &known, |query| {
         let provider =
@@ -56,7 +52,7 @@ pub(super) async fn list_presence(key: ReadKey, request: HttpRequest) -> Answer 
             room,
             user,
             query.get("provider", provider),
-            query.get("after", position),
+            query.get("after", |cursor| cursors.fields(cursor)),
             page::limit(query) as usize,
         )
     })?;

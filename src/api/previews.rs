@@ -9,8 +9,9 @@ use utoipa::ToSchema;
 
 use super::auth::ReadKey;
 use super::query::NoQuery;
-use super::requests::NewRules;
+use super::rule_requests::NewRules;
 use super::{Answer, Problem, batch};
+use crate::app;
 
 #[derive(Serialize, ToSchema)]
 struct Previews {
@@ -46,13 +47,17 @@ pub(super) async fn preview_rules(
 ) -> Answer {
     let (bytes, _in_memory) =
         batch::read_body(&request, payload, &key.app.shares.preview_bytes).await?;
-    let mut data = Vec::new();
+    let (mut data, now) = (Vec::new(), key.app.now());
     let (_, rules) = batch::parse_rules(&key.app, &bytes).await?;
     for (index, parsed) in rules.into_iter().enumerate() {
         let (error, unsupported) = match parsed {
             Ok(draft) => (
-                batch::refusal(&key.app, &key.app.shares.reads, &draft).await?,
-                key.app.objections(&draft.target, &draft.ids),
+                batch::refusal(&key.app, &key.app.shares.reads, &draft).await?.or_else(|| {
+                    let checked =
+                        key.requester.limits.check_ban(&draft.target, now, draft.term.end(now));
+                    Some(app::Error::Forbidden(checked.err()?).into())
+                }),
+                key.app.objections(&draft),
             ),
             Err(problem) => (Some(problem), BTreeMap::new()),
         };

@@ -2,6 +2,7 @@
 
 use actix_web::http::{StatusCode, header};
 use actix_web::{HttpResponse, ResponseError};
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -24,6 +25,14 @@ pub(crate) struct Problem {
     pub detail: String,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub errors: Vec<FieldError>,
+    /// Only from the gate: the ban's message for the banned person. The header `Bangate-Message` has it
+    /// too, percent-encoded.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<String>, nullable = false)]
+    pub message: Option<Box<str>>,
+    /// The seconds of the header `Retry-After`, where that applies.
+    #[serde(skip)]
+    pub retry_after: u32,
 }
 
 #[derive(Clone, Debug, Serialize, ToSchema)]
@@ -54,6 +63,8 @@ impl Problem {
             code,
             detail: detail.into(),
             errors: Vec::new(),
+            message: None,
+            retry_after: 1,
         }
     }
 
@@ -70,6 +81,11 @@ impl Problem {
         Self { errors, ..Self::new(StatusCode::UNPROCESSABLE_ENTITY, "invalid", detail) }
     }
 
+    /// The problem of a value as a whole.
+    pub fn invalid_whole(detail: impl Into<String>) -> Self {
+        Self::invalid(vec![FieldError { pointer: String::new(), detail: detail.into() }])
+    }
+
     /// Moves the pointers of an item's problem to where the item is in the body.
     pub fn under(mut self, parent: &str) -> Self {
         self.errors.iter_mut().for_each(|error| error.pointer.insert_str(0, parent));
@@ -81,6 +97,14 @@ impl From<app::Error> for Problem {
     fn from(error: app::Error) -> Self {
         use app::Error::*;
         let (status, code) = match error {
+            Invalid(field, detail) => {
+                return Self::invalid(vec![FieldError::new("", field, detail)]);
+            }
+            Role(_) | Forbidden(_) => (StatusCode::FORBIDDEN, "forbidden"),
+            Suspended => (StatusCode::FORBIDDEN, "key_suspended"),
+            QuotaExceeded(_) => (StatusCode::TOO_MANY_REQUESTS, "quota_exceeded"),
+            Changed => (StatusCode::CONFLICT, "rule_changed"),
+            TooMany { .. } => (StatusCode::CONFLICT, "too_many"),
             NotFound(_) => (StatusCode::NOT_FOUND, "not_found"),
             InForce => (StatusCode::CONFLICT, "still_in_force"),
             NotReady => (StatusCode::SERVICE_UNAVAILABLE, "not_ready"),
@@ -93,6 +117,9 @@ impl From<app::Error> for Problem {
             Provider(_) => (StatusCode::SERVICE_UNAVAILABLE, "provider_unavailable"),
         };
         let mut problem = Self::new(status, code, error.to_string());
+        if let QuotaExceeded(seconds) = error {
+            problem.retry_after = seconds;
+        }
         let field = match error {
             Protected | Unsupported(_) => Some("target"),
             ProtectedId => Some("ids"),
@@ -111,10 +138,18 @@ impl ResponseError for Problem {
     fn error_response(&self) -> HttpResponse {
         let mut answer = HttpResponse::build(self.status_code());
         match self.status_code() {
-            StatusCode::SERVICE_UNAVAILABLE => answer.insert_header((header::RETRY_AFTER, "1")),
+            StatusCode::SERVICE_UNAVAILABLE | StatusCode::TOO_MANY_REQUESTS => {
+                answer.insert_header((header::RETRY_AFTER, self.retry_after))
+            }
             StatusCode::UNAUTHORIZED => answer.insert_header((header::WWW_AUTHENTICATE, "Bearer")),
             _ => &mut answer,
         };
+        if let Some(message) = &self.message {
+            answer.insert_header((
+                "Bangate-Message",
+                utf8_percent_encode(message, NON_ALPHANUMERIC).to_string(),
+            ));
+        }
         answer.content_type(CONTENT_TYPE).json(self)
     }
 }

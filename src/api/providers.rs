@@ -146,6 +146,6 @@ pub(super) async fn adopt(
     let (ids, by) = Adoption::parse(body)?;
     let idempotency = IdempotencyKey::read(&request, body)?.request;
     let (rules, skipped) =
-        key.app.adopt(provider, ids.as_deref(), &by, &key.name, idempotency.as_ref()).await?;
+        key.app.adopt(provider, ids.as_deref(), &by, &key.requester, idempotency.as_ref()).await?;
     Ok(HttpResponse::Ok().json(Adopted { data: key.app.wait_for(rules, wait).await, skipped }))
 }

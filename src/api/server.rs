@@ -14,9 +14,9 @@ use utoipa_swagger_ui::{Config, SwaggerUi};
 
 use super::unread_body::ChunkedBody;
 use super::{
-    Context, Problem, auth, batch, callbacks, check, compat, console, erasures, events, gate,
-    joins, kicks, metrics, observe, openapi, presence, previews, probes, providers, rules,
-    webhooks,
+    Context, Problem, batch, callbacks, check, compat, console, erasures, events, gate, joins,
+    keys, kicks, lifts, metrics, observe, openapi, presence, previews, probes, providers, rules,
+    search, webhooks,
 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -30,25 +30,32 @@ fn documented(routes: &mut utoipa_actix_web::service_config::ServiceConfig) {
     // First, since routes are tried in order and this one is called the most.
     routes.service(check::check).service(joins::create_join);
     routes.service(gate::ask).service(gate::ask_with_body);
-    routes.service(rules::create).service(rules::list).service(batch::create_batch);
+    routes.service(rules::create).service(search::list).service(batch::create_batch);
+    routes.service(search::count).service(lifts::lift_matching);
     routes
         .service(rules::read)
         .service(rules::amend)
-        .service(rules::lift)
-        .service(rules::lift_target);
+        .service(lifts::lift)
+        .service(lifts::lift_target);
     routes.service(previews::preview_rules);
-    routes.service(presence::list_presence).service(erasures::create_erasure);
+    routes
+        .service(joins::list_joins)
+        .service(presence::list_presence)
+        .service(erasures::create_erasure);
     routes.service(kicks::kick).service(kicks::read_kick);
     routes.service(events::list_events).service(webhooks::list_webhooks);
     routes.service(providers::list_providers).service(providers::reconcile);
     routes.service(providers::list_foreign).service(providers::adopt);
-    routes.service(auth::read_key);
+    routes.service(keys::read_key).service(keys::list_keys);
+    routes.service(keys::suspend_key).service(keys::resume_key);
     routes.service(probes::healthz).service(probes::readyz);
 }
 
 fn all_routes(routes: &mut ServiceConfig, document: &utoipa::openapi::OpenApi) {
-    // Or `batch` would be taken for a rule's ID.
+    // Or these would be taken for a rule's ID.
     routes.service(web::resource("/v1/rules/batch").guard(guard::Not(guard::Post())).to(unrouted));
+    routes.service(web::resource("/v1/rules/lift").guard(guard::Not(guard::Post())).to(unrouted));
+    routes.service(web::resource("/v1/rules/count").guard(guard::Not(guard::Get())).to(unrouted));
     documented(&mut utoipa_actix_web::service_config::ServiceConfig::new(routes));
     routes.service(callbacks::receive);
     routes.configure(metrics::routes).configure(console::routes).configure(compat::routes);

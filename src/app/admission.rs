@@ -6,28 +6,24 @@ use std::sync::Arc;
 use super::application::{App, Provider};
 use super::error::Error;
 use super::shares::Share;
-use crate::plan::provider_target;
-use crate::rule::{NamedIds, Target};
+use crate::plan::{objection_on_sight, provider_target};
+use crate::rule::{Draft, NamedIds, Target, is_for_publishers};
 
 impl App {
     /// A rule needs a provider that can carry it out, unless the app has none and serves checks alone.
-    pub async fn admit(&self, target: &Target, ids: &NamedIds) -> Result<(), Error> {
-        self.admit_within(&self.shares.writes, target, ids).await
+    pub async fn admit(&self, draft: &Draft) -> Result<(), Error> {
+        self.admit_within(&self.shares.writes, draft).await
     }
 
     /// Does what [`Self::admit`] does, in the share of a request that may be no write.
-    pub async fn admit_within(
-        &self,
-        share: &Share,
-        target: &Target,
-        ids: &NamedIds,
-    ) -> Result<(), Error> {
+    pub async fn admit_within(&self, share: &Share, draft: &Draft) -> Result<(), Error> {
+        let Draft { target, ids, .. } = draft;
         self.refuse_protected(target, ids)?;
-        let objections = self.objections(target, ids);
+        let objections = self.objections(draft);
         if objections.is_empty() || objections.len() < self.providers.len() {
             return Ok(());
         }
-        // A join is stored only with an ID that its provider can take.
+        // A join at a provider has an ID that the provider can take.
         if let Some(user) = target.user()
             && !share.run(self.store().joined_rooms(self.id, user, 1)).await?.is_empty()
         {
@@ -37,24 +33,34 @@ impl App {
     }
 
     /// Why each provider that cannot express the target cannot, by the provider's name.
-    pub fn objections(&self, target: &Target, ids: &NamedIds) -> BTreeMap<String, String> {
+    pub fn objections(&self, draft: &Draft) -> BTreeMap<String, String> {
+        let Draft { target, ids, privileges, except, is_lock, .. } = draft;
         let objection = |provider: &Arc<Provider>| {
             let config = &provider.config;
-            let own = provider_target(target, ids, config)?;
-            Some((config.name.clone(), config.adapter.check_target(&own).err()?))
+            let objection = match except.is_some() || !target.labels().is_empty() {
+                _ if *is_lock => None,
+                true => objection_on_sight(
+                    target,
+                    is_for_publishers(except.as_ref(), *privileges),
+                    config,
+                ),
+                false => config.adapter.check_target(&provider_target(target, ids, config)?).err(),
+            };
+            Some((config.name.clone(), objection?))
         };
         self.providers.iter().filter_map(objection).collect()
     }
 
     pub(super) fn refuse_protected(&self, target: &Target, ids: &NamedIds) -> Result<(), Error> {
-        if self.protected.covers(target) || self.protected_users_in(ids).next().is_some() {
+        if self.protection.current().covers(target) || self.protected_users_in(ids).next().is_some()
+        {
             return Err(Error::Protected);
         }
         Ok(())
     }
 
     /// The protected users whose IDs are among these.
-    pub(super) fn protected_users_in(&self, ids: &NamedIds) -> impl Iterator<Item = &String> {
+    pub(super) fn protected_users_in(&self, ids: &NamedIds) -> impl Iterator<Item = String> {
         let configs = self.providers.iter().map(|provider| &provider.config);
         configs.filter_map(|config| config.protected_user(ids.get(&config.name)?))
     }

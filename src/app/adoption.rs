@@ -1,6 +1,7 @@
 //! Taking foreign rules over as rules, with the expiry they have.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use serde_json::json;
 
@@ -9,7 +10,7 @@ use super::error::Error;
 use super::view::RuleView;
 use crate::plan::Idempotency;
 use crate::plan::command::{Adopt, Adoptable, Adopted, Record, Skipped};
-use crate::rule::{Attribution, Draft, Metadata, NamedIds, Target, Term};
+use crate::rule::{Attribution, Draft, Metadata, NamedIds, Requester, Target, Term};
 use crate::store::ForeignRule;
 
 /// Few enough that a step does not keep the app's other changes waiting.
@@ -24,16 +25,15 @@ impl App {
         provider: &Provider,
         ids: Option<&[String]>,
         by: &Attribution,
-        key_name: &str,
+        key: &Arc<Requester>,
         idempotency: Option<&Idempotency>,
     ) -> Result<(Vec<RuleView>, Vec<Skipped>), Error> {
         // A repeat needs no listing, so it gets its answer even while the provider is down.
-        let record = |result| self.request(Record(result), key_name, idempotency.cloned());
+        let record = |result| self.request(Record(result), key, idempotency.cloned());
         let mut adopted = record(None).await?.result;
         if adopted.is_none() {
             self.reconcile(provider).await?;
-            adopted =
-                record(Some(self.adopt_listed(provider, ids, by, key_name).await?)).await?.result;
+            adopted = record(Some(self.adopt_listed(provider, ids, by, key).await?)).await?.result;
         }
         let Adopted { numbers, skipped } = adopted.unwrap_or_default();
         Ok((self.shares.writes.run(self.load_views(&numbers)).await?, skipped))
@@ -44,7 +44,7 @@ impl App {
         provider: &Provider,
         ids: Option<&[String]>,
         by: &Attribution,
-        key_name: &str,
+        key: &Arc<Requester>,
     ) -> Result<Adopted, Error> {
         let (mut adopted, mut after, mut listed) =
             (Adopted::default(), String::new(), HashSet::new());
@@ -66,7 +66,7 @@ impl App {
                 }
             }
             let command = Adopt { provider_id: provider.id, rules };
-            let Adopted { numbers, skipped } = self.request(command, key_name, None).await?.result;
+            let Adopted { numbers, skipped } = self.request(command, key, None).await?.result;
             adopted.numbers.extend(numbers);
             adopted.skipped.extend(skipped);
         }
@@ -85,13 +85,11 @@ impl App {
         let origin = json!({"adopted_from": provider.config.name, "foreign_id": foreign.id});
         let (target, ids) = self.adoptable(provider, foreign)?;
         Ok(Draft {
-            target,
             ids,
-            privileges: foreign.privileges,
-            term: Term::Until(foreign.expires_at),
             reason: by.reason.clone(),
             actor: by.actor.clone(),
             metadata: Metadata::parse(&origin).unwrap_or_default(),
+            ..Draft::new(target, foreign.privileges, Term::Until(foreign.expires_at))
         })
     }
 

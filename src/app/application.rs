@@ -5,21 +5,24 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Context as _;
+use futures_util::future::join;
 use parking_lot::Mutex;
 use tokio::sync::{broadcast, watch};
 use tokio::time::timeout;
 
 use super::error::Error;
 use super::index::Index;
+use super::queued_joins::QueuedJoins;
 use super::shared::Shared;
 use super::shares::Shares;
 use crate::config::{AppConfig, CompatConfig, WebhookConfig};
 use crate::engine::{Client, Done, Engine};
 use crate::event::Position;
+use crate::metrics::AppLabels;
 use crate::plan::command::Answered;
 use crate::plan::{Idempotency, Snapshot};
 use crate::provider::Transport;
-use crate::rule::Protected;
+use crate::rule::{Protection, Requester};
 use crate::store::{self, Committed, Store};
 use crate::time::Timestamp;
 
@@ -40,7 +43,8 @@ pub(crate) struct App {
     pub index: Index,
     /// For those who wait: what each step of this replica has left, or `None` for commits of other replicas.
     pub(super) commits: broadcast::Sender<Option<Arc<Snapshot>>>,
-    pub(super) protected: Arc<Protected>,
+    pub queued_joins: QueuedJoins,
+    pub(super) protection: Protection,
     pub(super) rooms_being_read: Arc<Mutex<RoomReads>>,
 }
 
@@ -65,6 +69,8 @@ impl App {
             providers.clone(),
             config.join_ttl,
         ));
+        let labels = AppLabels { app: config.name.clone() };
+        let dropped_joins = shared.metrics.joins_dropped.get_or_create(&labels).clone();
         Ok(Arc::new(Self {
             id,
             name: config.name,
@@ -76,14 +82,17 @@ impl App {
             engine,
             index: Index::default(),
             commits: broadcast::Sender::new(COMMITS_KEPT),
-            protected: Arc::new(config.protected),
+            queued_joins: QueuedJoins::new(config.max_queued_joins, dropped_joins),
+            protection: config.protection,
             rooms_being_read: Arc::default(),
         }))
     }
 
     /// Never returns.
     pub async fn run_writer(self: Arc<Self>) {
-        Arc::clone(&self.engine).run_writer(|committed, it| self.committed(committed, it)).await;
+        let steps =
+            Arc::clone(&self.engine).run_writer(|committed, it| self.committed(committed, it));
+        join(steps, self.keep_storing_queued_joins()).await;
     }
 
     pub(super) fn committed(&self, committed: Committed, snapshot: &Arc<Snapshot>) {
@@ -110,11 +119,11 @@ impl App {
     pub(super) async fn request<C: Answered>(
         &self,
         command: C,
-        key_name: &str,
+        key: &Arc<Requester>,
         idempotency: Option<Idempotency>,
     ) -> Result<Done<C::Result>, Error> {
-        let done =
-            self.shares.writes.run(self.engine.request(command, key_name, idempotency)).await??;
+        let done = self.shares.writes.run(self.engine.request(command, key, idempotency)).await?;
+        let done = done.map_err(|rejection| self.refuse(key, rejection.into()))?;
         self.catch_up(done.last_event).await;
         Ok(done)
     }

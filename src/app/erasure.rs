@@ -5,17 +5,19 @@ use serde_json::json;
 use super::application::App;
 use super::error::Error;
 use crate::plan::Change;
-use crate::rule::Target;
-use crate::store::{Erased, Storage};
+use crate::rule::Requester;
+use crate::store::{Erased, Erasure, Storage};
 
 impl App {
-    /// `target` is a user, an address or a range.
-    pub async fn erase(&self, target: &Target, key_name: &str) -> Result<Erased, Error> {
+    pub async fn erase(&self, erasure: &Erasure, key: &Requester) -> Result<Erased, Error> {
         let erasing = async {
             let mut tx = self.store().begin(self.id).await?;
+            if tx.suspended_keys().await?.contains(&key.name) {
+                return Err(self.refuse(key, Error::Suspended));
+            }
             let providers: Vec<_> = self.providers.iter().map(|it| (it.id, &it.config)).collect();
-            let erased = tx.erase(target, &providers).await?.ok_or(Error::InForce)?;
-            let change = Change::Erased { key_name: key_name.to_owned(), counts: json!(erased) };
+            let erased = tx.erase(erasure, &providers).await?.ok_or(Error::InForce)?;
+            let change = Change::Erased { key_name: key.name.clone(), counts: json!(erased) };
             self.engine
                 .submit_in(tx, change, |committed, it| self.committed(committed, it))
                 .await?;

@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use super::application::{App, Provider};
 use super::error::Error;
+use super::index::{Standing, Verdict};
 use crate::engine::{Joined, UserIs};
 use crate::plan::{IdInRoom, ProviderJoin};
 use crate::provider::Arrival;
-use crate::rule::parse_name;
+use crate::rule::{Labels, Person, parse_name};
 use crate::store::{self, Storage};
 
 /// A client is waiting, and its proxy gives up after a few seconds.
@@ -23,29 +24,46 @@ struct Visitor<'a> {
 }
 
 impl App {
-    /// Stores the join of one who is let in. Without the database it goes by memory, where an ID
-    /// stands for the user of the same name.
-    pub async fn lets_in(
+    /// Says whether the client may join, and stores the join of one who may. Without the database it
+    /// goes by memory, where an ID stands for the user of the same name, who has no labels.
+    pub async fn check_at_gate(
         &self,
         provider: &Provider,
         arrival: &Arrival,
         ip: Option<IpAddr>,
-    ) -> Result<bool, Error> {
+    ) -> Result<Verdict, Error> {
         let visitor = Visitor { app: self, provider, arrival, ip };
-        let own_name = visitor.same_name(&arrival.id);
-        let verdict = self.index.check(own_name, Some(&arrival.room), ip, self.now());
-        let verdict = verdict.ok_or(Error::NotReady)?;
-        if !verdict.allowed.join {
-            return Ok(false);
+        // Whether other rules than plain ones apply depends on whose the ID is.
+        let plain = self.check(
+            visitor.person(visitor.same_name(&arrival.id), Labels::NONE),
+            Standing::Spared,
+        )?;
+        if !plain.allowed.join {
+            return Ok(plain);
         }
-        if !verdict.stale && parse_name(&arrival.room).is_ok() {
-            let looking = self.shares.joins.run(visitor.ask_database());
-            if let Ok(Ok(is_admitted)) = tokio::time::timeout(DATABASE_WITHIN, looking).await {
-                return Ok(is_admitted);
+        if !plain.stale
+            && parse_name(&arrival.room).is_ok()
+            && let Ok(Ok(refusal)) =
+                tokio::time::timeout(DATABASE_WITHIN, visitor.ask_database()).await
+        {
+            return Ok(refusal.unwrap_or(plain));
+        }
+        if provider.config.protected_user(&arrival.id).is_none() {
+            for id in if arrival.owners.is_empty() {
+                std::slice::from_ref(&arrival.id)
+            } else {
+                &arrival.owners
+            } {
+                let verdict = self.check(
+                    visitor.person(visitor.same_name(id), Labels::NONE),
+                    Standing::Newcomer,
+                )?;
+                if !verdict.allowed.join {
+                    return Ok(verdict);
+                }
             }
         }
-        let is_protected = provider.config.protected_user(&arrival.id).is_some();
-        Ok(is_protected || arrival.owners.iter().all(|id| visitor.may_join(visitor.same_name(id))))
+        Ok(plain)
     }
 }
 
@@ -54,15 +72,27 @@ impl Visitor<'_> {
         self.provider.config.same_user_ids.then_some(id)
     }
 
-    fn may_join(&self, user: Option<&str>) -> bool {
-        let verdict = self.app.index.check(user, Some(&self.arrival.room), self.ip, self.app.now());
-        verdict.is_some_and(|verdict| verdict.allowed.join)
+    fn person<'a>(&'a self, user: Option<&'a str>, labels: &'a Labels) -> Person<'a> {
+        Person { user, room: Some(&self.arrival.room), ip: self.ip, labels }
+    }
+
+    /// The verdict on a user, with the labels of their join, if it forbids joining.
+    async fn refusal(&self, user: Option<&str>) -> Result<Option<Verdict>, Error> {
+        let Self { app, arrival, .. } = self;
+        let labels = match user.filter(|_| app.index.has_more_than_plain_rules()) {
+            Some(user) => {
+                app.shares.joins.run(app.store().labels_of(app.id, &arrival.room, user)).await?
+            }
+            None => Labels::default(),
+        };
+        Ok(Some(app.check_with_locks(self.person(user, &labels)).await?)
+            .filter(|it| !it.allowed.join))
     }
 
     async fn named_user(&self, id: &str) -> store::Result<Option<String>> {
         // A join or a rule from before the protection may give the ID to someone else.
         if let Some(user) = self.provider.config.protected_user(id) {
-            return Ok(Some(user.clone()));
+            return Ok(Some(user));
         }
         let Ok(id) = parse_name(id) else { return Ok(None) };
         let id = IdInRoom { provider_id: self.provider.id, room: self.arrival.room.clone(), id };
@@ -85,42 +115,47 @@ impl Visitor<'_> {
         Ok(people)
     }
 
-    async fn ask_database(&self) -> store::Result<bool> {
-        // Most IDs are the user's own, and one trip to the database then does it all.
+    /// The verdict that keeps the client out, if there is one.
+    async fn ask_database(&self) -> Result<Option<Verdict>, Error> {
+        // Most IDs are the user's own, and with only plain rules, one trip to the database does it all.
         let Arrival { id, owners, .. } = self.arrival;
-        if let Some(user) =
-            self.same_name(id).filter(|id| owners.is_empty() && parse_name(id).is_ok())
-            && let joined =
-                self.app.engine.store_joins(vec![self.join(id, user)], UserIs::Assumed).await?
+        let is_simple = owners.is_empty() && !self.app.index.has_more_than_plain_rules();
+        if let Some(user) = self.same_name(id).filter(|id| is_simple && parse_name(id).is_ok())
+            && let joined = self.store_join(id, user, UserIs::Assumed).await?
             && joined != Joined::SomeoneElses
         {
-            return Ok(self.may_still_join(user, joined).await);
+            return self.refusal_after(user, joined).await;
         }
-        let people = self.people().await?;
-        if !people.iter().all(|(_, user)| self.may_join(Some(user))) {
-            return Ok(false);
+        let people = self.app.shares.joins.run(self.people()).await?;
+        let users = people.iter().map(|(_, user)| Some(&**user));
+        for user in users.chain(people.is_empty().then_some(None)).collect::<Vec<_>>() {
+            if let Some(refusal) = self.refusal(user).await? {
+                return Ok(Some(refusal));
+            }
         }
         // An address is not put down to someone who is only one of several.
-        let [(id, user)] = &people[..] else { return Ok(true) };
-        let joined = self.app.engine.store_joins(vec![self.join(id, user)], UserIs::Named).await?;
-        Ok(self.may_still_join(user, joined).await)
+        let [(id, user)] = &people[..] else { return Ok(None) };
+        let joined = self.store_join(id, user, UserIs::Named).await?;
+        self.refusal_after(user, joined).await
     }
 
-    fn join(&self, id: &str, user: &str) -> ProviderJoin {
-        ProviderJoin {
+    async fn store_join(&self, id: &str, user: &str, user_is: UserIs) -> Result<Joined, Error> {
+        let join = ProviderJoin {
             provider_id: self.provider.id,
             room: self.arrival.room.clone(),
             id: id.to_owned(),
             is_given: self.same_name(id) != Some(user),
             user: user.to_owned(),
             ip: self.ip,
-        }
+            issue: None,
+        };
+        self.app.shares.joins.run(self.app.engine.store_joins(vec![join], user_is)).await
     }
 
     /// A rule that has reached the join may be newer than this replica's index.
-    async fn may_still_join(&self, user: &str, joined: Joined) -> bool {
-        let Joined::Reached(last_event) = joined else { return true };
+    async fn refusal_after(&self, user: &str, joined: Joined) -> Result<Option<Verdict>, Error> {
+        let Joined::Reached(last_event) = joined else { return Ok(None) };
         self.app.catch_up(last_event).await;
-        self.may_join(Some(user))
+        self.refusal(Some(user)).await
     }
 }

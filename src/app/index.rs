@@ -5,17 +5,19 @@
 //! database no longer has the event that it came to, as after a failover, it loads everything again.
 
 mod bans;
+mod details;
+mod labeled;
 mod target_bans;
 mod targets;
 
-use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
 use parking_lot::RwLock;
 
 use self::bans::Bans;
-pub(crate) use self::bans::{Allowed, Verdict};
+pub(crate) use self::bans::{Allowed, Standing, Verdict};
 use crate::event::Position;
+use crate::rule::{Person, Protection};
 use crate::store::{self, Committed, Store, unless_stalled};
 use crate::time::Timestamp;
 
@@ -60,15 +62,19 @@ impl Index {
         self.state.read().as_ref().is_none_or(Loaded::is_stale)
     }
 
-    /// Matches every target that the parts cover. `None` until the first load.
+    /// Whether labels, `except` or a lock may make a difference to a check.
+    pub fn has_more_than_plain_rules(&self) -> bool {
+        self.state.read().as_ref().is_some_and(|it| it.bans.has_more_than_plain)
+    }
+
+    /// Matches every target that covers the person. `None` until the first load.
     pub fn check(
         &self,
-        user: Option<&str>,
-        room: Option<&str>,
-        ip: Option<IpAddr>,
+        person: Person,
+        leeway: (Standing, &Protection),
         now: Timestamp,
     ) -> Option<Verdict> {
-        self.state.read().as_ref().map(|it| it.bans.check(user, room, ip, now, it.is_stale()))
+        self.state.read().as_ref().map(|it| it.bans.check(person, leeway, now, it.is_stale()))
     }
 
     /// Takes in changes that follow on directly from what it has. False if they do not.

@@ -1,6 +1,7 @@
 //! Kicks: removing someone now without banning them.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -12,7 +13,7 @@ use super::waiting::Awaited;
 use crate::engine::Done;
 use crate::plan::command::Kick;
 use crate::plan::{Idempotency, Scope, Snapshot};
-use crate::rule::{Attribution, NamedIds, Outcome, Removal, Target, TargetParts};
+use crate::rule::{Outcome, Removal, Requester, Target, TargetParts};
 use crate::time::Timestamp;
 
 #[derive(Serialize, ToSchema)]
@@ -26,6 +27,10 @@ pub(crate) struct KickView {
     /// Internal: it is never sent to a provider or a client.
     #[schema(required)]
     pub reason: Option<String>,
+    /// For those who are removed. Absent if there is none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub message: Option<String>,
     #[schema(value_type = String, format = DateTime)]
     pub created_at: Timestamp,
     /// By provider name.
@@ -52,19 +57,16 @@ impl Awaited for KickView {
 impl App {
     pub async fn kick(
         &self,
-        target: &Target,
-        ids: NamedIds,
-        by: &Attribution,
-        key_name: &str,
+        command: Kick,
+        key: &Arc<Requester>,
         idempotency: Option<&Idempotency>,
     ) -> Result<KickView, Error> {
-        self.refuse_protected(target, &ids)?;
+        self.refuse_protected(&command.target, &command.ids)?;
         if self.providers.is_empty() {
             return Err(Error::Unsupported("the app has no providers".into()));
         }
-        let command = Kick { target: target.clone(), ids, by: by.clone() };
         let Done { result: id, snapshot, .. } =
-            self.request(command, key_name, idempotency.cloned()).await?;
+            self.request(command, key, idempotency.cloned()).await?;
         match snapshot {
             Some(snapshot) => self.view_of_kick(&snapshot, id),
             None => self.find_kick(id).await,
@@ -88,6 +90,7 @@ impl App {
             target: kick.target,
             actor: kick.by.actor,
             reason: kick.by.reason,
+            message: kick.message,
             created_at: kick.created_at,
         })
     }

@@ -12,9 +12,9 @@ use utoipa::ToSchema;
 
 use super::application::{App, Provider};
 use super::error::Error;
-use super::index::Allowed;
+use super::index::{Allowed, Standing};
 use crate::plan::Urgency;
-use crate::rule::Target;
+use crate::rule::{Labels, Person, Target};
 use crate::store::{self, PresenceFilter, Present};
 use crate::time::Timestamp;
 
@@ -42,7 +42,7 @@ pub(crate) struct PresenceView {
     /// When bangate first heard that they are there.
     #[schema(value_type = String, format = DateTime)]
     since: Timestamp,
-    /// What a check says of them.
+    /// What a check with their labels says of them. A lock does not count.
     allowed: Allowed,
 }
 
@@ -125,10 +125,14 @@ impl App {
             let (config, left) = (&provider.config, (limit - views.len()) as i64);
             let present =
                 self.store().present(self.id, (provider.id, config.same_user_ids), filter, left);
-            for Present { room, id, user, ip, since } in self.shares.reads.run(present).await? {
+            for Present { room, id, user, ip, since, labels } in
+                self.shares.reads.run(present).await?
+            {
                 let address = ip.as_ref().and_then(|ip| ip.parse().ok());
-                let verdict = self.index.check(user.as_deref(), Some(&room), address, self.now());
-                let allowed = verdict.ok_or(Error::NotReady)?.allowed;
+                let labels = &Labels::from_written(labels.unwrap_or_default());
+                let person =
+                    Person { user: user.as_deref(), room: Some(&room), ip: address, labels };
+                let allowed = self.check(person, Standing::Inside)?.allowed;
                 let (provider_id, provider) = (provider.id, config.name.clone());
                 views.push(PresenceView {
                     user,

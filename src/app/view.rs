@@ -10,7 +10,7 @@ use super::application::{App, Provider};
 use crate::plan::{Progress, Scope, Snapshot, progress};
 use crate::provider::{Failure, Health};
 use crate::rule::{
-    Lift, Metadata, NamedIds, Privilege, Privileges, Removal, Rule, State, Status, Target,
+    Except, Lift, Metadata, NamedIds, Privilege, Privileges, Removal, Rule, State, Status, Target,
     TargetParts,
 };
 use crate::store;
@@ -31,7 +31,21 @@ pub(crate) struct RuleView {
     pub ids: NamedIds,
     #[schema(value_type = Vec<Privilege>)]
     pub privileges: Privileges,
+    /// The users whom it spares. Absent for a rule that was made without it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Vec<String>>, nullable = false)]
+    pub except: Option<Except>,
+    /// It only keeps newcomers from getting a token. Absent for any other rule.
+    #[serde(skip_serializing_if = "is_false")]
+    pub lock: bool,
+    /// For the banned person.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub message: Option<String>,
     pub status: Status,
+    /// It rises with each change, and with the rule's end.
+    #[schema(required = false)]
+    pub version: i32,
     #[schema(value_type = String, format = DateTime)]
     pub created_at: Timestamp,
     /// Null for a permanent rule.
@@ -41,11 +55,22 @@ pub(crate) struct RuleView {
     pub reason: Option<String>,
     #[schema(required)]
     pub actor: Option<String>,
+    /// The API key that made it. Absent if that is no longer known.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub key: Option<String>,
+    /// Whose ban it is within the app.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub owner: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub reference: Option<String>,
     #[schema(value_type = Object)]
     pub metadata: Metadata,
     #[schema(required)]
     pub lifted: Option<Lift>,
-    /// By provider name.
+    /// By provider name. It is empty for a lock.
     pub enforcement: BTreeMap<String, Enforcement>,
 }
 
@@ -105,6 +130,11 @@ impl From<Failure> for ErrorView {
 }
 
 impl RuleView {
+    /// See [`Rule::is_plain`].
+    pub fn is_plain(&self) -> bool {
+        self.target.labels().is_empty() && self.except.is_none() && !self.lock
+    }
+
     pub fn is_settled(&self) -> bool {
         !self.has_state(None, State::Pending) && !self.has_state(None, State::Releasing)
     }
@@ -152,7 +182,12 @@ impl App {
         let view = |rule: &Rule| {
             let at = |it: &Provider| (it.config.name.clone(), enforcement(snapshot, rule, it));
             RuleView {
-                enforcement: self.providers.iter().map(|provider| at(provider)).collect(),
+                enforcement: self
+                    .providers
+                    .iter()
+                    .filter(|_| !rule.is_lock)
+                    .map(|provider| at(provider))
+                    .collect(),
                 status: rule.status(snapshot.now),
                 id: rule.id,
                 number: rule.number,
@@ -163,6 +198,13 @@ impl App {
                     })
                     .collect(),
                 privileges: rule.privileges,
+                except: rule.except.clone(),
+                lock: rule.is_lock,
+                message: rule.message.clone(),
+                version: rule.version_at(snapshot.now),
+                key: rule.key_name.clone(),
+                owner: rule.owner.clone(),
+                reference: rule.reference.clone(),
                 created_at: rule.created_at,
                 expires_at: rule.end.time(),
                 reason: rule.reason.clone(),

@@ -227,12 +227,10 @@ impl Given {
             };
         Ok(Draft {
             ids: self.ids,
-            target,
-            privileges,
-            term,
             reason: self.reason.or_else(|| defaults.reason.clone()),
             actor: self.actor.or_else(|| defaults.actor.clone()),
             metadata: self.metadata.or_else(|| defaults.metadata.clone()).unwrap_or_default(),
+            ..Draft::new(target, privileges, term)
         })
     }
 

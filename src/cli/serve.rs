@@ -1,6 +1,9 @@
 //! `bangate serve` and `bangate migrate`.
 
+use std::sync::Arc;
+
 use anyhow::ensure;
+use tokio::sync::Notify;
 use tracing::level_filters::LevelFilter;
 
 use super::logging;
@@ -25,11 +28,12 @@ pub(super) async fn serve(mut config: Config) -> anyhow::Result<()> {
 pub(super) async fn run_until_signal<T>(
     starting: impl Future<Output = anyhow::Result<(Gateway, T)>>,
 ) -> anyhow::Result<()> {
-    let mut stop = Box::pin(stop_signal()?);
+    let (mut stop, on_hangup) = (Box::pin(stop_signal()?), hangup_signal()?);
     let (gateway, _dependencies) = tokio::select! {
         started = starting => started?,
         () = &mut stop => return Ok(()),
     };
+    on_hangup(Arc::clone(&gateway.reload));
     gateway.run_until(stop).await
 }
 
@@ -85,4 +89,22 @@ pub(super) fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
 #[cfg(not(unix))]
 pub(super) fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
     Ok(async { drop(tokio::signal::ctrl_c().await) })
+}
+
+/// Catches SIGHUP from this call on. The result starts passing it on.
+#[cfg(unix)]
+fn hangup_signal() -> std::io::Result<impl FnOnce(Arc<Notify>)> {
+    let mut hangups = tokio::signal::unix::signal(tokio::signal::unix::SignalKind::hangup())?;
+    Ok(|reload: Arc<Notify>| {
+        tokio::spawn(async move {
+            while hangups.recv().await.is_some() {
+                reload.notify_one();
+            }
+        });
+    })
+}
+
+#[cfg(not(unix))]
+fn hangup_signal() -> std::io::Result<impl FnOnce(Arc<Notify>)> {
+    Ok(drop)
 }

@@ -1,44 +1,30 @@
 //! The settings of one app.
 
+use std::sync::Arc;
+
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 use chrono::TimeDelta;
-use secrecy::{ExposeSecret, SecretSlice, SecretString};
-use serde::Serialize;
+use secrecy::{ExposeSecret, SecretSlice};
 use url::Url;
-use utoipa::ToSchema;
 
+use super::key::KeyConfig;
 use crate::config_reader::{Section, Setting, non_empty, outside_url, positive};
 use crate::event::EventType;
 use crate::provider::ProviderConfig;
-use crate::rule::{Protected, parse_name, parse_network};
-
-const MIN_SECRET_CHARS: usize = 16;
+use crate::rule::{Protected, Protection, parse_name, parse_network};
 
 pub(crate) struct AppConfig {
     pub name: String,
     pub keys: Vec<KeyConfig>,
     pub providers: Vec<ProviderConfig>,
     pub webhooks: Vec<WebhookConfig>,
-    pub protected: Protected,
+    pub protection: Protection,
     /// How long the app's tokens last.
     pub join_ttl: TimeDelta,
+    /// How many best-effort joins a replica keeps while it cannot store them.
+    pub max_queued_joins: usize,
     pub compat: CompatConfig,
-}
-
-pub(crate) struct KeyConfig {
-    pub name: String,
-    pub secret: SecretString,
-    pub role: Role,
-}
-
-/// Each role may do all that the ones before it may.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub(crate) enum Role {
-    Read,
-    Write,
-    Admin,
 }
 
 pub(crate) struct WebhookConfig {
@@ -60,24 +46,29 @@ pub(crate) struct CompatConfig {
 
 impl AppConfig {
     pub(super) fn read(name: &str, app: &mut Section) -> Setting<Self> {
-        let mut config = Self {
+        let protection = Protection::default();
+        let config = Self {
             name: name.to_owned(),
-            keys: app.named("keys", read_key)?,
-            providers: app.named("providers", ProviderConfig::read)?,
+            keys: app.named("keys", KeyConfig::read)?,
+            providers: app
+                .named("providers", |name, it| ProviderConfig::read(name, it, &protection))?,
             webhooks: app.named("webhooks", read_webhook)?,
-            protected: app.table("protected", |protected| {
-                Ok(Protected {
-                    users: protected.list("users", parse_name)?.into_iter().flatten().collect(),
-                    rooms: protected.list("rooms", parse_name)?.into_iter().flatten().collect(),
-                    ips: protected.list("ips", parse_network)?.into_iter().flatten().collect(),
-                })
-            })?,
             join_ttl: app.duration("join_ttl", "1s", "30d")?.unwrap_or(TimeDelta::hours(24)),
+            max_queued_joins: app.optional("max_queued_joins", positive)?.unwrap_or(50_000),
             compat: app.table("compat", read_compat)?,
+            protection,
         };
-        config.providers.iter_mut().for_each(|it| it.protect(&config.protected.users));
+        config.protection.replace(Arc::new(app.table("protected", read_protected)?));
         Ok(config)
     }
+}
+
+fn read_protected(protected: &mut Section) -> Setting<Protected> {
+    Ok(Protected {
+        users: protected.list("users", parse_name)?.into_iter().flatten().collect(),
+        rooms: protected.list("rooms", parse_name)?.into_iter().flatten().collect(),
+        ips: protected.list("ips", parse_network)?.into_iter().flatten().collect(),
+    })
 }
 
 fn read_compat(compat: &mut Section) -> Setting<CompatConfig> {
@@ -90,22 +81,6 @@ fn read_compat(compat: &mut Section) -> Setting<CompatConfig> {
         return Err(compat.error("forward", "needs agora_app_id or zego_app_id"));
     }
     Ok(config)
-}
-
-fn read_key(name: &str, key: &mut Section) -> Setting<KeyConfig> {
-    let secret = key.secret("secret")?;
-    let text = secret.expose_secret();
-    if text.len() < MIN_SECRET_CHARS || !text.bytes().all(|byte| byte.is_ascii_graphic()) {
-        let cause = format!("must be {MIN_SECRET_CHARS} or more ASCII characters without spaces");
-        return Err(key.error("secret", cause));
-    }
-    let role = key.required("role", |role| match role {
-        "read" => Ok(Role::Read),
-        "write" => Ok(Role::Write),
-        "admin" => Ok(Role::Admin),
-        _ => Err("must be read, write or admin".into()),
-    })?;
-    Ok(KeyConfig { name: name.to_owned(), secret, role })
 }
 
 fn read_webhook(name: &str, webhook: &mut Section) -> Setting<WebhookConfig> {

@@ -1,6 +1,7 @@
 //! Settings: defaults, then a TOML file, then the environment. All of them are checked at start.
 
 mod app;
+mod key;
 #[cfg(test)]
 mod tests;
 
@@ -12,9 +13,10 @@ use chrono::TimeDelta;
 use config::{Environment, File, FileFormat, Source};
 use secrecy::{ExposeSecret, SecretString};
 
-pub(crate) use self::app::{AppConfig, CompatConfig, KeyConfig, Role, WebhookConfig};
+pub(crate) use self::app::{AppConfig, CompatConfig, WebhookConfig};
+pub(crate) use self::key::{KeyConfig, Role};
 pub(crate) use crate::config_reader::outside_url;
-use crate::config_reader::{ConfigError, Section, Setting, decode, non_empty, positive};
+use crate::config_reader::{ConfigError, Digests, Section, Setting, decode, non_empty, positive};
 
 /// Above the 60 seconds of most proxies, so that no request is sent into a closing connection.
 const DEFAULT_KEEP_ALIVE: TimeDelta = TimeDelta::seconds(75);
@@ -29,6 +31,15 @@ pub struct Config {
     pub(crate) retention: Option<TimeDelta>,
     pub(crate) database: DatabaseConfig,
     pub(crate) apps: Vec<AppConfig>,
+    /// How to read the settings again. It is `None` for those that came as text.
+    pub(crate) origin: Option<Origin>,
+    pub(crate) digests: Digests,
+}
+
+/// The process's environment, and perhaps a file.
+#[derive(Clone)]
+pub(crate) struct Origin {
+    pub file: Option<PathBuf>,
 }
 
 pub(crate) struct DatabaseConfig {
@@ -37,13 +48,15 @@ pub(crate) struct DatabaseConfig {
 }
 
 impl Config {
-    /// Reads the file, if there is one, and the process's environment.
+    /// Reads the file, if there is one, and the process's environment. A gateway that is started from
+    /// the result follows later changes to its keys and to `protected`.
     pub fn load(path: Option<&Path>) -> Result<Self, ConfigError> {
         let name = path.map(|path| path.display().to_string()).unwrap_or_default();
         let toml = path.map(|path| decode(&std::fs::read(path).map_err(|e| e.to_string())?));
         let toml =
             toml.transpose().map_err(|cause| ConfigError::File { path: name.clone(), cause })?;
-        Self::layered(&name, &toml.unwrap_or_default(), environment()?)
+        let config = Self::layered(&name, &toml.unwrap_or_default(), environment()?)?;
+        Ok(Self { origin: Some(Origin { file: path.map(Into::into) }), ..config })
     }
 
     /// Reads settings from TOML text alone.
@@ -87,6 +100,8 @@ impl Config {
                 })
             })?,
             apps: root.named("apps", AppConfig::read)?,
+            origin: None,
+            digests: root.digests(),
         };
         config.check_nothing_is_shared(root)?;
         Ok(config)
@@ -96,8 +111,11 @@ impl Config {
     fn check_nothing_is_shared(&self, root: &Section) -> Setting<()> {
         let (mut secrets, mut accounts) = (HashSet::new(), HashSet::new());
         for app in &self.apps {
-            if let Some(key) = app.keys.iter().find(|k| !secrets.insert(k.secret.expose_secret())) {
-                let key = format!("apps.{}.keys.{}.secret", app.name, key.name);
+            let mut all = app.keys.iter().flat_map(|key| key.secrets().map(move |it| (key, it)));
+            if let Some((key, (setting, _))) =
+                all.find(|(_, it)| !secrets.insert(it.1.expose_secret()))
+            {
+                let key = format!("apps.{}.keys.{}.{setting}", app.name, key.name);
                 return Err(root.error(&key, "is also the secret of another key"));
             }
             if let Some(provider) =

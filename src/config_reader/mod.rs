@@ -8,6 +8,6 @@ mod values;
 
 pub use self::error::ConfigError;
 pub(crate) use self::error::Setting;
-pub(crate) use self::section::Section;
+pub(crate) use self::section::{Digests, Section};
 pub(crate) use self::text::decode;
 pub(crate) use self::values::{non_empty, outside_url, positive};

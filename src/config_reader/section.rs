@@ -3,16 +3,20 @@
 //! A derived deserialiser would quote a bad value in its error, and that value may be a secret in
 //! the wrong place. These errors name the key and the cause, never the value.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use chrono::TimeDelta;
 use config::{Map, Value, ValueKind};
 use secrecy::SecretString;
+use sha2::{Digest, Sha256};
 
 use super::error::{ConfigError, Setting};
 use super::text::{decode, resembles};
 use super::values::non_empty;
 use crate::time;
+
+/// A digest of each setting's value, by the setting's path. It shows what has changed, and no secret.
+pub(crate) type Digests = BTreeMap<String, [u8; 32]>;
 
 pub(crate) struct Section {
     path: String,
@@ -20,6 +24,7 @@ pub(crate) struct Section {
     /// The keys that the table has, and those that have been asked for, to explain a misspelling.
     given: BTreeSet<String>,
     asked: BTreeSet<String>,
+    digests: Digests,
 }
 
 impl Section {
@@ -28,12 +33,26 @@ impl Section {
     }
 
     fn at(path: String, unread: Map<String, Value>) -> Self {
-        Self { path, given: unread.keys().cloned().collect(), asked: BTreeSet::new(), unread }
+        let given = unread.keys().cloned().collect();
+        Self { path, given, asked: BTreeSet::new(), unread, digests: Digests::new() }
+    }
+
+    /// Those of all that has been read so far, in this table and below it.
+    pub fn digests(&self) -> Digests {
+        self.digests.clone()
+    }
+
+    fn note(&mut self, key: &str, text: &str) {
+        self.digests.insert(format!("{}{key}", self.path), Sha256::digest(text).into());
     }
 
     fn take(&mut self, key: &str) -> Option<Value> {
         self.asked.insert(key.to_owned());
-        self.unread.remove(key)
+        let value = self.unread.remove(key)?;
+        if !matches!(value.kind, ValueKind::Table(_)) {
+            self.note(key, &value.to_string());
+        }
+        Some(value)
     }
 
     /// Reading stops here, so which of the unread keys are unknown can only be judged by their looks.
@@ -127,6 +146,7 @@ impl Section {
             let bytes = std::fs::read(path).map_err(|error| format!("cannot be read: {error}"))?;
             non_empty(decode(&bytes)?.trim())
         })?;
+        from_file.iter().for_each(|content| self.note(&file_key, content));
         // A variable filled from a file has that file's line end too.
         Ok(self.optional(key, |text| non_empty(text.trim()))?.or(from_file).map(SecretString::from))
     }
@@ -156,7 +176,10 @@ impl Section {
             Some(_) => return Err(self.error(key, "must be a table")),
             None => Map::new(),
         };
-        Self::at(format!("{}{key}.", self.path), unread).read_all(read)
+        let mut table = Self::at(format!("{}{key}.", self.path), unread);
+        let result = table.read_all(read);
+        self.digests.append(&mut table.digests);
+        result
     }
 
     /// Reads each table under `key`, in the order of their names.
@@ -179,8 +202,8 @@ impl Section {
         })
     }
 
-    pub fn read_all<T>(mut self, read: impl FnOnce(&mut Self) -> Setting<T>) -> Setting<T> {
-        let result = read(&mut self);
+    pub fn read_all<T>(&mut self, read: impl FnOnce(&mut Self) -> Setting<T>) -> Setting<T> {
+        let result = read(self);
         match (result, self.unread.keys().min()) {
             (Ok(_), Some(unknown)) => {
                 Err(self.unknown(unknown, self.asked.iter().find(|it| resembles(unknown, it))))

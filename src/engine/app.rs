@@ -22,6 +22,7 @@ use crate::plan::{
     Rejection, Request, Scope, Snapshot,
 };
 use crate::provider::ProviderConfig;
+use crate::rule::Requester;
 use crate::store::{self, Storage};
 
 /// How many rules or subjects one step takes from each of its queues, before the rest waits for the
@@ -102,11 +103,10 @@ impl<S: Storage> Engine<S> {
     pub async fn request<C: Answered>(
         &self,
         command: C,
-        key_name: &str,
+        key: &Arc<Requester>,
         idempotency: Option<Idempotency>,
     ) -> store::Result<Result<Done<C::Result>, Rejection>> {
-        let request =
-            Request { command: command.into(), key_name: key_name.to_owned(), idempotency };
+        let request = Request { command: command.into(), key: Arc::clone(key), idempotency };
         let Stepped { answer, snapshot, last_event, .. } = self.submit(request.into()).await?;
         let Answer { result, is_repeat } = match answer {
             Ok(answer) => answer,
@@ -130,7 +130,7 @@ impl<S: Storage> Engine<S> {
     ) -> store::Result<Stepped> {
         let queue = match change {
             Change::Request(_) => 1,
-            Change::Seen(_) | Change::Joined { .. } => 2,
+            Change::Seen(_) | Change::Joined { .. } | Change::StreamsWanted(_) => 2,
             _ => 0,
         };
         let (reply, stepped) = oneshot::channel();
@@ -209,6 +209,7 @@ fn size_of_change(change: &Change) -> usize {
         Change::Request(request) => match &request.command {
             Command::Create(create) => create.drafts.len(),
             Command::Adopt(adopt) => adopt.rules.len(),
+            Command::LiftMany(lift) => lift.numbers.len(),
             _ => 1,
         },
         Change::Joined { rule_numbers, .. } => rule_numbers.len(),

@@ -5,6 +5,7 @@
 //! moment is therefore either found by the join, or finds the join in its recheck.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::net::IpAddr;
 
 use chrono::TimeDelta;
 use futures_util::future::try_join_all;
@@ -37,8 +38,8 @@ pub(crate) enum UserIs {
     Assumed,
 }
 
-/// For each ID, the rules that have to be looked at again because of its join.
-type Affected = BTreeMap<IdInRoom, BTreeSet<i64>>;
+/// For each ID and address, the rules that have to be looked at again because of its join.
+type Affected = BTreeMap<(IdInRoom, Option<IpAddr>), BTreeSet<i64>>;
 
 struct Waiting {
     joins: Vec<ProviderJoin>,
@@ -55,9 +56,10 @@ pub(super) struct JoinWriter {
 }
 
 impl<S: Storage> Engine<S> {
-    /// Stores a join at each provider. It needs the app's lock only if a rule concerns it.
-    pub async fn join(&self, join: &Join) -> store::Result<Joined> {
-        self.store_joins(join.at_providers(&self.providers), UserIs::Named).await
+    /// Stores joins at each provider. They need the app's lock only if a rule concerns them.
+    pub async fn join(&self, joins: &[Join]) -> store::Result<Joined> {
+        let joins = joins.iter().flat_map(|join| join.at_providers(self.app_id, &self.providers));
+        self.store_joins(joins.collect(), UserIs::Named).await
     }
 
     /// Does what [`Self::join`] does, at the providers that these name.
@@ -71,13 +73,33 @@ impl<S: Storage> Engine<S> {
         let Some(affected) = replied.await.map_err(|_| store::unconfirmed())? else {
             return Ok(Joined::SomeoneElses);
         };
+        self.reach(affected).await
+    }
+
+    /// Has the rules look again at joins that are stored already.
+    pub async fn review_joins(&self, joins: &[ProviderJoin]) -> store::Result<()> {
+        for some in joins.chunks(JOINS_PER_COMMIT) {
+            let mut affected = Affected::new();
+            for (position, number) in
+                self.replica.store.rules_affected_by(self.app_id, some).await?
+            {
+                add(&mut affected, &some[position], number);
+            }
+            self.reach(affected).await?;
+        }
+        Ok(())
+    }
+
+    async fn reach(&self, affected: Affected) -> store::Result<Joined> {
         let mut changes = Vec::new();
-        for (id, numbers) in affected {
+        for ((id, ip), numbers) in affected {
             let pages = Vec::from_iter(numbers);
             let pages = pages.chunks(self.limits.page);
-            changes.extend(
-                pages.map(|page| Change::Joined { id: id.clone(), rule_numbers: page.to_vec() }),
-            );
+            changes.extend(pages.map(|page| Change::Joined {
+                id: id.clone(),
+                ip,
+                rule_numbers: page.to_vec(),
+            }));
         }
         let stepped = try_join_all(changes.into_iter().map(|change| self.submit(change))).await?;
         let last_event = stepped.iter().map(|it| it.last_event).max_by_key(|event| event.id);
@@ -113,19 +135,26 @@ impl JoinWriter {
             joins.extend(own);
             replies.push((reply, Affected::new()));
         }
-        store.record_joins(app_id, &joins, self.ttl).await?;
+        for relabeled in store.record_joins(app_id, &joins, self.ttl).await? {
+            let is_cause =
+                |it: &ProviderJoin| (&it.user, &it.room) == (&relabeled.user, &relabeled.room);
+            if let Some(position) = joins.iter().rposition(is_cause) {
+                callers.push(callers[position]);
+                joins.push(relabeled);
+            }
+        }
         for (position, number) in store.rules_affected_by(app_id, &joins).await? {
-            replies[callers[position]]
-                .1
-                .entry(joins[position].id_in_room())
-                .or_default()
-                .insert(number);
+            add(&mut replies[callers[position]].1, &joins[position], number);
         }
         for (reply, affected) in replies {
             let _ = reply.send(Some(affected));
         }
         Ok(())
     }
+}
+
+fn add(affected: &mut Affected, join: &ProviderJoin, rule_number: i64) {
+    affected.entry((join.id_in_room(), join.ip)).or_default().insert(rule_number);
 }
 
 /// Answers those whose user was assumed wrongly, and returns the rest.

@@ -4,6 +4,8 @@
 //! the same moment is either found here, or finds the person in its recheck. Only those about whom
 //! something has to be done are handed to a step.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use futures_util::future::try_join_all;
 
 use super::app::Engine;
@@ -11,7 +13,8 @@ use super::client::Client;
 use crate::plan::room::{Room, SeenParticipant, ids_of, is_due};
 use crate::plan::{Change, IdInRoom, PERMIT_WAIT, Scope, Sighting, Urgency};
 use crate::provider::{
-    Activity, Call, Failure, FailureKind, Participant, PresenceEvent, Reply, RoomCall, UserPage,
+    Activity, Call, Failure, FailureKind, Muting, Participant, PresenceEvent, Reply, RoomCall,
+    UserPage,
 };
 use crate::rule::parse_name;
 use crate::store::{self, Extent, ListedUser, RoomListing, Seen, Storage};
@@ -20,8 +23,6 @@ use crate::time::Timestamp;
 /// 20,000 users at ZEGO. A room that has more is read in part.
 const MAX_PAGES: usize = 100;
 const PEOPLE_PER_READ: usize = 500;
-/// It stands in for an ID that no table can hold. Only a ban on the room can cover such a one.
-const UNNAMEABLE: &str = "#";
 
 /// One page of a room's list.
 pub(super) struct ListedPage {
@@ -29,6 +30,14 @@ pub(super) struct ListedPage {
     pub participants: Vec<Participant>,
     /// The marker of the next page.
     pub next: Option<String>,
+}
+
+/// What has to be done after a look at some people.
+pub(super) struct Due<'a> {
+    /// Each with their room.
+    pub people: Vec<(&'a str, SeenParticipant)>,
+    /// The rooms in which only a list of streams can tell whether a rule for publishers covers someone.
+    rooms_for_streams: BTreeSet<&'a str>,
 }
 
 impl ListedPage {
@@ -39,16 +48,18 @@ impl ListedPage {
         answer: Result<Reply, Failure>,
         title: &str,
     ) -> Result<Self, Failure> {
-        let UserPage { users, mut participants, next, is_partial, has_numbers_only } = match answer
-        {
-            Ok(Reply::Users(page)) => page,
-            Ok(_) => return Err(Failure::unreadable(title)),
-            Err(failure) if failure.kind == FailureKind::Gone => UserPage::default(),
-            Err(failure) => return Err(failure),
-        };
+        let UserPage { users, audience, mut participants, next, is_partial, has_numbers_only } =
+            match answer {
+                Ok(Reply::Users(page)) => page,
+                Ok(_) => return Err(Failure::unreadable(title)),
+                Err(failure) if failure.kind == FailureKind::Gone => UserPage::default(),
+                Err(failure) => return Err(failure),
+            };
         if participants.is_empty() {
-            participants
-                .extend(users.into_iter().map(|id| Participant { id, ..Participant::default() }));
+            participants.extend(users.into_iter().map(|id| {
+                let may_publish = !audience.contains(&id);
+                Participant::new(id, may_publish)
+            }));
         }
         let nameable = participants.iter().filter(|it| parse_name(&it.id).is_ok());
         let users = nameable.flat_map(|it| {
@@ -89,10 +100,11 @@ impl<S: Storage> Engine<S> {
         let seen = [Seen {
             id: IdInRoom::new(provider_id, &event.room, &event.user),
             stream: event.stream.clone(),
+            is_alias: event.is_alias,
         }];
-        let same_user_ids = self.providers.get(&provider_id).is_some_and(|it| it.same_user_ids);
-        let concerned = store.concerned(self.app_id, same_user_ids, &seen).await?;
-        if let Some(rule_numbers) = concerned.into_values().next() {
+        let Some(provider) = self.providers.get(&provider_id) else { return Ok(()) };
+        let concern = store.concerned(self.app_id, provider, &seen).await?.into_values().next();
+        if let Some(rule_numbers) = concern.and_then(|it| it.rules(event.may_publish)) {
             self.submit(Change::Seen(Sighting { provider_id, event, rule_numbers })).await?;
         }
         Ok(())
@@ -158,12 +170,24 @@ impl<S: Storage> Engine<S> {
         let people = pages
             .iter()
             .flat_map(|page| page.participants.iter().map(|it| (&*page.listing.room, it)));
-        for some in people.collect::<Vec<_>>().chunks(PEOPLE_PER_READ) {
-            let due = self.find_due(client, some).await?;
+        self.act_on(client, &people.collect::<Vec<_>>()).await
+    }
+
+    /// Hands a step those of these people, each in a room, who are due for something.
+    pub(super) async fn act_on(
+        &self,
+        client: &Client<S>,
+        people: &[(&str, &Participant)],
+    ) -> store::Result<()> {
+        for some in people.chunks(PEOPLE_PER_READ) {
+            let Due { people, rooms_for_streams } = self.find_due(client, some).await?;
             let sightings =
-                due.into_iter().flat_map(|(room, seen)| sightings(client.id, room, &seen));
-            try_join_all(sightings.map(|it| self.submit(Change::Seen(it))).collect::<Vec<_>>())
-                .await?;
+                people.into_iter().flat_map(|(room, seen)| sightings(client.id, room, &seen));
+            let looks = rooms_for_streams
+                .into_iter()
+                .map(|room| Change::StreamsWanted((client.id, room.into())));
+            let changes: Vec<_> = sightings.map(Change::Seen).chain(looks).collect();
+            try_join_all(changes.into_iter().map(|change| self.submit(change))).await?;
         }
         Ok(())
     }
@@ -202,21 +226,26 @@ impl<S: Storage> Engine<S> {
         &self,
         client: &Client<S>,
         people: &[(&'a str, &Participant)],
-    ) -> store::Result<Vec<(&'a str, SeenParticipant)>> {
+    ) -> store::Result<Due<'a>> {
         let (provider_id, provider) = (client.id, &client.config);
         let (mut whose, mut seen) = (Vec::new(), Vec::new());
         for (position, (room, participant)) in people.iter().enumerate() {
-            for id in ids_or_stand_in(provider_id, room, participant) {
+            for id in ids_of(provider_id, room, participant) {
                 whose.push(position);
-                seen.push(Seen { id, stream: None });
+                seen.push(Seen { is_alias: participant.has_alias(&id.id), id, stream: None });
             }
         }
-        let (mut concerned, mut scope) =
-            (std::collections::BTreeMap::<usize, Vec<_>>::new(), Scope::of_bans());
-        for (index, numbers) in
-            self.replica.store.concerned(self.app_id, provider.same_user_ids, &seen).await?
-        {
+        let (mut concerned, mut scope) = (BTreeMap::<usize, Vec<_>>::new(), Scope::of_bans());
+        let (mut rooms_for_streams, shows_publishers) =
+            (BTreeSet::new(), provider.muting() != Muting::Stream);
+        for (index, concern) in self.replica.store.concerned(self.app_id, provider, &seen).await? {
             let (room, participant) = people[whose[index]];
+            if !shows_publishers && !provider.drain && !concern.if_publishing.is_empty() {
+                rooms_for_streams.insert(room);
+            }
+            let Some(numbers) = concern.rules(shows_publishers && participant.may_publish()) else {
+                continue;
+            };
             scope.add_participant(provider_id, room, participant);
             concerned
                 .entry(whose[index])
@@ -224,7 +253,7 @@ impl<S: Storage> Engine<S> {
                 .extend(numbers.into_iter().map(|it| (seen[index].id.clone(), it)));
         }
         if concerned.is_empty() {
-            return Ok(Vec::new());
+            return Ok(Due { people: Vec::new(), rooms_for_streams });
         }
         let snapshot = &self.read(&scope).await?;
         let due = concerned.into_iter().filter_map(|(position, unreached)| {
@@ -233,13 +262,8 @@ impl<S: Storage> Engine<S> {
             let is_due = !unreached.is_empty() && !provider.drain || is_due(room, participant);
             is_due.then(|| (name, SeenParticipant { participant: participant.clone(), unreached }))
         });
-        Ok(due.collect())
+        Ok(Due { people: due.collect(), rooms_for_streams })
     }
-}
-
-fn ids_or_stand_in(provider_id: i32, room: &str, participant: &Participant) -> Vec<IdInRoom> {
-    let ids = ids_of(provider_id, room, participant);
-    if ids.is_empty() { vec![IdInRoom::new(provider_id, room, UNNAMEABLE)] } else { ids }
 }
 
 /// One for each of the participant's IDs.
@@ -247,6 +271,8 @@ fn sightings(provider_id: i32, room: &str, seen: &SeenParticipant) -> Vec<Sighti
     let sighting = |id: IdInRoom| {
         let rule_numbers = seen.unreached.iter().filter(|it| it.0 == id).map(|it| it.1).collect();
         let event = PresenceEvent {
+            may_publish: seen.participant.may_publish(),
+            is_alias: seen.participant.has_alias(&id.id),
             room: id.room,
             user: id.id,
             stream: None,
@@ -255,5 +281,5 @@ fn sightings(provider_id: i32, room: &str, seen: &SeenParticipant) -> Vec<Sighti
         };
         Sighting { provider_id, event, rule_numbers }
     };
-    ids_or_stand_in(provider_id, room, &seen.participant).into_iter().map(sighting).collect()
+    ids_of(provider_id, room, &seen.participant).into_iter().map(sighting).collect()
 }

@@ -12,7 +12,8 @@ use super::app::{Engine, Stepped, Submission};
 use super::error_log::ErrorLog;
 use super::jobs::make_call;
 use super::lanes::{Lane, LanePermit};
-use crate::metrics::AppLabels;
+use crate::event::EventType;
+use crate::metrics::{AppLabels, KeyLabels};
 use crate::plan::{
     self, Change, Input, JobKind, LanePermits, Loader, Output, Scope, Snapshot, Urgency,
 };
@@ -182,6 +183,14 @@ impl<S: Storage> Engine<S> {
                 let at = job.claimed_until.map_or(at, |rested_at| rested_at.max(at));
                 replica.lanes.wake(Lane::of(id.kind, id.owner_id, urgency), at);
             }
+        }
+        let made = output.writes.events.iter().filter(|event| event.kind == EventType::RuleCreated);
+        for key in made.filter_map(|event| event.key_name.clone()) {
+            replica
+                .metrics
+                .rules_made
+                .get_or_create(&KeyLabels { app: self.name.clone(), key })
+                .inc();
         }
         for client in clients {
             client.set_current(snapshot.is_current(client.id, &client.config));

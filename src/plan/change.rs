@@ -1,5 +1,9 @@
 //! Everything that can happen to an app. Each is taken in by [`super::step`].
 
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::attempt::Attempt;
@@ -11,7 +15,9 @@ use super::placement::Placement;
 use super::planner::Action;
 use super::room::RoomTurn;
 use super::schedule::Urgency;
+use super::snapshot::RoomId;
 use crate::provider::{Failure, PresenceEvent, Reply};
+use crate::rule::{Forbidden, Requester};
 use crate::time::Timestamp;
 
 /// One input of a step.
@@ -32,10 +38,13 @@ pub(crate) enum Change {
     /// A join has been stored that concerns these rules.
     Joined {
         id: IdInRoom,
+        ip: Option<IpAddr>,
         rule_numbers: Vec<i64>,
     },
     /// Someone has been seen in a room.
     Seen(Sighting),
+    /// A room's list, which shows no streams, has shown someone who is muted if they publish.
+    StreamsWanted(RoomId),
     /// The job of a subject has been claimed.
     Due(Box<Claim>),
     /// A subject's call has ended. Without a result, it was never sent.
@@ -59,7 +68,7 @@ pub(crate) enum Change {
 #[derive(Clone, Debug)]
 pub(crate) struct Request {
     pub command: Command,
-    pub key_name: String,
+    pub key: Arc<Requester>,
     pub idempotency: Option<Idempotency>,
 }
 
@@ -79,13 +88,30 @@ pub(crate) struct Answer {
     pub is_repeat: bool,
 }
 
-/// Why a step has refused a request.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Why a step has refused a request, or one of its rules. This is a stored format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub(crate) enum Rejection {
     NoSuchRule,
     Ended,
     Protected,
     KeyReused,
+    /// The rule is not at the version that the request names.
+    Changed,
+    /// The change would give `except` to a rule that was made without it.
+    CannotGainExcept,
+    /// The change would give a lock other privileges.
+    StaysALock,
+    Forbidden(Forbidden),
+    Suspended,
+    /// The key may make another rule or kick in so many seconds.
+    QuotaExceeded(u32),
+}
+
+impl From<Forbidden> for Rejection {
+    fn from(cause: Forbidden) -> Self {
+        Self::Forbidden(cause)
+    }
 }
 
 /// A callback or a room's list has shown someone whom a ban may concern.
@@ -119,7 +145,7 @@ impl Change {
             Self::Configure { .. } => "settings",
             Self::Erased { .. } => "erasure",
             Self::Joined { .. } => "join",
-            Self::Seen(_) => "sighting",
+            Self::Seen(_) | Self::StreamsWanted(_) => "sighting",
             Self::Due(_) | Self::CallEnded { .. } => "subject",
             Self::Room(_) => "room",
             Self::Wake(_) | Self::Released(_) => "job",

@@ -133,9 +133,10 @@ impl SubjectStatus {
     pub(super) fn ban(&self, rule: &Rule, provider: &ProviderConfig) -> Ban {
         let margin = provider.token_grace().map_or(TimeDelta::zero(), |_| TIME_TO_READ);
         let until = End::from(self.until.map(|until| until + margin));
+        let needs_no_rule = self.role != Role::Stream && rests_on_streams(rule, provider);
         Ban {
             number: rule.number,
-            privileges: rule.privileges,
+            privileges: if needs_no_rule { Privileges::NONE } else { rule.privileges },
             end: rule.end.min(until),
             ends_early: until < rule.end,
             has_ended: !self.is_needed || rule.lifted.is_some() || rule.is_expiry_recorded,
@@ -209,9 +210,15 @@ impl Enforcement {
         let is_unfinished = self.is_expanding && is_new_here;
         let states = self.targets(provider).map(state_of).chain(is_unfinished.then_some(Pending));
         let order = [Failed, Pending, Releasing, Standby, Enforced, Unsupported, Released];
-        // Nobody has joined from these addresses, or the user has no known ID here.
-        let without_subjects =
-            if rule.target.user().is_none() && is_in_force { Enforced } else { Standby };
+        let without_subjects = if objection(rule, provider).is_some() {
+            Unsupported
+        } else if is_in_force && (rule.target.user().is_none() || !rule.is_plain()) {
+            // It covers nobody yet.
+            Enforced
+        } else {
+            // The user has no known ID here.
+            Standby
+        };
         let state = states.min_by_key(|state| order.iter().position(|it| it == state));
         let pressing = open.filter(|removal| !removal.is_background);
         without_a_rule(state.unwrap_or(without_subjects), pressing.map(Into::into), rule, provider)
@@ -231,7 +238,9 @@ impl Enforcement {
             State::Enforced => !carried(rule, provider).contains(rule.privileges),
             state => state == State::Standby,
         };
-        let holds_no_rules = provider.rules().is_none() && self.state != State::Unsupported;
+        // A rule with `except` learns of newcomers and of new publishers only by seeing them.
+        let holds_no_rules = (provider.rules().is_none() || rule.except.is_some())
+            && self.state != State::Unsupported;
         rule.is_active(now)
             && !provider.drain
             && (holds_no_rules
@@ -242,12 +251,40 @@ impl Enforcement {
 
 /// Whether the provider cannot hold this rule, however many slots it has.
 pub(super) fn is_on_sight(rule: &Rule, provider: &ProviderConfig) -> bool {
-    provider.rules().is_none() || matches!(rule.target, Target::Range(_))
+    provider.rules().is_none() || matches!(rule.target, Target::Range(_)) || !rule.is_plain()
+}
+
+/// Why the provider cannot carry out a rule on this target on sight, if it cannot.
+pub(crate) fn objection_on_sight(
+    target: &Target,
+    is_for_publishers: bool,
+    provider: &ProviderConfig,
+) -> Option<String> {
+    let can_see = provider.has_callbacks || provider.rooms().is_some_and(|it| it.lists_users);
+    if is_for_publishers && !can_see {
+        return Some(format!(
+            "{} does not say who is in a room without callbacks",
+            provider.adapter.title()
+        ));
+    }
+    provider.adapter.check_target(&Target::Room(target.room()?.to_owned())).err()
+}
+
+/// Does what [`objection_on_sight`] does, for a rule that is not plain.
+pub(super) fn objection(rule: &Rule, provider: &ProviderConfig) -> Option<String> {
+    (!rule.is_plain())
+        .then(|| objection_on_sight(&rule.target, rule.is_for_publishers(), provider))?
+}
+
+/// Whether it needs only rules on streams. A rule on each publisher would double the calls.
+fn rests_on_streams(rule: &Rule, provider: &ProviderConfig) -> bool {
+    rule.is_for_publishers() && provider.muting() == Muting::Stream
 }
 
 /// What a remote rule on a person denies for this rule.
-fn carried(rule: &Rule, provider: &ProviderConfig) -> Privileges {
-    provider.rule_privileges(&Subject::Target(Target::User(String::new())), rule.privileges)
+pub(super) fn carried(rule: &Rule, provider: &ProviderConfig) -> Privileges {
+    let asked = if rests_on_streams(rule, provider) { Privileges::NONE } else { rule.privileges };
+    provider.rule_privileges(&Subject::Target(Target::User(String::new())), asked)
 }
 
 /// Whether removals and rules on streams are all that the provider confirms of this rule.

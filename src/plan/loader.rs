@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use uuid::Uuid;
 
 use super::job::JobId;
-use super::joins::{IdInRoom, MAX_IDS_OF_A_USER, provider_target};
+use super::joins::{IdInRoom, MAX_IDS_OF_A_USER, goes_by_joins, own_target};
 use super::limits::Limits;
 use super::room::{Cause, RemovalId};
 use super::scope::{Depth, Scope};
@@ -155,9 +155,10 @@ impl<'a> Loader<'a> {
             Depth::Bans | Depth::Step => limits.for_each_of(rules.len() + scope.new_targets.len()),
         };
         let active = rules.iter().filter(|rule| rule.is_active(snapshot.now));
-        let targets = active.map(|rule| &rule.target).chain(&scope.new_targets);
-        let with_joins =
-            targets.filter(|it| scope.depth == Depth::Step && !matches!(it, Target::Room(_)));
+        // A mute with `except` may be about to become a ban on joining.
+        let by_joins = active.filter(|rule| goes_by_joins(rule) || rule.except.is_some());
+        let targets = by_joins.map(|rule| &rule.target).chain(&scope.new_targets);
+        let with_joins = targets.filter(|_| scope.depth == Depth::Step);
         Reads {
             rule_subjects: page(&mut asked.rule_subjects, rules.iter().map(|it| it.number), limit),
             joins: page(&mut asked.joins, with_joins.cloned(), limit),
@@ -184,8 +185,7 @@ impl<'a> Loader<'a> {
             for (&provider_id, provider) in self.providers {
                 let read = snapshot.subjects_of((provider_id, rule.number));
                 subjects.extend(read.map(|(subject, _)| (provider_id, subject.clone())));
-                let ids = rule.ids.named_for(provider_id, &provider.name);
-                let own = provider_target(&rule.target, &ids, provider);
+                let own = own_target(rule, (provider_id, provider));
                 let own = own.filter(|_| self.scope.depth == Depth::Step);
                 subjects.extend(own.map(|target| (provider_id, Subject::Target(target))));
             }

@@ -17,6 +17,7 @@ mod expansion;
 mod jitter;
 mod job;
 mod joins;
+mod keys;
 mod limits;
 mod loader;
 mod placement;
@@ -39,14 +40,15 @@ pub(crate) use self::attempt::{Attempt, PERMIT_WAIT, claim_span};
 pub(crate) use self::change::{
     Answer, Change, Idempotency, PlannedCall, Rejection, Request, Sighting,
 };
-pub(crate) use self::enforcement::{Enforcement, SubjectStatus, Tally};
+pub(crate) use self::enforcement::{Enforcement, SubjectStatus, Tally, objection_on_sight};
 pub(crate) use self::expansion::{CoveredJoin, Expansion, Found, Phase};
 pub(crate) use self::jitter::{backoff, spread};
 pub(crate) use self::job::{Claim, Job, JobId, JobKind, JobResult, Release};
 pub(crate) use self::joins::{
-    IdInRoom, Join, MAX_ADDRESSES_OF_AN_ID, MAX_IDS_OF_A_USER, ProviderJoin, StoredJoin,
+    IdInRoom, Issue, Join, MAX_ADDRESSES_OF_AN_ID, MAX_IDS_OF_A_USER, ProviderJoin, StoredJoin,
     provider_target,
 };
+pub(crate) use self::keys::KeyState;
 pub(crate) use self::limits::Limits;
 pub(crate) use self::loader::{Loader, Paged, Reads};
 pub(crate) use self::placement::Placement;

@@ -108,7 +108,15 @@ impl Scope {
             let own = provider_target(target, ids, provider);
             self.subjects.extend(own.map(|target| (provider_id, Subject::Target(target))));
         }
-        self.new_targets.push(target.clone());
+        self.new_targets.extend(Some(target.clone()).filter(|it| !matches!(it, Target::Room(_))));
+    }
+
+    fn add_draft(&mut self, draft: &Draft, providers: &Providers) {
+        match (draft.is_lock, &draft.except) {
+            (true, _) => {}
+            (false, Some(_)) => self.new_targets.push(draft.target.clone()),
+            (false, None) => self.add_target(&draft.target, &draft.ids, providers),
+        }
     }
 
     fn add_change(&mut self, change: &Change, providers: &Providers) {
@@ -117,8 +125,15 @@ impl Scope {
                 self.idempotency_keys.extend(request.idempotency.as_ref().map(|it| it.key.clone()));
                 self.add_command(&request.command, providers);
             }
-            Change::Configure { .. } | Change::Wake(_) | Change::Erased { .. } => {}
-            Change::Joined { id, rule_numbers } => self.add_id(id.clone(), rule_numbers),
+            Change::Configure { .. }
+            | Change::Wake(_)
+            | Change::Erased { .. }
+            | Change::StreamsWanted(_) => {}
+            Change::Joined { id, ip, rule_numbers } => {
+                self.add_id(id.clone(), rule_numbers);
+                self.subjects
+                    .extend(ip.map(|ip| (id.provider_id, Subject::Target(Target::Ip(ip)))));
+            }
             Change::Due(claim) => self.subjects.extend(claim.job.to_subject()),
             Change::CallEnded { call, .. } => self.subjects.extend(call.claim.job.to_subject()),
             Change::Seen(Sighting { provider_id, event, rule_numbers }) => {
@@ -156,7 +171,8 @@ impl Scope {
     }
 
     fn add_streams(&mut self, streams: &RoomStreams) {
-        let RoomStreams { provider_id, room, listed, reported, ended, .. } = streams;
+        let RoomStreams { provider_id, room, listed, reported, ended, unreached, .. } = streams;
+        unreached.iter().for_each(|(id, number)| self.add_id(id.clone(), &[*number]));
         for Stream { id, user } in listed.iter().chain(reported).chain(ended) {
             let stream = Subject::Stream { room: room.clone(), stream: id.clone() };
             self.subjects.insert((*provider_id, stream));
@@ -182,7 +198,7 @@ impl Scope {
     }
 
     fn add_command(&mut self, command: &Command, providers: &Providers) {
-        let mut add_draft = |it: &Draft| self.add_target(&it.target, &it.ids, providers);
+        let mut add_draft = |it: &Draft| self.add_draft(it, providers);
         match command {
             Command::Create(create) => create.drafts.iter().flatten().for_each(add_draft),
             Command::Adopt(adopt) => adopt.rules.iter().for_each(|it| add_draft(&it.draft)),
@@ -197,8 +213,9 @@ impl Scope {
                 self.rule_users.extend(user.map(Into::into));
                 self.rule_targets.insert(lift.target.clone());
             }
+            Command::LiftMany(lift) => self.rule_numbers.extend(&lift.numbers),
             Command::Kick(kick) => self.add_target(&kick.target, &kick.ids, providers),
-            Command::Record(_) => {}
+            Command::Record(_) | Command::Suspend(_) => {}
         }
     }
 }

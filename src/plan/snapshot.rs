@@ -11,6 +11,7 @@ use super::enforcement::{Enforcement, SubjectStatus};
 use super::expansion::CoveredJoin;
 use super::job::{Job, JobId};
 use super::joins::{Holder, IdInRoom};
+use super::keys::KeyState;
 use super::placement::{Ban, Placement};
 use super::rank::Whereabouts;
 use super::room::{Cause, OpenRemoval, RemovalId, Restriction};
@@ -37,6 +38,8 @@ pub(crate) struct Snapshot {
     /// replica serves any more is left out.
     pub settings: BTreeMap<i32, String>,
     pub webhook_ids: Vec<i32>,
+    /// By name. A key that has no quota, and has never been suspended, is left out.
+    pub keys: BTreeMap<String, KeyState>,
     /// By number.
     pub rules: BTreeMap<i64, Rule>,
     pub enforcements: BTreeMap<EnforcementId, Enforcement>,
@@ -200,6 +203,6 @@ impl Snapshot {
 /// What a rule takes from those who are in a room already. A ban on a room that was made through
 /// ZEGO's drop-in route only keeps others from joining, as it does at ZEGO.
 fn taken_from_those_present(rule: &Rule) -> Privileges {
-    let is_a_lock = rule.is_replaceable && matches!(rule.target, Target::Room(_));
-    if is_a_lock { rule.privileges - Privileges::JOIN } else { rule.privileges }
+    let spares_those_inside = rule.is_replaceable && matches!(rule.target, Target::Room(_));
+    if spares_those_inside { rule.privileges - Privileges::JOIN } else { rule.privileges }
 }

@@ -1,6 +1,6 @@
 //! How far a rule has come at one provider, as callers are told.
 
-use super::enforcement::{Enforcement, Role, is_on_sight, without_a_rule};
+use super::enforcement::{Enforcement, Role, carried, is_on_sight, objection, without_a_rule};
 use super::placement::Situation;
 use super::rank::MAX_TOKENS;
 use super::room::Cause;
@@ -37,7 +37,12 @@ pub(crate) fn progress(
         state: if rule.is_active(now) { State::Pending } else { State::Released },
         remote_ids: Vec::new(),
         until: None,
-        carried: provider.rule_privileges(&Subject::Target(rule.target.clone()), rule.privileges),
+        carried: match rule.is_plain() {
+            true => {
+                provider.rule_privileges(&Subject::Target(rule.target.clone()), rule.privileges)
+            }
+            false => carried(rule, provider),
+        },
         is_on_sight: is_on_sight(rule, provider),
         attempts: 0,
         failure: account_failure.filter(|_| rule.is_active(now)).cloned(),
@@ -93,7 +98,9 @@ pub(crate) fn progress(
         (progress.state, progress.failure) = (State::Pending, Some(failure.clone()));
     }
     let mut targets = snapshot.subjects_of(id).filter_map(|(subject, _)| subject.target());
-    let objection = targets.find_map(|target| provider.adapter.check_target(target).err());
+    let objection = targets
+        .find_map(|target| provider.adapter.check_target(target).err())
+        .or_else(|| objection(rule, provider));
     progress.failure = explanation(&progress, &shown, objection, provider).or(progress.failure);
     progress
 }

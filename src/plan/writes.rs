@@ -37,6 +37,7 @@ pub(crate) struct Writes {
     pub jobs: BTreeMap<JobId, JobWrite>,
     pub kicks: BTreeSet<Uuid>,
     pub records: BTreeSet<String>,
+    pub has_changed_keys: bool,
     /// The providers whose settings have changed, each with how it now names users.
     pub settings: BTreeMap<i32, &'static str>,
     pub reconciliations: BTreeMap<i32, Reconciliation>,

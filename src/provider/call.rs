@@ -1,5 +1,7 @@
 //! What bangate can ask of a provider, and what comes back.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::permission::{Participant, Permission};
@@ -103,10 +105,15 @@ pub(crate) enum RuleCall {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum RoomCall {
     /// Removes whoever a room, a user or an IP covers, and bans nothing.
-    Remove(Target),
+    Remove {
+        target: Target,
+        /// For their clients, where the provider can pass one on.
+        message: Option<String>,
+    },
     RemoveUsers {
         room: String,
         users: Vec<String>,
+        message: Option<String>,
     },
     /// Pages count from 0.
     ListRooms {
@@ -148,7 +155,7 @@ impl Call {
             Self::Rule(RuleCall::Renew { .. }) => "renew",
             Self::Rule(RuleCall::Delete { .. }) => "delete",
             Self::Rule(RuleCall::List { .. }) => "list",
-            Self::Room(RoomCall::Remove(_) | RoomCall::RemoveUsers { .. }) => "kick",
+            Self::Room(RoomCall::Remove { .. } | RoomCall::RemoveUsers { .. }) => "kick",
             Self::Room(RoomCall::ListRooms { .. }) => "list_rooms",
             Self::Room(RoomCall::ListUsers { .. } | RoomCall::ListParticipants { .. }) => {
                 "list_users"
@@ -173,7 +180,9 @@ pub(crate) enum Reply {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct UserPage {
     pub users: Vec<String>,
-    /// The same in full, from a provider that narrows permissions.
+    /// Those of them who are known not to publish.
+    pub audience: BTreeSet<String>,
+    /// All of them in full, from a provider that narrows permissions.
     pub participants: Vec<Participant>,
     pub next: Option<String>,
     /// There are users whom no page lists.

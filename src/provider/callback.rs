@@ -12,6 +12,10 @@ pub(crate) struct PresenceEvent {
     /// The stream that started or stopped. `None` is about being in the room.
     pub stream: Option<String>,
     pub activity: Activity,
+    /// False if it shows that they only watch, or if the provider tells of each stream apart.
+    pub may_publish: bool,
+    /// `user` may be nobody's own ID, like that of a second connection.
+    pub is_alias: bool,
     /// Larger for a later event. A start and its stop may share one, and then the stop is the later.
     /// Callbacks repeat and arrive in any order.
     pub order: i64,

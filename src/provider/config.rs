@@ -1,6 +1,5 @@
 //! A provider as the settings give it.
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use chrono::TimeDelta;
@@ -11,7 +10,7 @@ use super::call::Subject;
 use super::kinds::KINDS;
 use super::support::{AudioVideo, Muting, PoolSupport, RoomSupport, RuleSupport};
 use crate::config_reader::{Section, Setting, outside_url, positive};
-use crate::rule::{Privileges, Target};
+use crate::rule::{Privileges, Protection, Target};
 use crate::time::seconds;
 
 #[derive(Clone)]
@@ -29,12 +28,12 @@ pub(crate) struct ProviderConfig {
     pub has_callbacks: bool,
     /// Hold nothing at this provider, because it is about to be removed.
     pub drain: bool,
-    /// The app's protected users, by their IDs here.
-    pub protected_users: Arc<BTreeMap<String, String>>,
+    /// That of the provider's app.
+    pub protection: Protection,
 }
 
 impl ProviderConfig {
-    pub fn read(name: &str, section: &mut Section) -> Setting<Self> {
+    pub fn read(name: &str, section: &mut Section, protection: &Protection) -> Setting<Self> {
         let kind = section.required("kind", |name| {
             let names: Vec<&str> = KINDS.iter().map(|kind| kind.name).collect();
             let found = KINDS.iter().find(|kind| kind.name == name);
@@ -60,21 +59,20 @@ impl ProviderConfig {
             same_user_ids: section.flag("same_user_ids")?.unwrap_or(true),
             has_callbacks: shared.callback_secret.is_some() || !kind.needs_callback_secret,
             drain: section.flag("drain")?.unwrap_or(false),
-            protected_users: Arc::default(),
+            protection: protection.clone(),
             adapter: (kind.read)(section, shared)?,
         })
     }
 
-    /// Takes in the app's protected users. Where IDs here are not the app's, `agora:7` protects the ID 7.
-    pub fn protect(&mut self, users: &BTreeSet<String>) {
-        let prefix = if self.same_user_ids { String::new() } else { format!("{}:", self.kind) };
-        let by_id = |user: &String| Some((user.strip_prefix(&prefix)?.to_owned(), user.clone()));
-        self.protected_users = Arc::new(users.iter().filter_map(by_id).collect());
+    /// The app's name for someone of whom only this ID is known. Where IDs here are not the app's, it
+    /// is `agora:7` for the ID 7.
+    pub fn name_for(&self, id: &str) -> String {
+        if self.same_user_ids { id.to_owned() } else { format!("{}:{id}", self.kind) }
     }
 
     /// The protected user whom this provider knows by this ID, if the settings say so.
-    pub fn protected_user(&self, id: &str) -> Option<&String> {
-        self.protected_users.get(id)
+    pub fn protected_user(&self, id: &str) -> Option<String> {
+        Some(self.name_for(id)).filter(|user| self.protection.has_user(user))
     }
 
     /// Saved state belongs to this, not to the name: an ID is never sent to another account.

@@ -49,6 +49,26 @@ pub(crate) struct Participant {
     pub tracks: Vec<(Privileges, Source)>,
 }
 
+impl Participant {
+    /// Someone at a provider that has no permissions, and at most says who only watches.
+    pub fn new(id: String, may_publish: bool) -> Self {
+        let sources = if may_publish { Sources::all() } else { Sources::empty() };
+        Self { id, permission: Permission { sources, ..Permission::default() }, ..Self::default() }
+    }
+
+    /// Whether they publish, or could, or could if bangate had not muted them.
+    pub fn may_publish(&self) -> bool {
+        let Permission { sources, is_narrowed, .. } = self.permission;
+        !sources.is_empty() || is_narrowed || !self.tracks.is_empty()
+    }
+
+    /// Whether this is one of their IDs other than the one that best says who they are: their own, or
+    /// for a second connection, its first owner's.
+    pub fn has_alias(&self, id: &str) -> bool {
+        self.owners.first().is_some_and(|owner| owner != id)
+    }
+}
+
 /// Someone whose token is about to take them into a room.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Arrival {

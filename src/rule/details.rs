@@ -6,6 +6,8 @@ use serde_json::{Map, Value};
 
 const MAX_REASON_CHARS: usize = 512;
 const MAX_ACTOR_CHARS: usize = 255;
+/// As much as ZEGO shows a client.
+const MAX_MESSAGE_BYTES: usize = 256;
 /// From here on, a double cannot hold every whole number.
 const EXACT_BELOW: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
 const NO_NUL: &str = "must not contain a NUL character";
@@ -16,6 +18,14 @@ pub(crate) fn parse_reason(text: &str) -> Result<String, String> {
 
 pub(crate) fn parse_actor(text: &str) -> Result<String, String> {
     free_text(text, MAX_ACTOR_CHARS)
+}
+
+/// Checks the text that the banned person is shown.
+pub(crate) fn parse_message(text: &str) -> Result<String, String> {
+    if text.len() > MAX_MESSAGE_BYTES {
+        return Err(format!("must be at most {MAX_MESSAGE_BYTES} bytes"));
+    }
+    free_text(text, MAX_MESSAGE_BYTES)
 }
 
 fn free_text(text: &str, max_chars: usize) -> Result<String, String> {

@@ -61,6 +61,8 @@ pub(crate) struct Kick {
     pub id: Uuid,
     pub target: Target,
     pub by: Attribution,
+    /// For those who are removed.
+    pub message: Option<String>,
     pub created_at: Timestamp,
     /// By provider ID.
     pub providers: BTreeMap<i32, KickProgress>,

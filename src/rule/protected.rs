@@ -1,12 +1,15 @@
 //! Targets that no rule or kick may name.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use ipnet::IpNet;
+use parking_lot::RwLock;
 
 use super::target::Target;
 
-#[derive(Clone, Debug, Default)]
+/// The users, rooms and addresses that an app's settings protect.
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Protected {
     pub users: BTreeSet<String>,
     pub rooms: BTreeSet<String>,
@@ -24,6 +27,26 @@ impl Protected {
             }
             Target::Room(room) => self.rooms.contains(room),
             Target::User(user) | Target::RoomUser { user, .. } => self.users.contains(user),
+            Target::Labeled { within, .. } => within.as_ref().is_some_and(|it| self.covers(it)),
         }
+    }
+}
+
+/// What an app protects now, which changes when the settings are read again. Clones share it.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Protection(Arc<RwLock<Arc<Protected>>>);
+
+impl Protection {
+    pub fn current(&self) -> Arc<Protected> {
+        Arc::clone(&self.0.read())
+    }
+
+    pub fn has_user(&self, user: &str) -> bool {
+        self.0.read().users.contains(user)
+    }
+
+    /// Returns what was protected until now.
+    pub fn replace(&self, new: Arc<Protected>) -> Arc<Protected> {
+        std::mem::replace(&mut self.0.write(), new)
     }
 }

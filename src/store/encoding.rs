@@ -6,14 +6,49 @@ use serde::de::value::{self, StrDeserializer};
 
 use super::error::{Error, Result};
 use crate::provider::Subject;
-use crate::rule::Target;
+use crate::rule::{Labels, Rule, Target};
 
 pub(super) fn malformed(what: &str) -> Error {
     Error::Decode(format!("a stored {what} is malformed").into())
 }
 
+/// It comes before the key of a rule's target if the rule has `except` or is a lock, so that version
+/// 0.1 cannot take the rule for a plain one.
+pub(super) const NOT_FOR_EVERYONE: &str = "x";
+
+/// The `target` of a rule's row.
+pub(super) fn stored_target(rule: &Rule) -> String {
+    let prefix = if rule.except.is_some() || rule.is_lock { NOT_FOR_EVERYONE } else { "" };
+    prefix.to_owned() + &rule.target.key()
+}
+
+/// The `first_parts` of a rule's row, by which the SQL function `covering_rules` finds it.
+pub(super) fn first_parts(rule: &Rule) -> Option<String> {
+    let within = rule.target.unlabeled();
+    if rule.is_plain() || rule.is_lock || matches!(within, Some(Target::Range(_))) {
+        return None;
+    }
+    let labels =
+        rule.target.labels().written().into_iter().take(if within.is_some() { 1 } else { 2 });
+    Some(labels.fold(within.map(Target::key).unwrap_or_default(), |parts, label| {
+        parts + "\u{1e}" + &label
+    }))
+}
+
+/// Several names as one value, since `unnest` takes no arrays of arrays. No name has a control character.
+pub(super) fn joined(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    let names: Vec<_> = names.into_iter().collect();
+    column(&names, AsRef::as_ref).join("\u{1f}")
+}
+
+/// The labels as an array, which is null if there are none.
+pub(super) fn labels_or_null(labels: &Labels) -> Option<Vec<String>> {
+    (!labels.is_empty()).then(|| labels.written())
+}
+
 pub(super) fn target_of(key: &str) -> Result<Target> {
-    Target::from_key(key).ok_or_else(|| malformed("target"))
+    Target::from_key(key.strip_prefix(NOT_FOR_EVERYONE).unwrap_or(key))
+        .ok_or_else(|| malformed("target"))
 }
 
 pub(super) fn subject_of(key: &str) -> Result<Subject> {

@@ -1,4 +1,4 @@
-//! Erasing what is stored about one user or one address.
+//! Erasing what is stored about one user, one address or one label.
 
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -8,6 +8,14 @@ use super::postgres::Locked;
 use crate::provider::ProviderConfig;
 use crate::rule::Target;
 
+/// What to erase.
+pub(crate) struct Erasure {
+    /// A user, an address, a range, or one label alone.
+    pub target: Target,
+    /// Also blank the user's name where they are the `actor`.
+    pub as_actor: bool,
+}
+
 /// How much was erased.
 #[derive(Clone, Copy, Debug, Serialize, ToSchema)]
 #[schema(as = Erasure)]
@@ -16,18 +24,18 @@ pub(crate) struct Erased {
     pub kicks: i64,
     /// They keep their number and type, and lose their data.
     pub events: i64,
-    /// One for each provider of each join. For an address, they stay and lose the address.
+    /// One for each provider of each join. For an address or a label, they stay and lose it.
     pub joins: i64,
     /// Visits to rooms, and streams.
     pub presence: i64,
 }
 
 impl Locked {
-    /// `target` is a user, an address or a range. `None` while a rule on it is active or a provider
-    /// may still hold one, or a kick is under way. The transaction must then be rolled back.
+    /// `None` while a rule that names the target is active or a provider may still hold one, or a kick
+    /// is under way. The transaction must then be rolled back.
     pub async fn erase(
         &mut self,
-        target: &Target,
+        Erasure { target, as_actor }: &Erasure,
         providers: &[(i32, &ProviderConfig)],
     ) -> Result<Option<Erased>> {
         // First, so that the next statement sees whatever was being queued until now.
@@ -44,11 +52,23 @@ impl Locked {
             ip,
             &ids,
             &names,
-            &same_user_ids
+            &same_user_ids,
+            target.labels().written().pop(),
         );
         let row = row.fetch_one(&mut *self.tx).await?;
         let (rules, kicks, events) = (row.rules, row.kicks, row.events);
         let erased = Erased { rules, kicks, events, joins: row.joins, presence: row.presence };
-        Ok(Some(erased).filter(|_| !row.is_in_force))
+        let mut is_in_force = row.is_in_force;
+        if let Some(user) = target.user().filter(|_| !is_in_force) {
+            let mentions =
+                sqlx::query_file_scalar!("src/store/erasure_of_mentions.sql", app_id, user);
+            is_in_force = mentions.fetch_one(&mut *self.tx).await?;
+            if *as_actor {
+                sqlx::query_file!("src/store/erasure_of_actor.sql", app_id, user)
+                    .execute(&mut *self.tx)
+                    .await?;
+            }
+        }
+        Ok(Some(erased).filter(|_| !is_in_force))
     }
 }

@@ -1,12 +1,13 @@
--- Erases the user $2, or else the address or range $3, from the app $1. $4, $5 and $6 are the IDs of
--- the providers in the settings, their names, and whether they have the app's own user IDs.
+-- Erases the user $2, or else the address or range $3, or else the label $7, from the app $1. $4, $5 and $6
+-- are the IDs of the providers in the settings, their names, and whether they have the app's own user IDs.
 WITH provider AS (
     SELECT id FROM providers WHERE app_id = $1
 ), configured AS (
     SELECT id, name, coalesce(same_user_ids, true) AS same_user_ids
     FROM provider LEFT JOIN unnest($4::integer[], $5::text[], $6::boolean[]) AS given (id, name, same_user_ids) USING (id)
 ), rule AS (
-    DELETE FROM rules WHERE app_id = $1 AND (user_id = $2 OR $3::text IS NOT NULL AND ip IS NOT NULL AND ip::inet <<= $3::text::inet)
+    DELETE FROM rules
+    WHERE app_id = $1 AND (user_id = $2 OR $3::text IS NOT NULL AND ip IS NOT NULL AND ip::inet <<= $3::text::inet OR $7 = ANY(labels))
     RETURNING number, target, room, ip, ids, status
 ), enforcement AS (
     DELETE FROM enforcements
@@ -14,18 +15,26 @@ WITH provider AS (
     RETURNING state
 ), kick AS (
     DELETE FROM kicks
-    WHERE app_id = $1 AND (target = 'u' || $2 OR split_part(target, E'\x1f', 2) = $2
-                           OR CASE WHEN left(target, 1) = 'i' THEN substr(target, 2)::inet <<= $3::text::inet END)
+    WHERE app_id = $1 AND (
+        SELECT unlabeled = 'u' || $2 OR split_part(unlabeled, E'\x1f', 2) = $2
+            OR CASE WHEN left(unlabeled, 1) = 'i' THEN substr(unlabeled, 2)::inet <<= $3::text::inet END
+            OR $7 = ANY(string_to_array(split_part(target, E'\x1e', 2), E'\x1f'))
+        FROM regexp_replace(split_part(target, E'\x1e', 1), '^l', '') AS unlabeled)
     RETURNING id, providers
 ), own_join AS (
     DELETE FROM joins WHERE app_id = $1 AND user_id = $2 RETURNING provider_id, room, id
+), own_labels AS (
+    DELETE FROM join_labels WHERE $2 IS NOT NULL AND app_id = $1 AND user_id = $2
+), join_with_label AS (
+    UPDATE join_labels SET labels = array_remove(labels, $7) WHERE $7 IS NOT NULL AND app_id = $1 AND labels @> ARRAY[$7] RETURNING 1
 ), join_from_there AS (
     DELETE FROM joins
     WHERE app_id = $1 AND ip BETWEEN host(network($3::text::inet))::inet AND host(broadcast($3::text::inet))::inet
     RETURNING *
 ), join_without_address AS (
-    INSERT INTO joins AS old (app_id, provider_id, room, id, user_id, is_given, joined_at, token_expires_at)
-    SELECT $1, provider_id, room, id, user_id, bool_or(is_given), max(joined_at), max(token_expires_at)
+    INSERT INTO joins AS old (app_id, provider_id, room, id, user_id, is_given, joined_at, token_expires_at, issued_at, allowed_at)
+    SELECT $1, provider_id, room, id, user_id, bool_or(is_given), max(joined_at), max(token_expires_at),
+           max(issued_at), max(coalesce(allowed_at, joined_at))
     FROM join_from_there GROUP BY provider_id, room, id, user_id
     ON CONFLICT (provider_id, room, id, user_id, coalesce(ip, '::/0'))
     DO UPDATE SET token_expires_at = greatest(old.token_expires_at, excluded.token_expires_at)
@@ -35,7 +44,7 @@ WITH provider AS (
     UNION SELECT id, room, $2 FROM configured, rule WHERE same_user_ids AND $2 IS NOT NULL
     UNION SELECT configured.id, room, given.id
           FROM rule, jsonb_to_recordset(ids) AS given (provider_id integer, provider text, id text), configured
-          WHERE configured.id = provider_id OR name = provider
+          WHERE $2 IS NOT NULL AND (configured.id = provider_id OR name = provider)
     UNION TABLE own_join
 ), someone_else AS (
     -- The rooms in which a join has given one of those IDs to another user.
@@ -43,7 +52,7 @@ WITH provider AS (
         SELECT room FROM joins WHERE provider_id = alias.provider_id AND id = alias.id AND user_id <> $2 OFFSET 0) theirs
 ), subject AS (
     SELECT provider_id, coalesce('m' || room || E'\x1f', 'u') || id AS key FROM alias
-    UNION SELECT id, 'i' || ip FROM provider, (SELECT ip FROM rule UNION SELECT $3) erased WHERE ip IS NOT NULL
+    UNION SELECT id, 'i' || ip FROM provider, (SELECT ip FROM rule UNION SELECT $3) erased WHERE ip IS NOT NULL AND $3 IS NOT NULL
     EXCEPT SELECT provider_id, 'm' || room || E'\x1f' || id FROM someone_else
 ), visit AS (
     DELETE FROM presence p USING alias
@@ -91,12 +100,14 @@ WITH provider AS (
             -- The last events of a rule can outlast it, where `retention` is set.
             SELECT id, data FROM events
             WHERE app_id = $1 AND rule_number <> id AND rule_number < (SELECT min(id) FROM events WHERE app_id = $1)
-        ) others WHERE data -> 'target' ->> 'user' = $2 OR (data -> 'target' ->> 'ip')::inet <<= $3::text::inet))
+        ) others WHERE data -> 'target' ->> 'user' = $2 OR (data -> 'target' ->> 'ip')::inet <<= $3::text::inet
+                    OR split_part($7, ':', 1) || ':' || (data -> 'target' -> 'labels' ->> split_part($7, ':', 1)) = $7))
     RETURNING id
 ), delivery AS (
     UPDATE deliveries SET data = '{}'
     WHERE webhook_id = ANY(ARRAY(SELECT id FROM webhooks WHERE app_id = $1))
-      AND (event_id IN (TABLE event) OR data -> 'target' ->> 'user' = $2 OR (data -> 'target' ->> 'ip')::inet <<= $3::text::inet)
+      AND (event_id IN (TABLE event) OR data -> 'target' ->> 'user' = $2 OR (data -> 'target' ->> 'ip')::inet <<= $3::text::inet
+           OR split_part($7, ':', 1) || ':' || (data -> 'target' -> 'labels' ->> split_part($7, ':', 1)) = $7)
 ), record AS (
     -- A result is a kick's ID, a list of rule numbers, or an object that has such a list.
     DELETE FROM idempotency_keys
@@ -105,7 +116,7 @@ WITH provider AS (
 )
 SELECT (SELECT count(*) FROM rule) AS "rules!", (SELECT count(*) FROM kick) AS "kicks!",
        (SELECT count(*) FROM event) AS "events!", (SELECT count(*) FROM visit) AS "presence!",
-       (SELECT count(*) FROM own_join) + (SELECT count(*) FROM join_from_there) AS "joins!",
+       (SELECT count(*) FROM own_join) + (SELECT count(*) FROM join_from_there) + (SELECT count(*) FROM join_with_label) AS "joins!",
        EXISTS (SELECT FROM rule WHERE status = 'active')
        -- A ban on a range around them reaches their joins only through the address.
        OR EXISTS (TABLE join_from_there) AND EXISTS (

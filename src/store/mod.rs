@@ -10,6 +10,7 @@ mod disk;
 mod encoding;
 mod erasure;
 mod error;
+mod keys;
 mod load;
 mod notifications;
 mod pool;
@@ -25,13 +26,14 @@ mod work;
 
 pub(crate) use self::connections::connect_options;
 pub(crate) use self::database::Store;
-pub(crate) use self::erasure::Erased;
+pub(crate) use self::erasure::{Erased, Erasure};
 pub(crate) use self::error::{
     CALLER_WAITS, Error, Result, is_about_the_data, unconfirmed, unless_stalled,
 };
-pub(crate) use self::presence::{PresenceFilter, Present};
+pub(crate) use self::keys::KeyUse;
+pub(crate) use self::presence::{JoinFilter, PresenceFilter, Present};
 pub(crate) use self::quota::ConnectionQuota;
-pub(crate) use self::rules::{EventFilter, ListedRule, RuleFilter};
+pub(crate) use self::rules::{EventFilter, Grouping, ListedRule, RuleFilter};
 #[cfg(test)]
 pub(crate) use self::storage::{Claimed, Heartbeat};
 pub(crate) use self::storage::{

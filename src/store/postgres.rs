@@ -13,7 +13,7 @@ use super::error::{CALLER_WAITS, Result, unless_stalled, within};
 use super::load::load;
 use super::pool::Connection;
 use super::storage::{
-    Claimed, Coverage, DueRules, Heartbeat, Queue, RoomListing, Seen, Storage, SweepQuery,
+    Claimed, Concern, Coverage, DueRules, Heartbeat, Queue, RoomListing, Seen, Storage, SweepQuery,
     Transaction,
 };
 use crate::event::Position;
@@ -22,7 +22,7 @@ use crate::plan::room::KnownStreams;
 use crate::plan::{
     Claim, CoveredJoin, IdInRoom, Loader, ProviderJoin, Snapshot, SubjectId, Writes,
 };
-use crate::provider::{Health, Listed, PresenceEvent};
+use crate::provider::{Health, Listed, PresenceEvent, ProviderConfig};
 use crate::time::Timestamp;
 
 /// A transaction that holds an app's lock.
@@ -98,7 +98,7 @@ impl Storage for Store {
         app_id: i32,
         joins: &[ProviderJoin],
         ttl: TimeDelta,
-    ) -> Result<()> {
+    ) -> Result<Vec<ProviderJoin>> {
         self.disk.note(within(CALLER_WAITS, self.write_joins(app_id, joins, ttl)).await)
     }
 
@@ -121,10 +121,14 @@ impl Storage for Store {
     async fn concerned(
         &self,
         app_id: i32,
-        same_user_ids: bool,
+        provider: &ProviderConfig,
         seen: &[Seen],
-    ) -> Result<BTreeMap<usize, Vec<i64>>> {
-        unless_stalled(self.read_concerned(app_id, same_user_ids, seen)).await
+    ) -> Result<BTreeMap<usize, Concern>> {
+        unless_stalled(self.read_concerned(app_id, provider, seen)).await
+    }
+
+    async fn present_ids(&self, provider_id: i32, room: &str) -> Result<Vec<String>> {
+        unless_stalled(self.read_present_ids(provider_id, room)).await
     }
 
     async fn present_joins(

@@ -13,7 +13,7 @@ impl Store {
     pub async fn refresh_statistics(&self) -> Result<()> {
         let grown = sqlx::query_scalar!(
             r#"SELECT oid::regclass::text AS "name!" FROM pg_class
-               WHERE oid = ANY('{rules, events, enforcements, subjects, removals, placements, jobs, presence, joins, idempotency_keys}'::regclass[])
+               WHERE oid = ANY('{rules, events, enforcements, subjects, removals, placements, jobs, presence, joins, join_labels, idempotency_keys}'::regclass[])
                  AND relpages < 2048 AND pg_relation_size(oid) / 8192 > 2 * relpages + 1"#,
         );
         let mut db = self.pool.acquire().await?;

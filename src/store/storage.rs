@@ -15,8 +15,8 @@ use crate::plan::{
     Claim, CoveredJoin, IdInRoom, JobKind, Loader, ProviderJoin, Snapshot, SubjectId, Urgency,
     Writes,
 };
-use crate::provider::{Health, Listed, PresenceEvent};
-use crate::rule::{End, Privileges, Rule, Target};
+use crate::provider::{Health, Listed, PresenceEvent, ProviderConfig};
+use crate::rule::{End, Except, Privileges, Rule, Target};
 use crate::time::Timestamp;
 
 /// The operations that Postgres and the simulation's tables both have.
@@ -82,15 +82,18 @@ pub(crate) trait Storage: Send + Sync + 'static {
 
     /// A join ends those of other users with its ID in its room, also earlier ones in `joins`. A
     /// user's oldest IDs past the limit are forgotten, and so are an ID's oldest addresses.
+    ///
+    /// A join of the app's backend replaces its user's labels in the room. Where that changes them, the
+    /// user's earlier joins there are returned.
     fn record_joins(
         &self,
         app_id: i32,
         joins: &[ProviderJoin],
         ttl: TimeDelta,
-    ) -> impl Future<Output = Result<()>> + Send;
+    ) -> impl Future<Output = Result<Vec<ProviderJoin>>> + Send;
 
-    /// The rules that a join may give a subject or a slot, or take a subject from. Each number comes
-    /// with the position of its join.
+    /// The rules that a join may give a subject or a slot, or take a subject from, and those that have
+    /// ended and still stand in its way. Each number comes with the position of its join.
     fn rules_affected_by(
         &self,
         app_id: i32,
@@ -110,14 +113,20 @@ pub(crate) trait Storage: Send + Sync + 'static {
         listings: &[RoomListing],
     ) -> impl Future<Output = Result<()>> + Send;
 
-    /// The positions of those whom a ban or a restriction may concern. Each comes with the rules that
-    /// cover their join, and do not have their ID as a subject yet.
+    /// The positions of those whom a ban or a restriction may concern, each with how.
     fn concerned(
         &self,
         app_id: i32,
-        same_user_ids: bool,
+        provider: &ProviderConfig,
         seen: &[Seen],
-    ) -> impl Future<Output = Result<BTreeMap<usize, Vec<i64>>>> + Send;
+    ) -> impl Future<Output = Result<BTreeMap<usize, Concern>>> + Send;
+
+    /// The IDs of those who are known to be in a room, in order.
+    fn present_ids(
+        &self,
+        provider_id: i32,
+        room: &str,
+    ) -> impl Future<Output = Result<Vec<String>>> + Send;
 
     /// The next IDs of covered joins whose people are known to be present, by room and ID.
     fn present_joins(
@@ -260,6 +269,27 @@ pub(crate) struct Coverage {
 pub(crate) struct Seen {
     pub id: IdInRoom,
     pub stream: Option<String>,
+    /// The ID may be nobody's own, so without a join, no rule on the room takes it for a person.
+    pub is_alias: bool,
+}
+
+/// What the bans have to do with someone who has been seen.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Concern {
+    /// Some rule has a subject that covers them, or their permission has been narrowed.
+    pub is_reached: bool,
+    /// The rules that cover them, and do not have their ID as a subject yet.
+    pub unreached: Vec<i64>,
+    /// The same, of the rules that are only for those who publish.
+    pub if_publishing: Vec<i64>,
+}
+
+impl Concern {
+    /// The rules that have to reach them. `None` if no ban concerns them after all.
+    pub fn rules(mut self, may_publish: bool) -> Option<Vec<i64>> {
+        self.unreached.extend(self.if_publishing.into_iter().filter(|_| may_publish));
+        Some(self.unreached).filter(|rules| self.is_reached || !rules.is_empty())
+    }
 }
 
 /// Someone whom a room's list shows.
@@ -315,9 +345,12 @@ pub(crate) struct Committed {
 #[derive(Clone, Debug)]
 pub(crate) struct RuleBrief {
     pub id: Uuid,
-    pub target_key: String,
+    pub target: Target,
     pub privileges: Privileges,
     pub end: End,
+    pub except: Option<Except>,
+    pub is_lock: bool,
+    pub message: Option<String>,
     pub is_active: bool,
 }
 
@@ -325,9 +358,12 @@ impl From<&Rule> for RuleBrief {
     fn from(rule: &Rule) -> Self {
         Self {
             id: rule.id,
-            target_key: rule.target.key(),
+            target: rule.target.clone(),
             privileges: rule.privileges,
             end: rule.end,
+            except: rule.except.clone(),
+            is_lock: rule.is_lock,
+            message: rule.message.clone(),
             is_active: rule.lifted.is_none() && !rule.is_expiry_recorded,
         }
     }

@@ -1,7 +1,6 @@
 //! The active rules of each target, and what they say of someone.
 
 use std::cmp::Reverse;
-use std::net::IpAddr;
 
 use ipnet::IpNet;
 use prefix_trie::joint::JointPrefixMap;
@@ -9,9 +8,11 @@ use serde::Serialize;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use super::details::{Details, Interner};
+use super::labeled::Labeled;
 use super::target_bans::{Ban, MAX_LISTED, TargetBans};
 use super::targets::Targets;
-use crate::rule::{Privilege, Privileges, Target};
+use crate::rule::{Person, Privilege, Privileges, Protection, Target};
 use crate::store::RuleBrief;
 use crate::time::Timestamp;
 
@@ -24,6 +25,34 @@ pub(crate) struct Verdict {
     rules: Vec<Match>,
     /// True while this replica cannot follow the database, and answers from what it last knew.
     pub stale: bool,
+    /// Only in the answer to a join: whether it is in the database.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    stored: Option<bool>,
+}
+
+impl Verdict {
+    pub fn with_stored(self, stored: bool) -> Self {
+        Self { stored: Some(stored), ..self }
+    }
+
+    /// The message of the first rule that forbids joining and has one.
+    pub fn message(&self) -> Option<&str> {
+        let mut forbidding =
+            self.rules.iter().filter(|it| it.privileges.contains(Privileges::JOIN));
+        forbidding.find_map(|it| it.message.as_deref())
+    }
+}
+
+/// Which rules pass someone over, although their targets cover them.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Standing {
+    /// Those that have them in `except`.
+    Newcomer,
+    /// Locks too.
+    Inside,
+    /// All but plain rules, as for a protected user.
+    Spared,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -40,6 +69,10 @@ struct Match {
     privileges: Privileges,
     #[schema(value_type = Option<String>, format = DateTime, required)]
     expires_at: Option<Timestamp>,
+    /// What to show the banned person.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    message: Option<String>,
 }
 
 /// Each kind of target has its own table. Most are small, and so stay in the processor's cache.
@@ -50,19 +83,25 @@ pub(super) struct Bans {
     users_in_rooms: Targets,
     addresses: Targets,
     ranges: JointPrefixMap<IpNet, TargetBans>,
+    labeled: Labeled,
+    details: Interner,
+    /// Whether it has held a rule with labels, `except` or a lock.
+    pub has_more_than_plain: bool,
 }
 
 impl Bans {
     /// Holds the rule as it is now, or not at all if it has ended.
     pub fn put(&mut self, rule: RuleBrief) {
-        let RuleBrief { id, target_key, privileges, end, is_active } = rule;
-        let Some(target) = Target::from_key(&target_key) else { return };
-        let ban = Ban::new(id, end, privileges).filter(|_| is_active);
+        let RuleBrief { id, target, privileges, end, except, is_lock, message, is_active } = rule;
+        self.has_more_than_plain |= except.is_some() || is_lock || !target.labels().is_empty();
+        let details = is_active.then(|| self.details.intern(Details { message, except, is_lock }));
+        let ban = details.and_then(|details| Ban::new(id, end, privileges, details));
         match target {
             Target::User(user) => self.users.put(user, id, ban),
             Target::Room(room) => self.rooms.put(room, id, ban),
             Target::RoomUser { room, user } => self.users_in_rooms.put((room, user), id, ban),
             Target::Ip(ip) => self.addresses.put(ip, id, ban),
+            Target::Labeled { .. } => self.labeled.put(&target, id, ban),
             Target::Range(range) => {
                 if let Some(bans) = TargetBans::changed(self.ranges.remove(&range), id, ban) {
                     self.ranges.insert(range, bans);
@@ -71,15 +110,26 @@ impl Bans {
         }
     }
 
-    /// Matches every target that the parts cover.
+    /// Matches every target that covers the person.
     pub fn check(
         &self,
-        user: Option<&str>,
-        room: Option<&str>,
-        ip: Option<IpAddr>,
+        person @ Person { user, room, ip, .. }: Person,
+        (standing, protection): (Standing, &Protection),
         now: Timestamp,
         stale: bool,
     ) -> Verdict {
+        let is_spared = standing == Standing::Spared
+            || self.has_more_than_plain && user.is_some_and(|user| protection.has_user(user));
+        let passes_over = |Details { except, is_lock, .. }: &Details| {
+            *is_lock && (is_spared || standing == Standing::Inside)
+                || except
+                    .as_ref()
+                    .is_some_and(|it| is_spared || user.is_some_and(|user| it.contains(user)))
+        };
+        let applies = |ban: &&Ban| {
+            ban.expires_ms() > now.timestamp_millis()
+                && !ban.details.as_deref().is_some_and(passes_over)
+        };
         let exact = [
             self.users.get(user),
             self.rooms.get(room),
@@ -87,11 +137,13 @@ impl Bans {
             self.addresses.get(ip),
         ];
         let mut bans = Vec::new();
-        exact.into_iter().flatten().for_each(|it| it.add_to(&mut bans));
+        exact.into_iter().flatten().for_each(|it| it.add_to(&mut bans, applies));
         if let Some(ip) = ip {
-            self.ranges.cover_values(&ip.into()).for_each(|it| it.add_to(&mut bans));
+            self.ranges.cover_values(&ip.into()).for_each(|it| it.add_to(&mut bans, applies));
         }
-        bans.retain(|ban| ban.expires_ms() > now.timestamp_millis());
+        if !is_spared {
+            self.labeled.find(person, |it| it.add_to(&mut bans, applies));
+        }
         bans.sort_unstable_by_key(|ban| (Reverse(ban.expires_ms()), ban.id));
         let deciding = Privilege::ALL.map(|privilege| {
             bans.iter().find(|ban| ban.privileges().contains(privilege.into())).map(|ban| ban.id)
@@ -106,7 +158,8 @@ impl Bans {
             id: ban.id,
             privileges: ban.privileges(),
             expires_at: Timestamp::from_timestamp_millis(ban.expires_ms()),
+            message: ban.details.as_ref().and_then(|it| it.message.clone()),
         });
-        Verdict { allowed, rules: rules.collect(), stale }
+        Verdict { allowed, rules: rules.collect(), stale, stored: None }
     }
 }

@@ -1,4 +1,4 @@
-//! A map from targets to their bans, in about 50 bytes for a target.
+//! A map from targets to their bans, in about 60 bytes for a target.
 //!
 //! It keeps a target's 128-bit hash and not its names. The hash is keyed with secrets of this
 //! process, so nobody can choose two targets that collide, and by chance they never do.

@@ -31,7 +31,8 @@ pub(super) async fn run(
     report.add(Verdict::Ok, "account", message);
 
     let room = format!("bangate-doctor-{:016x}", rand::random::<u64>());
-    let removal = Call::Room(RoomCall::RemoveUsers { room, users: vec!["bangate-doctor".into()] });
+    let users = vec!["bangate-doctor".into()];
+    let removal = Call::Room(RoomCall::RemoveUsers { room, users, message: None });
     match transport.call(&removal, clock.now()).await {
         Err(failure) if failure.kind != FailureKind::Gone => {
             report.add_failure(Verdict::Failed, "remove", failure);

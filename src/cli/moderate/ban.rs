@@ -32,12 +32,10 @@ pub(in crate::cli) async fn run(options: Options) -> anyhow::Result<()> {
     };
     let draft = Draft {
         ids: ids.by_provider()?,
-        target,
-        privileges: terms.privileges.unwrap_or(Privileges::JOIN),
-        term,
         reason: terms.reason,
         actor: terms.actor,
         metadata: terms.metadata.unwrap_or_default(),
+        ..Draft::new(target, terms.privileges.unwrap_or(Privileges::JOIN), term)
     };
     let answer = connection.client()?.post("/v1/rules", &new_rule(&draft), wait.seconds).await?;
     let rule: StoredRule = serde_json::from_str(answer.get())?;

@@ -32,7 +32,12 @@ impl Who {
 
     pub fn parts(&self) -> TargetParts {
         let ip = self.ip.and_then(|network| Target::from(network).ip_text());
-        TargetParts { user: self.user.clone(), room: self.room.clone(), ip }
+        TargetParts {
+            user: self.user.clone(),
+            room: self.room.clone(),
+            ip,
+            ..TargetParts::default()
+        }
     }
 }
 

@@ -89,14 +89,13 @@ impl Ledger {
 /// A rule does not say in which way its end was given, so it has one for each way. One whose IDs
 /// only repeat its user, as an adopted rule's do, also matches a row without them.
 fn fingerprints(rule: &StoredRule, version: Version) -> anyhow::Result<Vec<Fingerprint>> {
+    let target = Target::try_from(&rule.target).map_err(|it| anyhow!("a rule's target {it}"))?;
     let draft = Draft {
         ids: rule.ids.clone(),
-        target: Target::try_from(&rule.target).map_err(|it| anyhow!("a rule's target {it}"))?,
-        privileges: version.privileges,
-        term: Term::Permanent,
         reason: version.reason,
         actor: rule.actor.clone(),
         metadata: version.metadata,
+        ..Draft::new(target, version.privileges, Term::Permanent)
     };
     let terms = match version.expires_at {
         Some(at) => vec![Term::Until(at), Term::For(at - rule.created_at)],

@@ -1,5 +1,6 @@
 //! Carries out the tasks that a step has planned for a room.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use chrono::TimeDelta;
@@ -12,13 +13,13 @@ use crate::engine::lanes::LanePermit;
 use crate::engine::permits::{NoPermit, Permit};
 use crate::engine::presence::ListedPage;
 use crate::plan::room::{
-    Inspection, Room, RoomResult, RoomTask, SeenParticipant, Setback, StreamList, Work, covers,
-    weigh,
+    Inspection, Room, RoomResult, RoomStreams, RoomTask, SeenParticipant, Setback, StreamList,
+    Work, covers, weigh,
 };
-use crate::plan::{PERMIT_WAIT, Scope, spread};
+use crate::plan::{IdInRoom, PERMIT_WAIT, Scope, spread};
 use crate::provider::{Call, FailureKind, Participant, Reply, RoomCall};
 use crate::rule::parse_name;
-use crate::store::{self, Storage};
+use crate::store::{self, Seen, Storage};
 use crate::time::{Timestamp, millis, seconds};
 
 /// A round starts calls for this long. What is left goes back into the queue.
@@ -153,10 +154,32 @@ impl<S: Storage> Visit<S> {
             Err(setback) => (None, Some(setback)),
         };
         // Going by the callbacks again would revive a stream that the provider has called gone.
-        let streams = (list.is_some() || is_first_attempt).then(|| {
+        let mut streams = (list.is_some() || is_first_attempt).then(|| {
             weigh(self.client.id, &self.room, known, list, self.client.config.has_callbacks)
         });
+        if let Some(streams) = &mut streams {
+            streams.unreached = self.unreached_owners(streams).await?;
+        }
         Ok(RoomResult::Streams { streams, setback })
+    }
+
+    async fn unreached_owners(&self, streams: &RoomStreams) -> store::Result<Vec<(IdInRoom, i64)>> {
+        let (Engine { replica, app_id, .. }, client) = (&*self.engine, &self.client);
+        let owners: BTreeSet<_> =
+            streams.listed.iter().chain(&streams.reported).map(|it| &it.user).collect();
+        let as_seen = |id: &String| Seen {
+            id: IdInRoom::new(client.id, &self.room, id),
+            stream: None,
+            is_alias: false,
+        };
+        let seen: Vec<_> = owners.into_iter().map(as_seen).collect();
+        let mut unreached = Vec::new();
+        for (position, concern) in replica.store.concerned(*app_id, &client.config, &seen).await? {
+            unreached.extend(
+                concern.if_publishing.into_iter().map(|it| (seen[position].id.clone(), it)),
+            );
+        }
+        Ok(unreached)
     }
 
     async fn list_streams(&self, task: &RoomTask, line: Arc<Line>) -> Result<StreamList, Setback> {
@@ -195,7 +218,9 @@ impl<S: Storage> Visit<S> {
         let mut due: Vec<_> = kicked.into_iter().map(as_seen).collect();
         for some in others.chunks(engine.limits.page) {
             let some: Vec<_> = some.iter().map(|&it| (&*self.room, it)).collect();
-            due.extend(engine.find_due(client, &some).await?.into_iter().map(|(_, seen)| seen));
+            due.extend(
+                engine.find_due(client, &some).await?.people.into_iter().map(|(_, seen)| seen),
+            );
         }
         let inspection = Inspection::new(task, &participants, due, engine.limits.calls_per_room);
         Ok(RoomResult::Inspected(inspection))
@@ -203,6 +228,9 @@ impl<S: Storage> Visit<S> {
 
     async fn read_users(&self, task: &RoomTask, line: Arc<Line>) -> Result<RoomResult, Setback> {
         drop(line);
+        if !self.client.config.rooms().is_some_and(|support| support.lists_users) {
+            return Ok(self.go_by_callbacks().await?);
+        }
         let reading = self.engine.read_room(&self.client, &self.room, task.urgency);
         let read = self
             .engine
@@ -212,5 +240,14 @@ impl<S: Storage> Visit<S> {
             .await
             .ok_or(Setback::Unsent)?;
         read?.map(|()| RoomResult::Answered { has_found: false }).map_err(Setback::Failed)
+    }
+
+    /// For a provider that lists nobody. What callbacks have told does not say who only watches.
+    async fn go_by_callbacks(&self) -> store::Result<RoomResult> {
+        let ids = self.engine.replica.store.present_ids(self.client.id, &self.room).await?;
+        let present: Vec<_> = ids.into_iter().map(|id| Participant::new(id, true)).collect();
+        let people: Vec<_> = present.iter().map(|it| (&*self.room, it)).collect();
+        self.engine.act_on(&self.client, &people).await?;
+        Ok(RoomResult::Answered { has_found: false })
     }
 }

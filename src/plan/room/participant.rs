@@ -14,18 +14,24 @@ pub(super) struct Measure {
     pub call: Option<RoomCall>,
 }
 
+/// It stands in for an ID that no table can hold. Only a ban on the room can cover such a one.
+const UNNAMEABLE: &str = "#";
+
 /// The IDs whose bans apply to the participant: their own, and as a second connection, its owners'.
-/// One that no rule could name is left out.
+/// One that no rule could name is left out, and there is always at least one.
 pub(crate) fn ids_of(provider_id: i32, room: &str, participant: &Participant) -> Vec<IdInRoom> {
     let ids = std::iter::once(&participant.id).chain(&participant.owners);
-    ids.filter(|id| parse_name(id).is_ok()).map(|id| IdInRoom::new(provider_id, room, id)).collect()
+    let ids =
+        ids.filter(|id| parse_name(id).is_ok()).map(|id| IdInRoom::new(provider_id, room, id));
+    let ids: Vec<_> = ids.collect();
+    if ids.is_empty() { vec![IdInRoom::new(provider_id, room, UNNAMEABLE)] } else { ids }
 }
 
 /// Whether a target in the provider's terms covers a participant of the room that it names.
 pub(crate) fn covers(target: &Target, participant: &Participant) -> bool {
-    target
-        .user()
-        .is_none_or(|id| participant.id == id || participant.owners.iter().any(|it| it == id))
+    let Participant { id: own, owners, .. } = participant;
+    let stands_in = |id| id == UNNAMEABLE && owners.is_empty() && parse_name(own).is_err();
+    target.user().is_none_or(|id| own == id || owners.iter().any(|it| it == id) || stands_in(id))
 }
 
 /// Whether a step has anything to do about someone whom a room's list shows.
@@ -74,7 +80,7 @@ impl Room<'_> {
         let users = vec![participant.id.clone()];
         Measure {
             restriction: None,
-            call: Some(RoomCall::RemoveUsers { room: self.name.into(), users }),
+            call: Some(RoomCall::RemoveUsers { room: self.name.into(), users, message: None }),
         }
     }
 }

@@ -15,7 +15,7 @@ use super::task::{RoomTask, Served, Work};
 use crate::plan::schedule::Urgency;
 use crate::plan::snapshot::Snapshot;
 use crate::provider::{Muting, Participant, ProviderConfig, RoomCall, Subject};
-use crate::rule::{Outcome, Privileges, Removal, Target};
+use crate::rule::{Outcome, Privileges, Removal, Rule, Target};
 use crate::time::seconds;
 
 /// A late kick would hit someone who came back in good standing.
@@ -182,14 +182,14 @@ impl<'a> Room<'a> {
             return finish(Outcome::Dropped, &why);
         } else if let Some(removal) = out_of_reach(self.provider, &id.target) {
             return Need::Finish(removal);
+        } else if let Some(rule) = self.rule_that_looks(id) {
+            return self.need_of_look(rule, (id, removal));
         } else if taken.is_empty() && id.cause.rule_number().is_some_and(|it| !may_have_muted(it)) {
             return finish(Outcome::Absent, "the ban has ended");
         } else if id.target.room().is_none() && !removes_anywhere {
             return Need::Split;
         }
         let is_first_try = removal.has_found.is_none() && removal.urgency() == Urgency::Urgent;
-        let streams_listed_at =
-            self.snapshot.rooms.get(&id.room()).and_then(|it| it.streams_listed_at);
         match (muting, taken.contains(Privileges::JOIN)) {
             (Muting::Permission, true) if is_first_try || id.target.user().is_none() => {
                 Need::Remove
@@ -197,39 +197,78 @@ impl<'a> Room<'a> {
             (Muting::Permission, _) => Need::Inspect,
             (_, true) => Need::Remove,
             _ if id.cause == Cause::JoinEnd => Need::ReadUsers,
-            (Muting::Stream, false) if streams_listed_at < Some(removal.requested_at) => {
-                Need::FindStreams
-            }
-            (Muting::Stream, false) => finish(Outcome::Absent, "no stream was running"),
+            (Muting::Stream, false) => self.need_of_streams((id, removal)),
             (Muting::Rule, false) => {
                 finish(Outcome::Unsupported, "streams are stopped only once the rule has a slot")
             }
         }
     }
 
-    /// Removals of one target share a call, and so do those of as many users as a call takes.
+    /// One listing serves every removal that was asked for before it.
+    fn need_of_streams(&self, (id, removal): Open) -> Need {
+        let listed_at = self.snapshot.rooms.get(&id.room()).and_then(|it| it.streams_listed_at);
+        match listed_at < Some(removal.requested_at) {
+            true => Need::FindStreams,
+            false => Need::Finish(Removal::new(Outcome::Absent, "no stream was running")),
+        }
+    }
+
+    /// A rule with `except` never acts on a whole room. Its removal there has the room read, which
+    /// finds those whom it covers.
+    fn rule_that_looks(&self, id: &RemovalId) -> Option<&Rule> {
+        let rule = self.snapshot.rules.get(&id.cause.rule_number()?)?;
+        Some(rule).filter(|rule| rule.except.is_some() && matches!(id.target, Target::Room(_)))
+    }
+
+    fn need_of_look(&self, rule: &Rule, open: Open) -> Need {
+        match self.provider.muting() {
+            _ if !rule.is_active(self.snapshot.now) || self.provider.drain => {
+                Need::Finish(Removal::new(Outcome::Absent, "the ban has ended"))
+            }
+            Muting::Permission => Need::Inspect,
+            Muting::Stream if rule.is_for_publishers() => self.need_of_streams(open),
+            Muting::Stream | Muting::Rule => Need::ReadUsers,
+        }
+    }
+
+    /// What the rule or the kick has to say to those who are removed.
+    fn message(&self, id: &RemovalId) -> Option<&String> {
+        match id.cause {
+            Cause::Ban(number) => self.snapshot.rules.get(&number)?.message.as_ref(),
+            Cause::Kick(kick) => self.snapshot.kicks.get(&kick)?.message.as_ref(),
+            Cause::Inspection | Cause::JoinEnd => None,
+        }
+    }
+
+    /// Removals of one target share a call. So do those of as many users as a call takes, if their
+    /// messages are the same.
     fn removal_calls(&self, removals: &[Open]) -> Vec<RoomTask> {
         let mut by_target = indexmap::IndexMap::<&Target, Vec<Open>>::new();
         removals.iter().for_each(|&open| by_target.entry(&open.0.target).or_default().push(open));
         let per_call = self.provider.rooms().map_or(1, |support| support.users_per_call);
-        let (mut calls, mut shared): (Vec<(RoomCall, Vec<Open>)>, Option<usize>) =
-            (Vec::new(), None);
+        let mut calls: Vec<(RoomCall, Vec<Open>)> = Vec::new();
+        let mut shared = BTreeMap::<Option<String>, usize>::new();
         for (target, served) in by_target {
+            let message = served.iter().find_map(|(id, _)| self.message(id)).cloned();
             let Target::RoomUser { room, user } = target else {
-                calls.push((RoomCall::Remove(target.clone()), served));
+                calls.push((RoomCall::Remove { target: target.clone(), message }, served));
                 continue;
             };
             // That one of several users was not there says nothing of the others.
             let goes_alone = served.iter().any(|(_, removal)| removal.has_found.is_some());
-            match shared.filter(|_| !goes_alone).map(|position| &mut calls[position]) {
+            match shared.get(&message).filter(|_| !goes_alone).map(|&position| &mut calls[position])
+            {
                 Some((RoomCall::RemoveUsers { users, .. }, all)) if users.len() < per_call => {
                     users.push(user.clone());
                     all.extend(served);
                 }
                 _ => {
-                    shared = if goes_alone { shared } else { Some(calls.len()) };
+                    shared.extend((!goes_alone).then(|| (message.clone(), calls.len())));
                     let users = vec![user.clone()];
-                    calls.push((RoomCall::RemoveUsers { room: room.clone(), users }, served));
+                    calls.push((
+                        RoomCall::RemoveUsers { room: room.clone(), users, message },
+                        served,
+                    ));
                 }
             }
         }

@@ -5,6 +5,7 @@
 //! callback is believed unless the last list or another callback contradicts it, and the removal
 //! stays open until the next list has had its say.
 
+use crate::plan::joins::IdInRoom;
 use crate::provider::Stream;
 use crate::time::Timestamp;
 
@@ -29,6 +30,8 @@ pub(crate) struct RoomStreams {
     pub listed: Vec<Stream>,
     pub reported: Vec<Stream>,
     pub ended: Vec<Stream>,
+    /// Each owner with a rule for publishers that covers them, and does not have them as a subject yet.
+    pub unreached: Vec<(IdInRoom, i64)>,
 }
 
 /// The provider's list of a room's streams.
@@ -65,5 +68,6 @@ pub(crate) fn weigh(
         listed: list.and_then(|list| list.streams).unwrap_or_default(),
         reported: running.iter().filter(is_undisputed).cloned().chain(muted).collect(),
         ended,
+        unreached: Vec::new(),
     }
 }

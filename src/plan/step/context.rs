@@ -19,7 +19,7 @@ use crate::plan::schedule::{Schedule, Urgency};
 use crate::plan::snapshot::{EnforcementId, Snapshot, SubjectId};
 use crate::plan::writes::{NewEvent, Writes};
 use crate::provider::ProviderConfig;
-use crate::rule::Kick;
+use crate::rule::{Kick, Priority, Requester};
 use crate::time::Timestamp;
 
 /// What a step needs to know besides the snapshot and the changes.
@@ -118,6 +118,16 @@ pub(super) struct Occasion<'a> {
 
 impl Occasion<'_> {
     pub const OWN: Self = Self { urgency: None, key_name: "" };
+
+    pub fn of(key: &Requester, urgency: Urgency) -> Occasion<'_> {
+        Occasion { urgency: Some(urgency), key_name: &key.name }
+    }
+
+    /// That of a new or a changed ban, which waits as a batch's does if the key's priority is low.
+    pub fn of_ban(key: &Requester, urgency: Urgency) -> Occasion<'_> {
+        let is_low = key.limits.priority == Priority::Low;
+        Occasion::of(key, if is_low { urgency.max(Urgency::Batch) } else { urgency })
+    }
 }
 
 impl Step<'_> {

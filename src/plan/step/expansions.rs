@@ -113,6 +113,6 @@ impl Step<'_> {
             }
         };
         subjects.sort_by_cached_key(|(id, rank)| self.presence(id).unwrap_or(*rank));
-        subjects.into_iter().for_each(|(id, rank)| self.reach(&id, number, rank, occasion));
+        subjects.into_iter().for_each(|(id, rank)| self.reach_or_look(&id, number, rank, occasion));
     }
 }

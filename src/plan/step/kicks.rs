@@ -14,16 +14,19 @@ use crate::plan::joins::{IdInRoom, provider_target};
 use crate::plan::rank::Rank;
 use crate::plan::room::{Cause, KICK_LIFETIME};
 use crate::plan::schedule::Urgency;
-use crate::rule::{Kick, KickProgress, Outcome, Removal, Target};
+use crate::rule::{Kick, KickProgress, Outcome, Removal, Requester, Target};
 
 impl Step<'_> {
     pub(super) fn kick(
         &mut self,
-        command::Kick { target, ids, by }: command::Kick,
-        key_name: &str,
+        command::Kick { target, ids, message, mut by }: command::Kick,
+        key: &Requester,
     ) -> Uuid {
+        let key_name = &*key.name;
+        by.actor = key.actor(by.actor);
         let (id, providers) = ((self.input.new_id)(), self.input.providers);
-        let data = json!({"kick_id": id, "target": target, "reason": by.reason});
+        let mut data = json!({"kick_id": id, "target": target, "reason": by.reason});
+        message.iter().for_each(|message| data["message"] = json!(message));
         let event = self.add_event(EventType::KickRequested, None, data);
         (event.key_name, event.actor) = (Some(key_name.into()), by.actor.clone());
         let begun =
@@ -33,7 +36,7 @@ impl Step<'_> {
         let created_at = self.snapshot.commit_time();
         self.snapshot.kicks.insert(
             id,
-            Kick { id, target: target.clone(), by, created_at, providers: at_providers },
+            Kick { id, target: target.clone(), by, message, created_at, providers: at_providers },
         );
         self.kicks.insert(id, None);
 
@@ -43,7 +46,9 @@ impl Step<'_> {
             if let Some(own) = own.clone() {
                 self.ask_for_removal(cause, own, Rank::Connecting, key_name);
             }
-            if self.snapshot.widespread.contains(&target) {
+            if matches!(target, Target::Room(_)) {
+                continue;
+            } else if self.snapshot.widespread.contains(&target) {
                 let occasion = Occasion { urgency: Some(Urgency::Urgent), key_name };
                 self.start_expansion(
                     cause,
@@ -72,7 +77,7 @@ impl Step<'_> {
             return;
         };
         let presence = self.presence(&id.subject());
-        let token_end = holder.token_end(&kick.target, id, provider);
+        let token_end = holder.token_end((&kick.target, None), id, provider);
         let may_stay = presence.is_some() && provider.token_grace().is_some();
         if token_end.is_some_and(|end| end > self.snapshot.now || may_stay) {
             let (cause, target) =
@@ -162,6 +167,9 @@ impl Step<'_> {
 
 fn nobody_to_kick(target: &Target) -> Removal {
     match target.user() {
+        _ if !target.labels().is_empty() => {
+            Removal::new(Outcome::Absent, "nobody has a join with these labels")
+        }
         Some(_) => Removal::new(
             Outcome::Unsupported,
             "the user's ID here is not known: give it in `ids`, or in their joins",

@@ -4,13 +4,13 @@ use chrono::TimeDelta;
 
 use super::context::{Occasion, Step};
 use crate::plan::enforcement::{Role, SubjectStatus, TIME_TO_READ};
-use crate::plan::joins::{IdInRoom, provider_target};
+use crate::plan::joins::{IdInRoom, own_target};
 use crate::plan::rank::Rank;
 use crate::plan::room::Cause;
 use crate::plan::schedule::Urgency;
 use crate::plan::snapshot::SubjectId;
 use crate::provider::{Muting, ProviderConfig, Subject};
-use crate::rule::{End, Privileges, Rule, State};
+use crate::rule::{End, Privileges, Rule, State, Target};
 use crate::time::Timestamp;
 
 /// How long a join is prolonged at a time, while its session outlives its token.
@@ -37,10 +37,33 @@ impl Step<'_> {
     pub(super) fn own_subject(
         &self,
         rule: &Rule,
-        (provider_id, provider): (i32, &ProviderConfig),
+        provider: (i32, &ProviderConfig),
     ) -> Option<Subject> {
-        let ids = rule.ids.named_for(provider_id, &provider.name);
-        provider_target(&rule.target, &ids, provider).map(Subject::Target)
+        own_target(rule, provider).map(Subject::Target)
+    }
+
+    /// Does what [`Self::reach`] does, for someone who has been found by their join. A rule that is
+    /// only for publishers has their room read instead, which shows whether they are one.
+    pub(super) fn reach_or_look(
+        &mut self,
+        id: &SubjectId,
+        number: i64,
+        rank: Rank,
+        occasion: Occasion,
+    ) {
+        let Some(rule) = self.snapshot.rules.get(&number).filter(|it| it.is_for_publishers())
+        else {
+            return self.reach(id, number, rank, occasion);
+        };
+        let is_covered = |provider: &&ProviderConfig| self.token_end(id, rule, provider).is_some();
+        if self.snapshot.status(id, number).is_some() {
+            self.reach(id, number, rank, occasion);
+        } else if let Some(person) = IdInRoom::of(id)
+            && self.current.get(&id.0).is_some_and(is_covered)
+        {
+            let (room, rank) = (Target::Room(person.room), self.presence(id).unwrap_or(rank));
+            self.ask_for_removal((id.0, Cause::Ban(number)), room, rank, occasion.key_name);
+        }
     }
 
     /// Gives the rule this subject if it needs it, or takes it away if not, and queues its calls by
@@ -190,8 +213,14 @@ impl Step<'_> {
         let token_end = self
             .token_end(id, rule, provider)
             .filter(|_| own_id != id.1.target().and_then(|it| it.user()))?;
-        let until = self.join_end(id, rule.number, token_end, (provider, session))?;
-        Some(Need { role: Role::Join, until: Some(until) })
+        let until = self.join_end(id, rule.number, token_end, (provider, session));
+        // Without a join that could end, and with no way to prolong it in time, it lasts as the rule does.
+        let is_open_ended = |it: &SubjectStatus| it.is_needed && it.until.is_none();
+        let has_no_end = matches!(rule.target, Target::Room(_))
+            && provider.token_grace().is_none()
+            && (session == Session::Present
+                || self.snapshot.status(id, rule.number).is_some_and(is_open_ended));
+        (until.is_some() || has_no_end).then_some(Need { role: Role::Join, until })
     }
 
     fn token_end(
@@ -201,7 +230,11 @@ impl Step<'_> {
         provider: &ProviderConfig,
     ) -> Option<Timestamp> {
         let id = IdInRoom::of(id)?;
-        self.snapshot.holders.get(&id)?.token_end(&rule.target, &id, provider)
+        self.snapshot.holders.get(&id)?.token_end(
+            (&rule.target, rule.except.as_ref()),
+            &id,
+            provider,
+        )
     }
 
     /// When a join is due to end. Where sessions outlive tokens, it lasts while its person is there,

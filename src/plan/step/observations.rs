@@ -11,10 +11,10 @@ use crate::plan::joins::IdInRoom;
 use crate::plan::placement::Situation;
 use crate::plan::planner::Action;
 use crate::plan::rank::Rank;
-use crate::plan::room::{Cause, RoomStreams};
+use crate::plan::room::RoomStreams;
 use crate::plan::snapshot::SubjectId;
 use crate::provider::{Failure, FailureKind, Reply, Subject};
-use crate::rule::{Privileges, Target};
+use crate::rule::Privileges;
 use crate::time::Timestamp;
 
 impl Step<'_> {
@@ -51,20 +51,23 @@ impl Step<'_> {
             }
             // The stream may have ended, or its ID passed to someone else, with no callback to say so.
             (Subject::Stream { room, .. }, _) if is_renewed => {
-                self.ask_for_removal(
-                    (id.0, Cause::Inspection),
-                    Target::Room(room.clone()),
-                    Rank::Token,
-                    "",
-                );
+                self.look_at((id.0, room.clone()), Rank::Token);
             }
             _ => {}
         }
     }
 
     pub(super) fn streams_seen(&mut self, streams: RoomStreams) {
-        let RoomStreams { provider_id, room, listed_at, listed, reported, ended } = streams;
+        let RoomStreams { provider_id, room, listed_at, listed, reported, ended, unreached } =
+            streams;
         let Some(&provider) = self.current.get(&provider_id) else { return };
+        let now = self.snapshot.now;
+        for (id, number) in unreached {
+            self.reach_id(&id, vec![number], Rank::Publishing, "");
+            // This listing is what their own removal would ask for.
+            let served_at = listed_at.map(|_| now);
+            self.change_status(&id.subject(), number, |status| status.removal_asked_at = served_at);
+        }
         let id_of = |stream| (provider_id, Subject::Stream { room: room.clone(), stream });
         // Even a stream that needs no rule keeps its owner, so that a callback cannot name another.
         listed.into_iter().for_each(|it| self.set_owner(&id_of(it.id), Some(it.user)));

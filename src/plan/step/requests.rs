@@ -6,44 +6,36 @@ use super::context::{Occasion, Step};
 use crate::event::EventType;
 use crate::plan::change::{Answer, Rejection, Request};
 use crate::plan::command::{
-    self, Adopt, Adoptable, Adopted, Amend, Answered, Command, Create, LiftTarget, Record, Set,
-    Skipped,
+    Adopt, Amend, Answered, Command, Create, Created, Kick, Lift, LiftMany, LiftTarget,
+    Precondition, Record, Set, Suspend,
 };
-use crate::plan::job::{Job, JobId, JobKind};
-use crate::plan::joins::provider_target;
-use crate::plan::schedule::{Schedule, Urgency};
-use crate::plan::slots::Slot;
+use crate::plan::schedule::Urgency;
 use crate::plan::snapshot::IdempotencyRecord;
-use crate::provider::Subject;
-use crate::rule::{Amendment, Attribution, Draft, Lift, Rule, RuleIds, Target};
+use crate::rule::{Amendment, Draft, Requester, Rule, RuleIds, Target, check_lock};
 
 /// A command's result in its stored form. Naming the command has the compiler check the result's type.
 fn stored<C: Answered>(result: C::Result) -> Value {
     json!(result)
 }
 
-fn urgently(key_name: &str) -> Occasion<'_> {
-    Occasion { urgency: Some(Urgency::Urgent), key_name }
-}
-
 impl Step<'_> {
     /// The key, the change and the result are stored together, so a repeat changes nothing.
     pub(super) fn answer(&mut self, request: Request) -> Result<Answer, Rejection> {
-        let Request { command, key_name, idempotency } = request;
-        if let Some(request) = &idempotency
+        let Request { command, key, idempotency } = request;
+        if let Some(request) = idempotency.as_ref().filter(|_| !self.is_forbidden(&command, &key))
             && let Some(record) = self.snapshot.records.get(&request.key)
         {
             let is_same = record.fingerprint == request.fingerprint;
             let answer = Answer { result: record.result.clone(), is_repeat: true };
             return is_same.then_some(answer).ok_or(Rejection::KeyReused);
         }
+        self.check_not_suspended(&key)?;
+        let (first_event, is_create) =
+            (self.next_event_id(), matches!(command, Command::Create(_)));
+        let only_asks = matches!(command, Command::Record(Record(None)));
+        let result = self.carry_out(command, &key)?;
         // A request that makes nothing leaves its key free for the corrected one.
-        let is_empty = match &command {
-            Command::Create(Create { drafts, .. }) => drafts.iter().all(Option::is_none),
-            Command::Record(Record(result)) => result.is_none(),
-            _ => false,
-        };
-        let result = self.carry_out(command, &key_name)?;
+        let is_empty = only_asks || is_create && self.next_event_id() == first_event;
         if let Some(request) = idempotency.filter(|_| !is_empty) {
             let (fingerprint, result) = (request.fingerprint, result.clone());
             self.output.writes.records.insert(request.key.clone());
@@ -52,100 +44,111 @@ impl Step<'_> {
         Ok(Answer { result, is_repeat: false })
     }
 
-    fn carry_out(&mut self, command: Command, key_name: &str) -> Result<Value, Rejection> {
+    /// Whether the key may do none of this, and so must not be told that it has, by another key's record.
+    fn is_forbidden(&self, command: &Command, key: &Requester) -> bool {
+        match command {
+            Command::Create(Create { drafts, .. }) => {
+                let mut drafts = drafts.iter().flatten().peekable();
+                drafts.peek().is_some() && drafts.all(|it| self.check_draft(it, key).is_err())
+            }
+            Command::Kick(kick) => key.limits.check_target(&kick.target).is_err(),
+            _ => false,
+        }
+    }
+
+    fn carry_out(&mut self, command: Command, key: &Requester) -> Result<Value, Rejection> {
         Ok(match command {
             Command::Create(Create { drafts, urgency }) => {
-                let occasion = Occasion { urgency: Some(urgency), key_name };
                 let create = |draft: Option<_>| {
-                    let rule = self.new_rule(draft?);
-                    Some(self.create(rule, occasion))
+                    Some(match self.admit(draft?, key) {
+                        Ok(rule) => {
+                            Created::Rule(self.create(rule, Occasion::of_ban(key, urgency)))
+                        }
+                        Err(rejection) => Created::Refused(rejection),
+                    })
                 };
                 stored::<Create>(drafts.into_iter().map(create).collect())
             }
-            Command::Set(Set { draft }) => stored::<Set>(self.set(draft, key_name)),
-            Command::Amend(Amend { number, amendment, protected }) => {
-                let rule = self.snapshot.rules.get(&number).ok_or(Rejection::NoSuchRule)?;
-                let changes_terms = amendment.term.is_some() || amendment.privileges.is_some();
+            Command::Set(Set { draft }) => stored::<Set>(self.set(draft, key)?),
+            Command::Amend(Amend { number, amendment, precondition, protection }) => {
+                let rule = self.touchable(number, &precondition, key)?;
                 if !rule.is_active(self.snapshot.now) {
                     return Err(Rejection::Ended);
-                } else if changes_terms && protected.covers(&rule.target) {
+                } else if amendment.changes_terms() && protection.current().covers(&rule.target) {
                     return Err(Rejection::Protected);
                 }
-                self.amend(rule.clone(), amendment, key_name);
+                self.amend(rule, amendment, key)?;
                 stored::<Amend>(number)
             }
-            Command::Lift(command::Lift { number, by }) => {
-                let rule = self.snapshot.rules.get(&number).ok_or(Rejection::NoSuchRule)?;
-                if rule.is_active(self.snapshot.now) {
-                    self.lift(rule.clone(), &by, key_name);
-                }
-                stored::<command::Lift>(number)
+            Command::Lift(lift) => stored::<Lift>(self.lift_one(lift, key)?),
+            Command::LiftTarget(lift) => stored::<LiftTarget>(self.lift_target(lift, key)),
+            Command::LiftMany(lift) => stored::<LiftMany>(self.lift_many(lift, key)),
+            Command::Kick(kick) => {
+                key.limits.check_target(&kick.target)?;
+                self.use_quota(key)?;
+                stored::<Kick>(self.kick(kick, key))
             }
-            Command::LiftTarget(LiftTarget { target, include_rooms, by }) => {
-                let is_named =
-                    |it: &Target| *it == target || include_rooms && it.user() == target.user();
-                let rules = self.active_on(is_named).into_iter();
-                stored::<LiftTarget>(rules.map(|rule| self.lift(rule, &by, key_name)).collect())
-            }
-            Command::Kick(kick) => stored::<command::Kick>(self.kick(kick, key_name)),
-            Command::Adopt(adopt) => stored::<Adopt>(self.adopt_all(adopt, key_name)),
+            Command::Adopt(adopt) => stored::<Adopt>(self.adopt_all(adopt, key)),
             Command::Record(Record(result)) => stored::<Record>(result),
+            Command::Suspend(suspend) => {
+                self.suspend(suspend, key);
+                stored::<Suspend>(())
+            }
         })
     }
 
     /// Returns the rule's end, in Unix seconds.
-    fn set(&mut self, draft: Draft, key_name: &str) -> Option<i64> {
+    fn set(&mut self, draft: Draft, key: &Requester) -> Result<Option<i64>, Rejection> {
         let end = draft.term.end(self.snapshot.commit_time());
-        let earlier =
-            self.active_on(|it| *it == draft.target).into_iter().rfind(|it| it.is_replaceable);
-        if let Some(rule) = earlier {
+        let earlier = self.active_on(|it| *it == draft.target).into_iter();
+        let mut earlier =
+            earlier.filter_map(|it| self.touchable(it, &Precondition::ONLY_PLAIN, key).ok());
+        if let Some(rule) = earlier.rfind(|it| it.is_replaceable) {
             let (term, privileges) = (Some(draft.term), Some(draft.privileges));
-            self.amend(rule, Amendment { term, privileges, ..Default::default() }, key_name);
+            self.amend(rule, Amendment { term, privileges, ..Default::default() }, key)?;
         } else {
-            self.create(Rule { is_replaceable: true, ..self.new_rule(draft) }, urgently(key_name));
+            let rule = Rule { is_replaceable: true, ..self.admit(draft, key)? };
+            self.create(rule, Occasion::of_ban(key, Urgency::Urgent));
         }
-        end.time().map(|at| at.timestamp())
+        Ok(end.time().map(|at| at.timestamp()))
     }
 
-    fn adopt_all(&mut self, Adopt { provider_id, rules }: Adopt, key_name: &str) -> Adopted {
-        let (mut adopted, occasion) =
-            (Adopted::default(), Occasion { urgency: Some(Urgency::Batch), key_name });
-        for Adoptable { foreign_id, remote_id, draft } in rules {
-            match self.adopt(provider_id, &foreign_id, remote_id, &draft) {
-                Ok(()) => adopted.numbers.push(self.create(self.new_rule(draft), occasion)),
-                Err(reason) => {
-                    adopted.skipped.push(Skipped { id: foreign_id, reason: reason.into() })
-                }
-            }
-        }
-        adopted
-    }
-
-    /// The active rules on the targets that are named, oldest first.
-    fn active_on(&self, is_named: impl Fn(&Target) -> bool) -> Vec<Rule> {
+    /// The numbers of the active rules on the targets that are named, oldest first.
+    pub(super) fn active_on(&self, is_named: impl Fn(&Target) -> bool) -> Vec<i64> {
         let rules = self.snapshot.rules.values();
-        rules
-            .filter(|it| is_named(&it.target) && it.is_active(self.snapshot.now))
-            .cloned()
-            .collect()
+        let named = rules.filter(|it| is_named(&it.target) && it.is_active(self.snapshot.now));
+        named.map(|rule| rule.number).collect()
+    }
+
+    /// The rule that a draft becomes, if the key may make it now.
+    fn admit(&mut self, draft: Draft, key: &Requester) -> Result<Rule, Rejection> {
+        self.check_draft(&draft, key)?;
+        self.use_quota(key)?;
+        Ok(self.new_rule(draft, key))
     }
 
     /// The rule that a draft becomes. Its number is that of the next event.
-    fn new_rule(&self, draft: Draft) -> Rule {
-        let Draft { target, ids, privileges, term, reason, actor, metadata } = draft;
+    pub(super) fn new_rule(&self, draft: Draft, key: &Requester) -> Rule {
         let (number, created_at) = (self.next_event_id(), self.snapshot.commit_time());
         let providers = self.input.providers.iter();
         Rule {
             id: (self.input.new_id)(),
             number,
-            target,
-            ids: RuleIds::new(&ids, providers.map(|(id, it)| (*id, &it.name))),
-            privileges,
+            target: draft.target,
+            ids: RuleIds::new(&draft.ids, providers.map(|(id, it)| (*id, &it.name))),
+            privileges: draft.privileges,
             created_at,
-            end: term.end(created_at),
-            reason,
-            actor,
-            metadata,
+            end: draft.term.end(created_at),
+            except: draft.except,
+            is_lock: draft.is_lock,
+            message: draft.message,
+            reason: draft.reason,
+            actor: key.actor(draft.actor),
+            key_name: Some(key.name.clone()),
+            owner: draft.owner,
+            reference: draft.reference,
+            version: 0,
+            metadata: draft.metadata,
             lifted: None,
             is_expiry_recorded: false,
             is_replaceable: false,
@@ -153,74 +156,56 @@ impl Step<'_> {
     }
 
     /// The one way in which a rule is made. Returns its number.
-    fn create(&mut self, rule: Rule, occasion: Occasion) -> i64 {
+    pub(super) fn create(&mut self, rule: Rule, occasion: Occasion) -> i64 {
         let (number, actor, data) = (rule.number, rule.actor.clone(), self.describe(&rule));
         self.save_rule(rule, EventType::RuleCreated, Some(occasion.key_name), actor, data);
         self.hand_to_providers(number, None, occasion);
         number
     }
 
-    fn amend(&mut self, before: Rule, amendment: Amendment, key_name: &str) {
-        let mut rule = before.clone();
-        rule.end = amendment.term.map_or(rule.end, |term| term.end(self.snapshot.commit_time()));
-        rule.privileges = amendment.privileges.unwrap_or(rule.privileges);
-        rule.reason = amendment.reason.or(rule.reason);
-        rule.metadata = amendment.metadata.unwrap_or(rule.metadata);
-        let (mut data, mut previous) = (self.describe(&rule), self.describe(&before));
-        let Some(fields) = previous.as_object_mut().filter(|_| rule != before) else { return };
-        fields.retain(|name, old| data[name] != *old);
-        data["previous"] = previous;
-        let (end, privileges) = (rule.end, rule.privileges);
-        self.save_rule(rule, EventType::RuleUpdated, Some(key_name), amendment.actor, data);
-        if (end, privileges) != (before.end, before.privileges) {
-            self.reopen(&before);
-            self.hand_to_providers(before.number, None, urgently(key_name));
+    fn amend(&mut self, before: Rule, change: Amendment, key: &Requester) -> Result<(), Rejection> {
+        let (mut rule, changes_terms) = (before.clone(), change.changes_terms());
+        rule.end = change.term.map_or(rule.end, |term| term.end(self.snapshot.commit_time()));
+        rule.privileges = change.privileges.unwrap_or(rule.privileges);
+        rule.except = change.except.or(rule.except);
+        rule.message = change.message.unwrap_or(rule.message);
+        rule.reference = change.reference.unwrap_or(rule.reference);
+        rule.reason = change.reason.or(rule.reason);
+        rule.metadata = change.metadata.unwrap_or(rule.metadata);
+        if rule.except.is_some() && before.except.is_none() {
+            return Err(Rejection::CannotGainExcept);
+        } else if rule.is_lock && check_lock(&rule.target, rule.privileges).is_err() {
+            return Err(Rejection::StaysALock);
+        } else if changes_terms {
+            key.limits.check_ban(&rule.target, rule.created_at, rule.end)?;
         }
-    }
-
-    fn lift(&mut self, mut rule: Rule, by: &Attribution, key_name: &str) -> i64 {
-        let (number, Attribution { actor, reason }) = (rule.number, by.clone());
-        rule.lifted = Some(Lift { at: self.snapshot.commit_time(), actor: actor.clone(), reason });
+        if rule == before {
+            return Ok(());
+        }
         let mut data = self.describe(&rule);
-        data["lifted"] = json!(rule.lifted);
-        self.save_rule(rule, EventType::RuleLifted, Some(key_name), actor, data);
-        self.hand_to_providers(number, None, urgently(key_name));
-        number
-    }
-
-    /// Makes a foreign rule one of its target's own, with the slot that it has, or says why not.
-    fn adopt(
-        &mut self,
-        provider_id: i32,
-        foreign_id: &str,
-        remote_id: Option<String>,
-        draft: &Draft,
-    ) -> Result<(), &'static str> {
-        const BUSY: &str = "a call on this target is under way: try again";
-        let now = self.snapshot.now;
-        let provider = self.current.get(&provider_id).copied();
-        let provider = provider.ok_or("another replica has other settings for this provider")?;
-        let target = provider_target(&draft.target, &draft.ids, provider);
-        let target = target.ok_or("the provider cannot hold a rule on its target")?;
-        let pool = provider.rules().map_or(0, |support| (support.pool_of)(&target));
-        let id = (provider_id, Subject::Target(target));
-        let (placement, _) =
-            self.touch(&id).filter(|it| it.0.changed_at <= Some(now)).ok_or(BUSY)?;
-        if draft.target.user().is_some() {
-            placement.remote.follow_naming(provider.adapter.naming());
+        data["previous"] = differences(&self.describe(&before), &data);
+        let has_new_terms = (rule.end, rule.privileges, &rule.except)
+            != (before.end, before.privileges, &before.except);
+        self.save_rule(
+            rule,
+            EventType::RuleUpdated,
+            Some(&key.name),
+            key.actor(change.actor),
+            data,
+        );
+        if has_new_terms {
+            self.reopen(&before);
+            self.hand_to_providers(before.number, None, Occasion::of_ban(key, Urgency::Urgent));
         }
-        let expires_at = draft.term.end(now).time().unwrap_or(now);
-        if !placement.remote.adopt(remote_id, draft.privileges, expires_at) {
-            return Err("bangate holds this rule already");
-        }
-        if !placement.slot.is_taken() {
-            (placement.pool, placement.slot, placement.slots) = (Some(pool), Slot::Held, 1);
-        }
-        self.occupancy(provider_id, pool).adopted();
-        self.output.writes.adopted.push((provider_id, foreign_id.into()));
-        // A reconciliation that is under way would still count the rule as foreign, so it starts over.
-        let afresh = Job { schedule: Schedule::once(Urgency::Urgent, now), ..Job::default() };
-        self.output.writes.replace(JobId::of(JobKind::Reconciliation, provider_id), afresh);
         Ok(())
     }
+}
+
+/// The old value of each field that differs. It is null for a field that `old` lacks.
+fn differences(old: &Value, new: &Value) -> Value {
+    let names = [old, new].into_iter().filter_map(Value::as_object).flat_map(|it| it.keys());
+    names
+        .filter(|name| old[name] != new[name])
+        .map(|name| (name.clone(), old[name].clone()))
+        .collect()
 }

@@ -4,14 +4,15 @@ use serde_json::{Value, json};
 
 use super::context::{Occasion, Step};
 use crate::event::EventType;
-use crate::plan::enforcement::Enforcement;
+use crate::plan::enforcement::{Enforcement, objection};
 use crate::plan::expansion::Phase;
 use crate::plan::job::JobId;
+use crate::plan::joins::goes_by_joins;
 use crate::plan::rank::Rank;
 use crate::plan::room::Cause;
 use crate::plan::schedule::{Schedule, Urgency};
 use crate::provider::{ProviderConfig, Subject};
-use crate::rule::{Rule, State};
+use crate::rule::{Rule, State, Target};
 
 impl Step<'_> {
     /// The `data` of an event about a rule: the rule as it is after the event.
@@ -24,6 +25,14 @@ impl Step<'_> {
             "reason": rule.reason,
             "metadata": rule.metadata,
         });
+        let optional = [
+            ("except", json!(rule.except)),
+            ("lock", json!(rule.is_lock.then_some(true))),
+            ("message", json!(rule.message)),
+            ("owner", json!(rule.owner)),
+            ("reference", json!(rule.reference)),
+        ];
+        optional.into_iter().filter(|it| !it.1.is_null()).for_each(|(name, it)| data[name] = it);
         for (provider_id, provider) in self.input.providers {
             if let Some(id) = rule.ids.at(*provider_id, &provider.name) {
                 data["ids"][&provider.name] = json!(id);
@@ -34,12 +43,13 @@ impl Step<'_> {
 
     pub(super) fn save_rule(
         &mut self,
-        rule: Rule,
+        mut rule: Rule,
         kind: EventType,
         key_name: Option<&str>,
         actor: Option<String>,
         data: Value,
     ) {
+        rule.version += 1;
         let event = self.add_event(kind, Some(rule.number), data);
         (event.key_name, event.actor) = (key_name.map(Into::into), actor);
         self.output.writes.rules.insert(rule.number);
@@ -79,7 +89,8 @@ impl Step<'_> {
 
     /// Hands a rule to one provider, or to all. Where this replica cannot plan, that is left to a job.
     pub(super) fn hand_to_providers(&mut self, number: i64, only: Option<i32>, occasion: Occasion) {
-        let all = self.snapshot.settings.keys().copied();
+        let is_lock = self.snapshot.rules.get(&number).is_some_and(|rule| rule.is_lock);
+        let all = self.snapshot.settings.keys().copied().filter(|_| !is_lock);
         for provider_id in all.filter(|id| only.is_none_or(|it| it == *id)).collect::<Vec<_>>() {
             if let Some(&provider) = self.current.get(&provider_id) {
                 self.enforce((provider_id, provider), number, occasion);
@@ -104,13 +115,21 @@ impl Step<'_> {
         let Some(rule) = self.snapshot.rules.get(&number) else { return };
         let (target, is_active) = (rule.target.clone(), rule.is_active(now));
         let own = self.own_subject(rule, (provider_id, provider));
-        if is_active && !self.snapshot.enforcements.contains_key(&id) {
+        let can_reach = is_active && objection(rule, provider).is_none();
+        let is_first = is_active && !self.snapshot.enforcements.contains_key(&id);
+        // A read comes after the commit, so a recheck has nothing to add to it.
+        let is_recheck = occasion.urgency.is_none() && !is_first;
+        let room_to_read = rule.target.room().filter(|_| can_reach && rule.except.is_some());
+        let room_to_read = room_to_read.filter(|_| !is_recheck).map(str::to_owned);
+        let by_joins =
+            can_reach && goes_by_joins(rule) && !(is_recheck && rule.is_for_publishers());
+        if is_first {
             let is_new = number > self.snapshot.last_event;
             self.snapshot.enforcements.insert(id, Enforcement::new(State::Pending, is_new));
             self.enforcements.insert(id, None);
         }
         let known: Vec<Subject> = self.snapshot.subjects_of(id).map(|(it, _)| it.clone()).collect();
-        let is_widespread = is_active && self.snapshot.widespread.contains(&target);
+        let is_widespread = by_joins && self.snapshot.widespread.contains(&target);
         let Some(enforcement) = self.enforcement(id) else { return };
         if !is_active && enforcement.state != State::Released {
             enforcement.state = State::Releasing;
@@ -118,7 +137,7 @@ impl Step<'_> {
         enforcement.has_left_out &= is_widespread;
         let has_unread_subjects = known.len() < enforcement.tally.total();
 
-        let joins = self.snapshot.joined_ids(&target, provider_id).filter(|_| is_active);
+        let joins = self.snapshot.joined_ids(&target, provider_id).filter(|_| by_joins);
         let joins = joins.enumerate().map(|(newer, id)| (id.subject().1, Rank::of_join(newer)));
         let first = own.clone().map(|own| (own, Rank::Connecting));
         let others = known.into_iter().map(|subject| (subject, Rank::Token));
@@ -127,7 +146,11 @@ impl Step<'_> {
             subjects.entry(subject).or_insert(rank);
         }
         for (subject, rank) in subjects {
-            self.reach(&(provider_id, subject), number, rank, occasion);
+            self.reach_or_look(&(provider_id, subject), number, rank, occasion);
+        }
+        if let Some(room) = room_to_read {
+            let cause = (provider_id, Cause::Ban(number));
+            self.ask_for_removal(cause, Target::Room(room), Rank::Publishing, occasion.key_name);
         }
         if is_widespread || has_unread_subjects {
             let phase = if is_widespread {

@@ -6,6 +6,7 @@ use super::context::{Input, Output, Step};
 use crate::event::EventType;
 use crate::plan::change::{Answer, Change, Rejection};
 use crate::plan::job::{Job, JobId, JobKind};
+use crate::plan::rank::Rank;
 use crate::plan::schedule::{Schedule, Urgency};
 use crate::plan::snapshot::Snapshot;
 use crate::time::millis;
@@ -56,7 +57,8 @@ impl Step<'_> {
                 self.add_event(EventType::DataErased, None, counts).key_name = Some(key_name);
             }
             Change::Wake(job) => self.wake(job, Urgency::Urgent),
-            Change::Joined { id, rule_numbers } => self.joined(&id, rule_numbers),
+            Change::Joined { id, ip, rule_numbers } => self.joined(&id, ip, rule_numbers),
+            Change::StreamsWanted(room) => self.look_at(room, Rank::Present),
             Change::Seen(sighting) => self.seen(sighting),
             Change::Due(claim) => drop(self.resume(&claim)),
             Change::CallEnded { call, result } => self.call_ended(*call, result),

@@ -1,7 +1,10 @@
 //! Taking in that someone has a token, or has been seen in a room.
 
+use std::net::IpAddr;
+
 use super::context::{Occasion, Step};
 use crate::plan::change::Sighting;
+use crate::plan::enforcement::SubjectStatus;
 use crate::plan::job::JobId;
 use crate::plan::joins::IdInRoom;
 use crate::plan::rank::Rank;
@@ -9,8 +12,9 @@ use crate::plan::room::{
     Cause, Inspection, RemovalId, RoomTask, SeenParticipant, Served, covers, ids_of,
 };
 use crate::plan::schedule::Urgency;
+use crate::plan::snapshot::RoomId;
 use crate::provider::{Activity, Muting, ProviderConfig, Subject};
-use crate::rule::{Privileges, State, Target};
+use crate::rule::{Privileges, Rule, State, Target};
 
 /// The turn in which the calls for new joins are made, so that a stream of them holds up nobody who
 /// is seen in a room. No API key can have this name.
@@ -18,7 +22,7 @@ const JOINS: &str = "(joins)";
 
 impl Step<'_> {
     /// A join adds its own subject to the rules that cover it, and takes it from those on the ID's last holder.
-    pub(super) fn joined(&mut self, id: &IdInRoom, rule_numbers: Vec<i64>) {
+    pub(super) fn joined(&mut self, id: &IdInRoom, ip: Option<IpAddr>, rule_numbers: Vec<i64>) {
         self.reach_id(id, rule_numbers, Rank::Connecting, JOINS);
         // A join counts as being seen when slots are handed out.
         for subject in id.covering() {
@@ -26,10 +30,32 @@ impl Step<'_> {
                 self.touch(&subject);
             }
         }
+        // Someone who wants in must not wait behind a bulk lift for the provider to let them.
+        let others = ip.map(|ip| Subject::Target(Target::Ip(ip))).into_iter();
+        let others = others.chain(self.snapshot.streams.get(id).cloned().unwrap_or_default());
+        for subject in id.covering().into_iter().chain(others.map(|it| (id.provider_id, it))) {
+            let has_ended = |(rule, it): (&Rule, &SubjectStatus)| {
+                !it.is_needed || !rule.is_active(self.snapshot.now)
+            };
+            if self.snapshot.statuses(&subject).any(has_ended) {
+                self.queue(&subject, Urgency::Urgent, Rank::Connecting, JOINS);
+            }
+        }
+    }
+
+    /// Has a room's streams or permissions looked at, for no rule in particular.
+    pub(super) fn look_at(&mut self, (provider_id, room): RoomId, rank: Rank) {
+        self.ask_for_removal((provider_id, Cause::Inspection), Target::Room(room), rank, "");
     }
 
     /// Has these rules, and those that have the ID already, reach it or let it go.
-    fn reach_id(&mut self, id: &IdInRoom, mut numbers: Vec<i64>, rank: Rank, key_name: &str) {
+    pub(super) fn reach_id(
+        &mut self,
+        id: &IdInRoom,
+        mut numbers: Vec<i64>,
+        rank: Rank,
+        key_name: &str,
+    ) {
         let subject = id.subject();
         if !self.current.contains_key(&id.provider_id) {
             return numbers
@@ -95,12 +121,7 @@ impl Step<'_> {
             Muting::Rule => false,
         };
         if needs_a_look {
-            self.ask_for_removal(
-                (provider_id, Cause::Inspection),
-                Target::Room(event.room),
-                rank,
-                "",
-            );
+            self.look_at((provider_id, event.room), rank);
         }
     }
 

@@ -82,6 +82,7 @@ fn listed(entry: &RawValue) -> Option<Listed> {
             user: used("uid").filter(|uid| uid != "0" || entry["str_uid"] == true),
             room: used("cname"),
             ip: used("ip").filter(|ip| ip != "0"),
+            ..TargetParts::default()
         },
         privileges: Privilege::ALL.into_iter().filter(is_named).collect(),
         expires_at: timestamp(&entry["ts"])?,

@@ -38,7 +38,8 @@ struct Envelope<'a> {
 
 pub(super) fn read(body: &[u8], string_uids: bool) -> Result<Vec<PresenceEvent>, CallbackError> {
     let event = lenient::scalars(body, &["eventType"]).ok_or(CallbackError::Unreadable)?;
-    let activity = match lenient::integer(&event["eventType"]) {
+    let event_type = lenient::integer(&event["eventType"]);
+    let activity = match event_type {
         // Becoming a host (111), or ceasing to be one (112), also shows that the user is there.
         Some(103 | 105 | 107 | 111 | 112) => Activity::Started,
         Some(104 | 106 | 108) => Activity::Stopped,
@@ -52,6 +53,9 @@ pub(super) fn read(body: &[u8], string_uids: bool) -> Result<Vec<PresenceEvent>,
             user: lenient::text(&payload[if string_uids { "account" } else { "uid" }])?,
             stream: None,
             activity,
+            // A host, or anyone in a channel that has no audience.
+            may_publish: matches!(event_type, Some(103 | 107 | 111)),
+            is_alias: false,
             order: lenient::integer(&payload["clientSeq"]).unwrap_or_default(),
         })
     };

@@ -72,8 +72,8 @@ impl ControlsRooms for Agora {
 
     fn request(&self, call: &RoomCall, _: Timestamp) -> Result<Request, Failure> {
         match call {
-            RoomCall::Remove(target) => self.removal(target),
-            RoomCall::RemoveUsers { room, users } => match &users[..] {
+            RoomCall::Remove { target, .. } => self.removal(target),
+            RoomCall::RemoveUsers { room, users, .. } => match &users[..] {
                 [user] => {
                     self.removal(&Target::RoomUser { room: room.clone(), user: user.clone() })
                 }
@@ -133,6 +133,7 @@ fn users_in(channel: &Value) -> UserPage {
     UserPage {
         participants: Vec::new(),
         users: lists.into_iter().flatten().flatten().filter_map(lenient::text).collect(),
+        audience: lists[2].into_iter().flatten().filter_map(lenient::text).collect(),
         next: None,
         is_partial: !is_understood
             || is_cut("total", lists[0])

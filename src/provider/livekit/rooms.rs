@@ -44,7 +44,7 @@ impl ControlsRooms for LiveKit {
             RoomCall::ListUsers { room, .. } | RoomCall::ListParticipants { room } => {
                 ("ListParticipants", admin_of(room), json!({"room": room}))
             }
-            RoomCall::RemoveUsers { room, users } if users.len() == 1 => {
+            RoomCall::RemoveUsers { room, users, .. } if users.len() == 1 => {
                 // Left out, the hosted service would also refuse the tokens of the next minute.
                 let body =
                     json!({"room": room, "identity": users[0], "revoke_token_ts": now.timestamp()});
@@ -55,7 +55,7 @@ impl ControlsRooms for LiveKit {
                 let body = json!({"room": room, "identity": user, "permission": permission});
                 ("UpdateParticipant", admin_of(room), body)
             }
-            RoomCall::Remove(Target::Room(room)) => {
+            RoomCall::Remove { target: Target::Room(room), .. } => {
                 ("DeleteRoom", json!({"roomCreate": true}), json!({"room": room}))
             }
             _ => return Err(Failure::unsendable()),

@@ -46,6 +46,7 @@ struct Participant {
 #[serde(default, rename_all = "camelCase")]
 struct Permission {
     can_subscribe: bool,
+    can_publish: bool,
 }
 
 /// Checks a webhook's token, which needs no body. Returns the digest that the body must have.
@@ -76,12 +77,16 @@ pub(super) fn read(body: &[u8]) -> Result<Vec<PresenceEvent>, CallbackError> {
     };
     // A join and its end have the same, and a later join a larger one.
     let order = lenient::integer(&participant.joined_at_ms).unwrap_or_default();
-    let event =
-        |user, stream| PresenceEvent { room: room.name.clone(), user, stream, activity, order };
+    let may_publish = participant.permission.can_publish || activity == Activity::Published;
+    let event = |user, stream, is_alias| {
+        let room = room.name.clone();
+        PresenceEvent { room, user, stream, activity, may_publish, is_alias, order }
+    };
 
     // A second connection counts as a stream of its owner's, so a ban on the owner finds the room.
     let connection = parse_name(&participant.identity).unwrap_or_else(|_| "#".into());
     let owners = owners(&participant.identity, participant.permission.can_subscribe);
-    let of_owners = owners.into_iter().map(|owner| event(owner, Some(connection.clone())));
-    Ok(std::iter::once(event(participant.identity, None)).chain(of_owners).collect())
+    let own = event(participant.identity, None, !owners.is_empty());
+    let of_owner = |(position, owner)| event(owner, Some(connection.clone()), position > 0);
+    Ok(std::iter::once(own).chain(owners.into_iter().enumerate().map(of_owner)).collect())
 }

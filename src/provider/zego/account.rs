@@ -78,7 +78,7 @@ fn read(section: &mut Section, shared: Shared) -> Setting<Arc<dyn Adapter>> {
 
 pub(super) fn pool_of(target: &Target) -> usize {
     match target {
-        Target::Ip(_) | Target::Range(_) => 0,
+        Target::Ip(_) | Target::Range(_) | Target::Labeled { .. } => 0,
         Target::Room(_) => 1,
         Target::User(_) => 2,
         Target::RoomUser { .. } => 3,

@@ -61,6 +61,7 @@ fn listed(entry: &Value) -> Option<Listed> {
             user: lenient::text(&entry["UserId"]),
             room: lenient::text(&entry["RoomId"]),
             ip: lenient::text(&entry["IP"]),
+            ..TargetParts::default()
         },
         privileges: PRIVILEGES.iter().filter(|(code, _)| is_listed(*code)).map(|it| it.1).collect(),
         expires_at: lenient::plausible(expires_at)?,

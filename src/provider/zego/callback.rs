@@ -114,6 +114,8 @@ fn presence_event(event: &Value, now: Timestamp) -> Option<PresenceEvent> {
         user: lenient::text(&event[user])?,
         stream: if is_stream { Some(lenient::text(&event["stream_id"])?) } else { None },
         activity,
+        may_publish: is_stream,
+        is_alias: false,
         order: match sequence {
             Some(number) => FIRST_STREAM_ORDER + i64::from(number),
             None => began.unwrap_or(now_ms),

@@ -65,15 +65,18 @@ impl ControlsRooms for Zego {
 /// The action that carries out a call, with its own parameters.
 fn action(call: &RoomCall) -> Option<(&'static str, Parameters)> {
     let in_room = |room: &String| vec![("RoomId", room.clone())];
+    let shown = |message: &Option<String>| message.clone().map(|it| ("CustomReason", it));
     Some(match call {
-        RoomCall::RemoveUsers { room, users } => {
+        RoomCall::RemoveUsers { room, users, message } => {
             let users = users.iter().map(|user| ("UserId[]", user.clone()));
-            ("KickoutUser", in_room(room).into_iter().chain(users).collect())
+            ("KickoutUser", in_room(room).into_iter().chain(users).chain(shown(message)).collect())
         }
-        RoomCall::Remove(Target::Room(room)) => ("CloseRoom", in_room(room)),
+        RoomCall::Remove { target: Target::Room(room), message } => {
+            ("CloseRoom", in_room(room).into_iter().chain(shown(message)).collect())
+        }
         RoomCall::ListParticipants { .. }
         | RoomCall::Permit { .. }
-        | RoomCall::Remove(_)
+        | RoomCall::Remove { .. }
         | RoomCall::ListRooms { .. } => return None,
         RoomCall::ListUsers { room, marker } => {
             let mut parameters = in_room(room);

@@ -1,4 +1,4 @@
-//! Events, idempotency records, and what changes about a provider as a whole.
+//! Events, idempotency records, keys, and what changes about a provider as a whole.
 
 use sqlx::types::Json;
 
@@ -60,6 +60,16 @@ impl Applying<'_> {
         )
         .execute(&mut *self.db)
         .await?;
+        Ok(())
+    }
+
+    pub(super) async fn keys(&mut self) -> Result<()> {
+        if self.writes.has_changed_keys {
+            let keys = Json(&self.snapshot.keys);
+            sqlx::query!("UPDATE apps SET keys = $2 WHERE id = $1", self.app_id, keys as _)
+                .execute(&mut *self.db)
+                .await?;
+        }
         Ok(())
     }
 

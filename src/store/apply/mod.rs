@@ -35,6 +35,7 @@ pub(super) async fn apply(
     let from = Position { id: snapshot.last_event, nonce: snapshot.last_nonce };
     let to = applying.events().await?;
     applying.records().await?;
+    applying.keys().await?;
     applying.providers().await?;
     applying.rules().await?;
     applying.enforcements().await?;

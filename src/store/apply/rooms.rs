@@ -2,7 +2,7 @@
 
 use super::Applying;
 use crate::plan::room::{OpenRemoval, RemovalId};
-use crate::store::encoding::column;
+use crate::store::encoding::{column, joined};
 use crate::store::error::Result;
 
 impl Applying<'_> {
@@ -58,7 +58,6 @@ impl Applying<'_> {
         if rows.is_empty() {
             return Ok(());
         }
-        // No ID has a control character, so one can part the owners.
         sqlx::query!(
             r"INSERT INTO restrictions AS old (provider_id, room, id, owners, granted, misused, expires_at)
               SELECT provider_id, room, id, string_to_array(owners, E'\x1f'), granted, misused, expires_at
@@ -70,7 +69,7 @@ impl Applying<'_> {
             &column(&ids, |it| it.provider_id),
             &column(&ids, |it| it.room.clone()),
             &column(&ids, |it| it.id.clone()),
-            &column(&rows, |(owners, _)| owners.join("\u{1f}")),
+            &column(&rows, |(owners, _)| joined(owners)),
             &column(&rows, |(_, it)| i16::from(it.granted.as_repr())),
             &column(&rows, |(_, it)| i16::from(it.misused.as_repr())),
             &column(&rows, |(_, it)| it.expires_at),

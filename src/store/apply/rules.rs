@@ -4,7 +4,7 @@ use sqlx::types::Json;
 
 use super::Applying;
 use crate::rule::{Rule, Status};
-use crate::store::encoding::{column, label};
+use crate::store::encoding::{column, first_parts, joined, label, labels_or_null, stored_target};
 use crate::store::error::Result;
 use crate::time::Timestamp;
 
@@ -25,23 +25,30 @@ impl Applying<'_> {
             return Ok(());
         }
         sqlx::query!(
-            "INSERT INTO rules (app_id, number, id, target, user_id, room, ip, ids, privileges, status, created_at, expires_at,
-                                reason, actor, metadata, ended_at, lifted_actor, lifted_reason, is_replaceable)
-             SELECT $1, number, id, target, user_id, room, ip, ids, privileges, status::rule_status, created_at, expires_at,
-                    reason, actor, metadata::json, ended_at, lifted_actor, lifted_reason, is_replaceable
-             FROM unnest($2::bigint[], $3::uuid[], $4::text[], $5::text[], $6::text[], $7::text[], $8::jsonb[], $9::smallint[],
-                         $10::text[], $11::timestamptz[], $12::timestamptz[], $13::text[], $14::text[], $15::text[],
-                         $16::timestamptz[], $17::text[], $18::text[], $19::boolean[])
-                  AS new (number, id, target, user_id, room, ip, ids, privileges, status, created_at, expires_at,
-                          reason, actor, metadata, ended_at, lifted_actor, lifted_reason, is_replaceable)
-             ON CONFLICT (app_id, number) DO UPDATE
-             SET (privileges, status, expires_at, reason, metadata, ended_at, lifted_actor, lifted_reason) =
-                 (excluded.privileges, excluded.status, excluded.expires_at, excluded.reason, excluded.metadata,
-                  excluded.ended_at, excluded.lifted_actor, excluded.lifted_reason)",
+            r"INSERT INTO rules (app_id, number, id, target, user_id, room, ip, ids, privileges, status, created_at, expires_at,
+                                 reason, actor, metadata, ended_at, lifted_actor, lifted_reason, is_replaceable,
+                                 labels, except_users, is_lock, message, first_parts, key_name, owner, reference, version)
+              SELECT $1, number, id, target, user_id, room, ip, ids, privileges, status::rule_status, created_at, expires_at,
+                     reason, actor, metadata::json, ended_at, lifted_actor, lifted_reason, is_replaceable,
+                     string_to_array(labels, E'\x1f'), string_to_array(except_users, E'\x1f'), is_lock, message, first_parts,
+                     key_name, owner, reference, version
+              FROM unnest($2::bigint[], $3::uuid[], $4::text[], $5::text[], $6::text[], $7::text[], $8::jsonb[], $9::smallint[],
+                          $10::text[], $11::timestamptz[], $12::timestamptz[], $13::text[], $14::text[], $15::text[],
+                          $16::timestamptz[], $17::text[], $18::text[], $19::boolean[], $20::text[], $21::text[], $22::boolean[],
+                          $23::text[], $24::text[], $25::text[], $26::text[], $27::text[], $28::integer[])
+                   AS new (number, id, target, user_id, room, ip, ids, privileges, status, created_at, expires_at,
+                           reason, actor, metadata, ended_at, lifted_actor, lifted_reason, is_replaceable,
+                           labels, except_users, is_lock, message, first_parts, key_name, owner, reference, version)
+              ON CONFLICT (app_id, number) DO UPDATE
+              SET (privileges, status, expires_at, reason, metadata, ended_at, lifted_actor, lifted_reason,
+                   except_users, message, reference, version) =
+                  (excluded.privileges, excluded.status, excluded.expires_at, excluded.reason, excluded.metadata,
+                   excluded.ended_at, excluded.lifted_actor, excluded.lifted_reason,
+                   excluded.except_users, excluded.message, excluded.reference, excluded.version)",
             self.app_id,
             &column(&rules, |it| it.number),
             &column(&rules, |it| it.id),
-            &column(&rules, |it| it.target.key()),
+            &column(&rules, |it| stored_target(it)),
             column(&rules, |it| it.target.user()) as _,
             column(&rules, |it| it.target.room()) as _,
             column(&rules, |it| it.target.ip_text()) as _,
@@ -57,6 +64,15 @@ impl Applying<'_> {
             column(&rules, |it| it.lifted.as_ref()?.actor.as_deref()) as _,
             column(&rules, |it| it.lifted.as_ref()?.reason.as_deref()) as _,
             &column(&rules, |it| it.is_replaceable),
+            column(&rules, |it| labels_or_null(it.target.labels()).map(joined)) as _,
+            column(&rules, |it| it.except.as_ref().map(joined)) as _,
+            &column(&rules, |it| it.is_lock),
+            column(&rules, |it| it.message.as_deref()) as _,
+            column(&rules, |it| first_parts(it)) as _,
+            column(&rules, |it| it.key_name.as_deref()) as _,
+            column(&rules, |it| it.owner.as_deref()) as _,
+            column(&rules, |it| it.reference.as_deref()) as _,
+            &column(&rules, |it| it.version),
         )
         .execute(&mut *self.db)
         .await?;
@@ -103,8 +119,8 @@ impl Applying<'_> {
             return Ok(());
         }
         sqlx::query!(
-            "INSERT INTO kicks (app_id, id, target, actor, reason, created_at, providers)
-             SELECT $1, * FROM unnest($2::uuid[], $3::text[], $4::text[], $5::text[], $6::timestamptz[], $7::jsonb[])
+            "INSERT INTO kicks (app_id, id, target, actor, reason, created_at, providers, message)
+             SELECT $1, * FROM unnest($2::uuid[], $3::text[], $4::text[], $5::text[], $6::timestamptz[], $7::jsonb[], $8::text[])
              ON CONFLICT (id) DO UPDATE SET providers = excluded.providers",
             self.app_id,
             &column(&kicks, |it| it.id),
@@ -113,6 +129,7 @@ impl Applying<'_> {
             column(&kicks, |it| it.by.reason.as_deref()) as _,
             &column(&kicks, |it| it.created_at),
             column(&kicks, |it| Json(&it.providers)) as _,
+            column(&kicks, |it| it.message.as_deref()) as _,
         )
         .execute(&mut *self.db)
         .await?;

@@ -5,14 +5,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use sqlx::types::Json;
 
 use super::Loading;
-use crate::plan::{Expansion, IdempotencyRecord, Job, JobId};
+use crate::plan::{Expansion, IdempotencyRecord, Job, JobId, KeyState};
 use crate::store::encoding::{column, from_json, from_label, label};
 use crate::store::error::Result;
 
 impl Loading<'_> {
     pub(super) async fn app(&mut self) -> Result<()> {
         let row = sqlx::query!(
-            r#"SELECT clock_timestamp() AS "now!", last_event, last_nonce,
+            r#"SELECT clock_timestamp() AS "now!", last_event, last_nonce, keys AS "keys: Json<BTreeMap<String, KeyState>>",
                       (SELECT coalesce(json_object_agg(id, settings), '{}') FROM providers WHERE app_id = $1 AND NOT retired)
                           AS "settings!: Json<BTreeMap<i32, String>>",
                       ARRAY(SELECT id FROM webhooks WHERE app_id = $1 ORDER BY id) AS "webhook_ids!"
@@ -23,6 +23,7 @@ impl Loading<'_> {
         (snapshot.now, snapshot.last_event, snapshot.last_nonce) =
             (row.now, row.last_event, row.last_nonce);
         (snapshot.settings, snapshot.webhook_ids) = (row.settings.0, row.webhook_ids);
+        snapshot.keys = row.keys.0;
         Ok(())
     }
 

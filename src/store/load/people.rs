@@ -8,8 +8,8 @@ use crate::plan::{
     StoredJoin, SubjectId, Whereabouts,
 };
 use crate::provider::Subject;
-use crate::rule::Target;
-use crate::store::encoding::{column, subject_of};
+use crate::rule::{Labels, Target};
+use crate::store::encoding::{column, joined, labels_or_null, subject_of};
 use crate::store::error::Result;
 
 impl Loading<'_> {
@@ -19,29 +19,39 @@ impl Loading<'_> {
         }
         let rows = sqlx::query!(
             r#"SELECT position AS "position!", provider_id AS "provider_id!", room AS "room!", id AS "id!",
-                      token_expires_at AS "token_expires_at!"
-               FROM unnest($2::text[], $3::text[], $4::text[]) WITH ORDINALITY AS named (of_user, in_room, network, position),
-               LATERAL (SELECT * FROM covered_joins($1, of_user, in_room, network::inet) LIMIT $5) covered
+                      token_expires_at AS "token_expires_at!",
+                      provider_id > 0 AND (labels IS NULL OR labels_of($1, room, user_id) @> string_to_array(labels, E'\x1f')) AS is_covered
+               FROM unnest($2::text[], $3::text[], $4::text[], $6::text[]) WITH ORDINALITY AS named (of_user, in_room, network, labels, position),
+               LATERAL (SELECT * FROM covered_joins($1, of_user, in_room, network::inet, string_to_array(labels, E'\x1f')) LIMIT $5) covered
                ORDER BY token_expires_at DESC, room DESC, id DESC, provider_id"#,
             self.app_id,
             column(keys, Target::user) as _,
             column(keys, Target::room) as _,
             column(keys, Target::ip_text) as _,
             *limit as i64 + 1,
+            column(keys, |it| labels_or_null(it.labels()).map(joined)) as _,
         );
-        let mut by_position = BTreeMap::<i64, Vec<CoveredJoin>>::new();
+        // The joins that lack a target's labels count toward the limit, which bounds the search.
+        let mut by_position = BTreeMap::<i64, Vec<Option<CoveredJoin>>>::new();
         for row in rows.fetch_all(&mut *self.db).await? {
             let id = IdInRoom { provider_id: row.provider_id, room: row.room, id: row.id };
             let join = CoveredJoin { id, token_expires_at: row.token_expires_at };
-            by_position.entry(row.position).or_default().push(join);
+            by_position
+                .entry(row.position)
+                .or_default()
+                .push(Some(join).filter(|_| row.is_covered == Some(true)));
         }
         for (target, position) in keys.iter().zip(1..) {
             match by_position.remove(&position) {
                 Some(joins) if joins.len() > *limit => {
                     self.snapshot.widespread.insert(target.clone());
                 }
-                Some(joins) => drop(self.snapshot.joins.insert(target.clone(), joins)),
-                None => {}
+                Some(joins) if joins.iter().any(Option::is_some) => {
+                    self.snapshot
+                        .joins
+                        .insert(target.clone(), joins.into_iter().flatten().collect());
+                }
+                _ => {}
             }
         }
         Ok(())
@@ -95,6 +105,7 @@ impl Loading<'_> {
         let rows = sqlx::query!(
             r#"SELECT provider AS "provider_id!", in_room AS "room!", its_id AS "id!", user_id AS "user?", host(ip) AS ip,
                       is_given AS "is_given?", token_expires_at AS "token_expires_at?",
+                      (SELECT labels FROM join_labels WHERE (app_id, room, user_id) = (held.app_id, in_room, held.user_id)),
                       (SELECT max(updated_at) FROM presence
                        WHERE (provider_id, room, user_id) = (provider, in_room, its_id) AND NOT present) AS left_at,
                       ARRAY(SELECT subject FROM (SELECT subject FROM placements WHERE provider_id = provider AND owner = its_id OFFSET 0) own
@@ -118,6 +129,7 @@ impl Loading<'_> {
             self.snapshot.streams.extend(Some((id.clone(), streams)).filter(|it| !it.1.is_empty()));
             let holder = self.snapshot.holders.entry(id).or_default();
             holder.left_at = row.left_at;
+            holder.labels = Labels::from_written(row.labels.unwrap_or_default());
             if let (Some(user), Some(is_given), Some(token_expires_at)) =
                 (row.user, row.is_given, row.token_expires_at)
             {

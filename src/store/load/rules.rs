@@ -10,7 +10,7 @@ use crate::plan::{Enforcement, Reads, Tally};
 use crate::rule::{
     Attribution, Kick, KickProgress, Lift, Privileges, Removal, Rule, RuleIds, Status, Target,
 };
-use crate::store::encoding::{column, from_json, from_label, target_of};
+use crate::store::encoding::{NOT_FOR_EVERYONE, column, from_json, from_label, target_of};
 use crate::store::error::Result;
 
 impl Loading<'_> {
@@ -19,10 +19,12 @@ impl Loading<'_> {
         if rule_numbers.is_empty() && rule_targets.is_empty() && rule_users.is_empty() {
             return Ok(());
         }
+        let keys = rule_targets.iter().map(Target::key);
+        let keys = keys.flat_map(|key| [NOT_FOR_EVERYONE.to_owned() + &key, key]);
         let rows = sqlx::query!(
             r#"SELECT rule.number, id, target, ids AS "ids: Json<RuleIds>", privileges, status::text AS "status!",
                       created_at, expires_at, reason, actor, metadata::text AS "metadata!", ended_at,
-                      lifted_actor, lifted_reason, is_replaceable
+                      lifted_actor, lifted_reason, is_replaceable, except_users, is_lock, message, key_name, owner, reference, version
                FROM (SELECT unnest($2::bigint[]) AS number
                      UNION
                      SELECT number FROM unnest($3::text[]) AS named (key), LATERAL (
@@ -34,7 +36,7 @@ impl Loading<'_> {
                LATERAL (SELECT * FROM rules WHERE app_id = $1 AND number = named.number LIMIT 1) rule"#,
             self.app_id,
             &column(rule_numbers, |number| *number),
-            &column(rule_targets, Target::key),
+            &keys.collect::<Vec<_>>(),
             &column(rule_users, String::clone),
         );
         for row in rows.fetch_all(&mut *self.db).await? {
@@ -48,8 +50,15 @@ impl Loading<'_> {
                 privileges: Privileges::from_bits(row.privileges),
                 created_at: row.created_at,
                 end: row.expires_at.into(),
+                except: row.except_users.map(BTreeSet::from_iter),
+                is_lock: row.is_lock,
+                message: row.message,
                 reason: row.reason,
                 actor: row.actor,
+                key_name: row.key_name,
+                owner: row.owner,
+                reference: row.reference,
+                version: row.version,
                 metadata: from_json(&row.metadata)?,
                 lifted: row.ended_at.filter(|_| status == Status::Lifted).map(lift),
                 is_expiry_recorded: status == Status::Expired,
@@ -92,7 +101,7 @@ impl Loading<'_> {
             return Ok(());
         }
         let rows = sqlx::query!(
-            r#"SELECT id, target, actor, reason, created_at, providers AS "providers: Json<BTreeMap<i32, KickProgress>>"
+            r#"SELECT id, target, actor, reason, message, created_at, providers AS "providers: Json<BTreeMap<i32, KickProgress>>"
                FROM (SELECT * FROM kicks WHERE id = ANY($2) OFFSET 0) kick WHERE app_id = $1"#,
             self.app_id,
             &column(ids, |id| *id),
@@ -102,6 +111,7 @@ impl Loading<'_> {
                 id: row.id,
                 target: target_of(&row.target)?,
                 by: Attribution { actor: row.actor, reason: row.reason },
+                message: row.message,
                 created_at: row.created_at,
                 providers: row.providers.0,
             };

@@ -2,7 +2,7 @@
 
 use crate::plan::{CoveredJoin, IdInRoom, SubjectId};
 use crate::store::database::Store;
-use crate::store::encoding::subject_of;
+use crate::store::encoding::{labels_or_null, subject_of};
 use crate::store::error::Result;
 use crate::store::storage::Coverage;
 
@@ -19,20 +19,22 @@ impl Store {
     ) -> Result<Vec<IdInRoom>> {
         let rows = sqlx::query!(
             r#"WITH few AS (
-                   SELECT * FROM covered_joins($1, $3, $4, $5::text::inet) LIMIT $11
+                   SELECT * FROM covered_joins($1, $3, $4, $5::text::inet, $12) LIMIT $11
                ), usable AS (
                    (SELECT DISTINCT room, id FROM few
                     WHERE (SELECT count(*) < $11 FROM few) AND provider_id = $2 AND (is_given OR $7) AND id IS DISTINCT FROM $6
                       AND (room, id) > ($8, $9)
                       AND (SELECT true FROM presence
                            WHERE (provider_id, room, user_id) = ($2, few.room, few.id) AND present LIMIT 1)
+                      AND ($12 IS NULL OR labels_of($1, room, user_id) @> $12)
                     ORDER BY room, id LIMIT $10)
                    UNION ALL
                    (SELECT DISTINCT room, user_id FROM presence there
                     WHERE (SELECT count(*) = $11 FROM few) AND provider_id = $2 AND present AND user_id IS DISTINCT FROM $6
-                      AND (room, user_id) > ($8, $9)
+                      AND (room, user_id) > ($8, $9) AND room BETWEEN coalesce($4, '') AND coalesce($4, E'\U0010FFFF')
                       AND (SELECT true FROM (SELECT * FROM joins WHERE (provider_id, room, id) = ($2, there.room, there.user_id) OFFSET 0) its
-                           WHERE (is_given OR $7) AND (ip <<= $5::text::inet OR user_id = $3 AND coalesce(room = $4, true)) LIMIT 1)
+                           WHERE (is_given OR $7) AND ($5 IS NULL OR ip <<= $5::text::inet) AND coalesce(user_id = $3, true)
+                             AND ($12 IS NULL OR labels_of($1, room, user_id) @> $12) LIMIT 1)
                     ORDER BY room, user_id LIMIT $10)
                )
                SELECT room AS "room!", id AS "id!" FROM usable ORDER BY room, id"#,
@@ -47,6 +49,7 @@ impl Store {
             after.map_or("", |it| &it.id),
             limit as i64,
             FEW_JOINS,
+            labels_or_null(of.target.labels()) as _,
         );
         let rows = rows.fetch_all(&mut *self.pool.acquire().await?).await?.into_iter();
         Ok(rows
@@ -62,8 +65,9 @@ impl Store {
     ) -> Result<Vec<CoveredJoin>> {
         let rows = sqlx::query!(
             r#"SELECT room AS "room!", id AS "id!", max(token_expires_at) AS "token_expires_at!"
-               FROM covered_joins($1, $3, $4, $5::text::inet)
+               FROM covered_joins($1, $3, $4, $5::text::inet, $12)
                WHERE provider_id = $2 AND (is_given OR $7) AND id IS DISTINCT FROM $6 AND token_expires_at > now()
+                 AND ($12 IS NULL OR num_nulls($3, $4, $5) = 3 OR labels_of($1, room, user_id) @> $12)
                GROUP BY room, id HAVING coalesce((max(token_expires_at), room, id) < ($8, $9, $10), true)
                ORDER BY 3 DESC, room DESC, id DESC LIMIT $11"#,
             of.app_id,
@@ -77,6 +81,7 @@ impl Store {
             after.map(|it| &*it.id.room),
             after.map(|it| &*it.id.id),
             limit as i64,
+            labels_or_null(of.target.labels()) as _,
         );
         let rows = rows.fetch_all(&mut *self.pool.acquire().await?).await?.into_iter();
         let joins = rows.map(|row| CoveredJoin {

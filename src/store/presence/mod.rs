@@ -6,5 +6,7 @@ mod joins;
 mod people;
 mod rooms;
 mod search;
+mod tokens;
 
 pub(crate) use self::search::{PresenceFilter, Present};
+pub(crate) use self::tokens::JoinFilter;

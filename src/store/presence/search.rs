@@ -19,6 +19,7 @@ pub(crate) struct Present {
     pub user: Option<String>,
     pub ip: Option<String>,
     pub since: Timestamp,
+    pub labels: Option<Vec<String>>,
 }
 
 impl Store {
@@ -53,7 +54,7 @@ impl Store {
                          AND coalesce(room = in_room, true) OFFSET 0) p
                )
                SELECT DISTINCT p.room AS "room!", p.user_id AS "id!", person AS "user?", host(joined.ip) AS "ip?",
-                      updated_at AS "since!"
+                      updated_at AS "since!", labels_of($1, p.room, joined.user_id) AS labels
                FROM found p
                LEFT JOIN LATERAL user_behind($1, $2, p.room, p.user_id, $3) joined ON true
                CROSS JOIN LATERAL (SELECT coalesce(joined.user_id, CASE WHEN $3 THEN p.user_id END) AS person) named

@@ -43,7 +43,28 @@ impl Store {
                SELECT count(*) AS "count!" FROM expired"#,
             CHUNK,
         );
-        Ok(any_is_full(&[looked_at.fetch_one(&mut *self.pool.acquire().await?).await?]))
+        let looked_at = looked_at.fetch_one(&mut *self.pool.acquire().await?).await?;
+        Ok(any_is_full(&[looked_at, self.prune_labels().await?]))
+    }
+
+    /// Labels go soon after their user's last join in the room.
+    async fn prune_labels(&self) -> Result<i64> {
+        sqlx::query_scalar!(
+            r#"WITH expired AS (
+                   SELECT ctid AS its_ctid,
+                          (SELECT max(greatest(token_expires_at, kept_until)) FROM covered_joins(its.app_id, its.user_id, its.room, NULL, NULL)) AS last_end
+                   FROM join_labels its WHERE kept_until < now() ORDER BY kept_until LIMIT $1 FOR UPDATE SKIP LOCKED
+               ), kept AS (
+                   UPDATE join_labels SET kept_until = greatest(last_end, now()) + interval '2 seconds' FROM expired
+                   WHERE ctid = its_ctid AND ctid = ANY(ARRAY(SELECT its_ctid FROM expired WHERE last_end IS NOT NULL))
+               ), ended AS (
+                   DELETE FROM join_labels WHERE ctid = ANY(ARRAY(SELECT its_ctid FROM expired WHERE last_end IS NULL))
+               )
+               SELECT count(*) AS "count!" FROM expired"#,
+            CHUNK,
+        )
+        .fetch_one(&mut *self.pool.acquire().await?)
+        .await
     }
 
     async fn prune_restrictions(&self) -> Result<i64> {

@@ -20,7 +20,7 @@ pub(crate) struct ListedRule {
 }
 
 impl Store {
-    /// The rules in force with a number above `after`, oldest first.
+    /// The plain rules in force with a number above `after`, oldest first.
     pub async fn rules_in_force(
         &self,
         app_id: i32,
@@ -34,6 +34,7 @@ impl Store {
                      WHERE app_id = $1 AND rule_number = number AND rule_number <> events.id) AS updated_at
              FROM rules
              WHERE app_id = $1 AND status = 'active' AND number > $2 AND coalesce(expires_at > now(), true)
+               AND labels IS NULL AND except_users IS NULL AND NOT is_lock
              ORDER BY number LIMIT $3",
             app_id,
             after,

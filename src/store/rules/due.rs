@@ -93,6 +93,8 @@ impl Store {
                             UNION ALL
                             SELECT FROM joins
                             WHERE app_id = $1 AND ip BETWEEN host(rule.ip::inet)::inet AND host(broadcast(rule.ip::inet))::inet
+                            UNION ALL
+                            SELECT FROM join_labels WHERE num_nulls(rule.user_id, rule.room, rule.ip) = 3 AND labels @> rule.labels
                             LIMIT 1
                         ) there LIMIT 1) someone
                    WHERE type IN ('rule.created', 'rule.updated') ORDER BY event.id LIMIT $4

@@ -1,25 +1,20 @@
-//! Reading the audit trail, and following it.
+//! Following the audit trail.
 //!
 //! A failover or a restore can lose the last events, and their IDs are then used for others. So a
 //! follower keeps a [`Position`], and each read first checks that it lies in this database's history.
 
-use sqlx::{PgExecutor, QueryBuilder};
+use sqlx::PgExecutor;
 
-use crate::event::{Event, EventType, Position};
-use crate::rule::Privileges;
+use crate::event::Position;
+use crate::rule::{Except, Privileges};
 use crate::store::database::Store;
+use crate::store::encoding::target_of;
 use crate::store::error::Result;
 use crate::store::pool::Connection;
 use crate::store::storage::{Committed, RuleBrief};
 
 /// All that is read in it is of one moment, and so of one history.
 const BEGIN_SNAPSHOT: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
-
-pub(crate) struct EventFilter {
-    pub after: Position,
-    pub rule_number: Option<i64>,
-    pub kind: Option<EventType>,
-}
 
 /// An app's active rules as they were at one position, a page at a time.
 pub(crate) struct ActiveRules {
@@ -30,7 +25,7 @@ pub(crate) struct ActiveRules {
 }
 
 /// The position of the app's last event, and that of the event `other_id` if it is stored.
-async fn head(
+pub(super) async fn head(
     db: impl PgExecutor<'_>,
     app_id: i32,
     other_id: i64,
@@ -49,57 +44,17 @@ async fn head(
 }
 
 impl Store {
+    /// The ID of the app's last event, which no rule's number is above.
+    pub async fn last_event(&self, app_id: i32) -> Result<i64> {
+        let mut db = self.pool.acquire().await?;
+        Ok(head(&mut *db, app_id, 0).await?.0.id)
+    }
+
     /// Each app's ID with its last event.
     pub async fn last_events(&self) -> Result<Vec<(i32, Position)>> {
         let apps = sqlx::query!("SELECT id, last_event, last_nonce AS nonce FROM apps");
         let apps = apps.fetch_all(&mut *self.pool.acquire().await?).await?.into_iter();
         Ok(apps.map(|app| (app.id, Position { id: app.last_event, nonce: app.nonce })).collect())
-    }
-
-    /// Oldest first, with the position to resume from. `None` if `after` is not in this history.
-    ///
-    /// A position without a nonce, or whose event has been pruned, is taken on trust.
-    pub async fn events(
-        &self,
-        app_id: i32,
-        filter: &EventFilter,
-        limit: i64,
-    ) -> Result<Option<(Vec<Event>, Position)>> {
-        let after = filter.after;
-        // Built for each filter, since one plan for all of them could use no index.
-        let mut query = QueryBuilder::new(
-            "SELECT id, nonce, type, at, key_name, actor, data FROM events WHERE app_id = ",
-        );
-        query.push_bind(app_id).push(" AND id > ").push_bind(after.id);
-        if let Some(number) = filter.rule_number {
-            query.push(" AND (id = ").push_bind(number);
-            query.push(" OR rule_number <> id AND rule_number = ").push_bind(number).push(")");
-        }
-        if let Some(kind) = filter.kind {
-            query.push(" AND type = ").push_bind(kind);
-        }
-        query.push(" ORDER BY id LIMIT ").push_bind(limit);
-
-        let mut tx = self.begin_unprepared().await?;
-        let (last, stored) = head(&mut *tx, app_id, after.id).await?;
-        if after.id > last.id || after.nonce.is_some() && stored.is_some_and(|it| it != after) {
-            return Ok(None);
-        }
-        let rows = query.build_query_as().persistent(false).fetch_all(&mut *tx).await?;
-        tx.commit().await?;
-        let event = |(id, nonce, kind, at, key, actor, data)| Event {
-            id,
-            nonce,
-            kind,
-            at,
-            key,
-            actor,
-            data,
-        };
-        let events: Vec<Event> = rows.into_iter().map(event).collect();
-        let last_of_full_page = events.last().filter(|_| events.len() as i64 == limit);
-        let next = last_of_full_page.map_or(last, Event::position);
-        Ok(Some((events, next)))
     }
 
     /// The present state of every rule that has changed since `from`. `None` if that cannot be told:
@@ -115,7 +70,7 @@ impl Store {
                       event.id AS "event_id?", event.nonce, event.type <= 'rule.expired' AS is_about_a_rule,
                       rule.id AS "id?", rule.target AS "target?",
                       rule.privileges AS "privileges?", rule.expires_at AS "expires_at?",
-                      rule.status = 'active' AS "is_active?"
+                      rule.status = 'active' AS "is_active?", rule.except_users, rule.is_lock AS "is_lock?", rule.message
                FROM apps LEFT JOIN LATERAL (
                    SELECT id, nonce, type, rule_number FROM events
                    WHERE app_id = $1 AND id > $2 AND last_event - $2 <= $3 ORDER BY id LIMIT $3
@@ -143,9 +98,12 @@ impl Store {
         let rules = rows.into_iter().filter_map(|row| {
             Some(RuleBrief {
                 id: row.id?,
-                target_key: row.target?,
+                target: target_of(&row.target?).ok()?,
                 privileges: Privileges::from_bits(row.privileges?),
                 end: row.expires_at.into(),
+                except: row.except_users.map(Except::from_iter),
+                is_lock: row.is_lock?,
+                message: row.message,
                 is_active: row.is_active?,
             })
         });
@@ -163,7 +121,7 @@ impl ActiveRules {
     /// Empty after the last.
     pub async fn next_page(&mut self, limit: i64) -> Result<Vec<RuleBrief>> {
         let rows = sqlx::query!(
-            "SELECT number, id, target, privileges, expires_at FROM rules
+            "SELECT number, id, target, privileges, expires_at, except_users, is_lock, message FROM rules
              WHERE app_id = $1 AND status = 'active' AND number > $2 ORDER BY number LIMIT $3",
             self.app_id,
             self.last_number,
@@ -172,12 +130,17 @@ impl ActiveRules {
         .fetch_all(&mut *self.tx)
         .await?;
         self.last_number = rows.last().map_or(self.last_number, |row| row.number);
-        let briefs = rows.into_iter().map(|row| RuleBrief {
-            id: row.id,
-            target_key: row.target,
-            privileges: Privileges::from_bits(row.privileges),
-            end: row.expires_at.into(),
-            is_active: true,
+        let briefs = rows.into_iter().filter_map(|row| {
+            Some(RuleBrief {
+                id: row.id,
+                target: target_of(&row.target).ok()?,
+                privileges: Privileges::from_bits(row.privileges),
+                end: row.expires_at.into(),
+                except: row.except_users.map(Except::from_iter),
+                is_lock: row.is_lock,
+                message: row.message,
+                is_active: true,
+            })
         });
         Ok(briefs.collect())
     }

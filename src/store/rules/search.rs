@@ -1,34 +1,27 @@
-//! Finding rules by their fields.
+//! Finding and counting rules.
 //!
-//! The SQL is built for each filter, since one plan for all of them could use no index. Only values
-//! that are bound come from outside.
+//! The SQL is built for each filter, since one plan for all of them could use no index.
 
-use ipnet::IpNet;
+use serde::Deserialize;
 use sqlx::{Postgres, QueryBuilder};
+use utoipa::ToSchema;
 use uuid::Uuid;
 
-use crate::rule::{State, Status, Target, networks_around};
+use super::filter::RuleFilter;
+use crate::rule::State;
 use crate::store::database::Store;
-use crate::store::encoding::label;
+use crate::store::encoding::{column, label};
 use crate::store::error::Result;
 use crate::time::Timestamp;
 
-#[derive(Clone, Debug, Default)]
-pub(crate) struct RuleFilter {
-    pub user: Option<String>,
-    pub room: Option<String>,
-    /// Rules on it, and on the ranges around it.
-    pub ip: Option<IpNet>,
-    pub actor: Option<String>,
-    pub status: Option<Status>,
-    pub created_after: Option<Timestamp>,
-    pub created_before: Option<Timestamp>,
-    /// Rules at one of these providers, or at any if there are none.
-    pub provider_ids: Vec<i32>,
-    /// Rules whose recorded state at such a provider is one of these, or any if there are none.
-    pub states: Vec<State>,
-    /// Rules with a lower number.
-    pub before: Option<i64>,
+/// What a count is split by. `day` is that of a rule's creation, in UTC.
+#[derive(Clone, Copy, PartialEq, Eq, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Grouping {
+    Key,
+    Actor,
+    Owner,
+    Day,
 }
 
 impl Store {
@@ -60,6 +53,66 @@ impl Store {
         tx.commit().await?;
         Ok(numbers)
     }
+
+    /// How many rules match, for each value of the grouping. Without one, the only value is `None`.
+    pub async fn count_rules(
+        &self,
+        app_id: i32,
+        filter: &RuleFilter,
+        by: Option<Grouping>,
+        now: Timestamp,
+    ) -> Result<Vec<(Option<String>, i64)>> {
+        let value = by.map_or("NULL", |by| match by {
+            Grouping::Key => "key_name",
+            Grouping::Actor => "actor",
+            Grouping::Owner => "owner",
+            Grouping::Day => "(created_at AT TIME ZONE 'UTC')::date",
+        });
+        let mut query =
+            QueryBuilder::new(format!("SELECT {value}::text, count(*) FROM rules WHERE app_id = "));
+        query.push_bind(app_id);
+        filter.push_fields(&mut query);
+        filter.push_bounds(&mut query, app_id, "number");
+        for (position, status) in filter.statuses().iter().enumerate() {
+            query.push(if position == 0 { " AND (" } else { " OR " }).push(status).push_bind(now);
+        }
+        query.push(if filter.status.is_some() { ")" } else { "" });
+        if !filter.provider_ids.is_empty() {
+            query.push(
+                " AND number IN (SELECT rule_number FROM enforcements WHERE provider_id = ANY(",
+            );
+            query.push_bind(&filter.provider_ids).push(")");
+            if !filter.states.is_empty() {
+                query.push(" AND state = ANY(").push_bind(column(&filter.states, label));
+                query.push("::text[]::enforcement_state[])");
+            }
+            query.push(")");
+        }
+        if by.is_some() {
+            query.push(format_args!(" GROUP BY {value}"));
+        }
+        let mut tx = self.begin_unprepared().await?;
+        let counts = query.build_query_as().persistent(false).fetch_all(&mut *tx).await?;
+        tx.commit().await?;
+        Ok(counts)
+    }
+
+    /// The number of the oldest of the `count` newest rules before `before`, if there is an older one still.
+    pub async fn number_below(
+        &self,
+        app_id: i32,
+        before: Option<i64>,
+        count: i64,
+    ) -> Result<Option<i64>> {
+        let numbers = sqlx::query_scalar!(
+            "SELECT number FROM rules WHERE app_id = $1 AND number < $2 ORDER BY number DESC OFFSET $3 LIMIT 2",
+            app_id,
+            before.unwrap_or(i64::MAX),
+            count - 1,
+        );
+        let numbers = numbers.fetch_all(&mut *self.pool.acquire().await?).await?;
+        Ok(numbers.first().copied().filter(|_| numbers.len() == 2))
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -74,19 +127,8 @@ fn branches(filter: &RuleFilter) -> Vec<Branch> {
     fn or_any<T: Copy>(choices: &[T]) -> Vec<Option<T>> {
         if choices.is_empty() { vec![None] } else { choices.iter().copied().map(Some).collect() }
     }
-    let statuses: &[&str] = match filter.status {
-        None => &[],
-        Some(Status::Active) => {
-            &["status = 'active' AND coalesce(rules.expires_at, 'infinity') > "]
-        }
-        Some(Status::Expired) => &[
-            "status = 'expired' AND rules.expires_at <= ",
-            "status = 'active' AND rules.expires_at <= ",
-        ],
-        Some(Status::Lifted) => &["status = 'lifted' AND '-infinity' < "],
-    };
     let mut branches = Vec::new();
-    for status in or_any(statuses) {
+    for status in or_any(filter.statuses()) {
         for provider_id in or_any(&filter.provider_ids) {
             branches.extend(or_any(&filter.states).into_iter().map(|state| Branch {
                 status,
@@ -105,10 +147,9 @@ fn push_branch(
     branch: Branch,
     now: Timestamp,
 ) {
-    let names_a_target = filter.user.is_some() || filter.room.is_some() || filter.ip.is_some();
     match (branch.provider_id, branch.state) {
         // Walks the rules in that state. Left to choose, the planner may walk all the others too.
-        (Some(_), Some(_)) if !names_a_target => query.push(
+        (Some(_), Some(_)) if !filter.is_selective() => query.push(
             "SELECT rule_number AS number FROM enforcements, LATERAL (SELECT * FROM rules WHERE app_id = ",
         ).push_bind(app_id).push(" AND number = rule_number LIMIT 1) rules"),
         (Some(_), _) => query.push("SELECT number FROM rules JOIN enforcements ON rule_number = number"),
@@ -121,47 +162,12 @@ fn push_branch(
     if let Some(state) = branch.state {
         query.push(" AND state = ").push_bind(label(state)).push("::enforcement_state");
     }
-    if let Some(network) = filter.ip {
-        let around = networks_around(network).filter_map(|it| Target::from(it).ip_text());
-        query.push(" AND ip = ANY(").push_bind(around.collect::<Vec<_>>()).push(")");
-    }
-    for (column, value) in
-        [("user_id", &filter.user), ("room", &filter.room), ("actor", &filter.actor)]
-    {
-        if let Some(value) = value {
-            query.push(format_args!(" AND {column} = ")).push_bind(value.clone());
-        }
-    }
+    filter.push_fields(query);
     if let Some(status) = branch.status {
         query.push(" AND ").push(status).push_bind(now);
     }
     // A join does not pass an inequality on to its other side, so both sides get it.
     let columns: &[&str] =
         if branch.provider_id.is_some() { &["number", "rule_number"] } else { &["number"] };
-    for column in columns {
-        if let Some(before) = filter.before {
-            query.push(format_args!(" AND {column} < ")).push_bind(before);
-        }
-        // Numbers rise with time, to within the app's `clock_setback`. So a time is a bound on the
-        // number: that of the nearest rule which is surely outside the range.
-        let bounds = [
-            (filter.created_after, ">", "max", "<=", "-", "0"),
-            (filter.created_before, "<", "min", ">=", "+", "9223372036854775807"),
-        ];
-        for (time, inside, nearest, outside, outward, unbounded) in bounds {
-            let Some(time) = time else { continue };
-            // The sum keeps the planner from choosing the index by time, which is in the wrong order.
-            query.push(format_args!(" AND created_at + interval '0' {inside} ")).push_bind(time);
-            query.push(format_args!(" AND {column} {inside} (SELECT coalesce({nearest}(number + 0), {unbounded}) FROM rules WHERE app_id = "));
-            query.push_bind(app_id).push(format_args!(
-                " AND created_at = (SELECT {nearest}(created_at) FROM rules WHERE app_id = "
-            ));
-            query
-                .push_bind(app_id)
-                .push(format_args!(" AND created_at {outside} "))
-                .push_bind(time);
-            query.push(format_args!(" {outward} (SELECT clock_setback FROM apps WHERE id = "));
-            query.push_bind(app_id).push(")))");
-        }
-    }
+    columns.iter().for_each(|column| filter.push_bounds(query, app_id, column));
 }

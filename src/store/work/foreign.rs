@@ -22,7 +22,7 @@ pub(crate) struct ForeignRule {
 }
 
 fn id_of(entry: &Listed) -> String {
-    let TargetParts { user, room, ip } = &entry.target;
+    let TargetParts { user, room, ip, .. } = &entry.target;
     let made_up = || {
         hex::encode(
             &Sha256::digest(serde_json::json!([entry.id, user, room, ip]).to_string())[..10],

@@ -21,7 +21,7 @@ impl Store {
     ) -> Result<(i32, Vec<i32>)> {
         let mut tx = self.pool.begin("BEGIN ISOLATION LEVEL READ COMMITTED").await?;
         let app_id = sqlx::query_scalar!(
-            "INSERT INTO apps (name, schema_version) VALUES ($1, 8)
+            "INSERT INTO apps (name, schema_version) VALUES ($1, 10)
              ON CONFLICT (name) DO UPDATE SET changed_at = apps.changed_at RETURNING id",
             name,
         )

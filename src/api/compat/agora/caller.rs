@@ -10,10 +10,11 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 
 use super::refusal::Refusal;
-use crate::api::keys::Key;
+use crate::api::keyring::Key;
 use crate::api::{Context, Problem};
+use crate::config::Role;
 
-/// A key of any role, whose app has switched Agora's routes on.
+/// A key that may read, whose app has switched Agora's routes on.
 pub(super) struct Caller {
     pub key: Arc<Key>,
     /// The app's `compat.agora_app_id`.
@@ -34,7 +35,8 @@ impl Caller {
             let detail = "this key's app does not set compat.agora_app_id";
             Problem::new(StatusCode::FORBIDDEN, "forbidden", detail)
         })?;
-        Ok(Self { key: Arc::clone(key), app_id })
+        key.require(Role::Read)?;
+        Ok(Self { key, app_id })
     }
 
     pub fn check_app_id(&self, given: Option<&str>) -> Result<(), Problem> {
@@ -53,11 +55,11 @@ impl FromRequest for Caller {
     }
 }
 
-fn find_key<'a>(context: &'a Context, request: &HttpRequest) -> Option<&'a Arc<Key>> {
+fn find_key(context: &Context, request: &HttpRequest) -> Option<Arc<Key>> {
     let (scheme, encoded) =
         request.headers().get(header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
     let credentials = String::from_utf8(BASE64.decode(encoded.trim()).ok()?).ok()?;
     let (name, secret) = credentials.split_once(':')?;
     let key = context.keys.find(secret.as_bytes())?;
-    (scheme.eq_ignore_ascii_case("Basic") && key.name == name).then_some(key)
+    (scheme.eq_ignore_ascii_case("Basic") && key.name() == name).then_some(key)
 }

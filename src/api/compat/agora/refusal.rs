@@ -58,7 +58,7 @@ impl ResponseError for Refusal {
                 answer.insert_header((header::ALLOW, "GET, POST, PUT, DELETE"))
             }
             StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE => {
-                answer.insert_header((header::RETRY_AFTER, "1"))
+                answer.insert_header((header::RETRY_AFTER, problem.retry_after))
             }
             _ => &mut answer,
         };

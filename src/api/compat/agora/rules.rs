@@ -1,5 +1,7 @@
 //! Agora's `/dev/v1/kicking-rule`. A rule's number is its ID here.
 
+use std::sync::Arc;
+
 use actix_web::http::{Method, StatusCode};
 use actix_web::web::Payload;
 use actix_web::{HttpRequest, HttpResponse};
@@ -12,11 +14,12 @@ use super::caller::Caller;
 use super::fields::{Fields, PRIVILEGES, Time};
 use super::refusal::Refusal;
 use crate::api::compat::listing::{each_rule_in_force, shown_end};
-use crate::api::keys::Key;
+use crate::api::keyring::Key;
 use crate::api::{Answer, Problem, body};
 use crate::app::{self, App, Submission};
 use crate::config::Role;
 use crate::plan::Urgency;
+use crate::plan::command::{Kick, Lift, Precondition};
 use crate::rule::{Amendment, Attribution, Draft, Status, Term};
 use crate::store::ListedRule;
 use crate::time::Timestamp;
@@ -56,46 +59,68 @@ fn success(name: &str, value: impl Serialize) -> Answer {
 async fn create(key: &Key, fields: &Fields<'_>) -> Answer {
     let (app, target, privileges) = (&key.app, fields.target()?, fields.privileges()?);
     let (target, ids) = app.in_own_terms("agora", target);
-    app.admit(&target, &ids).await?;
+    let mut draft = Draft { ids, ..Draft::new(target, privileges, Term::Permanent) };
+    app.admit(&draft).await?;
     let (reason, metadata) = fields.reason();
     let Time::Ban(span) = fields.time()? else {
-        app.kick(&target, ids, &Attribution { actor: None, reason }, &key.name, None).await?;
+        app.kick(
+            Kick::new(draft.target, draft.ids, Attribution { actor: None, reason }),
+            &key.requester,
+            None,
+        )
+        .await?;
         return success("id", 0);
     };
-    let term = Term::For(span);
+    (draft.term, draft.reason, draft.metadata) = (Term::For(span), reason, metadata);
     let submission = Submission {
-        drafts: vec![Some(Draft { target, ids, privileges, term, reason, actor: None, metadata })],
-        key_name: key.name.clone(),
+        drafts: vec![Some(draft)],
+        key: Arc::clone(&key.requester),
         urgency: Urgency::Urgent,
         idempotency: None,
     };
     let rule = app.create_rules(submission).await?.pop().flatten();
-    success("id", rule.ok_or(app::Error::Database)?.number)
+    success("id", rule.ok_or(app::Error::Database)??.number)
 }
 
 async fn update(key: &Key, fields: &Fields<'_>) -> Answer {
-    let (app, id, by) = (&key.app, fields.id()?, Attribution::default());
+    let (app, id) = (&key.app, fields.id()?);
     let end = match fields.time()? {
         Time::Ban(span) => {
             let amendment = Amendment { term: Some(Term::For(span)), ..Amendment::default() };
-            shown_end(app.amend_rule(id, amendment, &key.name).await?.expires_at.into(), app.now())
+            let rule =
+                app.amend_rule(id, amendment, Precondition::ONLY_PLAIN, &key.requester).await?;
+            shown_end(rule.expires_at.into(), app.now())
         }
         Time::Kick => {
-            let rule = app.rule(id).await?;
+            let rule = Some(app.rule(id).await?)
+                .filter(|it| it.is_plain())
+                .ok_or(app::Error::NotFound("rule"))?;
+            // A call that is refused removes nobody.
+            let touchable = key.requester.check_touch(&rule.target, rule.key.as_deref());
+            touchable.map_err(|cause| app.refuse(&key.requester, app::Error::Forbidden(cause)))?;
             if rule.status != Status::Active {
                 return Err(app::Error::Ended.into());
             }
             // In this order, a failure in between leaves a rule that the caller can try again on.
-            app.kick(&rule.target, rule.ids, &by, &key.name, None).await?;
-            app.lift_rule(id, &by, &key.name).await?;
+            app.kick(
+                Kick::new(rule.target, rule.ids, Attribution::default()),
+                &key.requester,
+                None,
+            )
+            .await?;
+            app.lift_rule(lift(id), &key.requester).await?;
             app.now()
         }
     };
     success("result", json!({"id": id, "ts": moment(end)}))
 }
 
+fn lift(number: i64) -> Lift {
+    Lift { number, precondition: Precondition::ONLY_PLAIN, by: Attribution::default() }
+}
+
 async fn delete(key: &Key, fields: &Fields<'_>) -> Answer {
-    let rule = key.app.lift_rule(fields.id()?, &Attribution::default(), &key.name).await?;
+    let rule = key.app.lift_rule(lift(fields.id()?), &key.requester).await?;
     success("id", rule.number)
 }
 

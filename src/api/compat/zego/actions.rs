@@ -13,8 +13,9 @@ use super::parameters::{self, PRIVILEGES, Parameters, rule_type_of};
 use super::signature::Signed;
 use crate::api::compat::listing::{each_rule_in_force, shown_end};
 use crate::api::{Context, Problem};
-use crate::app::{App, Share, Shares};
-use crate::rule::{Attribution, Draft, End, Metadata, Privileges, Target, Term};
+use crate::app::{self, App, Share, Shares};
+use crate::plan::command::{Kick, LiftTarget, Precondition};
+use crate::rule::{Attribution, Draft, End, Forbidden, Privileges, Target, Term};
 
 pub(super) async fn serve(context: Data<Context>, request: HttpRequest) -> HttpResponse {
     let no_route =
@@ -60,16 +61,15 @@ fn share_of<'a>(parameters: &Parameters, shares: &'a Shares) -> &'a Share {
     }
 }
 
-async fn set(signed: &Signed<'_>, parameters: &Parameters) -> Outcome {
+async fn set(signed: &Signed, parameters: &Parameters) -> Outcome {
     let (app, once) = (&signed.key.app, signed.idempotency(0));
     let (target, privileges) = (parameters.target()?, parameters.privileges()?);
     let span = parameters.effective_time()?;
     parameters::check_lengths(&target)?;
     let (target, ids) = app.in_own_terms("zego", target);
-    app.admit(&target, &ids).await?;
-    let (term, metadata) = (Term::For(span), Metadata::default());
-    let draft = Draft { target, ids, privileges, term, reason: None, actor: None, metadata };
-    Ok(Some(AnswerData::ExpireTime(app.set_rule(draft, &signed.key.name, once).await?)))
+    let draft = Draft { ids, ..Draft::new(target, privileges, Term::For(span)) };
+    app.admit(&draft).await?;
+    Ok(Some(AnswerData::ExpireTime(app.set_rule(draft, &signed.key.requester, once).await?)))
 }
 
 /// One entry for each target, as ZEGO has one rule for each: the union, until the last end.
@@ -98,28 +98,33 @@ async fn describe(app: &App, parameters: &Parameters) -> Outcome {
     Ok(Some(AnswerData::RuleList(entries.collect())))
 }
 
-async fn delete(signed: &Signed<'_>, parameters: &Parameters) -> Outcome {
-    let (key, target, once) = (signed.key, parameters.target()?, signed.idempotency(0));
+async fn delete(signed: &Signed, parameters: &Parameters) -> Outcome {
+    let (key, target, once) = (&signed.key, parameters.target()?, signed.idempotency(0));
     let ((target, _), by) = (key.app.in_own_terms("zego", target), Attribution::default());
-    if key.app.lift_target(&target, false, &by, &key.name, Some(&once)).await?.is_empty() {
-        return Err(Failure::new(Code::NoSuchRule, "no rule is in force on this target"));
+    let refusal = key.requester.limits.check_target(&target).err().unwrap_or(Forbidden::OtherKey);
+    let lift =
+        LiftTarget { target, include_rooms: false, precondition: Precondition::ONLY_PLAIN, by };
+    match key.app.lift_target(lift, &key.requester, Some(&once)).await? {
+        (lifted, _) if !lifted.is_empty() => Ok(None),
+        (_, 0) => Err(Failure::new(Code::NoSuchRule, "no rule is in force on this target")),
+        _ => Err(key.app.refuse(&key.requester, app::Error::Forbidden(refusal)).into()),
     }
-    Ok(None)
 }
 
-async fn kick(signed: &Signed<'_>, targets: Vec<Target>, parameters: &Parameters) -> Outcome {
-    let key = signed.key;
+async fn kick(signed: &Signed, targets: Vec<Target>, parameters: &Parameters) -> Outcome {
+    let key = &signed.key;
     let by = Attribution { actor: None, reason: parameters.custom_reason()? };
     // A call that is refused removes nobody.
     let mut admitted = Vec::new();
     for target in targets {
         parameters::check_lengths(&target)?;
         let (target, ids) = key.app.in_own_terms("zego", target);
-        key.app.admit(&target, &ids).await?;
-        admitted.push((target, ids));
+        let draft = Draft { ids, ..Draft::new(target, Privileges::JOIN, Term::Permanent) };
+        key.app.admit(&draft).await?;
+        admitted.push(Kick::new(draft.target, draft.ids, by.clone()));
     }
-    for (position, (target, ids)) in admitted.into_iter().enumerate() {
-        key.app.kick(&target, ids, &by, &key.name, Some(&signed.idempotency(position))).await?;
+    for (position, kick) in admitted.into_iter().enumerate() {
+        key.app.kick(kick, &key.requester, Some(&signed.idempotency(position))).await?;
     }
     Ok(None)
 }

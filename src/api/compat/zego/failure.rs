@@ -64,6 +64,8 @@ impl From<app::Error> for Failure {
         let (status, code) = match problem.status_code() {
             status if status.is_server_error() => (status, Code::TryAgain),
             status if is_protected => (status, Code::Invalid),
+            StatusCode::FORBIDDEN => (StatusCode::OK, Code::NotEnabled),
+            StatusCode::TOO_MANY_REQUESTS => (StatusCode::OK, Code::AppRateLimited),
             _ => (StatusCode::OK, Code::Invalid),
         };
         Self { status, code, message: format!("{}: {}", problem.code, problem.detail) }

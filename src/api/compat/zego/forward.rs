@@ -10,6 +10,7 @@ use crate::api::Context;
 use crate::api::forwarding::relay;
 use crate::app;
 use crate::provider::{self, FailureKind, Response, RoomCall, Subject};
+use crate::rule::Forbidden;
 
 const MESSAGE: &[&str] = &["RoomId", "UserId", "UserName", "MessageCategory", "MessageContent"];
 
@@ -37,7 +38,7 @@ const ACTIONS: &[(&str, &[&str])] = &[
 
 pub(super) async fn forward(
     context: &Context,
-    signed: &Signed<'_>,
+    signed: &Signed,
     action: &str,
     given: &Parameters,
 ) -> Result<HttpResponse, Failure> {
@@ -48,7 +49,13 @@ pub(super) async fn forward(
     let app = &signed.key.app;
     let client = context.forwarding.client(app, "zego").map_err(unknown)?;
     if !name.starts_with("Describe") {
-        signed.for_writing()?;
+        let key = &signed.for_writing()?.key.requester;
+        app.check_not_suspended(key).await?;
+        let stops_streams =
+            matches!(name, "SetForbidStreamRule" | "DelForbidStreamRule" | "DeleteStream");
+        if stops_streams && key.limits.is_narrow() {
+            return Err(app.refuse(key, app::Error::Forbidden(Forbidden::Unlimited)).into());
+        }
     }
 
     let room = || given.identifier("RoomId");

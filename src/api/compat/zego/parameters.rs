@@ -177,7 +177,7 @@ pub(super) fn check_lengths(target: &Target) -> Result<(), Failure> {
 
 pub(super) fn rule_type_of(target: &Target) -> u8 {
     match target {
-        Target::Ip(_) | Target::Range(_) => 1,
+        Target::Ip(_) | Target::Range(_) | Target::Labeled { .. } => 1,
         Target::Room(_) => 2,
         Target::User(_) => 3,
         Target::RoomUser { .. } => 4,

@@ -4,6 +4,8 @@
 //! action to it for ten minutes. Here a signature serves only the parameters that it first came
 //! with, and repeating those changes nothing.
 
+use std::sync::Arc;
+
 use md5::Md5;
 use secrecy::ExposeSecret;
 use sha2::{Digest, Sha256};
@@ -12,24 +14,24 @@ use subtle::ConstantTimeEq;
 use super::failure::{Code, Failure};
 use super::parameters::Parameters;
 use crate::api::Context;
-use crate::api::keys::Key;
+use crate::api::keyring::Key;
 use crate::app::{Share, Shares};
 use crate::config::Role;
 use crate::plan::Idempotency;
 
 const MAX_SKEW_SECONDS: u64 = 600;
 
-pub(super) struct Signed<'a> {
-    pub key: &'a Key,
+pub(super) struct Signed {
+    pub key: Arc<Key>,
     /// Of the signature, which is a credential and so is not stored itself.
     digest: Vec<u8>,
     request: Vec<u8>,
 }
 
-impl<'a> Signed<'a> {
+impl Signed {
     /// `share_of` picks the share that the request counts against.
     pub async fn verify(
-        context: &'a Context,
+        context: &Context,
         parameters: &Parameters,
         share_of: impl FnOnce(&Shares) -> &Share,
     ) -> Result<Self, Failure> {
@@ -42,12 +44,13 @@ impl<'a> Signed<'a> {
                 "this signature was used with other parameters: sign each call with a new SignatureNonce",
             ));
         }
+        key.note_use();
+        require(&key, Role::Read)?;
         Ok(Self { key, digest, request })
     }
 
     pub fn for_writing(&self) -> Result<&Self, Failure> {
-        let allowed = self.key.require(Role::Write);
-        allowed.map(|()| self).map_err(|problem| Failure::new(Code::NotEnabled, problem.detail))
+        require(&self.key, Role::Write).map(|()| self)
     }
 
     /// Makes the request's `part`th change happen once. No header can hold the key's first
@@ -58,10 +61,11 @@ impl<'a> Signed<'a> {
     }
 }
 
-fn find_signer<'a>(
-    context: &'a Context,
-    parameters: &Parameters,
-) -> Result<(&'a Key, Vec<u8>), Failure> {
+fn require(key: &Key, role: Role) -> Result<(), Failure> {
+    key.require(role).map_err(|error| Failure::new(Code::NotEnabled, error.to_string()))
+}
+
+fn find_signer(context: &Context, parameters: &Parameters) -> Result<(Arc<Key>, Vec<u8>), Failure> {
     let app_id = parameters.required("AppId")?.parse::<u32>().ok();
     let Some(app_id) =
         app_id.filter(|_| context.apps.iter().any(|app| app.compat.zego_app_id == app_id))
@@ -84,7 +88,8 @@ fn find_signer<'a>(
 
     let signature = parameters.optional("Signature")?.and_then(|text| hex::decode(text).ok());
     let signature = signature.unwrap_or_default();
-    let mut keys = context.keys.iter().filter(|key| key.app.compat.zego_app_id == Some(app_id));
+    let mut keys =
+        context.keys.all().into_iter().filter(|key| key.app.compat.zego_app_id == Some(app_id));
     let signer = keys.find(|key| {
         let secret = key.secret.expose_secret();
         let expected = Md5::digest(format!("{app_id}{nonce}{secret}{timestamp}"));
