@@ -5,6 +5,7 @@ mod beside;
 mod database;
 mod exports;
 mod fixture;
+mod keys;
 mod openapi;
 mod second_database;
 mod settings;

@@ -29,7 +29,7 @@ use crate::guarantees::kit::*;
 use crate::present::kit::{address_ban, enter, until_out};
 use crate::support::*;
 
-const FIXTURE: Fixture = Fixture {
+pub(super) const FIXTURE: Fixture = Fixture {
     dump: include_str!("second/database.sql"),
     observed: include_str!("second/observed.json"),
 };

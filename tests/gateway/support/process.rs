@@ -12,6 +12,8 @@ use tokio::process::{Child, Command};
 
 use super::{Api, eventually};
 
+const SETTINGS: &str = "bangate.toml";
+
 /// The binary that was built with these tests.
 pub fn present_binary() -> PathBuf {
     env!("CARGO_BIN_EXE_bangate").into()
@@ -47,7 +49,7 @@ pub struct Process {
     pub api: Api,
     child: Child,
     log: PathBuf,
-    _folder: TempDir,
+    folder: TempDir,
 }
 
 impl Process {
@@ -63,7 +65,7 @@ impl Process {
 
     pub async fn serve_binary(binary: &Path, toml: &str, filter: &str) -> Self {
         let folder = tempfile::tempdir().unwrap();
-        let (config, log) = (folder.path().join("bangate.toml"), folder.path().join("log"));
+        let (config, log) = (folder.path().join(SETTINGS), folder.path().join("log"));
         std::fs::write(&config, toml).unwrap();
         let mut command = isolated(binary);
         command
@@ -85,7 +87,12 @@ impl Process {
         .await;
         let api = Api::new(address.unwrap());
         api.until_ready().await;
-        Self { api, child, log, _folder: folder }
+        Self { api, child, log, folder }
+    }
+
+    /// Replaces the file that it was started with.
+    pub fn write_settings(&self, toml: &str) {
+        std::fs::write(self.folder.path().join(SETTINGS), toml).unwrap();
     }
 
     pub fn log(&self) -> String {
