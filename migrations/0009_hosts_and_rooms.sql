@@ -24,6 +24,9 @@ ALTER TABLE joins
     ADD COLUMN issued_at timestamptz, -- when the app's backend last made it, as opposed to the gate
     ADD COLUMN allowed_at timestamptz; -- when it was last allowed. Null stands for joined_at
 
+-- For a visit, as its provider last told it. Null where it does not say.
+ALTER TABLE presence ADD COLUMN is_publishing boolean;
+
 -- The labels of a user in a room. A row stays for as long as they have a join there.
 CREATE TABLE join_labels (
     app_id     integer NOT NULL,

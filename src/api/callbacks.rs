@@ -44,7 +44,7 @@ pub(super) async fn receive(
     let events = adapter.callback(&callback, app.now()).map_err(refuse)?;
     drop(callback);
     for event in events {
-        app.shares.callbacks.run(app.engine.observe(provider.id, event)).await?;
+        app.observe(provider, event).await?;
     }
     Ok(HttpResponse::Ok().json(serde_json::json!({"status": "ok"})))
 }

@@ -15,7 +15,7 @@ use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::registry::Registry;
 
 use super::Context;
-use crate::app::{App, Provider, ProviderView};
+use crate::app::{App, HealthStatus, Provider, ProviderView};
 use crate::metrics::{ProviderLabels, RefusalLabels};
 use crate::provider::CallbackError;
 use crate::rule::State;
@@ -93,10 +93,10 @@ fn own_gauges(context: &Context) -> String {
         gauges.set(JOINS_QUEUED, &[("app", &app.name)], app.queued_joins.count() as f64);
         for provider in &app.providers {
             let [of_app, of_provider] = labels(app, provider);
-            let present = match provider.health() {
-                None => "ok",
-                Some(health) if health.is_paused => "down",
-                Some(_) => "degraded",
+            let present = match HealthStatus::of(provider) {
+                HealthStatus::Ok => "ok",
+                HealthStatus::Degraded => "degraded",
+                HealthStatus::Down => "down",
             };
             for status in ["ok", "degraded", "down"] {
                 gauges.set(HEALTH, &[of_app, of_provider, ("status", status)], status == present);

@@ -27,7 +27,8 @@ struct PresencePage {
 /// List who is in the rooms
 ///
 /// With `room`, that room is first read from the providers, unless that was done within
-/// `presence_every`. With only `user`, so are the rooms of their last five joins.
+/// `presence_every`. With only `user`, so are the rooms of their last five joins. A room is read
+/// sooner, but at most once a second, after a kick and while it lists someone who may not join.
 #[utoipa::path(
     tag = "presence",
     params(
@@ -61,12 +62,21 @@ pub(super) async fn list_presence(key: ReadKey, request: HttpRequest) -> Answer 
     let providers = app.providers.iter().filter(|it| only.is_none_or(|only| only.id == it.id));
     let providers: Vec<_> = providers.collect();
 
-    let stale = if is_first_page {
+    let asked_at = app.now();
+    let mut stale = if is_first_page {
         app.refresh_presence(&providers, &filter).await?
     } else {
         BTreeSet::new()
     };
     let mut data = app.presence(&providers, &filter, limit + 1).await?;
+    let mut reachable = providers.clone();
+    reachable.retain(|it| !stale.contains(&it.config.name));
+    if (filter.room.is_some() || filter.user.is_some())
+        && let Some(unread) = app.look_for_the_banned(&reachable, &data, asked_at).await?
+    {
+        stale.extend(unread);
+        data = app.presence(&providers, &filter, limit + 1).await?;
+    }
     let has_more = data.len() > limit;
     data.truncate(limit);
     let last = data.last().filter(|_| has_more);

@@ -11,7 +11,7 @@ use super::auth::ReadKey;
 use super::query::NoQuery;
 use super::rule_requests::NewRules;
 use super::{Answer, Problem, batch};
-use crate::app;
+use crate::app::{self, Replaced};
 
 #[derive(Serialize, ToSchema)]
 struct Previews {
@@ -27,6 +27,8 @@ struct Preview {
     error: Option<Problem>,
     /// The providers that cannot express the target, each with the reason.
     unsupported: BTreeMap<String, String>,
+    /// The foreign rules that it would overwrite, as the last reconciliation found them.
+    replaces: Vec<Replaced>,
 }
 
 /// Try up to 1000 rules without creating them
@@ -49,7 +51,9 @@ pub(super) async fn preview_rules(
         batch::read_body(&request, payload, &key.app.shares.preview_bytes).await?;
     let (mut data, now) = (Vec::new(), key.app.now());
     let (_, rules) = batch::parse_rules(&key.app, &bytes).await?;
+    let replaceable = key.app.replaceable().await?;
     for (index, parsed) in rules.into_iter().enumerate() {
+        let replaces = parsed.as_ref().map(|draft| replaceable.by(draft)).unwrap_or_default();
         let (error, unsupported) = match parsed {
             Ok(draft) => (
                 batch::refusal(&key.app, &key.app.shares.reads, &draft).await?.or_else(|| {
@@ -62,6 +66,7 @@ pub(super) async fn preview_rules(
             Err(problem) => (Some(problem), BTreeMap::new()),
         };
         data.push(Preview {
+            replaces: if error.is_none() { replaces } else { Vec::new() },
             error: error.map(|it| it.under(&format!("/rules/{index}"))),
             unsupported,
         });

@@ -11,10 +11,11 @@ use super::page::{self, Cursors};
 use super::query::{NoQuery, Query};
 use super::requests::Adoption;
 use super::{Answer, body};
-use crate::app::{ProviderView, RuleView};
+use crate::app::{ProviderView, Replaced, RuleView};
 use crate::plan::command::Skipped;
 use crate::provider::Counts;
-use crate::rule::{Privilege, Privileges, TargetParts};
+use crate::rule::{Attribution, Privilege, Privileges, TargetParts, parse_name};
+use crate::store::ForeignFilter;
 use crate::time::Timestamp;
 
 #[derive(Serialize, ToSchema)]
@@ -40,6 +41,8 @@ struct ForeignView {
     /// Why it cannot be adopted, or null if it can.
     #[schema(required)]
     not_adoptable: Option<String>,
+    /// The other foreign rules that its adoption would overwrite.
+    replaces: Vec<Replaced>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -57,7 +60,7 @@ struct Adopted {
 
 /// List the app's providers
 ///
-/// For each: its health, its backlog, the slots in use and the last reconciliation.
+/// For each: its health, its rules by state, its backlog, the slots in use and the last reconciliation.
 #[utoipa::path(tag = "providers", responses((status = OK, description = "The providers", body = ProviderList)))]
 #[get("/v1/providers")]
 pub(super) async fn list_providers(key: ReadKey, _query: NoQuery) -> Answer {
@@ -70,7 +73,7 @@ pub(super) async fn list_providers(key: ReadKey, _query: NoQuery) -> Answer {
 /// Reconcile a provider now
 ///
 /// Compares its listing with the saved rules. Repairs follow in the background. A listing that
-/// fails gives 503. Needs the `admin` role.
+/// fails gives 503. A provider that holds no rules is asked for its rooms. Needs the `admin` role.
 #[utoipa::path(
     tag = "providers",
     params(("name" = String, Path, example = "agora")),
@@ -88,6 +91,9 @@ pub(super) async fn reconcile(key: AdminKey, _query: NoQuery, request: HttpReque
     tag = "providers",
     params(
         ("name" = String, Path, example = "agora"),
+        ("user" = Option<String>, Query, description = "Exactly as the provider lists it"),
+        ("room" = Option<String>, Query, description = "Exactly as the provider lists it"),
+        ("ip" = Option<String>, Query, description = "Exactly as the provider lists it"),
         ("limit" = Option<i64>, Query, minimum = 1, maximum = 1000, description = "Default 100"),
         ("after" = Option<String>, Query, description = "The `next` of the page before"),
     ),
@@ -98,26 +104,33 @@ pub(super) async fn list_foreign(key: ReadKey, request: HttpRequest) -> Answer {
     let app = &key.app;
     let provider = app.provider(request.match_info().query("name"))?;
     let cursors = Cursors { list: "foreign", owner_id: provider.id };
-    let (after, limit): (String, _) = Query::read(&request, &["limit", "after"], |query| {
+    let known = ["user", "room", "ip", "limit", "after"];
+    let (parts, after, limit): (_, String, _) = Query::read(&request, &known, |query| {
+        let [user, room, ip] = ["user", "room", "ip"].map(|name| query.get(name, parse_name));
         (
+            TargetParts { user, room, ip, ..TargetParts::default() },
             query.get("after", |cursor| cursors.position(cursor)).unwrap_or_default(),
             page::limit(query),
         )
     })?;
-    let mut rules = app
-        .shares
-        .reads
-        .run(app.store().foreign_rules(provider.id, &after, None, limit + 1))
-        .await?;
+    let filter = ForeignFilter { ids: None, parts };
+    let rules = app.store().foreign_rules(provider.id, &after, &filter, limit + 1);
+    let (mut rules, replaceable) = (app.shares.reads.run(rules).await?, app.replaceable().await?);
     let has_more = rules.len() as i64 > limit;
     rules.truncate(limit as usize);
     let next = rules.last().filter(|_| has_more).map(|rule| cursors.at(&rule.id));
-    let views = rules.into_iter().map(|rule| ForeignView {
-        not_adoptable: app.adoptable(provider, &rule).err(),
-        id: rule.id,
-        target: rule.target,
-        privileges: rule.privileges,
-        expires_at: rule.expires_at,
+    let views = rules.into_iter().map(|rule| {
+        let draft = app.draft_of(provider, &rule, &Attribution::default());
+        let mut replaces = draft.as_ref().map(|draft| replaceable.by(draft)).unwrap_or_default();
+        replaces.retain(|it| (&it.provider, &it.id) != (&provider.config.name, &rule.id));
+        ForeignView {
+            not_adoptable: draft.err(),
+            replaces,
+            id: rule.id,
+            target: rule.target,
+            privileges: rule.privileges,
+            expires_at: rule.expires_at,
+        }
     });
     Ok(HttpResponse::Ok().json(ForeignPage { data: views.collect(), next }))
 }

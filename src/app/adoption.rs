@@ -11,7 +11,7 @@ use super::view::RuleView;
 use crate::plan::Idempotency;
 use crate::plan::command::{Adopt, Adoptable, Adopted, Record, Skipped};
 use crate::rule::{Attribution, Draft, Metadata, NamedIds, Requester, Target, Term};
-use crate::store::ForeignRule;
+use crate::store::{ForeignFilter, ForeignRule};
 
 /// Few enough that a step does not keep the app's other changes waiting.
 const PER_STEP: i64 = 100;
@@ -48,8 +48,9 @@ impl App {
     ) -> Result<Adopted, Error> {
         let (mut adopted, mut after, mut listed) =
             (Adopted::default(), String::new(), HashSet::new());
+        let filter = ForeignFilter { ids, ..ForeignFilter::default() };
         while adopted.numbers.len() < PER_REQUEST {
-            let page = self.store().foreign_rules(provider.id, &after, ids, PER_STEP);
+            let page = self.store().foreign_rules(provider.id, &after, &filter, PER_STEP);
             let page = self.shares.writes.run(page).await?;
             let Some(last) = page.last() else { break };
             after = last.id.clone();
@@ -76,7 +77,8 @@ impl App {
         Ok(adopted)
     }
 
-    fn draft_of(
+    /// The rule that it would become, or why it cannot become one.
+    pub fn draft_of(
         &self,
         provider: &Provider,
         foreign: &ForeignRule,
@@ -94,7 +96,7 @@ impl App {
     }
 
     /// The rule's target and IDs, or why it cannot become a rule.
-    pub fn adoptable(
+    fn adoptable(
         &self,
         provider: &Provider,
         foreign: &ForeignRule,

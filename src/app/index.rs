@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 use parking_lot::RwLock;
 
 use self::bans::Bans;
-pub(crate) use self::bans::{Allowed, Standing, Verdict};
+pub(crate) use self::bans::{Allowed, Match, Standing, Verdict};
 use crate::event::Position;
 use crate::rule::{Person, Protection};
 use crate::store::{self, Committed, Store, unless_stalled};

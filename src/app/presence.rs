@@ -1,27 +1,17 @@
 //! Who is in the rooms, as callers see it.
 
-use std::collections::BTreeSet;
-use std::collections::hash_map::Entry;
 use std::sync::Arc;
-use std::time::Duration;
 
-use futures_util::future::join_all;
 use serde::Serialize;
-use tokio::sync::watch;
 use utoipa::ToSchema;
 
 use super::application::{App, Provider};
 use super::error::Error;
-use super::index::{Allowed, Standing};
-use crate::plan::Urgency;
-use crate::rule::{Labels, Person, Target};
-use crate::store::{self, PresenceFilter, Present};
+use super::index::{Allowed, Match, Standing, Verdict};
+use crate::provider::{Activity, PresenceEvent};
+use crate::rule::{Labels, NamedIds, Person, parse_name};
+use crate::store::{PresenceFilter, Present};
 use crate::time::Timestamp;
-
-/// A provider that takes longer is answered for from what is known.
-const READ_WITHIN: Duration = Duration::from_secs(3);
-/// Of a user's joins, the last so many are looked into.
-const ROOMS_OF_A_USER: i64 = 5;
 
 /// One user in one room at one provider.
 #[derive(Serialize, ToSchema)]
@@ -42,73 +32,42 @@ pub(crate) struct PresenceView {
     /// When bangate first heard that they are there.
     #[schema(value_type = String, format = DateTime)]
     since: Timestamp,
-    /// What a check with their labels says of them. A lock does not count.
-    allowed: Allowed,
+    /// Whether they send audio or video, as the provider last told it. Null if it does not say.
+    #[schema(required)]
+    publishing: Option<bool>,
+    /// From their join.
+    labels: Labels,
+    /// What `rules` leave them.
+    pub(super) allowed: Allowed,
+    /// The rules that a check with their labels lists, and those that name their `id`. A lock does not count.
+    rules: Vec<Match>,
+    ban_as: BanAs,
+}
+
+/// The `target.user` and the `ids` with which a rule or a kick reaches this person and no other.
+#[derive(Serialize, ToSchema)]
+struct BanAs {
+    /// Where a provider's IDs are not the app's, someone whom nothing names is like `agora:7001`.
+    user: String,
+    /// Empty if `user` is enough.
+    #[schema(value_type = std::collections::BTreeMap<String, String>)]
+    ids: NamedIds,
 }
 
 impl App {
-    /// Reads the rooms that the filter names from the providers, where what is known of them is
-    /// older than `presence_every`. Returns the names of the providers that could not be read.
-    pub async fn refresh_presence(
-        &self,
-        providers: &[&Arc<Provider>],
-        filter: &PresenceFilter,
-    ) -> Result<BTreeSet<String>, Error> {
-        let rooms = match (&filter.room, &filter.user) {
-            (Some(room), _) => vec![room.clone()],
-            (None, Some(user)) => {
-                self.shares
-                    .reads
-                    .run(self.store().joined_rooms(self.id, user, ROOMS_OF_A_USER))
-                    .await?
-            }
-            (None, None) => return Ok(BTreeSet::new()),
-        };
-        let reads = providers.iter().flat_map(|provider| {
-            rooms.iter().map(move |room| async move {
-                let read =
-                    tokio::time::timeout(READ_WITHIN, self.refresh_room(provider, room)).await;
-                (!matches!(read, Ok(Ok(true)))).then(|| provider.config.name.clone())
-            })
-        });
-        let reading = async { store::Result::Ok(join_all(reads).await) };
-        Ok(self.shares.provider_waits.run(reading).await?.into_iter().flatten().collect())
-    }
-
-    /// Returns whether what is known of the room is now recent.
-    async fn refresh_room(&self, provider: &Arc<Provider>, room: &str) -> store::Result<bool> {
-        let config = &provider.config;
-        let listed_at = self.store().room_listed_at(provider.id, room).await?;
-        if config.adapter.check_target(&Target::Room(room.into())).is_err()
-            || listed_at.is_some_and(|at| self.now() - at < config.presence_every)
-        {
-            return Ok(true);
-        }
-        if !config.rooms().is_some_and(|support| support.lists_users) {
-            return Ok(config.has_callbacks);
-        }
-        // It goes on after the request has been answered, so a large room is there for the next one.
-        let key = (provider.id, room.to_owned());
-        let (sender, receiver) = watch::channel(false);
-        let (mut is_read, place) = match self.rooms_being_read.lock().entry(key.clone()) {
-            Entry::Occupied(under_way) => (under_way.get().clone(), None),
-            Entry::Vacant(free) => {
-                let Ok(place) = self.shares.room_readings.enter() else { return Ok(false) };
-                (free.insert(receiver).clone(), Some(place))
+    /// Takes in what a callback tells.
+    pub async fn observe(&self, provider: &Provider, event: PresenceEvent) -> Result<(), Error> {
+        let can_be_stored = [&event.room, &event.user].iter().all(|it| parse_name(it).is_ok());
+        let publisher = (event.activity == Activity::Published && can_be_stored)
+            .then(|| (event.room.clone(), event.user.clone()));
+        let observing = async {
+            self.engine.observe(provider.id, event).await?;
+            match publisher {
+                Some((room, id)) => self.store().note_publishing(provider.id, &room, &id).await,
+                None => Ok(()),
             }
         };
-        if let Some(place) = place {
-            let (engine, provider) = (Arc::clone(&self.engine), Arc::clone(provider));
-            let being_read = Arc::clone(&self.rooms_being_read);
-            self.shared.replica.spawn(async move {
-                let reading =
-                    place.run_untimed(engine.read_room(&provider, &key.1, Urgency::Batch));
-                let result = engine.replica.shutdown.run_until_cancelled(reading).await;
-                being_read.lock().remove(&key);
-                sender.send_replace(matches!(result, Some(Ok(Ok(())))));
-            });
-        }
-        Ok(is_read.wait_for(|is_read| *is_read).await.is_ok())
+        self.shares.callbacks.run(observing).await
     }
 
     /// In the order of provider, room and ID.
@@ -122,30 +81,42 @@ impl App {
         providers.sort_by_key(|provider| provider.id);
         let mut views = Vec::new();
         for provider in providers {
-            let (config, left) = (&provider.config, (limit - views.len()) as i64);
+            let left = (limit - views.len()) as i64;
             let present =
-                self.store().present(self.id, (provider.id, config.same_user_ids), filter, left);
-            for Present { room, id, user, ip, since, labels } in
-                self.shares.reads.run(present).await?
-            {
-                let address = ip.as_ref().and_then(|ip| ip.parse().ok());
-                let labels = &Labels::from_written(labels.unwrap_or_default());
-                let person =
-                    Person { user: user.as_deref(), room: Some(&room), ip: address, labels };
-                let allowed = self.check(person, Standing::Inside)?.allowed;
-                let (provider_id, provider) = (provider.id, config.name.clone());
-                views.push(PresenceView {
-                    user,
-                    room,
-                    provider,
-                    provider_id,
-                    id,
-                    ip,
-                    since,
-                    allowed,
-                });
+                self.store().present(self.id, (provider.id, &provider.config), filter, left);
+            for present in self.shares.reads.run(present).await? {
+                views.push(self.presence_view(provider, present)?);
             }
         }
         Ok(views)
+    }
+
+    fn presence_view(&self, provider: &Provider, present: Present) -> Result<PresenceView, Error> {
+        let Present { room, id, user, ip, since, labels, is_publishing, has_joined, rules_on_id } =
+            present;
+        let (config, labels) = (&provider.config, Labels::from_written(labels.unwrap_or_default()));
+        let name = user.clone().unwrap_or_else(|| config.name_for(&id));
+        let address = ip.as_ref().and_then(|ip| ip.parse().ok());
+        let person = Person { user: Some(&name), room: Some(&room), ip: address, labels: &labels };
+        let rules_on_id = rules_on_id.map(|rules| rules.0).unwrap_or_default();
+        let Verdict { allowed, rules, .. } =
+            self.check(person, Standing::Inside)?.with_rules_on_id(rules_on_id);
+        // An ID from a join may be someone else's in another room, so it is left to the join.
+        let is_found_by_name = has_joined || config.same_user_ids && name == id;
+        let ids = (!is_found_by_name).then(|| (config.name.clone(), id.clone()));
+        Ok(PresenceView {
+            user,
+            room,
+            provider: config.name.clone(),
+            provider_id: provider.id,
+            id,
+            ip,
+            since,
+            publishing: is_publishing,
+            labels,
+            allowed,
+            rules,
+            ban_as: BanAs { user: name, ids: ids.into_iter().collect() },
+        })
     }
 }

@@ -1,6 +1,7 @@
 //! A provider's status as callers see it, and reconciling it on request.
 
 use std::collections::BTreeMap;
+use std::mem::take;
 use std::time::Duration;
 
 use serde::Serialize;
@@ -21,6 +22,7 @@ pub(crate) struct ProviderView {
     pub name: String,
     pub kind: &'static str,
     pub health: HealthView,
+    pub rules: RuleCounts,
     pub backlog: BacklogView,
     pub capacity: Vec<PoolView>,
     /// Rules for which the provider has no slot.
@@ -38,14 +40,28 @@ pub(crate) struct ProviderView {
 #[schema(as = Health)]
 pub(crate) struct HealthView {
     pub status: HealthStatus,
-    /// When calls began to fail.
+    /// When calls began to fail, if that is known.
     #[schema(value_type = Option<String>, format = DateTime, required)]
     pub since: Option<Timestamp>,
     #[schema(required)]
     pub error: Option<ErrorView>,
+    /// The provider refuses calls, and will until a person acts on `error`.
+    pub refusing: bool,
 }
 
-/// `degraded`: the last call failed. `down`: calls are held back, but for a probe now and then.
+/// How many rules are in each state at the provider.
+#[derive(Serialize, ToSchema)]
+pub(crate) struct RuleCounts {
+    pending: i64,
+    enforced: i64,
+    standby: i64,
+    failed: i64,
+    unsupported: i64,
+    releasing: i64,
+}
+
+/// `degraded`: the last call failed, or the newest rule is refused. `down`: calls are held back, but
+/// for a probe now and then, or a provider that holds no rules does not answer.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum HealthStatus {
@@ -90,6 +106,52 @@ pub(crate) struct ReconciliationView {
     pub error: Option<ErrorView>,
 }
 
+impl HealthStatus {
+    /// Goes by the last call alone, and so needs no database.
+    pub fn of(provider: &Provider) -> Self {
+        // Without rules, nothing there keeps a ban in force while it is out of reach.
+        let is_away = |failure: &Failure| {
+            provider.config.rules().is_none() && matches!(&*failure.code, "unreachable" | "timeout")
+        };
+        match provider.health() {
+            None => Self::Ok,
+            Some(health) if health.is_paused || is_away(&health.failure) => Self::Down,
+            Some(_) => Self::Degraded,
+        }
+    }
+}
+
+impl HealthView {
+    /// `refusal` is that of single calls, which holds no others back.
+    fn new(provider: &Provider, refusal: Option<Failure>) -> Self {
+        let (since, failure) = provider.health().map(|it| (it.since, it.failure)).unzip();
+        let status = match HealthStatus::of(provider) {
+            HealthStatus::Ok if refusal.is_some() => HealthStatus::Degraded,
+            status => status,
+        };
+        let failure = failure.or(refusal);
+        let refusing = failure.as_ref().is_some_and(Failure::needs_a_person);
+        Self { status, since, error: failure.map(Into::into), refusing }
+    }
+}
+
+impl RuleCounts {
+    /// While the account is failing, rules show other states than the recorded ones. So do these.
+    fn new(provider: &Provider, recorded: &BTreeMap<State, i64>) -> Self {
+        let count = |state| recorded.get(&state).copied().unwrap_or(0);
+        let [mut pending, mut enforced, mut failed] =
+            [State::Pending, State::Enforced, State::Failed].map(count);
+        match provider.health() {
+            Some(_) if provider.config.rules().is_none() => pending += take(&mut enforced),
+            Some(it) if it.is_paused && it.failure.needs_a_person() => failed += take(&mut pending),
+            _ => {}
+        }
+        let [standby, unsupported, releasing] =
+            [State::Standby, State::Unsupported, State::Releasing].map(count);
+        Self { pending, enforced, standby, failed, unsupported, releasing }
+    }
+}
+
 impl ProviderView {
     pub fn new(provider: &Provider, stored: ProviderStatus) -> Self {
         let (config, pools) = (&provider.config, stored.pools.unwrap_or_default());
@@ -109,18 +171,14 @@ impl ProviderView {
                 "rules are on standby and there are no callbacks, so a banned user is found only when the rooms are next read: set callback_secret",
             ),
         ];
-        let health = provider.health();
-        let status = health
-            .as_ref()
-            .map(|it| if it.is_paused { HealthStatus::Down } else { HealthStatus::Degraded });
+        let listing_failure = stored.reconciliation.as_ref().and_then(|it| it.result.clone().err());
+        let refusal =
+            listing_failure.filter(|it| it.kind == FailureKind::Refused).or(stored.last_refusal);
         Self {
             name: config.name.clone(),
             kind: config.kind,
-            health: HealthView {
-                status: status.unwrap_or(HealthStatus::Ok),
-                since: health.as_ref().map(|health| health.since),
-                error: health.map(|health| health.failure.into()),
-            },
+            health: HealthView::new(provider, refusal),
+            rules: RuleCounts::new(provider, &states),
             backlog: BacklogView {
                 count: stored.backlog.unwrap_or(0),
                 oldest: stored.oldest_due,

@@ -83,6 +83,9 @@ impl App {
             Some(State::Failed) if self.providers_of(search).any(is_refusing) => {
                 Some(State::Pending)
             }
+            Some(State::Pending) if self.providers_of(search).any(enforces_nothing) => {
+                Some(State::Enforced)
+            }
             Some(State::Released) => Some(State::Releasing),
             _ => None,
         });
@@ -199,4 +202,9 @@ impl<'a> Stretches<'a> {
 
 fn is_refusing(provider: &Provider) -> bool {
     provider.health().is_some_and(|health| health.failure.needs_a_person())
+}
+
+/// Whether its rules show as pending, since it holds none itself and calls to it fail.
+fn enforces_nothing(provider: &Provider) -> bool {
+    provider.config.rules().is_none() && provider.health().is_some()
 }

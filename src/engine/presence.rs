@@ -48,14 +48,27 @@ impl ListedPage {
         answer: Result<Reply, Failure>,
         title: &str,
     ) -> Result<Self, Failure> {
-        let UserPage { users, audience, mut participants, next, is_partial, has_numbers_only } =
-            match answer {
-                Ok(Reply::Users(page)) => page,
-                Ok(_) => return Err(Failure::unreadable(title)),
-                Err(failure) if failure.kind == FailureKind::Gone => UserPage::default(),
-                Err(failure) => return Err(failure),
-            };
-        if participants.is_empty() {
+        let UserPage {
+            users,
+            audience,
+            broadcasters,
+            mut participants,
+            next,
+            is_partial,
+            has_numbers_only,
+        } = match answer {
+            Ok(Reply::Users(page)) => page,
+            Ok(_) => return Err(Failure::unreadable(title)),
+            Err(failure) if failure.kind == FailureKind::Gone => UserPage::default(),
+            Err(failure) => return Err(failure),
+        };
+        let shows_tracks = !participants.is_empty();
+        let is_publishing = |it: &Participant| match broadcasters.contains(&it.id) {
+            _ if shows_tracks => Some(!it.tracks.is_empty()),
+            true => Some(true),
+            false => audience.contains(&it.id).then_some(false),
+        };
+        if !shows_tracks {
             participants.extend(users.into_iter().map(|id| {
                 let may_publish = !audience.contains(&id);
                 Participant::new(id, may_publish)
@@ -63,11 +76,16 @@ impl ListedPage {
         }
         let nameable = participants.iter().filter(|it| parse_name(&it.id).is_ok());
         let users = nameable.flat_map(|it| {
-            let owners = it
-                .owners
-                .iter()
-                .map(|id| ListedUser { id: id.clone(), connection: Some(it.id.clone()) });
-            owners.chain([ListedUser { id: it.id.clone(), connection: None }])
+            let owners = it.owners.iter().map(|id| ListedUser {
+                id: id.clone(),
+                connection: Some(it.id.clone()),
+                is_publishing: None,
+            });
+            owners.chain([ListedUser {
+                id: it.id.clone(),
+                connection: None,
+                is_publishing: is_publishing(it),
+            }])
         });
         let extent = if next.is_none() && !is_partial { Extent::Whole } else { Extent::Part };
         let listing = RoomListing {
@@ -271,6 +289,7 @@ fn sightings(provider_id: i32, room: &str, seen: &SeenParticipant) -> Vec<Sighti
     let sighting = |id: IdInRoom| {
         let rule_numbers = seen.unreached.iter().filter(|it| it.0 == id).map(|it| it.1).collect();
         let event = PresenceEvent {
+            is_publishing: None,
             may_publish: seen.participant.may_publish(),
             is_alias: seen.participant.has_alias(&id.id),
             room: id.room,

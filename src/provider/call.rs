@@ -182,6 +182,8 @@ pub(crate) struct UserPage {
     pub users: Vec<String>,
     /// Those of them who are known not to publish.
     pub audience: BTreeSet<String>,
+    /// Those of them who are known to be on stage.
+    pub broadcasters: BTreeSet<String>,
     /// All of them in full, from a provider that narrows permissions.
     pub participants: Vec<Participant>,
     pub next: Option<String>,

@@ -14,6 +14,8 @@ pub(crate) struct PresenceEvent {
     pub activity: Activity,
     /// False if it shows that they only watch, or if the provider tells of each stream apart.
     pub may_publish: bool,
+    /// Whether they publish now, if it tells. It is only shown, and decides nothing.
+    pub is_publishing: Option<bool>,
     /// `user` may be nobody's own ID, like that of a second connection.
     pub is_alias: bool,
     /// Larger for a later event. A start and its stop may share one, and then the stop is the later.

@@ -270,6 +270,7 @@ fn zego_callback_signature_matches_the_published_vector() {
         user: "u".into(),
         stream: None,
         activity: Activity::Started,
+        is_publishing: Some(false),
         order: 5,
     };
     assert_eq!(read(&body, now()), Ok(vec![login.clone()]));

@@ -31,7 +31,7 @@ pub(crate) use self::error::{
     CALLER_WAITS, Error, Result, is_about_the_data, unconfirmed, unless_stalled,
 };
 pub(crate) use self::keys::KeyUse;
-pub(crate) use self::presence::{JoinFilter, PresenceFilter, Present};
+pub(crate) use self::presence::{JoinFilter, PresenceFilter, Present, RuleOnId};
 pub(crate) use self::quota::ConnectionQuota;
 pub(crate) use self::rules::{EventFilter, Grouping, ListedRule, RuleFilter};
 #[cfg(test)]
@@ -41,4 +41,4 @@ pub(crate) use self::storage::{
     Storage, SweepQuery, Transaction,
 };
 pub(crate) use self::webhooks::{Delivery, EndpointState, Pick, Round, WebhookBacklog};
-pub(crate) use self::work::{ForeignRule, ProviderStatus};
+pub(crate) use self::work::{ForeignFilter, ForeignRule, HeldForeignRule, ProviderStatus};

@@ -298,6 +298,8 @@ pub(crate) struct ListedUser {
     pub id: String,
     /// The ID under which they are listed, if that is a second connection of theirs.
     pub connection: Option<String>,
+    /// `None` where the list does not say.
+    pub is_publishing: Option<bool>,
 }
 
 /// Who was in a room when the provider was asked.

@@ -13,7 +13,7 @@ use super::labeled::Labeled;
 use super::target_bans::{Ban, MAX_LISTED, TargetBans};
 use super::targets::Targets;
 use crate::rule::{Person, Privilege, Privileges, Protection, Target};
-use crate::store::RuleBrief;
+use crate::store::{RuleBrief, RuleOnId};
 use crate::time::Timestamp;
 
 /// What someone may do.
@@ -22,7 +22,7 @@ pub(crate) struct Verdict {
     pub allowed: Allowed,
     /// The active rules that match, 100 at most. First come those that decide the answer: for each
     /// privilege, the rule that denies it the longest. The others follow, the last to end first.
-    rules: Vec<Match>,
+    pub rules: Vec<Match>,
     /// True while this replica cannot follow the database, and answers from what it last knew.
     pub stale: bool,
     /// Only in the answer to a join: whether it is in the database.
@@ -34,6 +34,25 @@ pub(crate) struct Verdict {
 impl Verdict {
     pub fn with_stored(self, stored: bool) -> Self {
         Self { stored: Some(stored), ..self }
+    }
+
+    /// Counts in rules that reach them by their ID at a provider, which no check knows.
+    pub fn with_rules_on_id(mut self, rules: Vec<RuleOnId>) -> Self {
+        for RuleOnId { id, privileges, expires_at, message } in rules {
+            if self.rules.iter().all(|it| it.id != id) {
+                self.rules.push(Match {
+                    id,
+                    privileges: Privileges::from_bits(privileges),
+                    expires_at,
+                    message,
+                });
+            }
+        }
+        self.allowed = decide(&mut self.rules, |it| {
+            (it.id, it.privileges, it.expires_at.map_or(i64::MAX, |at| at.timestamp_millis()))
+        });
+        self.rules.truncate(MAX_LISTED);
+        self
     }
 
     /// The message of the first rule that forbids joining and has one.
@@ -63,7 +82,7 @@ pub(crate) struct Allowed {
 }
 
 #[derive(Serialize, ToSchema)]
-struct Match {
+pub(crate) struct Match {
     id: Uuid,
     #[schema(value_type = Vec<Privilege>)]
     privileges: Privileges,
@@ -144,16 +163,7 @@ impl Bans {
         if !is_spared {
             self.labeled.find(person, |it| it.add_to(&mut bans, applies));
         }
-        bans.sort_unstable_by_key(|ban| (Reverse(ban.expires_ms()), ban.id));
-        let deciding = Privilege::ALL.map(|privilege| {
-            bans.iter().find(|ban| ban.privileges().contains(privilege.into())).map(|ban| ban.id)
-        });
-        bans.sort_by_key(|ban| {
-            deciding.iter().position(|&id| id == Some(ban.id)).unwrap_or(usize::MAX)
-        });
-
-        let [join, audio, video] = deciding.map(|rule| rule.is_none());
-        let allowed = Allowed { join, publish_audio: join && audio, publish_video: join && video };
+        let allowed = decide(&mut bans, |ban| (ban.id, ban.privileges(), ban.expires_ms()));
         let rules = bans.into_iter().take(MAX_LISTED).map(|ban| Match {
             id: ban.id,
             privileges: ban.privileges(),
@@ -162,4 +172,24 @@ impl Bans {
         });
         Verdict { allowed, rules: rules.collect(), stale, stored: None }
     }
+}
+
+/// Puts bans in the order of [`Verdict::rules`], and says what they leave allowed. `terms` gives a
+/// ban's ID, its privileges, and its end in milliseconds.
+fn decide<T>(bans: &mut [T], terms: impl Fn(&T) -> (Uuid, Privileges, i64)) -> Allowed {
+    bans.sort_unstable_by_key(|ban| {
+        let (id, _, end) = terms(ban);
+        (Reverse(end), id)
+    });
+    let deciding = Privilege::ALL.map(|privilege| {
+        bans.iter()
+            .map(&terms)
+            .find(|(_, denied, _)| denied.contains(privilege.into()))
+            .map(|it| it.0)
+    });
+    bans.sort_by_key(|ban| {
+        deciding.iter().position(|&id| id == Some(terms(ban).0)).unwrap_or(usize::MAX)
+    });
+    let [join, audio, video] = deciding.map(|rule| rule.is_none());
+    Allowed { join, publish_audio: join && audio, publish_video: join && video }
 }

@@ -6,7 +6,7 @@ use crate::engine::app::Engine;
 use crate::engine::client::Client;
 use crate::plan::drift::{self, Findings, Listings};
 use crate::plan::{Change, Claim, JobResult, PERMIT_WAIT, Release, Schedule, Urgency, claim_span};
-use crate::provider::{Call, Failure, Reconciliation, Reply, RuleCall};
+use crate::provider::{Call, Failure, Reconciliation, Reply, RoomCall, RuleCall};
 use crate::rule::Target;
 use crate::store::{self, Storage};
 use crate::time::{millis, seconds};
@@ -69,6 +69,11 @@ impl<S: Storage> Run<'_, S> {
     async fn list(&self) -> store::Result<Result<Listings, Failure>> {
         let (client, clock) = (self.client, &self.engine.replica.clock);
         let mut listings = Listings::default();
+        // With no rules to list, only this tells that the provider has gone, or has come back.
+        if client.config.rules().is_none() {
+            let rooms = self.engine.query(client, RoomCall::ListRooms { page: 0 }, Urgency::Urgent);
+            return Ok(rooms.await?.map(|_| listings));
+        }
         for pool in 0..client.config.pools().len() {
             let call = Call::Rule(RuleCall::List { pool });
             if pool > 0 {

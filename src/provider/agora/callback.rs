@@ -55,6 +55,11 @@ pub(super) fn read(body: &[u8], string_uids: bool) -> Result<Vec<PresenceEvent>,
             activity,
             // A host, or anyone in a channel that has no audience.
             may_publish: matches!(event_type, Some(103 | 107 | 111)),
+            is_publishing: match event_type {
+                Some(103 | 111) => Some(true),
+                Some(105 | 112) => Some(false),
+                _ => None,
+            },
             is_alias: false,
             order: lenient::integer(&payload["clientSeq"]).unwrap_or_default(),
         })

@@ -134,6 +134,7 @@ fn users_in(channel: &Value) -> UserPage {
         participants: Vec::new(),
         users: lists.into_iter().flatten().flatten().filter_map(lenient::text).collect(),
         audience: lists[2].into_iter().flatten().filter_map(lenient::text).collect(),
+        broadcasters: lists[1].into_iter().flatten().filter_map(lenient::text).collect(),
         next: None,
         is_partial: !is_understood
             || is_cut("total", lists[0])

@@ -78,9 +78,10 @@ pub(super) fn read(body: &[u8]) -> Result<Vec<PresenceEvent>, CallbackError> {
     // A join and its end have the same, and a later join a larger one.
     let order = lenient::integer(&participant.joined_at_ms).unwrap_or_default();
     let may_publish = participant.permission.can_publish || activity == Activity::Published;
+    let is_publishing = Some(activity == Activity::Published);
     let event = |user, stream, is_alias| {
         let room = room.name.clone();
-        PresenceEvent { room, user, stream, activity, may_publish, is_alias, order }
+        PresenceEvent { room, user, stream, activity, may_publish, is_publishing, is_alias, order }
     };
 
     // A second connection counts as a stream of its owner's, so a ban on the owner finds the room.

@@ -115,6 +115,7 @@ fn presence_event(event: &Value, now: Timestamp) -> Option<PresenceEvent> {
         stream: if is_stream { Some(lenient::text(&event["stream_id"])?) } else { None },
         activity,
         may_publish: is_stream,
+        is_publishing: Some(is_stream),
         is_alias: false,
         order: match sequence {
             Some(number) => FIRST_STREAM_ORDER + i64::from(number),

@@ -12,10 +12,10 @@ impl Store {
         event: &PresenceEvent,
     ) -> Result<()> {
         sqlx::query!(
-            "INSERT INTO presence AS p (provider_id, room, user_id, stream, position, present, updated_at)
-             VALUES ($1, $2, $3, $4, $5, $6, now())
+            "INSERT INTO presence AS p (provider_id, room, user_id, stream, position, present, updated_at, is_publishing)
+             VALUES ($1, $2, $3, $4, $5, $6, now(), $7)
              ON CONFLICT (provider_id, room, user_id, stream) DO UPDATE
-             SET position = $5, present = $6, is_missed = false, updated_at = now()
+             SET position = $5, present = $6, is_missed = false, updated_at = now(), is_publishing = $7
              WHERE ($5, NOT $6) > (p.position, NOT p.present)
                 OR $6 AND p.updated_at < now() - interval '2 minutes'",
             provider_id,
@@ -24,6 +24,21 @@ impl Store {
             event.stream.as_deref().unwrap_or_default(),
             event.order,
             event.activity != Activity::Stopped,
+            event.is_publishing,
+        )
+        .execute(&mut *self.pool.acquire().await?)
+        .await?;
+        Ok(())
+    }
+
+    /// Notes that someone who is in a room has begun to publish.
+    pub async fn note_publishing(&self, provider_id: i32, room: &str, id: &str) -> Result<()> {
+        sqlx::query!(
+            "UPDATE presence SET is_publishing = true
+             WHERE (provider_id, room, user_id, stream) = ($1, $2, $3, '') AND is_publishing IS NOT TRUE",
+            provider_id,
+            room,
+            id,
         )
         .execute(&mut *self.pool.acquire().await?)
         .await?;

@@ -8,5 +8,5 @@ mod rooms;
 mod search;
 mod tokens;
 
-pub(crate) use self::search::{PresenceFilter, Present};
+pub(crate) use self::search::{PresenceFilter, Present, RuleOnId};
 pub(crate) use self::tokens::JoinFilter;

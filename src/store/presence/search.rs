@@ -1,5 +1,10 @@
 //! Finding who is in the rooms, and who they are to the app.
 
+use serde::Deserialize;
+use sqlx::types::Json;
+use uuid::Uuid;
+
+use crate::provider::{Muting, ProviderConfig};
 use crate::store::database::Store;
 use crate::store::error::Result;
 use crate::time::Timestamp;
@@ -20,6 +25,19 @@ pub(crate) struct Present {
     pub ip: Option<String>,
     pub since: Timestamp,
     pub labels: Option<Vec<String>>,
+    pub is_publishing: Option<bool>,
+    /// Whether it is a join that says who they are.
+    pub has_joined: bool,
+    pub rules_on_id: Option<Json<Vec<RuleOnId>>>,
+}
+
+/// An active rule that has someone's ID among its `ids`, whichever user it names.
+#[derive(Deserialize)]
+pub(crate) struct RuleOnId {
+    pub id: Uuid,
+    pub privileges: i16,
+    pub expires_at: Option<Timestamp>,
+    pub message: Option<String>,
 }
 
 impl Store {
@@ -28,7 +46,7 @@ impl Store {
     pub async fn present(
         &self,
         app_id: i32,
-        (provider_id, same_user_ids): (i32, bool),
+        (provider_id, provider): (i32, &ProviderConfig),
         filter: &PresenceFilter,
         limit: i64,
     ) -> Result<Vec<Present>> {
@@ -54,7 +72,17 @@ impl Store {
                          AND coalesce(room = in_room, true) OFFSET 0) p
                )
                SELECT DISTINCT p.room AS "room!", p.user_id AS "id!", person AS "user?", host(joined.ip) AS "ip?",
-                      updated_at AS "since!", labels_of($1, p.room, joined.user_id) AS labels
+                      updated_at AS "since!", labels_of($1, p.room, joined.user_id) AS labels,
+                      coalesce((SELECT bool_or(present) FROM presence
+                                WHERE $9 AND (provider_id, room, user_id) = ($2, p.room, p.user_id) AND stream <> ''),
+                               is_publishing) AS is_publishing,
+                      EXISTS (SELECT FROM holder($2, p.room, p.user_id) WHERE is_given OR $3) AS "has_joined!",
+                      (SELECT jsonb_agg(rule) FROM subjects, LATERAL (
+                           SELECT id, privileges, expires_at, message FROM rules
+                           WHERE app_id = $1 AND number = rule_number AND status = 'active' AND coalesce(expires_at > now(), true)
+                             AND ids @> jsonb_build_array(jsonb_build_object('id', p.user_id)) LIMIT 1) rule
+                       WHERE provider_id = $2 AND subject IN ('u' || p.user_id, 'm' || p.room || E'\x1f' || p.user_id)
+                         AND role = 'target') AS "rules_on_id: Json<Vec<RuleOnId>>"
                FROM found p
                LEFT JOIN LATERAL user_behind($1, $2, p.room, p.user_id, $3) joined ON true
                CROSS JOIN LATERAL (SELECT coalesce(joined.user_id, CASE WHEN $3 THEN p.user_id END) AS person) named
@@ -62,12 +90,13 @@ impl Store {
                ORDER BY 1, 2 LIMIT $8"#,
             app_id,
             provider_id,
-            same_user_ids,
+            provider.same_user_ids,
             filter.user,
             filter.room,
             after.0,
             after.1,
             limit,
+            provider.muting() == Muting::Stream,
         )
         .fetch_all(&mut *self.pool.acquire().await?)
         .await

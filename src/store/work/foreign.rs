@@ -21,6 +21,26 @@ pub(crate) struct ForeignRule {
     pub expires_at: Timestamp,
 }
 
+/// A foreign rule, with what joins say of the ID in a room that it is on.
+pub(crate) struct HeldForeignRule {
+    pub id: String,
+    pub target: Json<TargetParts>,
+    pub privileges: i16,
+    pub expires_at: Timestamp,
+    /// The user who has that ID, with their labels and their addresses there.
+    pub user: Option<String>,
+    pub labels: Option<Vec<String>>,
+    pub addresses: Vec<String>,
+}
+
+/// A foreign rule matches if it fits every part that is given.
+#[derive(Default)]
+pub(crate) struct ForeignFilter<'a> {
+    pub ids: Option<&'a [String]>,
+    /// Parts of its target, in the provider's terms.
+    pub parts: TargetParts,
+}
+
 fn id_of(entry: &Listed) -> String {
     let TargetParts { user, room, ip, .. } = &entry.target;
     let made_up = || {
@@ -32,22 +52,24 @@ fn id_of(entry: &Listed) -> String {
 }
 
 impl Store {
-    /// Those with these IDs, or all.
+    /// In the order of their IDs.
     pub async fn foreign_rules(
         &self,
         provider_id: i32,
         after: &str,
-        ids: Option<&[String]>,
+        filter: &ForeignFilter<'_>,
         limit: i64,
     ) -> Result<Vec<ForeignRule>> {
         let rows = sqlx::query!(
             r#"SELECT id, remote_id, target AS "target: Json<TargetParts>", privileges, expires_at FROM foreign_rules
            WHERE provider_id = $1 AND id > $2 AND coalesce(id = ANY($3), true) AND expires_at > clock_timestamp()
+             AND target @> $5
            ORDER BY id LIMIT $4"#,
             provider_id,
             after,
-            ids,
+            filter.ids,
             limit,
+            Json(&filter.parts) as _,
         );
         let rows = rows.fetch_all(&mut *self.pool.acquire().await?).await?;
         let rules = rows.into_iter().map(|row| ForeignRule {
@@ -58,6 +80,28 @@ impl Store {
             expires_at: row.expires_at,
         });
         Ok(rules.collect())
+    }
+
+    /// All of them, so it is for a provider that has a low cap on its rules.
+    pub async fn held_foreign_rules(
+        &self,
+        app_id: i32,
+        provider_id: i32,
+    ) -> Result<Vec<HeldForeignRule>> {
+        sqlx::query_as!(
+            HeldForeignRule,
+            r#"SELECT rule.id, target AS "target: Json<TargetParts>", privileges, expires_at, held.user_id AS "user?",
+                      labels_of($1, held.room, held.user_id) AS labels, ARRAY(
+                          SELECT host(ip) FROM joins
+                          WHERE (provider_id, room, id, user_id) = ($2, held.room, held.id, held.user_id) AND ip IS NOT NULL
+                      ) AS "addresses!"
+               FROM foreign_rules rule LEFT JOIN LATERAL holder($2, target ->> 'room', target ->> 'user') held ON true
+               WHERE rule.provider_id = $2 AND expires_at > now() ORDER BY rule.id"#,
+            app_id,
+            provider_id,
+        )
+        .fetch_all(&mut *self.pool.acquire().await?)
+        .await
     }
 
     pub(in crate::store) async fn read_foreign_ids(

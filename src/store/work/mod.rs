@@ -7,5 +7,5 @@ mod providers;
 mod saved;
 mod status;
 
-pub(crate) use self::foreign::ForeignRule;
+pub(crate) use self::foreign::{ForeignFilter, ForeignRule, HeldForeignRule};
 pub(crate) use self::status::ProviderStatus;

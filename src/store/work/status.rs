@@ -6,7 +6,7 @@ use serde::Deserialize;
 use sqlx::types::Json;
 
 use crate::plan::Occupancy;
-use crate::provider::Reconciliation;
+use crate::provider::{Failure, Reconciliation};
 use crate::rule::State;
 use crate::store::database::Store;
 use crate::store::encoding::from_json;
@@ -24,6 +24,8 @@ pub(crate) struct ProviderStatus {
     pub pools: Option<BTreeMap<usize, Occupancy>>,
     pub states: Option<BTreeMap<State, i64>>,
     pub reconciliation: Option<Reconciliation>,
+    /// Why the provider refuses a rule, if it has taken no newer one.
+    pub last_refusal: Option<Failure>,
 }
 
 impl Store {
@@ -45,7 +47,14 @@ impl Store {
                SELECT coalesce(json_object_agg(id, status), '{}')::text AS "statuses!" FROM (
                    SELECT id, backlog, oldest_due, pools, states, reconciliation, CASE WHEN pools IS NOT NULL THEN (
                               SELECT min(lapses_at) FROM placements WHERE provider_id = id
-                          ) END AS nearest_lapse
+                          ) END AS nearest_lapse, CASE WHEN (states ->> 'failed')::bigint > 0 THEN (
+                              SELECT (SELECT failure FROM placements WHERE (provider_id, subject) = (id, subjects.subject))
+                              FROM subjects WHERE provider_id = id AND state = 'failed' AND rule_number = (
+                                  SELECT max(rule_number) FROM enforcements WHERE provider_id = id AND state = 'failed'
+                              ) AND rule_number > (
+                                  SELECT coalesce(max(rule_number), 0) FROM enforcements WHERE provider_id = id AND state = 'enforced'
+                              ) LIMIT 1
+                          ) END AS last_refusal
                    FROM providers LEFT JOIN work USING (id) LEFT JOIN pool USING (id) LEFT JOIN state USING (id)
                    WHERE id = ANY($1)
                ) status"#,

@@ -6,6 +6,7 @@ mod erasure;
 mod joins;
 mod kicks;
 mod presence;
+mod presence_facts;
 mod quirks;
 mod ranges;
 mod removal;

@@ -2,9 +2,11 @@
 
 mod drift;
 mod foreign;
+mod health;
 mod locks;
 mod outages;
 mod processes;
+mod replacements;
 mod rolling;
 mod settings;
 mod silence;
