@@ -50,12 +50,7 @@ pub async fn tables() {
 /// In SQL, and with the indexes built afterwards, since anything else would take hours.
 async fn add_ended_rules(rig: &mut Rig, count: u64) {
     let sql = format!(
-        "SET maintenance_work_mem = '1GB';
-         CREATE TEMPORARY TABLE plain AS
-             SELECT indexrelid::regclass::text AS name, pg_get_indexdef(indexrelid) AS definition FROM pg_index
-             WHERE indrelid = ANY('{{rules, enforcements, events}}'::regclass[]) AND NOT indisunique;
-         DO $$ BEGIN EXECUTE (SELECT 'DROP INDEX ' || string_agg(name, ', ') FROM plain); END $$;
-         CREATE TEMPORARY TABLE ended AS
+        "CREATE TEMPORARY TABLE ended AS
              SELECT id AS app_id, last_event + n AS number, (n % 500000 + 1)::text AS user_id
              FROM apps, generate_series(1, {count}) n;
          INSERT INTO rules (app_id, number, id, target, user_id, privileges, status, created_at, ended_at, actor, metadata)
@@ -65,13 +60,12 @@ async fn add_ended_rules(rig: &mut Rig, count: u64) {
              SELECT providers.id, number, 'released' FROM providers, ended;
          INSERT INTO events (app_id, id, type, at, rule_number, data)
              SELECT app_id, number, 'rule.created', now(), number, '{{}}' FROM ended;
-         UPDATE apps SET last_event = last_event + {count}, last_nonce = NULL;
-         DO $$ BEGIN EXECUTE (SELECT string_agg(definition, '; ') FROM plain); END $$"
+         UPDATE apps SET last_event = last_event + {count}, last_nonce = NULL"
     );
     // Or a recheck that is still due would take these events for new bans.
     rig.app.until_no_work().await;
     rig.stop().await;
-    rig.app.database.execute(&sql).await;
+    rig.app.database.execute(&rig::with_indexes_built_afterwards(&sql)).await;
     rig.tidy().await;
     rig.start_again().await;
 }

@@ -1,5 +1,5 @@
 //! `cargo bench [-- SCENARIO...]`: the release build on loopback, against a real Postgres with normal
-//! durability. Each baseline is measured in the same run. `docs/performance.md` has the method.
+//! durability. Each baseline is measured in the same run. `CONTRIBUTING.md` has the method.
 
 #[allow(dead_code, unused_imports, reason = "the benchmark uses a part of it")]
 #[path = "../../tests/gateway/support/mod.rs"]
@@ -14,6 +14,7 @@ mod idle;
 mod listings;
 mod livekit;
 mod load;
+mod million;
 mod neighbours;
 mod people;
 mod present;
@@ -26,7 +27,7 @@ mod strain;
 mod throughput;
 
 /// Those that run unless some are named. `released` needs a second binary, so it has to be named.
-const SCENARIOS: [&str; 18] = [
+const SCENARIOS: [&str; 21] = [
     "check",
     "write",
     "joins",
@@ -36,6 +37,9 @@ const SCENARIOS: [&str; 18] = [
     "latency",
     "drain",
     "growth",
+    "migration",
+    "labels",
+    "search",
     "reconcile",
     "crowds",
     "idle",
@@ -56,10 +60,20 @@ fn main() {
     }
     let chosen = if arguments.is_empty() { SCENARIOS.map(String::from).into() } else { arguments };
     tokio::runtime::Runtime::new().unwrap().block_on(async {
+        let mut shared = None;
         for scenario in chosen {
             println!("\n## {scenario}");
             let before = report::Processor::read();
+            // Its gateway would share the cores with any other scenario.
+            shared.take_if(|_| !million::SCENARIOS.contains(&scenario.as_str()));
             match scenario.as_str() {
+                name if million::SCENARIOS.contains(&name) => {
+                    let million = match &mut shared {
+                        Some(million) => million,
+                        None => shared.insert(Box::pin(million::Million::new()).await),
+                    };
+                    Box::pin(million.run(name)).await;
+                }
                 "check" => throughput::check().await,
                 "write" => throughput::write().await,
                 "joins" => people::joins().await,

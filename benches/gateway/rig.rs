@@ -108,6 +108,19 @@ pub async fn replica(app: &TestApp) -> Process {
     Process::serve_logging(&app.setup.toml(), "").await
 }
 
+/// Wraps statements that fill the large tables, so that they need not keep up their plain indexes.
+pub fn with_indexes_built_afterwards(sql: &str) -> String {
+    format!(
+        "SET maintenance_work_mem = '1GB'; SET work_mem = '256MB';
+         CREATE TEMPORARY TABLE plain AS
+             SELECT indexrelid::regclass::text AS name, pg_get_indexdef(indexrelid) AS definition FROM pg_index
+             WHERE indrelid = ANY('{{rules, enforcements, events, placements}}'::regclass[]) AND NOT indisunique;
+         DO $$ BEGIN EXECUTE (SELECT 'DROP INDEX ' || string_agg(name, ', ') FROM plain); END $$;
+         {sql};
+         DO $$ BEGIN EXECUTE (SELECT string_agg(definition, '; ') FROM plain); END $$"
+    )
+}
+
 /// Users that no rule has named yet.
 pub fn fresh_users(count: u64) -> Range<u64> {
     static NEXT: AtomicU64 = AtomicU64::new(100_000_000);

@@ -22,11 +22,14 @@ fn range(number: u32) -> String {
     format!("{}/{}", Ipv4Addr::from(FIRST_ADDRESS + number * 256), 24 + number % 8)
 }
 
+pub fn address_among_ranges() -> Ipv4Addr {
+    Ipv4Addr::from(FIRST_ADDRESS + rand::random_range(0..RANGES * 256))
+}
+
 /// Asks about random users, of whom those from 1 to `banned` are half, at addresses among the ranges.
 pub async fn ask(address: SocketAddr, path: &'static str, banned: u64, span: Duration) -> Run {
     let request = move |request: &mut Vec<u8>| {
-        let user = rand::random_range(1..=2 * banned);
-        let ip = Ipv4Addr::from(FIRST_ADDRESS + rand::random_range(0..RANGES * 256));
+        let (user, ip) = (rand::random_range(1..=2 * banned), address_among_ranges());
         load::get(request, format_args!("{path}?user={user}&room=lobby&ip={ip}"));
     };
     load::run(address, CONNECTIONS, span, request).await.all_succeeded()
