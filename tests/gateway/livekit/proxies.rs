@@ -4,12 +4,15 @@ use std::fs::{File, read_to_string, write};
 use std::path::Path;
 
 use bangate::simulator::livekit::Media;
+use percent_encoding::percent_decode;
 use tempfile::TempDir;
 use tokio::process::{Child, Command};
 
 use super::real::free_port;
 use super::stage::*;
 use crate::support::*;
+
+const JOIN_KEY: &str = "join-secret-for-tests";
 
 #[derive(Clone, Copy, PartialEq)]
 enum Program {
@@ -36,7 +39,7 @@ impl Front {
             .replace("listen 7443", &format!("listen 127.0.0.1:{port}"))
             .replace("http://:7443 {", &format!("http://:{port} {{\nbind 127.0.0.1"))
             .replace("\n{\n", "\n{\nadmin off\n")
-            .replace("a-read-key-of-bangate", READ_KEY)
+            .replace("a-join-key-of-bangate", JOIN_KEY)
             .replace("/var/log/nginx/livekit.log", "/dev/stderr")
             .replace("#open ", if fails_open { "" } else { "# " });
         let mut command;
@@ -73,8 +76,13 @@ impl Front {
     }
 }
 
+async fn stage_with_a_join_key() -> Stage {
+    let key = format!("{{ secret = '{JOIN_KEY}', role = 'join' }}");
+    Stage::start_with(setup().set("apps.live.keys.proxy", key)).await
+}
+
 async fn guards_every_way_in(program: Program) {
-    let mut stage = Stage::start().await;
+    let mut stage = stage_with_a_join_key().await;
     let closed = Front::start(program, &stage, false).await;
     let open = Front::start(program, &stage, true).await;
     let client = stage.client.clone();
@@ -147,6 +155,31 @@ async fn guards_every_way_in(program: Program) {
     open.assert_no_token_is_logged();
 }
 
+async fn passes_a_bans_message_on(program: Program) {
+    let stage = stage_with_a_join_key().await;
+    let front = Front::start(program, &stage, false).await;
+    let validate = async |user| {
+        let url = format!("{}/rtc/validate?access_token={}", front.url, token(user, json!({})));
+        Answer::of(stage.client.get(url)).await
+    };
+    // As long as a message may be, and nearly three times that once it is encoded.
+    let message = format!("$host {{x}} 100% {}", "禁".repeat(80));
+    let mut with_message = user_ban("ann", &["join"], "1h");
+    with_message["message"] = json!(message);
+    stage.ban(with_message).await;
+    stage.ban(user_ban("bob", &["join"], "1h")).await;
+
+    let refusal = validate("ann").await;
+    assert_eq!(refusal.status, 403);
+    let passed_on = percent_decode(refusal.headers["bangate-message"].as_bytes());
+    assert_eq!(passed_on.decode_utf8().unwrap(), message);
+    assert_eq!(refusal.headers["access-control-expose-headers"], "Bangate-Message");
+    for (user, status) in [("bob", 403), ("cat", 200)] {
+        let answer = validate(user).await;
+        assert_eq!((answer.status, answer.headers.get("bangate-message")), (status, None));
+    }
+}
+
 #[tokio::test]
 #[ignore = "needs nginx; .ci/steps/livekit runs it"]
 async fn nginx_guards_every_way_in() {
@@ -157,4 +190,16 @@ async fn nginx_guards_every_way_in() {
 #[ignore = "needs Caddy; .ci/steps/livekit runs it"]
 async fn caddy_guards_every_way_in() {
     guards_every_way_in(Program::Caddy).await;
+}
+
+#[tokio::test]
+#[ignore = "needs nginx; .ci/steps/livekit runs it"]
+async fn nginx_passes_a_bans_message_on() {
+    passes_a_bans_message_on(Program::Nginx).await;
+}
+
+#[tokio::test]
+#[ignore = "needs Caddy; .ci/steps/livekit runs it"]
+async fn caddy_passes_a_bans_message_on() {
+    passes_a_bans_message_on(Program::Caddy).await;
 }
