@@ -243,3 +243,48 @@ tests:
           - exp_labels: { severity: warning, app: live, webhook: audit }
             exp_annotations:
               summary: Events for live/audit have waited over 15 minutes
+
+  - name: one refusal at the quota is enough, and other causes do not count
+    interval: 1m
+    input_series:
+      - { series: 'bangate_key_requests_refused_total{app="live", key="bot", cause="quota_exceeded", instance="a"}', values: 0x4 1x20 }
+      - { series: 'bangate_key_requests_refused_total{app="live", key="bot", cause="quota_exceeded", instance="b"}', values: 0x4 9x20 }
+      - { series: 'bangate_key_requests_refused_total{app="live", key="host", cause="forbidden", instance="a"}', values: 0+5x25 }
+    alert_rule_test:
+      - { alertname: BangateKeyAtQuota, eval_time: 4m, exp_alerts: [] }
+      - alertname: BangateKeyAtQuota
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: warning, app: live, key: bot }
+            exp_annotations:
+              summary: The key live/bot is at its quota, so its bans are refused
+      - { alertname: BangateKeyAtQuota, eval_time: 20m, exp_alerts: [] }
+
+  - name: one dropped join is enough, and old ones do not count
+    interval: 1m
+    input_series:
+      - { series: 'bangate_joins_dropped_total{app="live", instance="a"}', values: 0x4 1x20 }
+      - { series: 'bangate_joins_dropped_total{app="quiet", instance="a"}', values: 300x25 }
+    alert_rule_test:
+      - { alertname: BangateJoinsDropped, eval_time: 4m, exp_alerts: [] }
+      - alertname: BangateJoinsDropped
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: warning, app: live }
+            exp_annotations:
+              summary: Best-effort joins of live were dropped, so a ban may not reach their tokens
+      - { alertname: BangateJoinsDropped, eval_time: 20m, exp_alerts: [] }
+
+  - name: settings that are soon put right are let pass
+    interval: 1m
+    input_series:
+      - { series: 'bangate_settings_reload_failing{instance="a"}', values: 1x10 }
+      - { series: 'bangate_settings_reload_failing{instance="b"}', values: 1 1 1 0x7 }
+    alert_rule_test:
+      - { alertname: BangateSettingsNotLoading, eval_time: 4m, exp_alerts: [] }
+      - alertname: BangateSettingsNotLoading
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a }
+            exp_annotations:
+              summary: The settings of a do not load, so its old keys stay in force

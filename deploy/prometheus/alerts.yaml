@@ -117,3 +117,23 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "Events for {{ $labels.app }}/{{ $labels.webhook }} have waited over 15 minutes"
+
+      - alert: BangateKeyAtQuota
+        expr: sum by (app, key) (increase(bangate_key_requests_refused_total{cause="quota_exceeded"}[10m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "The key {{ $labels.app }}/{{ $labels.key }} is at its quota, so its bans are refused"
+
+      - alert: BangateJoinsDropped
+        expr: sum by (app) (increase(bangate_joins_dropped_total[10m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "Best-effort joins of {{ $labels.app }} were dropped, so a ban may not reach their tokens"
+
+      # The wait lets an operator finish an edit, and Kubernetes update both of its volumes.
+      - alert: BangateSettingsNotLoading
+        expr: bangate_settings_reload_failing == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The settings of {{ $labels.instance }} do not load, so its old keys stay in force"

@@ -8,7 +8,7 @@ use bangate::Config;
 use super::metrics::{Scrape, with_refusing_webhook};
 use crate::support::*;
 
-fn read(path: &str) -> String {
+pub(super) fn read(path: &str) -> String {
     std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join(path)).expect(path)
 }
 

@@ -1,4 +1,4 @@
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use reqwest::Method;
 
@@ -27,6 +27,17 @@ impl Scrape {
             (its_name == name && matches).then(|| value.parse::<f64>().unwrap())
         });
         values.reduce(|sum, value| sum + value)
+    }
+
+    /// The labels of each series that has this whole name.
+    pub fn series(&self, name: &str) -> Vec<BTreeMap<&str, &str>> {
+        let series = self.0.lines().filter_map(|line| {
+            let (series, _) = line.rsplit_once(' ')?;
+            let (its_name, labels) = series.split_once('{').unwrap_or((series, ""));
+            let labels = labels.trim_end_matches(['"', '}']).split("\",");
+            (its_name == name).then(|| labels.filter_map(|it| it.split_once("=\"")).collect())
+        });
+        series.collect()
     }
 
     pub fn families(&self) -> BTreeSet<&str> {

@@ -1,5 +1,6 @@
 //! What an operator relies on: metrics, logs, pruning, upkeep, and the files under deploy/.
 
+mod dashboard;
 mod deploy_files;
 mod full_disk;
 mod logs;
