@@ -32,7 +32,7 @@ spec:
             matchLabels: { app.kubernetes.io/name: bangate }
       containers:
         - name: bangate
-          image: bangate:0.1.0 # the name under which you pushed it
+          image: bangate:0.2.0 # the name under which you pushed it
           env:
             - { name: BANGATE_CONFIG, value: /etc/bangate/bangate.toml }
           ports:
@@ -62,6 +62,7 @@ spec:
             readOnlyRootFilesystem: true
             allowPrivilegeEscalation: false
             capabilities: { drop: [ALL] }
+          # Whole folders, since a subPath gets no updates, and a new key would then need a restart.
           volumeMounts:
             - { name: settings, mountPath: /etc/bangate, readOnly: true }
             - { name: secrets, mountPath: /run/secrets/bangate, readOnly: true }

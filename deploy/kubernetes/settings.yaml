@@ -1,4 +1,4 @@
-# Each file named here is a key of the Secret `bangate`, which you make: see docs/deployment.md.
+# Each file named here is a key of the Secret `bangate`, which you make: see docs/operations.md.
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -12,7 +12,14 @@ data:
 
     [apps.live.keys.backend]
     secret_file = "/run/secrets/bangate/backend-key"
+    # A copy of backend-key, except during a rotation, when it keeps the old secret.
+    previous_secret_file = "/run/secrets/bangate/backend-key-previous"
     role = "write"
+
+    # For operators, who need it to suspend another key.
+    [apps.live.keys.admin]
+    secret_file = "/run/secrets/bangate/admin-key"
+    role = "admin"
 
     [apps.live.providers.agora]
     kind = "agora"
