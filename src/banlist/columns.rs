@@ -24,6 +24,12 @@ pub(super) const NAMES: [&str; 10] = [
 /// With a dot and a provider's name, it heads the column of the user's ID at that provider.
 pub(super) const IDS: &str = "ids";
 
+/// With a dot and a label's name, it heads the column of that label.
+pub(super) const LABELS: &str = "labels";
+
+/// An export has these last, and only where some rule uses them.
+pub(super) const OPTIONAL_NAMES: [&str; 5] = ["except", "lock", "message", "owner", "reference"];
+
 /// In `--columns`, a column to leave out.
 pub(super) const LEFT_OUT: &str = "-";
 
@@ -53,6 +59,12 @@ pub(super) enum Column {
     Id,
     Room,
     Ip,
+    /// One label of the target.
+    Label,
+    /// A column or a field `labels` that is no object of labels. It is known so as to be refused.
+    Labels,
+    Except,
+    Lock,
     Privileges,
     /// Privileges by ZEGO's numbers.
     PrivilegeCodes,
@@ -63,14 +75,18 @@ pub(super) enum Column {
     ExpiresAt,
     UnixTime,
     Permanent,
+    Message,
     Reason,
     Actor,
+    Owner,
+    Reference,
     Metadata,
 }
 
 impl Column {
     pub fn named(name: &str) -> Option<Self> {
         Some(match simplify(name).as_str() {
+            _ if label_in(name).is_some() => Self::Label,
             "user" | "userid" | "username" | "useraccount" | "account" | "accountid"
             | "memberid" | "identity" | "用户" | "用户id" | "用户名" => Self::User,
             "uid" => Self::Uid,
@@ -92,11 +108,18 @@ impl Column {
             "reason" | "banreason" | "原因" => Self::Reason,
             "actor" | "moderator" | "bannedby" | "操作人" => Self::Actor,
             "metadata" => Self::Metadata,
+            LABELS => Self::Labels,
+            "except" => Self::Except,
+            "lock" => Self::Lock,
+            "message" => Self::Message,
+            "owner" => Self::Owner,
+            "reference" => Self::Reference,
             _ => return provider_in(name).map(|_| Self::Id),
         })
     }
 
-    /// The column that this one stands for: one of [`NAMES`], [`IDS`] or `starts_at`.
+    /// The column that this one stands for: one of [`NAMES`] or [`OPTIONAL_NAMES`], [`IDS`],
+    /// [`LABELS`] or `starts_at`.
     pub fn name(self) -> &'static str {
         match self {
             Self::User | Self::Uid => "user",
@@ -111,6 +134,12 @@ impl Column {
             Self::Reason => "reason",
             Self::Actor => "actor",
             Self::Metadata => "metadata",
+            Self::Label | Self::Labels => LABELS,
+            Self::Except => "except",
+            Self::Lock => "lock",
+            Self::Message => "message",
+            Self::Owner => "owner",
+            Self::Reference => "reference",
         }
     }
 
@@ -119,11 +148,23 @@ impl Column {
     }
 
     pub fn is_target(self) -> bool {
-        matches!(self, Self::User | Self::Uid | Self::Room | Self::Ip)
+        matches!(self, Self::User | Self::Uid | Self::Room | Self::Ip | Self::Label)
     }
 
+    /// Whether a ban can get wider if a cell of this column is lost.
+    pub fn narrows(self) -> bool {
+        self.is_target() || matches!(self, Self::Labels | Self::Except | Self::Lock)
+    }
+
+    /// Whether its cells are written like a user, and are checked in the same way.
+    pub fn is_name(self) -> bool {
+        self.is_user() || matches!(self, Self::Room | Self::Owner | Self::Reference)
+    }
+
+    /// Whether a `#` in its cells is part of the value, as in `ticket #12`.
     pub fn is_free_text(self) -> bool {
-        matches!(self, Self::Reason | Self::Actor | Self::Metadata)
+        matches!(self, Self::Reason | Self::Actor | Self::Metadata | Self::Message)
+            || matches!(self, Self::Except | Self::Owner | Self::Reference)
     }
 }
 
@@ -133,6 +174,8 @@ pub(super) enum Role {
     Read(Column),
     /// They are read as the user's ID at the provider of this name.
     Id(String),
+    /// They are read as the value of the label of this name.
+    Label(String),
     /// `may_hold` is the part of a target that would be lost with it.
     Ignored {
         may_hold: Option<Column>,
@@ -146,6 +189,7 @@ impl Role {
         match self {
             Self::Read(column) => Some(*column),
             Self::Id(_) => Some(Column::Id),
+            Self::Label(_) => Some(Column::Label),
             Self::Ignored { .. } | Self::Unnamed => None,
         }
     }
@@ -174,8 +218,15 @@ fn provider_in(heading: &str) -> Option<String> {
     (is_name && simplify(word) == IDS).then_some(provider)
 }
 
+/// The label that a heading like `labels.host` names. Its name is checked with its value.
+fn label_in(heading: &str) -> Option<String> {
+    let (word, name) = heading.split_once('.')?;
+    matches!(&*simplify(word), LABELS | "label").then(|| name.trim().to_lowercase())
+}
+
 fn all_names() -> String {
-    format!("{}, starts_at, {IDS}.PROVIDER", NAMES.join(", "))
+    let (names, optional) = (NAMES.join(", "), OPTIONAL_NAMES.join(", "));
+    format!("{names}, starts_at, {IDS}.PROVIDER, {LABELS}.NAME, {optional}")
 }
 
 fn known(name: &str) -> Result<String, String> {
@@ -218,7 +269,9 @@ impl Headings {
         let given = self.ignore_column.iter().map(String::as_str);
         let mut names = given.flat_map(|list| list.split(',').chain([list]));
         let is_meant = |name: String| {
-            name == simplify(heading) || (name == IDS && provider_in(heading).is_some())
+            name == simplify(heading)
+                || (name == IDS && provider_in(heading).is_some())
+                || (name == LABELS && label_in(heading).is_some())
         };
         (heading == LEFT_OUT && !self.columns.is_empty())
             || names.any(|name| is_meant(simplify(name)))
@@ -236,8 +289,9 @@ impl Headings {
         let (mut roles, mut unknown) = (Vec::<Role>::new(), Vec::new());
         for heading in headings() {
             let id = provider_in(self.mapped(heading)).map(Role::Id);
-            let is_taken = |name| match &id {
-                Some(id) => roles.contains(id),
+            let named = id.clone().or_else(|| label_in(self.mapped(heading)).map(Role::Label));
+            let is_taken = |name| match &named {
+                Some(named) => roles.contains(named),
                 None => roles.iter().any(|it| it.column().map(Column::name) == Some(name)),
             };
             roles.push(match self.meaning(heading) {
@@ -254,7 +308,7 @@ impl Headings {
                         column.name()
                     ));
                 }
-                Some(column) => id.unwrap_or(Role::Read(column)),
+                Some(column) => named.unwrap_or(Role::Read(column)),
                 None if selection.names(heading, self) => {
                     let may_be_user = words::heads_people(heading) && has_no_user();
                     Role::Ignored { may_hold: may_be_user.then_some(Column::User) }

@@ -7,7 +7,7 @@ use crate::rule::Draft;
 pub(crate) enum Entry {
     Rule {
         line: u64,
-        draft: Draft,
+        draft: Box<Draft>,
     },
     /// A row that is understood and asks for no ban, with the reason.
     Skipped(Fault),

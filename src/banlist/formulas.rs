@@ -26,7 +26,7 @@ pub(super) fn refuse_uncalculated(
     let matters = |&at: &usize| match roles.get(at) {
         // Anywhere else, 0 can be a true result.
         role if row.get(at).is_some_and(|it| it == "0") => {
-            role.and_then(Role::column).is_some_and(Column::is_target)
+            role.and_then(Role::column).is_some_and(Column::narrows)
         }
         Some(Role::Ignored { .. }) => is_condition(at),
         _ => true,

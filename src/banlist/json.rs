@@ -211,8 +211,11 @@ impl<'b> Node<'_, 'b> {
     fn envelope<E: de::Error>(&self, line: u64, fields: &Fields) -> Result<(), E> {
         let headings = &self.sink.options.headings;
         let mut names = fields.iter().map(|(name, _)| name).filter(|it| !headings.is_ignored(it));
-        // These two say where a page starts, and what the file is.
-        let is_of_rules = |it| !matches!(it, Column::StartsAt | Column::Metadata);
+        // These say where a page starts, how the call went, and what or whose the file is.
+        let is_of_rules = |it| {
+            use Column::{Message, Metadata, Owner, Reference, StartsAt};
+            !matches!(it, StartsAt | Message | Metadata | Owner | Reference)
+        };
         if let Some(name) = names.find(|name| headings.meaning(name).is_some_and(is_of_rules)) {
             let cause = format!(
                 "{} is beside the list of rules: put it in each rule, or leave it out with \

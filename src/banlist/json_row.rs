@@ -62,6 +62,10 @@ fn record(roles: Vec<Role>, fields: Fields) -> Result<Record, String> {
             Role::Id(provider) => {
                 record.ids.extend(object::cell(Column::Id, value)?.map(|cell| (provider, cell)));
             }
+            Role::Label(name) => match object::cell(Column::Label, value)? {
+                Some(cell) => record.labels.push((name, cell)),
+                None => record.empty.push(Column::Label),
+            },
             _ if value.is_null() || value == "" => {}
             Role::Ignored { may_hold } => {
                 record.left_out.push(LeftOut {

@@ -43,11 +43,11 @@ pub(super) fn normalize(fields: &mut Fields, headings: &Headings) -> Result<(), 
         Some(Source::Bangate) => return bangate(fields),
         None => {}
     }
-    // Typed languages write every field. Beside an address, an empty one can widen nothing.
+    // Typed languages write every field. Beside an address, an empty user or room can widen nothing.
     let meaning = |name: &str| headings.meaning(name).filter(|_| !headings.is_ignored(name));
+    let is_user_or_room = |it: Column| it.is_user() || it == Column::Room;
     if fields.iter().any(|(name, it)| meaning(name) == Some(Column::Ip) && !is_unused(it)) {
-        fields
-            .retain(|(name, it)| !(is_unused(it) && meaning(name).is_some_and(Column::is_target)));
+        fields.retain(|(name, it)| !(is_unused(it) && meaning(name).is_some_and(is_user_or_room)));
     }
     Ok(())
 }
@@ -112,5 +112,6 @@ fn bangate(fields: &mut Fields) -> Result<(), String> {
         fields.push((Column::Permanent.name().into(), true.into()));
     }
     remove(fields, &["id", "status", "created_at", "lifted", "enforcement", "not_adoptable"]);
+    remove(fields, &["key", "version"]);
     Ok(())
 }

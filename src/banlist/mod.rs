@@ -39,6 +39,7 @@ mod terms;
 #[cfg(test)]
 mod tests;
 mod text;
+mod widening;
 mod words;
 mod workbook;
 mod write;
@@ -46,7 +47,9 @@ mod write;
 pub(crate) use self::entry::Entry;
 pub(crate) use self::fault::{Fault, shell_words};
 pub(crate) use self::format::Format;
+pub(crate) use self::names::{is_address, stray_character};
+pub(crate) use self::object::names as names_in_array;
 pub(crate) use self::options::Options;
 pub(crate) use self::read::{open, read};
 pub(crate) use self::terms::Terms;
-pub(crate) use self::write::{Exported, header};
+pub(crate) use self::write::{Exported, ExtraColumns};

@@ -1,4 +1,5 @@
-//! Names with a space or an invisible character around them, which would most likely ban nobody.
+//! Names that would most likely ban nobody: addresses, and those with a space or an invisible
+//! character around them.
 
 use super::cells::{self, Cell};
 use super::fault::quote;
@@ -34,4 +35,25 @@ pub(super) fn settle(cell: &Cell, names: Option<Names>) -> Result<Cell, String> 
             quote(trimmed)
         )),
     }
+}
+
+/// Says why a name is probably not the one that is meant, if it has such a character.
+pub(crate) fn stray_character(name: &str) -> Option<String> {
+    let looks_like_a_space = |it: char| it.is_whitespace() && it != ' ';
+    let mut ends = name.chars().take(1).chain(name.chars().next_back());
+    let inside = || name.chars().find(|&it| it != ' ' && cells::is_trimmed(it));
+    let letter = ends.find(|&it| is_padding(it)).or_else(inside)?;
+    let plain = name.trim_matches(is_padding).replace(looks_like_a_space, " ");
+    let plain = plain.replace(|it: char| it != ' ' && cells::is_trimmed(it), "");
+    Some(format!(
+        "has a space or an invisible character (U+{:04X}), so it is not {}",
+        u32::from(letter),
+        quote(&plain)
+    ))
+}
+
+/// Whether this is an address or a range, even with a port or a stray delimiter after it.
+pub(crate) fn is_address(text: &str) -> bool {
+    let text = text.trim_matches(is_padding).trim_end_matches([',', ';']);
+    cells::is_address(text) || text.parse::<std::net::SocketAddr>().is_ok()
 }

@@ -52,7 +52,7 @@ pub(crate) struct Options {
     /// Decides a name in doubt, like one with a space after it
     #[arg(long, value_name = "HOW", ignore_case = true)]
     pub(super) names: Option<Names>,
-    /// Lets a column be left out even if that widens a ban to a whole room, or to all rooms
+    /// Lets a column be left out even if that widens a ban, as leaving out its room or a label does
     #[arg(long)]
     pub(super) allow_wider: bool,
     /// Decides text that may be a comment or a name, like #general

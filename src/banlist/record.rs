@@ -3,15 +3,18 @@
 use ipnet::IpNet;
 
 use super::cells::{self, Cell};
-use super::columns::{Column, IDS};
+use super::columns::{Column, IDS, LABELS};
 use super::encoding::Detected;
 use super::entry::Entry;
 use super::fault::{Fault, quote};
 use super::moment::{self, Conventions};
 use super::names::{self, Names};
-use super::object;
 use super::options::Options;
-use crate::rule::{Draft, Metadata, NamedIds, Privileges, Target, Term, parse_actor, parse_reason};
+use super::{object, widening};
+use crate::rule::{
+    Draft, Except, Labels, Metadata, NamedIds, Privileges, Target, Term, check_except, check_lock,
+    parse_actor, parse_message, parse_reason,
+};
 use crate::time::Timestamp;
 
 /// What a row may lack, each with a flag that fills it in.
@@ -31,6 +34,8 @@ pub(super) struct Record {
     pub empty: Vec<Column>,
     /// The user's IDs, each with its provider's name.
     pub ids: Vec<(String, Cell)>,
+    /// The target's labels, each with its name.
+    pub labels: Vec<(String, Cell)>,
     pub left_out: Vec<LeftOut>,
     /// It is a row of an export or of a provider's listing, so its target is just what was banned.
     pub is_from_program: bool,
@@ -76,9 +81,12 @@ impl Record {
         let (mut given, mut faults, mut lacks_zone) = (Given::default(), Vec::new(), false);
         for (column, cell) in &self.cells {
             let mut take = |cell: &Cell| given.take(*column, cell, &options.times, now);
-            let is_name = column.is_user() || *column == Column::Room;
-            if let Err(why) = if is_name { name(cell).and_then(|it| take(&it)) } else { take(cell) }
-            {
+            let taken = match column {
+                Column::Except => except(cell, name).map(|users| given.except = Some(users)),
+                _ if column.is_name() => name(cell).and_then(|it| take(&it)),
+                _ => take(cell),
+            };
+            if let Err(why) = taken {
                 lacks_zone |= why == moment::NO_ZONE;
                 faults.push(format!("{} {} {why}", column.name(), quote(cell.text())));
             }
@@ -89,52 +97,33 @@ impl Record {
                 Err(why) => faults.push(format!("{IDS}.{provider} {} {why}", quote(cell.text()))),
             }
         }
+        for (label, cell) in &self.labels {
+            let value = name(cell).and_then(|it| match it.text() {
+                "" => Err("must not be empty, since the ban would be wider without it".into()),
+                _ => cells::name(&it),
+            });
+            if let Err(why) = value.and_then(|value| given.labels.add(label, &value)) {
+                let heading = quote(&format!("{LABELS}.{label}"));
+                faults.push(format!("{heading} {}: {why}", quote(cell.text())));
+            }
+        }
         if !faults.is_empty() {
             let remedy: &[&str] = if lacks_zone { &["--timezone", "UTC"] } else { &[] };
             return Err(Fault::new(line, faults.join("; ")).with_remedy(remedy.iter().copied()));
         }
         let draft = given.complete(line, options)?;
-        self.refuse_widening(&draft.target, options).map_err(|cause| Fault::new(line, cause))?;
-        Ok(Entry::Rule { line, draft })
-    }
-
-    fn refuse_widening(&self, target: &Target, options: &Options) -> Result<(), String> {
-        if options.allow_wider {
-            return Ok(());
-        }
-        // In a file that is known to have gaps, an empty user is one of them.
-        if let Target::Room(room) = target
-            && options.skip_unreadable
-            && !self.is_from_program
-            && self.empty.iter().any(|it| it.is_user())
-        {
-            return Err(format!(
-                "has no user, so it would ban the whole room {}: if that is meant, give --allow-wider",
-                quote(room)
-            ));
-        }
-        self.left_out.iter().try_for_each(|cell| cell.refuse_widening(target))
+        widening::refuse(self, &draft.target, options).map_err(|cause| Fault::new(line, cause))?;
+        Ok(Entry::Rule { line, draft: Box::new(draft) })
     }
 }
 
-impl LeftOut {
-    fn refuse_widening(&self, target: &Target) -> Result<(), String> {
-        let (lost, ban) = match (target, self.may_hold) {
-            (Target::Room(room), Some(lost)) if lost.is_user() => {
-                (lost, format!("the whole room {}", quote(room)))
-            }
-            (Target::User(user), Some(lost @ Column::Room)) => {
-                (lost, format!("{} from all rooms", quote(user)))
-            }
-            _ => return Ok(()),
-        };
-        Err(format!(
-            "would ban {ban}, since {} is left out: if that column holds the {name}, read it \
-             (--map HEADING={name}). If the wider ban is meant, give --allow-wider",
-            quote(&self.heading),
-            name = lost.name(),
-        ))
-    }
+/// The users in an `except` cell. `settle` decides a name that is in doubt.
+fn except(cell: &Cell, settle: impl Fn(&Cell) -> Result<Cell, String>) -> Result<Except, String> {
+    let user = |name: String| {
+        let user = settle(&Cell::Json(name.clone())).and_then(|it| cells::name(&it));
+        user.map_err(|why| format!("names {}, which {why}", quote(&name)))
+    };
+    object::names(cell.text())?.into_iter().map(user).collect()
 }
 
 /// The values of a row's cells.
@@ -144,14 +133,20 @@ struct Given {
     ids: NamedIds,
     room: Option<String>,
     ip: Option<IpNet>,
+    labels: Labels,
+    except: Option<Except>,
+    is_lock: bool,
     privileges: Option<Privileges>,
     start: Option<Timestamp>,
     ends: Vec<Term>,
     /// One of `ends` is the time that is left, which does not count from `start`.
     has_time_left: bool,
     is_not_permanent: bool,
+    message: Option<String>,
     reason: Option<String>,
     actor: Option<String>,
+    owner: Option<String>,
+    reference: Option<String>,
     metadata: Option<Metadata>,
 }
 
@@ -169,8 +164,15 @@ impl Given {
         match column {
             Column::User => self.user = Some(cells::name(cell)?),
             Column::Uid => self.user = Some(cells::uid(cell)?),
-            // Its provider is not known here, so it comes in `Record::ids`.
-            Column::Id => {}
+            // `Record::entry` reads these, each of which has names of its own.
+            Column::Id | Column::Label | Column::Except => {}
+            Column::Labels => {
+                return Err(r#"must be an object like {"host":"bo"}. In a table, each label has a column, like labels.host"#.into());
+            }
+            Column::Lock => self.is_lock = cells::flag(text)?,
+            Column::Message => self.message = Some(parse_message(text)?),
+            Column::Owner => self.owner = Some(cells::name(cell)?),
+            Column::Reference => self.reference = Some(cells::name(cell)?),
             Column::Room => self.room = Some(cells::name(cell)?),
             Column::Ip => self.ip = Some(cells::ip(text)?),
             Column::Privileges => self.privileges = Some(cells::privileges(text)?),
@@ -212,7 +214,8 @@ impl Given {
         if self.user.is_none() && !self.ids.is_empty() {
             return Err(fault("has an ID at a provider, but no user: fill the user in"));
         }
-        let target = Target::new(self.user, room, self.ip).map_err(|cause| fault(&cause))?;
+        let target = Target::with_labels(self.user, room, self.ip, self.labels)
+            .map_err(|cause| fault(&cause))?;
         let (privileges, term) =
             match (self.privileges.or(defaults.privileges), term.map_err(fault)?) {
                 (Some(privileges), Some(term)) => (privileges, term),
@@ -225,12 +228,26 @@ impl Given {
                     return Err(fault(&causes.join("; ")).with_remedy(flags.concat()));
                 }
             };
+        if self.except.is_some() {
+            check_except(&target).map_err(|cause| fault(&format!("except {cause}")))?;
+        }
+        if self.is_lock {
+            check_lock(&target, privileges).map_err(fault)?;
+        }
+        let message = self.message.or_else(|| defaults.message.clone());
         Ok(Draft {
             ids: self.ids,
+            target,
+            privileges,
+            term,
+            except: self.except,
+            is_lock: self.is_lock,
+            message: message.filter(|text| !text.is_empty()),
+            owner: self.owner.or_else(|| defaults.owner.clone()),
+            reference: self.reference.or_else(|| defaults.reference.clone()),
             reason: self.reason.or_else(|| defaults.reason.clone()),
             actor: self.actor.or_else(|| defaults.actor.clone()),
             metadata: self.metadata.or_else(|| defaults.metadata.clone()).unwrap_or_default(),
-            ..Draft::new(target, privileges, term)
         })
     }
 

@@ -6,7 +6,7 @@ use anyhow::{bail, ensure};
 
 use super::columns::{Column, is_made_up};
 use super::fault::{quote, shell_words};
-use super::names::Names;
+use super::names::{Names, is_address};
 use super::options::Options;
 use super::record::Record;
 use super::selection::fold;
@@ -154,10 +154,4 @@ impl LeftOutColumn {
             self.values.iter().eq(["false", "true"]) || self.values.iter().eq(["no", "yes"]);
         (is_few && differs && has_no_ban) || (is_made_up(heading) && is_flag)
     }
-}
-
-/// Whether this is an address or a range, even with a port or a stray delimiter after it.
-fn is_address(text: &str) -> bool {
-    let text = text.trim_end_matches([',', ';']);
-    cells::is_address(text) || text.parse::<std::net::SocketAddr>().is_ok()
 }

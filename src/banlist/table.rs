@@ -10,7 +10,7 @@ use super::options::Options;
 use super::record::{LeftOut, Record};
 use super::sink::Sink;
 use super::text::{Line, MAX_ROW_BYTES};
-use super::{delimited, escape, formulas};
+use super::{delimited, escape, formulas, widening};
 
 /// How much of a file's start is searched for its header.
 const START_BYTES: usize = MAX_ROW_BYTES;
@@ -86,6 +86,9 @@ impl<'a> Table<'a> {
         let mut header = columns.unwrap_or_else(|| written.clone());
         let roles = options.headings.roles(&header, &options.selection);
         let roles = roles.map_err(|cause| Fault::new(number, cause))?;
+        if is_named && !options.allow_wider {
+            widening::refuse_misreading(&written, &roles).map_err(|it| Fault::new(number, it))?;
+        }
         for (at, name) in header.iter_mut().enumerate().filter(|it| is_named && it.1 == LEFT_OUT) {
             *name = written
                 .get(at)
@@ -242,9 +245,9 @@ impl<'a> Table<'a> {
     }
 
     fn record(&self, row: &[String]) -> Result<Record, String> {
-        // Spreadsheets drop empty cells from a row's end, but a target that is cut short is wider.
+        // Spreadsheets drop empty cells from a row's end, but a rule that is cut short is wider.
         let mut missing = self.roles.iter().skip(row.len()).filter_map(|it| it.column()).peekable();
-        if (missing.peek().is_some() && row.len() == 1) || missing.any(Column::is_target) {
+        if (missing.peek().is_some() && row.len() == 1) || missing.any(Column::narrows) {
             return Err(format!("has only {} of the {} cells", row.len(), self.header.len()));
         }
         let mut record = Record::default();
@@ -259,6 +262,7 @@ impl<'a> Table<'a> {
                 role if text.is_empty() => record.empty.extend(role.column()),
                 &Role::Read(column) => record.cells.push((column, cell())),
                 Role::Id(provider) => record.ids.push((provider.clone(), cell())),
+                Role::Label(name) => record.labels.push((name.clone(), cell())),
                 &Role::Ignored { may_hold } => {
                     let heading = self.header[index].clone();
                     record.left_out.push(LeftOut { heading, text: text.into(), may_hold });

@@ -1,7 +1,9 @@
 //! The flags for all of a rule but its target, which `import` and `ban` share.
 
 use super::{cells, object};
-use crate::rule::{Metadata, Privileges, Term, parse_actor, parse_reason};
+use crate::rule::{
+    Metadata, Privileges, Term, parse_actor, parse_message, parse_name, parse_reason,
+};
 use crate::time;
 
 #[derive(clap::Args)]
@@ -24,6 +26,15 @@ pub(crate) struct Terms {
     /// Who bans them
     #[arg(long, value_name = "NAME", value_parser = parse_actor)]
     pub actor: Option<String>,
+    /// What the banned person is shown, up to 256 bytes. The reason stays private
+    #[arg(long, value_name = "TEXT", value_parser = parse_message)]
+    pub message: Option<String>,
+    /// Whose ban it is within the app, such as a host's
+    #[arg(long, value_name = "NAME", value_parser = parse_name)]
+    pub owner: Option<String>,
+    /// The ban's ticket
+    #[arg(long, value_name = "NAME", value_parser = parse_name)]
+    pub reference: Option<String>,
     /// A JSON object
     #[arg(long, value_name = "JSON", value_parser = object::metadata)]
     pub metadata: Option<Metadata>,

@@ -7,18 +7,24 @@ use serde_json::json;
 use tracing::level_filters::LevelFilter;
 
 use super::{logging, serve};
+use crate::banlist::shell_words;
 use crate::simulator::{
     Agora, Denied, LiveKit, Server, Simulator, Target, Zego, agora, livekit, zego,
 };
 use crate::{Config, Gateway};
 
 const KEY: &str = "bangate-demo-key";
+/// A narrow key, for trying limits and the brake.
+const BOT_KEY: &str = "bangate-demo-bot-key";
 const ROOM: &str = "open-mic";
-/// Who is in [`ROOM`] at the start: the app's ID, which ZEGO uses too, the Agora uid and the address.
-const GUESTS: [(&str, &str, &str); 3] = [
-    ("usr_2mq9xd", "1001", "198.51.100.23"),
-    ("usr_5tw1pe", "1002", "198.51.100.61"),
-    ("usr_9hc4rb", "1003", "2001:db8:4::17"),
+/// The `host` label of the joins in [`ROOM`].
+const HOST: &str = "usr_2mq9xd";
+/// Who is in [`ROOM`] at the start: the app's ID, which ZEGO uses too, the Agora uid, the address
+/// and the device.
+const GUESTS: [(&str, &str, &str, &str); 3] = [
+    (HOST, "1001", "198.51.100.23", "dev_17c0"),
+    ("usr_5tw1pe", "1002", "198.51.100.61", "dev_52be"),
+    ("usr_9hc4rb", "1003", "2001:db8:4::17", "dev_93fa"),
 ];
 
 #[derive(clap::Args)]
@@ -66,12 +72,12 @@ async fn start(options: &Options) -> anyhow::Result<(Gateway, impl Sized + use<>
     zego.deliver_callbacks_to(&format!("{url}/callbacks/demo/zego"))?;
     livekit.deliver_callbacks_to(&format!("{url}/callbacks/demo/livekit"))?;
     seed(&url).await.context("cannot make the demo's first rules")?;
-    for (user, uid, ip) in GUESTS {
+    for (user, uid, ip, _) in GUESTS {
         let at_agora = agora.with(|it, now| it.join(ROOM, uid, ip, now).is_ok());
         let at_zego = zego.with(|it, now| it.join(ROOM, user, ip, now).is_ok());
         ensure!(at_agora && at_zego, "the simulators do not let {user} in");
     }
-    println!("{}", tour(&url, &endpoints));
+    println!("{}\n{}", tour(&url, &endpoints), shell_tour(&url));
     Ok((gateway, (agora, zego, livekit, postgres)))
 }
 
@@ -93,6 +99,7 @@ fn settings(options: &Options, [agora_url, zego_url, livekit_url]: &[String; 3])
         listen = "{listen}"
         [apps.demo]
         keys.demo = {{ secret = "{KEY}", role = "admin" }}
+        keys.bot = {{ secret = "{BOT_KEY}", role = "write", own_rules_only = true, targets = ["user", "room_user"], max_duration = "24h", max_rules_per_minute = 100 }}
         compat = {{ agora_app_id = "{agora_id}", zego_app_id = {zego_id} }}
         protected.users = ["recorder"]
         [apps.demo.providers.agora]
@@ -141,8 +148,9 @@ async fn seed(url: &str) -> reqwest::Result<()> {
     while !client.get(format!("{url}/readyz")).send().await?.status().is_success() {
         tokio::time::sleep(std::time::Duration::from_millis(20)).await;
     }
-    let joins = GUESTS.map(|(user, uid, ip)| {
-        ("joins", json!({"user": user, "room": ROOM, "ip": ip, "ids": {"agora": uid}}))
+    let joins = GUESTS.map(|(user, uid, ip, device)| {
+        let (ids, labels) = (json!({"agora": uid}), json!({"host": HOST, "device": device}));
+        ("joins", json!({"user": user, "room": ROOM, "ip": ip, "ids": ids, "labels": labels}))
     });
     for (path, body) in joins.into_iter().chain([("rules/batch", rules)]) {
         let request = client.post(format!("{url}/v1/{path}")).bearer_auth(KEY);
@@ -188,6 +196,39 @@ curl -sw '\n' {agora}/_sim/rooms {zego}/_sim/rooms {livekit}/_sim/rooms
 # Lift the ban
 {post} {url}/v1/lifts \
   -d '{{"target": {{"user": "{user}"}}}}'
+"#
+    )
+}
+
+/// The tools for hosts and for whoever is on call, as commands of this very program.
+fn shell_tour(url: &str) -> String {
+    let program = std::env::current_exe().unwrap_or_else(|_| "bangate".into());
+    let program = shell_words(&[program.to_string_lossy()]);
+    let [_, (viewer, ..), (troll, _, _, device)] = GUESTS;
+    format!(
+        r#"# The rest is shown with the shell commands
+export BANGATE_URL={url} BANGATE_KEY={KEY}
+bangate() {{ command {program} "$@"; }}
+
+# The host of {ROOM} blocks a viewer from all of their shows, and tells them why
+bangate ban --user {viewer} --label host={HOST} --owner {HOST} --duration 30d --message 'The host has blocked you'
+bangate check --user {viewer} --room tomorrows-show --label host={HOST}
+
+# Look up a user's device, and ban whoever uses it
+bangate joins --user {troll}
+bangate ban --label device={device} --duration 7d --reference T-1043
+
+# Mute everyone but the host, keep newcomers out, and then end both
+bangate ban --room {ROOM} --privileges publish_audio --except {HOST} --duration 1h
+bangate ban --room {ROOM} --lock --duration 15m
+bangate lift --room {ROOM}
+
+# A bot bans the wrong user. Suspend its key, count its rules and lift them
+bangate ban --key {BOT_KEY} --user 31337 --duration 1h
+bangate keys suspend bot
+bangate count --filter key=bot
+bangate lift --filter key=bot --yes
+bangate events --filter user=31337
 "#
     )
 }

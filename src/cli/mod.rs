@@ -35,9 +35,9 @@ enum Command {
     Migrate(ConfigFile),
     /// Tries the database and every provider account for real
     Doctor(doctor::Options),
-    /// Bans a user, a room, a user in a room, or an IP
+    /// Bans a user, a room, a user in a room, an IP or whoever has some labels, or locks a room
     Ban(moderate::ban::Options),
-    /// Lifts the active rules on a target, or one rule by its ID
+    /// Lifts the active rules on a target, those that match a filter, or one rule by its ID
     Lift(moderate::lift::Options),
     /// Removes someone now, without a ban
     Kick(moderate::kick::Options),
@@ -45,6 +45,14 @@ enum Command {
     Check(moderate::check::Options),
     /// Lists rules, newest first
     List(moderate::list::Options),
+    /// Counts rules, in all or by key, actor, owner or day
+    Count(moderate::count::Options),
+    /// Lists the audit trail, newest first
+    Events(moderate::events::Options),
+    /// Lists the live joins of a user, a room, an IP or a label, newest first
+    Joins(moderate::joins::Options),
+    /// Lists the API keys, or suspends or resumes one. It needs an admin key
+    Keys(moderate::keys::Options),
     /// Creates rules from a CSV, JSON or .xlsx file, or takes them back, through the API
     Import(transfer::ImportOptions),
     /// Writes the active rules as CSV or JSON Lines, through the API
@@ -93,6 +101,10 @@ async fn run(command: Command) -> anyhow::Result<ExitCode> {
         Command::Kick(options) => moderate::kick::run(options).await?,
         Command::Check(options) => return moderate::check::run(options).await,
         Command::List(options) => moderate::list::run(options).await?,
+        Command::Count(options) => moderate::count::run(options).await?,
+        Command::Events(options) => moderate::events::run(options).await?,
+        Command::Joins(options) => moderate::joins::run(options).await?,
+        Command::Keys(options) => moderate::keys::run(options).await?,
         Command::Completions { shell } => print_completions(shell)?,
         Command::Import(options) => transfer::import(options).await?,
         Command::Export(options) => transfer::export(options).await?,

@@ -15,10 +15,12 @@ const WORKBOOK: &[u8] = include_bytes!("../../../tests/gateway/transfer/fixtures
 const FLAGS: &str = "--privileges join --duration 1h --timezone +08:00";
 
 /// With the flags that each needs.
-const SAMPLES: [(&[u8], &str); 18] = [
+const SAMPLES: [(&[u8], &str); 20] = [
     (include_bytes!("../../../tests/gateway/transfer/fixtures/export-0.1.0.csv"), ""),
     (include_bytes!("../../../tests/gateway/transfer/fixtures/export-0.1.0.jsonl"), ""),
     (b"Bans\n\nuid;cname;duration;expires_at\n-5;a;7 days;\n=\"007\";\"b\"\"\";;31.01.2090 6:00 PM\nTotal: 2\n", ""),
+    (b"user,room,labels.host,except,lock,message,owner,reference\nann,,bo,,,Not here,bo,T-1\n,a,,\"[\"\"bo\"\",7]\",true,,,\n", ""),
+    (br#"{"target":{"room":"a","labels":{"role":"guest","n":7}},"except":["bo"],"lock":false,"message":"Shh","owner":"bo"}"#, ""),
     (b"# feed\n203.0.113.20/32 ; a\nIp:2001:db8::1 # b\n127.0.0.1\n", ""),
     (b"1\t\"go away\" he said\t3h59m50.9s\tx\n#2\tb\t-1h\ty\n", "--columns user,reason,expires_at,- --comments all"),
     (b"Player,reason,ExpireTime\nM\xfcller,\xfcber,3789000000\n", "--map Player=user"),
@@ -48,7 +50,7 @@ fn check(file: &[u8], options: &Options) -> bool {
         match entry {
             Entry::Rule { draft, .. } => {
                 let parts = TargetParts::from(draft.target.clone());
-                assert_eq!(Target::try_from(&parts), Ok(draft.target), "{}", shown());
+                assert_eq!(Target::try_from(&parts), Ok(draft.target.clone()), "{}", shown());
                 assert!(!draft.privileges.is_empty(), "{}", shown());
                 has_rule = true;
             }

@@ -1,4 +1,4 @@
-use proptest::collection::{btree_map, vec};
+use proptest::collection::{btree_map, btree_set, vec};
 use proptest::option;
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -6,8 +6,8 @@ use proptest::test_runner::RngSeed;
 use serde_json::json;
 
 use super::{entries, options};
-use crate::banlist::{Entry, Exported, Format, header};
-use crate::rule::{Draft, Metadata, Privileges, Target, Term};
+use crate::banlist::{Entry, Exported, ExtraColumns, Format};
+use crate::rule::{Draft, Labels, Privileges, Target, Term, check_lock};
 
 const FOR_GOOD: &str = "--privileges join --permanent";
 
@@ -16,7 +16,7 @@ fn rules(file: impl AsRef<[u8]>, flags: &str) -> Option<Vec<Draft>> {
     let mut rules = Vec::new();
     for entry in entries(file.as_ref(), &options(flags)).ok()? {
         match entry {
-            Entry::Rule { draft, .. } => rules.push(draft),
+            Entry::Rule { draft, .. } => rules.push(*draft),
             Entry::Invalid(_) => return None,
             _ => {}
         }
@@ -47,16 +47,62 @@ fn any_rule() -> impl Strategy<Value = Draft> {
     let text = || option::of(vec(awkward_name(), 0..3).prop_map(|lines| lines.join("\r\n")));
     let provider = select(&["agora", "zego-2"][..]).prop_map(String::from);
     let ids = btree_map(provider, awkward_name(), 0..3);
-    (target, ids, 1..8_i16, text(), text()).prop_map(|(target, ids, bits, reason, actor)| Draft {
-        ids: if target.user().is_some() { ids } else { Default::default() },
-        target,
-        privileges: Privileges::from_bits(bits),
-        term: Term::Permanent,
-        // A byte-order mark at the start of a line is taken for that of a joined file.
-        reason: reason.map(|text| text.replace('\u{feff}', "")),
-        actor: actor.map(|text| text.replace('\u{feff}', "")),
-        metadata: Metadata::default(),
-    })
+    let label = select(&["host", "_", "user", "a_1"][..]);
+    let labels = prop_oneof![Just(Default::default()), btree_map(label, awkward_name(), 1..3)];
+    let target =
+        (option::weighted(0.8, target), labels).prop_filter_map("no target", |(within, labels)| {
+            let labels =
+                Labels::from_written(labels.iter().map(|(name, it)| format!("{name}:{it}")));
+            if labels.is_empty() {
+                within
+            } else {
+                Some(Target::Labeled { within: within.map(Box::new), labels })
+            }
+        });
+    let limits = (option::of(btree_set(awkward_name(), 0..3)), any::<bool>());
+    let names = (option::of(awkward_name()), option::of(awkward_name()));
+    (target, ids, 1..8_i16, [text(), text(), text()], limits, names).prop_map(
+        |(target, ids, bits, texts, (except, wants_lock), (owner, reference))| {
+            let is_lock = wants_lock && check_lock(&target, Privileges::JOIN).is_ok();
+            let privileges = if is_lock { Privileges::JOIN } else { Privileges::from_bits(bits) };
+            // A byte-order mark at the start of a line is taken for that of a joined file.
+            let [reason, actor, message] = texts.map(|it| it.map(|it| it.replace('\u{feff}', "")));
+            Draft {
+                ids: if target.user().is_some() { ids } else { Default::default() },
+                except: except.filter(|_| target.user().is_none()),
+                is_lock,
+                message: message.filter(|text| !text.is_empty()),
+                reason,
+                actor,
+                owner,
+                reference,
+                ..Draft::new(target, privileges, Term::Permanent)
+            }
+        },
+    )
+}
+
+fn export(rules: &[Draft], format: Format) -> Vec<u8> {
+    let exported = |rule: Draft| Exported {
+        target: rule.target.into(),
+        ids: rule.ids,
+        privileges: rule.privileges,
+        expires_at: None,
+        permanent: Some(true),
+        reason: rule.reason,
+        actor: rule.actor,
+        metadata: None,
+        except: rule.except,
+        lock: rule.is_lock,
+        message: rule.message,
+        owner: rule.owner,
+        reference: rule.reference,
+    };
+    let rules: Vec<Exported> = rules.iter().cloned().map(exported).collect();
+    let mut extra = ExtraColumns::default();
+    rules.iter().for_each(|rule| extra.add_those_of(rule));
+    let lines = rules.iter().flat_map(|rule| rule.line(format, &extra).unwrap());
+    extra.header(format).bytes().chain(lines).collect()
 }
 
 fn members() -> impl Strategy<Value = Vec<(String, String)>> {
@@ -72,23 +118,24 @@ proptest! {
 
     #[test]
     fn an_export_reads_back_unchanged(written in vec(any_rule(), 1..5), is_csv: bool) {
-        let format = if is_csv { Format::Csv } else { Format::Jsonl };
-        let providers = written.iter().flat_map(|rule| rule.ids.keys().cloned()).collect();
-        let mut file = header(format, &providers).into_bytes();
-        for rule in &written {
-            let exported = Exported {
-                target: rule.target.clone().into(),
-                ids: rule.ids.clone(),
-                privileges: rule.privileges,
-                expires_at: None,
-                permanent: Some(true),
-                reason: rule.reason.clone(),
-                actor: rule.actor.clone(),
-                metadata: None,
-            };
-            file.extend(exported.line(format, &providers).unwrap());
-        }
+        let file = export(&written, if is_csv { Format::Csv } else { Format::Jsonl });
         prop_assert_eq!(rules(&file, ""), Some(written), "{}", String::from_utf8_lossy(&file));
+    }
+
+    #[test]
+    fn an_export_is_refused_if_a_limit_of_some_rule_is_left_out(
+        written in vec(any_rule(), 1..3),
+        column in select(&["labels", "except", "lock"][..]),
+        is_csv: bool,
+    ) {
+        let file = export(&written, if is_csv { Format::Csv } else { Format::Jsonl });
+        let is_used = written.iter().any(|rule| match column {
+            "labels" => !rule.target.labels().is_empty(),
+            "except" => rule.except.is_some(),
+            _ => rule.is_lock,
+        });
+        let read = rules(&file, &format!("--ignore-column {column}"));
+        prop_assert_eq!(read, (!is_used).then_some(written), "{}", String::from_utf8_lossy(&file));
     }
 
     #[test]

@@ -11,7 +11,7 @@ use serde_json::value::RawValue;
 use serde_json::{Value, json};
 use uuid::Uuid;
 
-use super::answers::{Change, Event, Outcome, Page, Preview, Problem, StoredRule};
+use super::answers::{Change, Count, Event, Key, Outcome, Page, Preview, Problem, StoredRule};
 use super::connection::{Client, NotFound, Refused};
 use crate::rule::{Attribution, Draft, Metadata, Status, TargetParts, Term};
 use crate::time;
@@ -19,6 +19,13 @@ use crate::time;
 const PAGE_SIZE: usize = 1000;
 /// The gateway commits concurrent changes together. This leaves most of its queue to other callers.
 pub(in crate::cli) const CALLS_AT_ONCE: usize = 64;
+
+pub(in crate::cli) const EVENTS: &str = "/v1/events";
+/// The one list that comes whole, and takes no `limit`.
+pub(in crate::cli) const KEYS: &str = "/v1/keys";
+
+/// The parameters of a request, of which `label` may be given more than once.
+pub(in crate::cli) type Query = Vec<(String, String)>;
 
 /// An answer as the gateway wrote it.
 pub(in crate::cli) type Json = Box<RawValue>;
@@ -41,15 +48,12 @@ impl Client {
         mut visit: impl FnMut(Change) -> anyhow::Result<()>,
     ) -> anyhow::Result<()> {
         let visit = |page: Vec<Event>| {
-            // The events have a `next` even at their end.
-            let flow =
-                if page.is_empty() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
             for event in page.into_iter().filter(|event| !event.data.is_empty()) {
                 visit(serde_json::from_value(event.data.into())?)?;
             }
-            Ok(flow)
+            Ok(ControlFlow::Continue(()))
         };
-        self.each_page("/v1/events", &[("type", "rule.updated")], visit).await
+        self.each_page(EVENTS, &[("type", "rule.updated")], visit).await
     }
 
     pub async fn each_page<T: DeserializeOwned>(
@@ -58,16 +62,44 @@ impl Client {
         filter: &impl Serialize,
         mut visit: impl FnMut(Vec<T>) -> anyhow::Result<ControlFlow<()>>,
     ) -> anyhow::Result<()> {
-        let mut after = None;
+        let (limit, mut after) = ((path != KEYS).then_some(PAGE_SIZE), None);
         loop {
             let request = self.request(Method::GET, path).query(filter);
-            let request = request.query(&[("limit", PAGE_SIZE)]).query(&[("after", &after)]);
+            let request = request.query(&[("limit", limit)]).query(&[("after", &after)]);
             let page: Page<T> = self.send(request).await?;
-            let is_last = page.next.is_none() || page.next == after;
+            // The events have a `next` even at their end, and other lists may have short pages.
+            let is_last = page.next.is_none()
+                || page.next == after
+                || (path == EVENTS && page.data.len() < PAGE_SIZE);
             if visit(page.data)?.is_break() || is_last {
                 return Ok(());
             }
             after = page.next;
+        }
+    }
+
+    /// Counts the rules that match. A search that takes several requests has its groups once for each.
+    pub async fn count(&self, filter: &Query) -> anyhow::Result<Count> {
+        let mut total = Count::default();
+        loop {
+            let request = self.request(Method::GET, "/v1/rules/count").query(filter);
+            let part: Count = self.send(request.query(&[("after", &total.next)])).await?;
+            ensure!(part.next.is_none() || part.next != total.next, "the search gets no further");
+            (total.count, total.next) = (total.count + part.count, part.next);
+            if let Some(groups) = part.groups {
+                total.groups.get_or_insert_default().extend(groups);
+            }
+            if total.next.is_none() {
+                return Ok(total);
+            }
+        }
+    }
+
+    /// The actor that the gateway records for this key, whatever a request says.
+    pub async fn key_actor(&self) -> anyhow::Result<Option<String>> {
+        match self.send::<Key>(self.request(Method::GET, "/v1/key")).await {
+            Err(error) if error.is::<NotFound>() => Ok(None),
+            other => other.map(|key| key.actor),
         }
     }
 
@@ -128,22 +160,46 @@ impl Client {
         fields: &impl Serialize,
     ) -> anyhow::Result<Option<Problem>> {
         let request = self.request(Method::PATCH, &format!("/v1/rules/{id}")).json(fields);
-        match self.send::<IgnoredAny>(request).await {
-            Ok(_) => Ok(None),
-            Err(error) => error.downcast::<Refused>().map(|refused| Some(refused.problem)),
-        }
+        refusal(self.send::<IgnoredAny>(request).await)
     }
 
-    pub async fn lift(&self, id: Uuid, by: &Attribution, wait_seconds: u8) -> anyhow::Result<Json> {
+    pub async fn lift(
+        &self,
+        id: Uuid,
+        owner: Option<&str>,
+        by: &Attribution,
+        wait_seconds: u8,
+    ) -> anyhow::Result<Json> {
         let request = self.request(Method::DELETE, &format!("/v1/rules/{id}"));
-        let request = request.query(&[("actor", &by.actor), ("reason", &by.reason)]);
+        let request = request
+            .query(&[("actor", &by.actor), ("reason", &by.reason)])
+            .query(&[("owner", owner)]);
         let lifted = self.send(waiting(request, wait_seconds)).await;
         lifted.with_context(|| format!("the rule {id} was not lifted"))
     }
 
-    pub async fn check(&self, parts: &TargetParts) -> anyhow::Result<Json> {
-        self.send(self.request(Method::GET, "/v1/check").query(parts)).await
+    /// Lifts a rule without waiting for the providers, or returns why the gateway will not.
+    pub async fn try_lift(&self, id: Uuid, by: &Attribution) -> anyhow::Result<Option<Problem>> {
+        refusal(self.lift(id, None, by, 0).await)
     }
+
+    pub async fn check(&self, parts: &TargetParts) -> anyhow::Result<Json> {
+        self.send(self.request(Method::GET, "/v1/check").query(&query_for(parts))).await
+    }
+}
+
+fn refusal<T>(answer: anyhow::Result<T>) -> anyhow::Result<Option<Problem>> {
+    match answer {
+        Ok(_) => Ok(None),
+        Err(error) => error.downcast::<Refused>().map(|refused| Some(refused.problem)),
+    }
+}
+
+/// The parts of a target as a check or a filter takes them.
+pub(in crate::cli) fn query_for(parts: &TargetParts) -> Query {
+    let names = [("user", &parts.user), ("room", &parts.room), ("ip", &parts.ip)];
+    let names = names.into_iter().filter_map(|(name, value)| Some((name.into(), value.clone()?)));
+    names.chain(parts.labels.written().into_iter().map(|label| ("label".into(), label))).collect()
 }
 
 fn waiting(request: RequestBuilder, seconds: u8) -> RequestBuilder {
@@ -158,10 +214,22 @@ pub(in crate::cli) fn new_rule(draft: &Draft) -> Value {
         Term::Until(at) => rule["expires_at"] = time::format(at).into(),
         Term::Permanent => rule["permanent"] = true.into(),
     }
-    for (name, text) in [("reason", &draft.reason), ("actor", &draft.actor)] {
+    for (name, text) in [
+        ("message", &draft.message),
+        ("reason", &draft.reason),
+        ("actor", &draft.actor),
+        ("owner", &draft.owner),
+        ("reference", &draft.reference),
+    ] {
         if let Some(text) = text {
             rule[name] = text.as_str().into();
         }
+    }
+    if let Some(users) = &draft.except {
+        rule["except"] = json!(users);
+    }
+    if draft.is_lock {
+        rule["lock"] = true.into();
     }
     if !draft.ids.is_empty() {
         rule["ids"] = json!(draft.ids);

@@ -28,7 +28,7 @@ pub(in crate::cli) struct Connection {
     /// Sends the key over plain http outside loopback
     #[arg(long)]
     allow_http: bool,
-    /// How often to repeat a request while the gateway is busy or away
+    /// How often to repeat a request while the gateway is busy or away, or the key is at its quota
     #[arg(long, value_name = "N", default_value_t = 8)]
     retries: u8,
 }
@@ -113,18 +113,32 @@ impl Client {
             let copy = request.try_clone().context("the request cannot be built")?;
             match self.try_once(copy).await {
                 Ok(answer) => return Ok(answer),
-                Err(Setback::Passing { cause, retry_after }) if tries < self.retries => {
-                    let backoff = Duration::from_millis(250) * (1 << tries.min(8));
-                    let wait = backoff.max(retry_after.unwrap_or_default()).min(LONGEST_WAIT);
-                    eprintln!("{cause}; trying again in {wait:?}");
-                    tokio::time::sleep(wait).await;
-                    tries += 1;
+                Err(Setback::Passing { cause, retry_after }) => {
+                    ensure!(self.wait_to_retry(&mut tries, &cause, retry_after).await, cause);
                 }
                 Err(Setback::Refused(refused)) => bail!(refused),
                 Err(Setback::NotFound(cause)) => bail!(NotFound(cause)),
-                Err(Setback::Passing { cause, .. } | Setback::Final(cause)) => bail!(cause),
+                Err(Setback::Final(cause)) => bail!(cause),
             }
         }
+    }
+
+    /// Waits longer for each of the `tries` so far. It returns false at once if none is left.
+    pub async fn wait_to_retry(
+        &self,
+        tries: &mut u8,
+        cause: &str,
+        at_least: Option<Duration>,
+    ) -> bool {
+        if *tries >= self.retries {
+            return false;
+        }
+        let backoff = Duration::from_millis(250) * (1 << (*tries).min(8));
+        let wait = backoff.max(at_least.unwrap_or_default()).min(LONGEST_WAIT);
+        eprintln!("{cause}; trying again in {wait:?}");
+        tokio::time::sleep(wait).await;
+        *tries += 1;
+        true
     }
 
     async fn try_once<T: DeserializeOwned>(&self, call: RequestBuilder) -> Result<T, Setback> {
@@ -149,7 +163,9 @@ impl Client {
             _ if is_passing => format!("the gateway answered {status}"),
             _ => format!("{} answered {status}, unlike a gateway: check --url", self.base),
         };
-        if let (409 | 422, Ok(problem)) = (status.as_u16(), problem) {
+        if let Ok(problem) = problem
+            && (matches!(status.as_u16(), 409 | 422) || problem.is_forbidden())
+        {
             return Err(Setback::Refused(Refused { cause, problem }));
         }
         Err(match is_passing {

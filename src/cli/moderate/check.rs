@@ -20,7 +20,7 @@ pub(in crate::cli) struct Options {
 }
 
 pub(in crate::cli) async fn run(options: Options) -> anyhow::Result<ExitCode> {
-    let answer = options.connection.client()?.check(&options.who.parts()).await?;
+    let answer = options.connection.client()?.check(&options.who.parts()?).await?;
     let verdict: Verdict = serde_json::from_str(answer.get())?;
     options.output.print(&answer, || describe(&verdict))?;
     if verdict.stale {
@@ -34,10 +34,11 @@ fn describe(verdict: &Verdict) -> String {
     let answers = verdict.allowed.iter().map(|(privilege, &is_allowed)| {
         [privilege.clone(), if is_allowed { "allowed" } else { "denied" }.into()]
     });
-    let rules = verdict.rules.iter();
-    let rules = rules
-        .map(|it| [it.id.to_string(), show::privileges(it.privileges), show::end(it.expires_at)]);
+    let rules = verdict.rules.iter().map(|rule| {
+        let (denies, ends) = (show::privileges(rule.privileges), show::end(rule.expires_at));
+        [rule.id.to_string(), denies, ends, rule.message.clone().unwrap_or_default()]
+    });
     let answers = Table::new(["PRIVILEGE", "ANSWER"]).render(answers);
-    let rules = Table::new(["RULE", "DENIES", "ENDS"]).render(rules);
+    let rules = Table::new(["RULE", "DENIES", "ENDS", "MESSAGE"]).render(rules);
     if rules.is_empty() { answers } else { format!("{answers}\n{rules}") }
 }

@@ -6,7 +6,7 @@ use ipnet::IpNet;
 use crate::cli::client::Json;
 use crate::cli::terminal::{print, printable_json};
 use crate::rule::{
-    Attribution, NamedIds, Target, TargetParts, parse_actor, parse_name, parse_network,
+    Attribution, Labels, NamedIds, Target, TargetParts, parse_actor, parse_name, parse_network,
     parse_reason,
 };
 
@@ -22,22 +22,40 @@ pub(super) struct Who {
     /// An IPv4 or IPv6 address, or a range like 203.0.113.0/24
     #[arg(long, value_parser = parse_network)]
     ip: Option<IpNet>,
+    /// A label that the backend gives in joins, like host=bo. It can be given more than once
+    #[arg(long, value_name = "NAME=VALUE", value_parser = label)]
+    label: Vec<(String, String)>,
+}
+
+/// The API's own form, `host:bo`, is read too. No name holds either mark.
+pub(super) fn label(text: &str) -> Result<(String, String), String> {
+    let (name, value) = text.split_once(['=', ':']).ok_or("write a label like host=bo")?;
+    Labels::default().add(name, value).map(|()| (name.into(), value.into()))
 }
 
 impl Who {
     pub fn target(&self) -> anyhow::Result<Target> {
-        Target::new(self.user.clone(), self.room.clone(), self.ip)
-            .map_err(|_| anyhow!("give --user, --room, both of them, or --ip alone"))
+        Target::with_labels(self.user.clone(), self.room.clone(), self.ip, self.labels()?).map_err(|_| {
+            anyhow!("give --user, --room, both of them, or --ip alone. --label narrows any of these, or stands alone")
+        })
     }
 
-    pub fn parts(&self) -> TargetParts {
+    pub fn parts(&self) -> anyhow::Result<TargetParts> {
         let ip = self.ip.and_then(|network| Target::from(network).ip_text());
-        TargetParts {
+        Ok(TargetParts {
             user: self.user.clone(),
             room: self.room.clone(),
             ip,
-            ..TargetParts::default()
+            labels: self.labels()?,
+        })
+    }
+
+    fn labels(&self) -> anyhow::Result<Labels> {
+        let mut labels = Labels::default();
+        for (name, value) in &self.label {
+            labels.add(name, value).map_err(|cause| anyhow!("--label: {cause}"))?;
         }
+        Ok(labels)
     }
 }
 

@@ -3,9 +3,9 @@
 use serde_json::json;
 
 use super::flags::{Ids, Output, Wait, Who, Why};
-use super::show;
+use super::{doubts, show};
 use crate::cli::client::{Connection, Kick};
-use crate::rule::Attribution;
+use crate::rule::{Attribution, parse_message};
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -14,6 +14,9 @@ pub(in crate::cli) struct Options {
     who: Who,
     #[command(flatten)]
     ids: Ids,
+    /// What those who are removed are shown, up to 256 bytes. The reason stays private
+    #[arg(long, value_name = "TEXT", value_parser = parse_message)]
+    message: Option<String>,
     #[command(flatten)]
     why: Why,
     #[command(flatten)]
@@ -25,14 +28,19 @@ pub(in crate::cli) struct Options {
 }
 
 pub(in crate::cli) async fn run(options: Options) -> anyhow::Result<()> {
-    let Options { who, ids, why, wait, output, connection } = options;
+    let Options { who, ids, message, why, wait, output, connection } = options;
     let Attribution { actor, reason } = why.into();
-    let mut body = json!({"target": who.target()?, "actor": actor, "reason": reason});
+    let target = who.target()?;
+    doubts::warn_of_target(&target);
+    let mut body = json!({"target": target, "actor": actor, "reason": reason});
+    if let Some(message) = message.filter(|text| !text.is_empty()) {
+        body["message"] = message.into();
+    }
     let ids = ids.by_provider()?;
     if !ids.is_empty() {
         body["ids"] = json!(ids);
     }
     let answer = connection.client()?.post("/v1/kicks", &body, wait.seconds).await?;
     let kick: Kick = serde_json::from_str(answer.get())?;
-    output.print(&answer, || show::kick(&kick, &who.parts()))
+    output.print(&answer, || show::kick(&kick, &target.into()))
 }

@@ -1,26 +1,21 @@
-//! `bangate list`. It prints each page as it comes, so any number of rules takes little memory.
+//! `bangate list`.
 
-use std::io::{Write, stdout};
-use std::ops::ControlFlow;
-
-use serde::Serialize;
-
+use super::filters::Filters;
 use super::flags::{Output, Who};
+use super::listing::Listing;
 use super::show;
-use crate::cli::client::{Connection, Json, StoredRule};
-use crate::cli::terminal::{Table, forgive_closed_pipe, printable_json};
-use crate::rule::TargetParts;
-
-const MAX_REASON_CHARS: usize = 60;
+use crate::cli::client::{Connection, StoredRule};
 
 #[derive(clap::Args)]
 #[group(skip)]
 pub(in crate::cli) struct Options {
     #[command(flatten)]
     who: Who,
-    /// Which rules to list
-    #[arg(long, default_value = "active", value_parser = ["active", "expired", "lifted", "all"])]
-    status: String,
+    #[command(flatten)]
+    filters: Filters,
+    /// Which rules to list. Without it, the active ones
+    #[arg(long, value_parser = ["active", "expired", "lifted", "all"])]
+    status: Option<String>,
     /// Only rules that this actor made
     #[arg(long, value_name = "NAME")]
     actor: Option<String>,
@@ -39,69 +34,29 @@ pub(in crate::cli) struct Options {
     connection: Connection,
 }
 
-#[derive(Serialize)]
-struct Filter<'a> {
-    #[serde(flatten)]
-    target: TargetParts,
-    status: Option<&'a str>,
-    actor: Option<&'a str>,
-    state: Option<&'a str>,
-    provider: Option<&'a str>,
-}
-
 pub(in crate::cli) async fn run(options: Options) -> anyhow::Result<()> {
-    list(&options).await.or_else(forgive_closed_pipe)
+    let Options { who, filters, status, actor, state, provider, limit, output, connection } =
+        options;
+    let flags = [("status", status), ("actor", actor), ("state", state), ("provider", provider)];
+    let flags = flags.into_iter().filter_map(|(name, value)| Some((name.into(), value?)));
+    let query = filters.of_rules(&who, flags.collect())?;
+    let header =
+        ["RULE", "TARGET", "DENIES", "STATUS", "ENDS", "PROVIDERS", "ACTOR", "REASON", "DETAILS"];
+    let listing = Listing { path: "/v1/rules", header, row, nothing: "No rule matches." };
+    listing.print(&connection.client()?, &query, limit, output.json).await
 }
 
-async fn list(options: &Options) -> anyhow::Result<()> {
-    let filter = Filter {
-        target: options.who.parts(),
-        status: Some(options.status.as_str()).filter(|status| *status != "all"),
-        actor: options.actor.as_deref(),
-        state: options.state.as_deref(),
-        provider: options.provider.as_deref(),
-    };
-    let mut table =
-        Table::new(["RULE", "TARGET", "DENIES", "STATUS", "ENDS", "PROVIDERS", "ACTOR", "REASON"]);
-    let (limit, mut count) = (options.limit.map_or(usize::MAX, Into::into), 0);
-    let print_page = |mut page: Vec<Json>| {
-        page.truncate(limit - count);
-        let text = if options.output.json {
-            let lead = |index| if count + index == 0 { "{\"data\":[" } else { "," };
-            let rules = page.iter().map(|rule| printable_json(rule.get())).enumerate();
-            rules.map(|(index, rule)| format!("{}\n{rule}", lead(index))).collect()
-        } else {
-            let rules = page.iter().map(|rule| serde_json::from_str(rule.get()).map(row));
-            table.render(rules.collect::<Result<Vec<_>, _>>()?)
-        };
-        stdout().write_all(text.as_bytes())?;
-        count += page.len();
-        Ok(if count < limit { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
-    };
-    options.connection.client()?.each_page("/v1/rules", &filter, print_page).await?;
-    match (options.output.json, count) {
-        (true, 0) => writeln!(stdout(), "{{\"data\":[]}}")?,
-        (true, _) => writeln!(stdout(), "\n]}}")?,
-        (false, 0) => eprintln!("No rule matches."),
-        (false, _) => {}
-    }
-    Ok(())
-}
-
-fn row(rule: StoredRule) -> [String; 8] {
+fn row(rule: StoredRule) -> [String; 9] {
     let states = rule.enforcement.iter().map(|(provider, it)| format!("{provider}:{}", it.state));
-    let mut reason = rule.reason.unwrap_or_default();
-    if let Some((at, _)) = reason.char_indices().nth(MAX_REASON_CHARS) {
-        reason.replace_range(at.., "…");
-    }
     [
         rule.id.to_string(),
-        show::target(&rule.target),
+        show::covered(&rule.target, rule.except.as_ref(), rule.lock, show::SPARED_IN_A_ROW),
         show::privileges(rule.privileges),
         show::status(rule.status).into(),
         show::end(rule.expires_at),
         states.collect::<Vec<_>>().join(" "),
-        rule.actor.unwrap_or_default(),
-        reason,
+        rule.actor.clone().unwrap_or_default(),
+        show::short_reason(rule.reason.as_deref()),
+        show::details(&rule),
     ]
 }

@@ -2,6 +2,7 @@
 
 use std::io::Write;
 
+use anyhow::ensure;
 use sha2::{Digest, Sha256};
 
 use super::spool::Row;
@@ -40,13 +41,27 @@ impl<'a> Batches<'a> {
         Ok(())
     }
 
-    /// Sends the rows that are waiting, if there are any.
+    /// Sends the rows that are waiting, if there are any. It waits for the key's quota as it would
+    /// for a busy gateway.
     pub async fn send(&mut self, summary: &mut Summary) -> anyhow::Result<()> {
-        let (batch, round) = (std::mem::take(&mut self.rows), self.round);
+        let (mut batch, mut tries) = (std::mem::take(&mut self.rows), 0);
         self.bytes = 0;
-        if batch.is_empty() {
-            return Ok(());
+        while !batch.is_empty() {
+            let size = batch.len();
+            batch = self.send_once(batch, summary).await?;
+            if batch.len() < size {
+                tries = 0;
+            }
+            if let (Some(client), Some(Row { line, .. })) = (self.client, batch.first()) {
+                let cause = format!("line {line}: the key is at its max_rules_per_minute");
+                ensure!(client.wait_to_retry(&mut tries, &cause, None).await, cause);
+            }
         }
+        Ok(())
+    }
+
+    /// Returns the rows that were past the key's quota.
+    async fn send_once(&self, batch: Vec<Row>, summary: &mut Summary) -> anyhow::Result<Vec<Row>> {
         let rules: Vec<&str> = batch.iter().map(|row| row.request.get()).collect();
         let body = format!(r#"{{"rules":[{}]}}"#, rules.join(","));
         let previews = match self.client {
@@ -57,19 +72,24 @@ impl<'a> Batches<'a> {
             previews.unwrap_or_else(|| batch.iter().map(|_| Preview::default()).collect());
         if let Some(client) = self.client.filter(|_| !self.dry_run) {
             // From the content, so that it also covers a batch that an interrupted import left
-            // under way.
-            let key = format!("import-{round}-{}", hex::encode(Sha256::digest(&body)));
+            // under way. A repeat would repeat the refusals, but the refused rows are never sent
+            // under a used key: either they are fewer, or their batch made nothing and used none.
+            let key = format!("import-{}-{}", self.round, hex::encode(Sha256::digest(&body)));
             let outcomes = client.create(body, batch.len(), &key).await?;
             previews.iter_mut().zip(outcomes).for_each(|(preview, it)| preview.error = it.error);
         }
-        let mut printed = String::new();
-        for (row, preview) in batch.iter().zip(previews) {
+        let (mut printed, mut past_quota) = (String::new(), Vec::new());
+        for (row, preview) in batch.into_iter().zip(previews) {
             if self.dry_run && preview.error.is_none() {
                 printed.extend([&printable_json(row.request.get()), "\n"]);
             }
-            count(row, preview, summary);
+            match &preview.error {
+                Some(problem) if problem.is_quota_exceeded() => past_quota.push(row),
+                _ => count(&row, preview, summary),
+            }
         }
-        Ok(std::io::stdout().write_all(printed.as_bytes())?)
+        std::io::stdout().write_all(printed.as_bytes())?;
+        Ok(past_quota)
     }
 }
 
@@ -79,7 +99,7 @@ fn count(row: &Row, Preview { error, unsupported }: Preview, summary: &mut Summa
         Some(_) if row.has_passed() => summary.past += 1,
         Some(problem) => {
             summary.refuse(row.line, &problem);
-            if problem.is_protected_target() {
+            if problem.is_protected_target() || problem.is_forbidden() {
                 return;
             }
         }

@@ -101,11 +101,11 @@ impl<'a> Check<'a> {
         match entry {
             Entry::Rule { line, draft } => {
                 self.rules += 1;
-                if matches!(draft.target, Target::Room(_)) {
+                if matches!(draft.target, Target::Room(_)) && !draft.is_lock {
                     self.whole_rooms.add(line);
                 }
                 if skips_unreadable || self.summary.unreadable == 0 {
-                    keep(line, draft)?;
+                    keep(line, *draft)?;
                 }
             }
             Entry::Invalid(fault) => self.unreadable(fault)?,

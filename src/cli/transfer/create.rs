@@ -29,7 +29,7 @@ impl Creation<'_> {
         let mut batches = Batches::new(self.client, self.dry_run, round.into());
         for row in bar.wrap_iter(rows.read()) {
             let row = row?;
-            match ledger.status(row.fingerprint) {
+            match ledger.status(&row) {
                 Some(Status::Active) => summary.present += 1,
                 _ if row.has_passed() => summary.past += 1,
                 Some(Status::Lifted) if !self.reinstate => summary.lifted += 1,

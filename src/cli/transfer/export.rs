@@ -1,6 +1,5 @@
 //! `bangate export`: the active rules, in a form that import reads back unchanged.
 
-use std::collections::BTreeSet;
 use std::io::{self, BufRead, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
@@ -8,7 +7,7 @@ use anyhow::{Context, bail, ensure};
 
 use super::progress::progress;
 use super::spool::from_start;
-use crate::banlist::{self, Exported, Format};
+use crate::banlist::{Exported, ExtraColumns, Format};
 use crate::cli::client::{Client, Connection, StoredRule};
 use crate::cli::terminal::forgive_closed_pipe;
 use crate::rule::Status;
@@ -75,7 +74,7 @@ async fn replace(
 }
 
 /// The rules wait in a temporary file until the last has come. Only then is it known which columns
-/// of IDs they need, and that no failure will leave a list that merely looks short.
+/// they need, and that no failure will leave a list that merely looks short.
 async fn write(
     client: &Client,
     format: Format,
@@ -83,21 +82,22 @@ async fn write(
     output: &mut dyn Write,
 ) -> anyhow::Result<u64> {
     let mut spool = BufWriter::new(tempfile::tempfile().context("no temporary file")?);
-    let (mut providers, bar) = (BTreeSet::new(), progress("Exporting", None));
+    let (mut extra, bar) = (ExtraColumns::default(), progress("Exporting", None));
     let visit = |rule: StoredRule| {
-        providers.extend(rule.ids.keys().cloned());
+        let rule = Exported::from(rule);
+        extra.add_those_of(&rule);
         bar.inc(1);
-        Ok(spool.write_all(&Exported::from(rule).line(Format::Jsonl, &providers)?)?)
+        Ok(spool.write_all(&rule.line(Format::Jsonl, &extra)?)?)
     };
     client.each_rule(Some(Status::Active), visit).await?;
     bar.finish_and_clear();
 
     let (mut output, mark) = (BufWriter::new(output), if bom { "\u{feff}" } else { "" });
-    write!(output, "{mark}{}", banlist::header(format, &providers))?;
+    write!(output, "{mark}{}", extra.header(format))?;
     let mut count = 0;
     for line in from_start(spool)?.lines() {
         let rule: Exported = serde_json::from_str(&line?)?;
-        output.write_all(&rule.line(format, &providers)?)?;
+        output.write_all(&rule.line(format, &extra)?)?;
         count += 1;
     }
     output.flush()?;
@@ -115,6 +115,11 @@ impl From<StoredRule> for Exported {
             reason: rule.reason,
             actor: rule.actor,
             metadata: Some(rule.metadata).filter(|metadata| metadata.get() != "{}"),
+            except: rule.except,
+            lock: rule.lock,
+            message: rule.message,
+            owner: rule.owner,
+            reference: rule.reference,
         }
     }
 }

@@ -11,10 +11,11 @@ use anyhow::anyhow;
 use serde::Deserialize;
 use uuid::Uuid;
 
-use super::fingerprint::{Fingerprint, fingerprint};
+use super::fingerprint::{Fingerprint, fingerprint, with_actor};
 use super::progress::progress;
+use super::spool::Row;
 use crate::cli::client::{Change, Client, StoredRule};
-use crate::rule::{Draft, Metadata, NamedIds, Privileges, Status, Target, Term};
+use crate::rule::{Draft, Except, Metadata, NamedIds, Privileges, Status, Target, Term};
 use crate::time::Timestamp;
 
 /// The parts of a rule that can be changed.
@@ -22,7 +23,10 @@ use crate::time::Timestamp;
 struct Version {
     privileges: Privileges,
     expires_at: Option<Timestamp>,
+    except: Option<Except>,
+    message: Option<String>,
     reason: Option<String>,
+    reference: Option<String>,
     metadata: Metadata,
 }
 
@@ -31,12 +35,15 @@ pub(super) struct Ledger {
     statuses: HashMap<Fingerprint, Status>,
     /// The active rules as they are now, where [`Ledger::load`] was asked for them.
     active: HashMap<Fingerprint, Vec<Uuid>>,
+    /// The actor that the key records, whatever a row says.
+    key_actor: Option<String>,
     pub ended_rules: u64,
 }
 
 impl Ledger {
     pub async fn load(client: &Client, keeps_ids: bool) -> anyhow::Result<Self> {
         let (mut ledger, bar) = (Self::default(), progress("Reading the app's rules", None));
+        ledger.key_actor = client.key_actor().await?;
         let mut earlier = HashMap::<_, Vec<Version>>::new();
         let remember = |Change { rule_id, previous, after: mut fields }| {
             fields.extend(previous);
@@ -50,7 +57,10 @@ impl Ledger {
             let present = Version {
                 privileges: rule.privileges,
                 expires_at: rule.expires_at,
+                except: rule.except.clone(),
+                message: rule.message.clone(),
                 reason: rule.reason.clone(),
+                reference: rule.reference.clone(),
                 metadata: serde_json::from_str(rule.metadata.get())?,
             };
             for version in earlier.remove(&rule.id).into_iter().flatten() {
@@ -68,12 +78,18 @@ impl Ledger {
     }
 
     /// Active if any such rule is, and otherwise the status of the newest.
-    pub fn status(&self, row: Fingerprint) -> Option<Status> {
-        self.statuses.get(&row).copied()
+    pub fn status(&self, row: &Row) -> Option<Status> {
+        self.statuses.get(&self.known_as(row)).copied()
     }
 
-    pub fn active_rules(&self, row: Fingerprint) -> &[Uuid] {
-        self.active.get(&row).map_or(&[], Vec::as_slice)
+    pub fn active_rules(&self, row: &Row) -> &[Uuid] {
+        self.active.get(&self.known_as(row)).map_or(&[], Vec::as_slice)
+    }
+
+    /// The row as this key has stored it, if it has, and otherwise as it is written.
+    fn known_as(&self, row: &Row) -> Fingerprint {
+        let stored = self.key_actor.as_deref().map(|it| with_actor(row.without_actor, Some(it)));
+        stored.filter(|it| self.statuses.contains_key(it)).unwrap_or(row.fingerprint)
     }
 
     fn add(&mut self, fingerprints: &[Fingerprint], status: Status) {
@@ -89,13 +105,19 @@ impl Ledger {
 /// A rule does not say in which way its end was given, so it has one for each way. One whose IDs
 /// only repeat its user, as an adopted rule's do, also matches a row without them.
 fn fingerprints(rule: &StoredRule, version: Version) -> anyhow::Result<Vec<Fingerprint>> {
-    let target = Target::try_from(&rule.target).map_err(|it| anyhow!("a rule's target {it}"))?;
     let draft = Draft {
         ids: rule.ids.clone(),
+        target: Target::try_from(&rule.target).map_err(|it| anyhow!("a rule's target {it}"))?,
+        privileges: version.privileges,
+        term: Term::Permanent,
+        except: version.except,
+        is_lock: rule.lock,
+        message: version.message,
         reason: version.reason,
+        owner: rule.owner.clone(),
+        reference: version.reference,
         actor: rule.actor.clone(),
         metadata: version.metadata,
-        ..Draft::new(target, version.privileges, Term::Permanent)
     };
     let terms = match version.expires_at {
         Some(at) => vec![Term::Until(at), Term::For(at - rule.created_at)],

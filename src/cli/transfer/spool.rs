@@ -8,7 +8,7 @@ use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, Write};
 use serde::{Deserialize, Serialize};
 use serde_json::value::{RawValue, to_raw_value};
 
-use super::fingerprint::{Fingerprint, fingerprint};
+use super::fingerprint::{Fingerprint, with_actor, without_actor};
 use crate::cli::client::new_rule;
 use crate::rule::{Draft, Term};
 use crate::time::Timestamp;
@@ -20,6 +20,7 @@ const PARTITIONS: usize = 64;
 pub(super) struct Row {
     pub line: u64,
     pub fingerprint: Fingerprint,
+    pub without_actor: Fingerprint,
     expires_at: Option<Timestamp>,
     /// The rule as the API takes it.
     pub request: Box<RawValue>,
@@ -28,8 +29,9 @@ pub(super) struct Row {
 impl Row {
     pub fn new(line: u64, draft: &Draft) -> serde_json::Result<Self> {
         let expires_at = if let Term::Until(at) = draft.term { Some(at) } else { None };
-        let (fingerprint, request) = (fingerprint(draft), to_raw_value(&new_rule(draft))?);
-        Ok(Self { line, fingerprint, expires_at, request })
+        let (without_actor, request) = (without_actor(draft), to_raw_value(&new_rule(draft))?);
+        let fingerprint = with_actor(without_actor, draft.actor.as_deref());
+        Ok(Self { line, fingerprint, without_actor, expires_at, request })
     }
 
     pub fn has_passed(&self) -> bool {

@@ -68,7 +68,7 @@ impl Summary {
     /// Counts and reports a row that the gateway has refused.
     pub fn refuse(&mut self, line: u64, problem: &Problem) {
         self.refused += 1;
-        eprintln!("line {line}: {}", printable(&format!("{} ({})", problem.detail, problem.code)));
+        eprintln!("line {line}: {}", printable(&problem.to_string()));
         if problem.is_protected_target() {
             self.protected.add(line);
         }

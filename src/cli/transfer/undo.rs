@@ -29,20 +29,21 @@ pub(super) async fn undo(
     let by = &Attribution { actor, reason: Some(REASON.into()) };
     let lifts = stream::iter(bar.wrap_iter(rows.read())).map(|row| async move {
         let row = row?;
-        let ids = ledger.active_rules(row.fingerprint);
-        if !dry_run {
-            try_join_all(ids.iter().map(|&id| client.lift(id, by, 0))).await?;
-        }
-        anyhow::Ok((row, !ids.is_empty()))
+        let ids = ledger.active_rules(&row);
+        let lifts = ids.iter().filter(|_| !dry_run).map(|&id| client.try_lift(id, by));
+        let refusal = try_join_all(lifts).await?.into_iter().flatten().next();
+        anyhow::Ok((row, !ids.is_empty(), refusal))
     });
     let mut lifts = std::pin::pin!(lifts.buffered(CALLS_AT_ONCE));
-    while let Some((row, is_matched)) = lifts.try_next().await? {
-        if is_matched {
+    while let Some((row, is_matched, refusal)) = lifts.try_next().await? {
+        if let Some(problem) = refusal {
+            summary.refuse(row.line, &problem);
+        } else if is_matched {
             summary.done += 1;
             if dry_run {
                 writeln!(std::io::stdout(), "{}", printable_json(row.request.get()))?;
             }
-        } else if ledger.status(row.fingerprint) == Some(Status::Active) {
+        } else if ledger.status(&row) == Some(Status::Active) {
             summary.changed += 1;
             eprintln!("line {}: its rule has been changed since, so it stays in force", row.line);
         } else {

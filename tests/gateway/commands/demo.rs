@@ -49,11 +49,14 @@ async fn the_printed_lines_work_and_ctrl_c_leaves_nothing_behind() {
     command.args(["demo", "--listen", "127.0.0.1:0"]).current_dir(&folder).process_group(0);
     let mut demo = command.stdout(Stdio::piped()).spawn().unwrap();
     let (mut printed, mut tour) = (BufReader::new(demo.stdout.take().unwrap()), String::new());
-    while !(tour.contains("/v1/lifts") && tour.ends_with("}'\n")) {
+    while !tour.contains("bangate events") {
         assert_ne!(printed.read_line(&mut tour).await.unwrap(), 0, "the demo exited: {tour}");
     }
     let steps: Vec<&str> = tour.split("\n\n").filter(|step| step.starts_with('#')).collect();
-    let [token, join, ban, look, rejoin, lift] = steps[..] else { panic!("other steps: {tour}") };
+    let [token, join, ban, look, rejoin, lift, setup, block, device, room, brake] = steps[..]
+    else {
+        panic!("other steps: {tour}")
+    };
     let listings = async || {
         let seen = paste(look).await;
         (names(&seen[0], UID), names(&seen[1], USER), seen[2]["allowed"]["join"] == false)
@@ -73,6 +76,29 @@ async fn the_printed_lines_work_and_ctrl_c_leaves_nothing_behind() {
     .await;
     assert_eq!(paste(lift).await[0]["data"][0]["status"], "lifted");
     eventually("none shows the ban", async || listings().await == (false, false, false)).await;
+
+    // `check` answers by its exit code, so the lines are judged by what they print.
+    let shell = async |lines: &str| {
+        let run = Run::of(Command::new("sh").args(["-c", &format!("{setup}\n{lines}")])).await;
+        assert!(!run.err.contains("error"), "{}", run.err);
+        run.out
+    };
+    let blocked = shell(block).await;
+    assert_has_row(&blocked, &["join", "denied"]);
+    assert_eq!(blocked.matches("The host has blocked you").count(), 2, "{blocked}");
+    assert_says(
+        &shell(device).await,
+        &["device=dev_93fa host=", "join on anyone with device=dev_93fa"],
+    );
+    let rooms = look.lines().nth(1).unwrap().split(' ').nth(4).unwrap().replace("/rules", "/rooms");
+    eventually("only the host is left", async || {
+        let seen = paste(&format!("curl -s {rooms}")).await;
+        seen[0]["rooms"]["open-mic"].as_object().unwrap().keys().eq(["usr_2mq9xd"])
+    })
+    .await;
+    let lifts = ["lifted: publish_audio on room open-mic except", "lifted: join on newcomers"];
+    assert_says(&shell(room).await, &lifts);
+    assert_says(&shell(brake).await, &["bot is suspended.\n1\nRules lifted: 1.", "rule.lifted"]);
 
     let id = demo.id().unwrap();
     let started = descendants(id);

@@ -1,23 +1,7 @@
 //! `ban`, `lift`, `kick`, `check`, `list` and `completions`.
 
+use super::*;
 use crate::support::*;
-
-/// `line` is split at spaces.
-async fn run(api: &Api, line: &str) -> Run {
-    let (name, flags) = line.split_once(' ').unwrap_or((line, ""));
-    Run::of(command(name, &api.url, WRITE_KEY).args(flags.split_whitespace())).await
-}
-
-async fn json_of(api: &Api, line: &str) -> Value {
-    serde_json::from_str(&run(api, &format!("{line} --json")).await.out).unwrap()
-}
-
-#[track_caller]
-fn assert_has_row(output: &str, start: &[&str]) {
-    let has_row =
-        output.lines().any(|it| it.split_whitespace().take(start.len()).eq(start.iter().copied()));
-    assert!(has_row, "no row starts with {start:?} in:\n{output}");
-}
 
 #[tokio::test]
 async fn a_ban_and_a_lift_wait_for_the_providers_and_show_their_states() {

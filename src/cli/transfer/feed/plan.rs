@@ -35,7 +35,7 @@ pub(in crate::cli::transfer) struct Plan {
     pub(super) changes: Vec<Change>,
     /// The rules whose rows have gone or ended.
     pub(super) dropped: Vec<(Uuid, Target)>,
-    /// The rules on targets that are still listed, but under other IDs or fewer times.
+    /// The rules on targets that are still listed, but fewer times or in a way that no change can give.
     pub(super) replaced: Vec<(Uuid, Target)>,
     is_file_empty: bool,
 }
@@ -81,11 +81,7 @@ fn by_target(rows: Vec<Row>, now: Timestamp, summary: &mut Summary) -> BTreeMap<
             continue;
         }
         let others = listed.entry(row.draft.target.clone()).or_default();
-        let Draft { privileges, ids, .. } = &row.draft;
-        match others
-            .iter_mut()
-            .find(|it| it.draft.privileges == *privileges && it.draft.ids == *ids)
-        {
+        match others.iter_mut().find(|it| denies_the_same(&it.draft, &row.draft)) {
             Some(other) => {
                 summary.repeated += 1;
                 if end(&row) > end(other) {
@@ -98,25 +94,40 @@ fn by_target(rows: Vec<Row>, now: Timestamp, summary: &mut Summary) -> BTreeMap<
     listed
 }
 
+/// Whether a change can turn one rule into another on the same target.
+fn can_become(rule: &Draft, other: &Draft) -> bool {
+    (&rule.ids, &rule.owner, rule.is_lock, rule.except.is_some())
+        == (&other.ids, &other.owner, other.is_lock, other.except.is_some())
+}
+
+fn has_same_privileges(rule: &Draft, other: &Draft) -> bool {
+    can_become(rule, other) && rule.privileges == other.privileges
+}
+
+fn denies_the_same(rule: &Draft, other: &Draft) -> bool {
+    has_same_privileges(rule, other) && rule.except == other.except
+}
+
 impl Plan {
-    /// Pairs the rows of one target with its rules. No call can change a rule's IDs.
+    /// Pairs the rows of one target with its rules, the closest first.
     fn follow(&mut self, target: &Target, rows: Vec<Row>, feed: &Feed, summary: &mut Summary) {
         let mut rules: Vec<&ActiveRule> = feed.active.get(target).into_iter().flatten().collect();
-        let mut take = |fits: &dyn Fn(&ActiveRule) -> bool| {
-            rules.iter().position(|rule| fits(rule)).map(|at| rules.remove(at))
+        let mut take = |row: &Row, fits: fn(&Draft, &Draft) -> bool| {
+            rules.iter().position(|rule| fits(&rule.draft, &row.draft)).map(|at| rules.remove(at))
         };
-        let mut unpaired = Vec::new();
-        for row in rows {
-            match take(&|rule| rule.ids == row.draft.ids && rule.privileges == row.draft.privileges)
-            {
-                Some(rule) => self.change(rule, row, summary),
-                None => unpaired.push(row),
+        let mut unpaired = rows;
+        for fits in [denies_the_same, has_same_privileges] {
+            for row in std::mem::take(&mut unpaired) {
+                match take(&row, fits) {
+                    Some(rule) => self.change(rule, row, summary),
+                    None => unpaired.push(row),
+                }
             }
         }
         for row in unpaired {
             if feed.pardoned.contains(target) {
                 summary.pardoned += 1;
-            } else if let Some(rule) = take(&|rule| rule.ids == row.draft.ids) {
+            } else if let Some(rule) = take(&row, can_become) {
                 self.change(rule, row, summary);
             } else {
                 self.creations.push(row);
@@ -126,7 +137,7 @@ impl Plan {
     }
 
     fn change(&mut self, rule: &ActiveRule, row: Row, summary: &mut Summary) {
-        let fields = differences(rule, &row.draft);
+        let fields = differences(&rule.draft, &row.draft);
         if fields.is_empty() {
             summary.present += 1;
         } else {
@@ -147,27 +158,34 @@ impl Plan {
     }
 }
 
-fn differences(rule: &ActiveRule, draft: &Draft) -> Map<String, Value> {
-    let is_same_end = match draft.term {
-        Term::For(_) => false,
-        Term::Until(at) => rule.expires_at.is_some_and(|end| end.timestamp() == at.timestamp()),
-        Term::Permanent => rule.expires_at.is_none(),
+fn differences(rule: &Draft, draft: &Draft) -> Map<String, Value> {
+    let is_same_end = match (rule.term, draft.term) {
+        (Term::Until(end), Term::Until(at)) => end.timestamp() == at.timestamp(),
+        (Term::Permanent, Term::Permanent) => true,
+        _ => false,
     };
-    // A reason cannot be removed, only emptied.
-    let reason = draft.reason.as_deref().unwrap_or_default();
+    // An empty text clears each of these.
+    let texts = [
+        ("reason", &rule.reason, &draft.reason),
+        ("message", &rule.message, &draft.message),
+        ("reference", &rule.reference, &draft.reference),
+    ];
+    let texts = texts.map(|(name, old, new)| {
+        (name, old.as_deref().unwrap_or_default(), new.as_deref().unwrap_or_default())
+    });
     let rounded = |metadata: &Metadata| {
         let mut value = serde_json::from_str(metadata.as_json()).unwrap_or_default();
         round_fractions(&mut value);
         value
     };
     let mut wanted = new_rule(draft);
-    wanted["reason"] = reason.into();
+    texts.iter().for_each(|&(name, _, new)| wanted[name] = new.into());
     let differs = |name: &str| match name {
         "duration" | "expires_at" | "permanent" => !is_same_end,
         "privileges" => rule.privileges != draft.privileges,
-        "reason" => rule.reason.as_deref().unwrap_or_default() != reason,
+        "except" => rule.except != draft.except,
         "metadata" => rounded(&rule.metadata) != rounded(&draft.metadata),
-        _ => false,
+        _ => texts.iter().any(|&(field, old, new)| field == name && old != new),
     };
     let fields = wanted.as_object().into_iter().flatten().filter(|(name, _)| differs(name));
     fields.map(|(name, value)| (name.clone(), value.clone())).collect()

@@ -9,8 +9,7 @@ use uuid::Uuid;
 use super::{FEED_FIELD, drop_reason};
 use crate::cli::client::{Client, StoredRule};
 use crate::cli::transfer::progress::progress;
-use crate::rule::{Metadata, NamedIds, Privileges, Status, Target};
-use crate::time::Timestamp;
+use crate::rule::{Draft, Status, Target, Term};
 
 /// What the app holds of one feed.
 #[derive(Default)]
@@ -24,13 +23,11 @@ pub(in crate::cli::transfer) struct Feed {
     pub(super) ended: u128,
 }
 
+/// One of the feed's rules that is in force.
 pub(super) struct ActiveRule {
     pub id: Uuid,
-    pub ids: NamedIds,
-    pub privileges: Privileges,
-    pub expires_at: Option<Timestamp>,
-    pub reason: Option<String>,
-    pub metadata: Metadata,
+    /// The request that would make it as it is now.
+    pub draft: Draft,
 }
 
 impl Feed {
@@ -52,9 +49,21 @@ impl Feed {
         let target =
             Target::try_from(&rule.target).map_err(|it| anyhow!("a rule's target {it}"))?;
         if rule.status == Status::Active {
-            let StoredRule { id, ids, privileges, expires_at, reason, .. } = rule;
-            let rule =
-                ActiveRule { id, ids, privileges, expires_at, reason, metadata: metadata.into() };
+            let draft = Draft {
+                target: target.clone(),
+                ids: rule.ids,
+                privileges: rule.privileges,
+                term: rule.expires_at.map_or(Term::Permanent, Term::Until),
+                except: rule.except,
+                is_lock: rule.lock,
+                message: rule.message,
+                reason: rule.reason,
+                actor: rule.actor,
+                owner: rule.owner,
+                reference: rule.reference,
+                metadata: metadata.into(),
+            };
+            let rule = ActiveRule { id: rule.id, draft };
             self.active.entry(target).or_default().push(rule);
             return Ok(());
         }

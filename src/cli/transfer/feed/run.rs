@@ -10,7 +10,7 @@ use super::drop_reason;
 use super::plan::{Change, Plan, Row};
 use super::rules::{Feed, is_pardoned};
 use crate::cli::client::{CALLS_AT_ONCE, Client, Problem};
-use crate::cli::terminal::printable_json;
+use crate::cli::terminal::{printable, printable_json};
 use crate::cli::transfer::batches::Batches;
 use crate::cli::transfer::progress::progress_unless;
 use crate::cli::transfer::spool;
@@ -112,14 +112,20 @@ impl Run<'_> {
         let bar = progress_unless(self.dry_run, "Lifting", rules.len() as u64);
         let by = &Attribution { actor: self.actor.clone(), reason: Some(drop_reason(self.name)) };
         let calls = stream::iter(bar.wrap_iter(rules.into_iter())).map(|(id, target)| async move {
-            match self.client.filter(|_| !self.dry_run) {
-                Some(client) => client.lift(id, by, 0).await.map(drop),
-                None => Ok(show(&json!({"lift": id, "target": target}))?),
-            }
+            let refusal = match self.client.filter(|_| !self.dry_run) {
+                Some(client) => client.try_lift(id, by).await?,
+                None => show(&json!({"lift": id, "target": target})).map(|()| None)?,
+            };
+            anyhow::Ok((id, refusal))
         });
         let mut calls = std::pin::pin!(calls.buffered(CALLS_AT_ONCE));
-        while calls.try_next().await?.is_some() {
-            summary.dropped += 1;
+        while let Some((id, refusal)) = calls.try_next().await? {
+            if let Some(problem) = refusal {
+                summary.refused += 1;
+                eprintln!("the rule {id} was not lifted: {}", printable(&problem.to_string()));
+            } else {
+                summary.dropped += 1;
+            }
         }
         Ok(())
     }
