@@ -8,6 +8,7 @@ mod commands;
 mod compat;
 mod doctor;
 mod guarantees;
+mod hosts;
 mod keys;
 mod live;
 mod livekit;

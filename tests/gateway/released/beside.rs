@@ -87,6 +87,30 @@ async fn assert_new_work_goes_through(app: &TestApp) {
     eventually("the raid is out", is_empty).await;
 }
 
+/// Neither the old replica's checks nor the old `export` may take a narrower rule for a plain one.
+async fn assert_new_rules_get_no_wider(old: &Api, app: &TestApp) {
+    for mut rule in [
+        json!({"target": {"user": "30", "labels": {"host": "bo"}}}),
+        json!({"target": {"room": "narrowed"}, "except": ["30"]}),
+        json!({"target": {"room": "narrowed"}, "lock": true}),
+    ] {
+        (rule["privileges"], rule["duration"]) = (json!(["join"]), json!("1h"));
+        app.ban(rule).await;
+    }
+    app.ban(join_ban(31)).await;
+    eventually("the old replica has come so far", async || {
+        check(old, 31).await["allowed"]["join"] == false
+    })
+    .await;
+    assert_eq!(old.get("/v1/check?user=30&room=narrowed").await.expect(200)["rules"], json!([]));
+    assert!(!old.get("/v1/rules").await.text.contains("narrowed"));
+
+    let mut export = tokio::process::Command::new(released_binary());
+    let exported =
+        Run::of(export.args(["export", "--url", &app.url, "--key", ADMIN_KEY])).await.ok();
+    assert!(exported.contains("31") && !exported.contains("narrowed"), "{exported}");
+}
+
 #[tokio::test]
 #[ignore = "needs the last release's binary in BANGATE_RELEASED"]
 async fn a_released_replica_answers_checks_through_the_upgrade_and_harms_nothing() {
@@ -121,6 +145,7 @@ async fn a_released_replica_answers_checks_through_the_upgrade_and_harms_nothing
 
         assert_writes_are_refused_or_enforced(&old.api, &app).await;
         assert_new_work_goes_through(&app).await;
+        assert_new_rules_get_no_wider(&old.api, &app).await;
         until_may_speak(&livekit, "ann", false).await;
         app.lift(&mute).await;
         until_may_speak(&livekit, "ann", true).await;
