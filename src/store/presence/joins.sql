@@ -1,10 +1,11 @@
 -- Stores the joins $2 to $7 and $11 to $13 of the app $1, whose tokens last $8 seconds. A user keeps $9
 -- IDs, and an ID $10 addresses. Returns the earlier joins whose labels have changed with them.
 WITH given AS (
-    SELECT *, coalesce(late_since, now()) AS at,
-           first_value(user_id) OVER (PARTITION BY provider_id, room, id ORDER BY position DESC) AS last_user
+    SELECT *, coalesce(late_since, now()) AS at
     FROM unnest($2::integer[], $3::text[], $4::text[], $5::boolean[], $6::text[], $7::text[], $11::text[], $12::boolean[], $13::timestamptz[])
          WITH ORDINALITY AS given (provider_id, room, id, is_given, user_id, ip, labels, is_denied, late_since, position)
+), in_time AS (
+    SELECT *, first_value(user_id) OVER (PARTITION BY provider_id, room, id ORDER BY at DESC, position DESC) AS last_user FROM given
     -- A join that comes late takes no ID back from a newer one.
     WHERE late_since IS NULL OR NOT EXISTS (
         SELECT FROM joins WHERE (provider_id, room, id) = (given.provider_id, given.room, given.id)
@@ -12,9 +13,9 @@ WITH given AS (
 ), new AS (
     SELECT provider_id, room, id, bool_or(is_given) AS is_given, user_id, ip::inet, max(at) AS at,
            max(at) FILTER (WHERE labels IS NOT NULL) AS issued_at, bool_and(is_denied) AS is_denied,
-           row_number() OVER (PARTITION BY provider_id, room, id ORDER BY max(position) DESC) AS newness,
+           row_number() OVER (PARTITION BY provider_id, room, id ORDER BY max(at) DESC, max(position) DESC) AS newness,
            array_agg(ip::inet) OVER (PARTITION BY provider_id, room, id) AS addresses
-    FROM given WHERE user_id = last_user GROUP BY provider_id, room, id, user_id, ip
+    FROM in_time WHERE user_id = last_user GROUP BY provider_id, room, id, user_id, ip
 ), ended AS (
     DELETE FROM joins WHERE ctid = ANY(ARRAY(
         -- Those of other users with the ID, and its oldest addresses.
@@ -49,7 +50,7 @@ WITH given AS (
     WHERE labels IS NOT NULL AND (late_since IS NULL OR NOT EXISTS (
         SELECT FROM (SELECT * FROM joins WHERE app_id = $1 AND user_id = given.user_id OFFSET 0) own
         WHERE own.room = given.room AND issued_at > late_since))
-    ORDER BY room, user_id, position DESC
+    ORDER BY room, user_id, at DESC, position DESC
 ), relabeled AS (
     SELECT labeling.*, old.ctid AS its_ctid FROM labeling LEFT JOIN LATERAL (
         SELECT ctid, labels FROM join_labels WHERE (app_id, room, user_id) = ($1, labeling.room, labeling.user_id) LIMIT 1) old ON true
