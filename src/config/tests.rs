@@ -1,4 +1,5 @@
 use super::*;
+use crate::rule::{KeyLimits, Priority, TargetKind};
 
 const AGORA: &str = r#"
 [apps.live.providers.agora]
@@ -7,6 +8,8 @@ app_id = "project"
 customer_id = "customer"
 customer_secret = "hunter2-hunter2"
 "#;
+
+const KEY: &str = "[apps.live.keys.bot]\nsecret = 'hunter2-hunter2-new'\nrole = 'write'\n";
 
 fn with_environment(toml: &str, variables: &[(&str, &str)]) -> Setting<Config> {
     let variables = variables.iter().map(|&(key, value)| (key.into(), value.into()));
@@ -50,7 +53,7 @@ fn the_environment_overrides_the_file_and_empty_means_unset() {
     assert_eq!(config.data_dir, Path::new("kept"));
     assert_eq!(config.database.url.unwrap().expose_secret(), "postgres://environment");
     assert_eq!(config.apps[0].keys[0].secret.expose_secret(), "0001234567890123");
-    assert!(config.apps[0].protected.users.iter().eq(["007", "recorder"]));
+    assert!(config.apps[0].protection.current().users.iter().eq(["007", "recorder"]));
 }
 
 #[test]
@@ -121,4 +124,66 @@ fn a_misspelt_required_key_is_named() {
 fn a_secret_from_the_environment_loses_its_line_end() {
     let config = with_environment("", &[("DATABASE_URL", "postgres://host/name\r\n")]).unwrap();
     assert_eq!(config.database.url.unwrap().expose_secret(), "postgres://host/name");
+}
+
+#[test]
+fn a_key_has_no_limits_but_those_that_are_set() {
+    let limits = |config: Setting<Config>| config.unwrap().apps[0].keys[0].limits.clone();
+    assert_eq!(limits(Config::from_toml(KEY)), KeyLimits::default());
+
+    let settings = "own_rules_only = true\nmax_duration = '24h'\nmax_rules_per_minute = 100\n\
+                    actor = 'spam-bot'\npriority = 'low'";
+    let targets = [("BANGATE__APPS__LIVE__KEYS__BOT__TARGETS", "room_user, labels")];
+    let expected = KeyLimits {
+        own_rules_only: true,
+        targets: Some([TargetKind::RoomUser, TargetKind::Labels].into()),
+        max_duration: Some(TimeDelta::hours(24)),
+        max_rules_per_minute: Some(100),
+        actor: Some("spam-bot".into()),
+        priority: Priority::Low,
+    };
+    assert_eq!(limits(with_environment(&format!("{KEY}{settings}"), &targets)), expected);
+}
+
+#[test]
+fn a_bad_setting_of_a_key_is_named_and_no_value_is_quoted() {
+    for (extra, expected) in [
+        ("previous_secret = 'hunter2'", "bot.previous_secret` must be 16"),
+        ("targets = []", "bot.targets` must not be empty"),
+        ("targets = ['user', 'hunter2']", "bot.targets` must be a list of user, room_user,"),
+        ("max_duration = '0s'", "bot.max_duration` must be 1s to"),
+        ("max_rules_per_minute = 0", "bot.max_rules_per_minute` must be"),
+        ("max_rules_per_minute = 2147483648", "bot.max_rules_per_minute` must be"),
+        ("actor = ''", "bot.actor` "),
+        ("priority = 'hunter2'", "bot.priority` must be normal or low"),
+        ("own_rules_only = 'hunter2'", "bot.own_rules_only` must be"),
+    ] {
+        let message = refusal(&format!("{KEY}{extra}"));
+        assert!(message.contains(expected), "{message}");
+        assert!(!message.contains("hunter2"), "{message}");
+    }
+    assert!(refusal(&KEY.replace("write", "owner")).contains("must be join, read, write or admin"));
+}
+
+#[test]
+fn a_previous_secret_may_repeat_its_own_keys_secret_and_no_other() {
+    let previous = "previous_secret = 'hunter2-hunter2-new'";
+    let config = Config::from_toml(&format!("{KEY}{previous}")).unwrap();
+    assert_eq!(config.apps[0].keys[0].secrets().count(), 1);
+
+    let other = KEY.replace("bot", "web").replace("new", "web");
+    let message = refusal(&format!("{KEY}{other}{previous}"));
+    assert!(
+        message.contains("web.previous_secret` is also the secret of another key"),
+        "{message}"
+    );
+}
+
+#[test]
+fn only_the_digest_of_a_changed_setting_differs() {
+    let digests = |toml: &str| Config::from_toml(toml).unwrap().digests;
+    let before = digests(&format!("{AGORA}{KEY}"));
+    let after = digests(&format!("{AGORA}{}", KEY.replace("new", "newer")));
+    let changed = after.iter().filter(|(path, digest)| before.get(*path) != Some(digest));
+    assert_eq!(changed.map(|it| it.0).collect::<Vec<_>>(), ["apps.live.keys.bot.secret"]);
 }

@@ -7,14 +7,25 @@ use super::*;
 use crate::config::Config;
 use crate::rule::Target;
 use crate::rule::{Privileges, parse_ip};
+use crate::simulator::livekit::{API_KEY, API_SECRET, Joining, sign};
+use crate::simulator::{self, Simulator};
 use crate::time::Timestamp;
 use crate::time::{parse_timestamp, seconds};
 
 const AGORA: &str = "kind = 'agora'\napp_id = 'app'\ncustomer_id = 'id'\ncustomer_secret = 'pw'";
 const ZEGO: &str = "kind = 'zego'\napp_id = 12345\nserver_secret = 'pw'";
 
+fn livekit() -> std::sync::Arc<dyn Adapter> {
+    let keys = format!("api_key = '{API_KEY}'\napi_secret = '{API_SECRET}'");
+    read_adapter(&format!("kind = 'livekit'\nendpoints = ['ws://127.0.0.1']\n{keys}"))
+}
+
 fn adapter(settings: &str) -> std::sync::Arc<dyn Adapter> {
-    let toml = format!("[apps.a.providers.p]\ncallback_secret = 'secret'\n{settings}");
+    read_adapter(&format!("callback_secret = 'secret'\n{settings}"))
+}
+
+fn read_adapter(settings: &str) -> std::sync::Arc<dyn Adapter> {
+    let toml = format!("[apps.a.providers.p]\n{settings}");
     Config::from_toml(&toml).unwrap().apps.remove(0).providers.remove(0).adapter
 }
 
@@ -51,8 +62,9 @@ fn every_call() -> Vec<Call> {
         Call::Room(RoomCall::RemoveUsers {
             room: example.room().unwrap().into(),
             users: vec![example.user().unwrap().into()],
+            message: None,
         }),
-        Call::Room(RoomCall::Remove(Target::Room("r".into()))),
+        Call::Room(RoomCall::Remove { target: Target::Room("r".into()), message: None }),
         Call::Room(RoomCall::ListStreams { room: "r".into() }),
         Call::Rule(RuleCall::Create {
             subject: stream.clone(),
@@ -271,6 +283,8 @@ fn zego_callback_signature_matches_the_published_vector() {
         stream: None,
         activity: Activity::Started,
         is_publishing: Some(false),
+        may_publish: false,
+        is_alias: false,
         order: 5,
     };
     assert_eq!(read(&body, now()), Ok(vec![login.clone()]));
@@ -281,4 +295,83 @@ fn zego_callback_signature_matches_the_published_vector() {
     assert_eq!(read(&body.replace("123412", "123413"), now()), Err(CallbackError::BadSignature));
     assert_eq!(read(&body, now() + seconds(601)), Err(CallbackError::Stale));
     assert_eq!(read(&body.replace("12345", "9"), now()), Err(CallbackError::WrongProject));
+}
+
+#[test]
+fn a_message_goes_to_zego_as_text_and_to_no_other_provider() {
+    let message = Some("Bye & 再见=100%".to_owned());
+    for call in [
+        RoomCall::RemoveUsers {
+            room: "r".into(),
+            users: vec!["7".into()],
+            message: message.clone(),
+        },
+        RoomCall::Remove { target: Target::Room("r".into()), message },
+    ] {
+        let call = Call::Room(call);
+        let uri = adapter(ZEGO).request(&call, now()).unwrap().uri().to_string();
+        assert!(uri.ends_with("&CustomReason=Bye%20%26%20%E5%86%8D%E8%A7%81%3D100%25"), "{uri}");
+        for other in [adapter(AGORA), livekit()] {
+            let request = other.request(&call, now()).unwrap();
+            let sent = format!("{} {}", request.uri(), String::from_utf8_lossy(request.body()));
+            assert!(!sent.contains("Bye"), "{sent}");
+        }
+    }
+}
+
+fn events(adapter: &dyn Adapter, callback: simulator::Callback) -> Vec<PresenceEvent> {
+    let mut request = http::Request::new(callback.body);
+    *request.headers_mut() = callback.headers;
+    adapter.callback(&request, now()).unwrap()
+}
+
+#[test]
+fn at_agora_all_but_the_audience_may_publish() {
+    let agora = adapter(AGORA);
+    for (kind, expected) in [(103, true), (105, false), (107, true), (111, true), (112, false)] {
+        let body = json!({"eventType": kind, "payload": {"channelName": "r", "uid": 7}});
+        let callback = simulator::agora::sign_callback("secret", body.to_string());
+        assert_eq!(events(&*agora, callback)[0].may_publish, expected, "{kind}");
+    }
+    let call = Call::Room(RoomCall::ListUsers { room: "r".into(), marker: None });
+    for (data, audience) in [
+        (
+            json!({"channel_exist": true, "mode": 2, "broadcasters": [1], "audience": [2]}),
+            &["2"][..],
+        ),
+        (json!({"channel_exist": true, "mode": 1, "users": [1, 2]}), &[]),
+    ] {
+        let reply = agora.reply(&call, &answer(200, json!({"success": true, "data": data})));
+        let Ok(Reply::Users(page)) = reply else { panic!("{reply:?}") };
+        assert_eq!(page.users, ["1", "2"]);
+        assert_eq!(Vec::from_iter(page.audience), audience);
+    }
+}
+
+#[test]
+fn at_zego_only_a_stream_shows_a_publisher() {
+    let mut zego = simulator::Zego::default();
+    (zego.config.app_id, zego.config.callback_secret) = (12345, "secret".into());
+    zego.join("r", "ann", "192.0.2.1", now()).unwrap();
+    zego.publish("r", "ann", "s1", now()).unwrap();
+    let told = zego.take_callbacks().into_iter().flat_map(|it| events(&*adapter(ZEGO), it));
+    let told: Vec<_> = told.map(|it| (it.stream, it.may_publish)).collect();
+    assert_eq!(told, [(None, false), (Some("s1".into()), true)]);
+}
+
+#[test]
+fn at_livekit_a_viewer_may_not_publish_and_a_second_connection_is_an_alias() {
+    let told = |can_publish: bool, how| {
+        let video = json!({"room": "r", "roomJoin": true, "canPublish": can_publish});
+        let claims =
+            json!({"iss": API_KEY, "sub": "ann", "exp": now().timestamp() + 60, "video": video});
+        let mut server = simulator::LiveKit::default();
+        server.connect(&sign(&claims, API_SECRET), how, now()).unwrap();
+        let told = server.take_callbacks().into_iter().flat_map(|it| events(&*livekit(), it));
+        told.map(|it| (it.user, it.may_publish, it.is_alias)).collect::<Vec<_>>()
+    };
+    assert_eq!(told(false, Joining::Normally), [("ann".into(), false, false)]);
+    assert_eq!(told(true, Joining::Normally), [("ann".into(), true, false)]);
+    let second = [("ann#x".into(), true, true), ("ann".into(), true, false)];
+    assert_eq!(told(true, Joining::ToPublish("x")), second);
 }

@@ -14,8 +14,8 @@ use super::oracle::RECOVERY;
 use super::setup::Faults;
 use super::world::World;
 use crate::plan::command::{Command, Create, Kick, LiftTarget};
-use crate::plan::{Join, Urgency};
-use crate::rule::{Draft, Outcome, Privileges, State, Target, Term};
+use crate::plan::{Issue, Join, Urgency};
+use crate::rule::{Draft, Labels, Outcome, Privileges, State, Target, Term};
 use crate::simulator::Flow;
 use crate::simulator::livekit::Media;
 use crate::time::{millis, seconds};
@@ -29,6 +29,7 @@ const BOUND: TimeDelta = seconds(4);
 const MOST_REMOVALS_OF_ONE: usize = 3;
 const FAULTS_LAST: TimeDelta = seconds(20);
 const USER: &str = "600";
+const LABEL: &str = "role:guest";
 
 /// What the joins of a crowd have in common.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,6 +40,9 @@ enum Shape {
     ManyIds,
     Address,
     Range,
+    Label,
+    /// They are in one room, whose rule has `except`.
+    Room,
 }
 
 /// The joins of a crowd, and what is done to it.
@@ -58,18 +62,23 @@ type Person = (String, String);
 impl Crowd {
     fn random(world: &mut World) -> Self {
         let (choices, is_capped) = (world.site.intended.choices, world.cap().is_some());
-        let shapes = [Shape::OwnId, Shape::ManyIds, Shape::Address, Shape::Range];
+        let shapes =
+            [Shape::OwnId, Shape::ManyIds, Shape::Address, Shape::Range, Shape::Label, Shape::Room];
         let shape = *shapes[usize::from(choices.other_ids)..].choose(&mut world.rng).unwrap();
         let has_faults = world.setup.faults != Faults::default();
         // A kick may be dropped under faults, and a mute needs a slot for each person.
         let bans =
             [None, Some(Privileges::JOIN), Some(Privileges::AUDIO), Some(Privileges::PUBLISH)];
-        let ban = *bans[usize::from(has_faults)..if is_capped { 2 } else { 4 }]
+        let needs_a_rule = has_faults || shape == Shape::Room;
+        let ban = *bans[usize::from(needs_a_rule)..if is_capped { 2 } else { 4 }]
             .choose(&mut world.rng)
             .unwrap();
         let size = *SIZES.choose(&mut world.rng).unwrap();
-        let is_one_user = matches!(shape, Shape::OwnId | Shape::ManyIds);
-        let rooms = if is_one_user { size } else { *[1, 5, size].choose(&mut world.rng).unwrap() };
+        let rooms = match shape {
+            Shape::OwnId | Shape::ManyIds => size,
+            Shape::Room => 1,
+            _ => *[1, 5, size].choose(&mut world.rng).unwrap(),
+        };
         Self { shape, size, rooms, ban, has_faults }
     }
 
@@ -78,6 +87,8 @@ impl Crowd {
             Shape::OwnId | Shape::ManyIds => Target::User(USER.into()),
             Shape::Address => Target::Ip([10, 1, 0, 1].into()),
             Shape::Range => Target::Range("10.1.0.0/16".parse().unwrap()),
+            Shape::Label => Target::Labeled { within: None, labels: Labels::from_written([LABEL]) },
+            Shape::Room => Target::Room("show-0".into()),
         }
     }
 
@@ -85,18 +96,22 @@ impl Crowd {
         let (user, host) = match self.shape {
             Shape::OwnId | Shape::ManyIds => (USER.into(), 1),
             Shape::Address => (format!("fan-{position}"), 1),
-            Shape::Range => (format!("fan-{position}"), position as u8),
+            Shape::Range | Shape::Label | Shape::Room => {
+                (format!("fan-{position}"), position as u8)
+            }
         };
         let id = (self.shape != Shape::OwnId).then(|| (1000 + position).to_string());
         let ids = id.map(|id| (provider.to_owned(), id)).into_iter().collect();
         let room = format!("show-{}", position % self.rooms);
-        Join { user, room, ip: Some([10, 1, 0, host].into()), ids }
+        let issue = Issue { labels: self.target().labels().clone(), ..Issue::default() };
+        Join { user, room, ip: Some([10, 1, 0, host].into()), ids, issue }
     }
 
     fn command(&self, world: &mut World, key: &str) -> Command {
-        let (target, (ids, by)) = (self.target(), Default::default());
-        let Some(privileges) = self.ban else { return Kick { target, ids, by }.into() };
-        let draft = Draft { privileges, term: Term::Permanent, ..world.draft(target, key) };
+        let (target, (ids, message, by)) = (self.target(), Default::default());
+        let Some(privileges) = self.ban else { return Kick { target, ids, message, by }.into() };
+        let except = (self.shape == Shape::Room).then(|| [USER.into()].into());
+        let draft = Draft { privileges, except, term: Term::Permanent, ..world.draft(target, key) };
         Create { drafts: vec![Some(draft)], urgency: Urgency::Urgent }.into()
     }
 }
@@ -130,8 +145,8 @@ impl History {
         if self.with(|world| !world.app().rules.is_empty()) {
             self.with(|world| world.go_on_air(&latecomer[0]));
             self.watch(&crowd, &latecomer, |_| false).await;
-            let (target, by) = (crowd.target(), Default::default());
-            self.ask("lift", LiftTarget { target, include_rooms: false, by }.into());
+            let (target, (precondition, by)) = (crowd.target(), Default::default());
+            self.ask("lift", LiftTarget { target, include_rooms: false, precondition, by }.into());
             self.pass(RECOVERY).await;
             self.with(|world| world.check_released(&crowd));
         }

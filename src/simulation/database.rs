@@ -64,15 +64,18 @@ impl Database {
         result
     }
 
-    /// `statement` returns false, and does nothing, while it has to wait for a lock.
-    pub async fn run_once_unlocked(&self, statement: impl Fn(&mut World) -> bool) -> Result<()> {
-        let (mut is_done, mut waited) = (self.run(&statement).await?, TimeDelta::zero());
-        while !is_done && waited < LOCK_TIMEOUT {
+    /// `statement` returns `None`, and does nothing, while it has to wait for a lock.
+    pub async fn run_once_unlocked<T>(
+        &self,
+        statement: impl Fn(&mut World) -> Option<T>,
+    ) -> Result<T> {
+        let (mut answer, mut waited) = (self.run(&statement).await?, TimeDelta::zero());
+        while answer.is_none() && waited < LOCK_TIMEOUT {
             let wait = (waited / 2).clamp(millis(2), millis(250));
             self.0.world.sleep(wait).await;
-            (is_done, waited) = (self.run_idle(&statement).await?, waited + wait);
+            (answer, waited) = (self.run_idle(&statement).await?, waited + wait);
         }
-        if is_done { Ok(()) } else { failure("the wait for the lock timed out") }
+        answer.map_or_else(|| failure("the wait for the lock timed out"), Ok)
     }
 
     /// For what a replica asks every second. Faults here would crowd out those that matter.
@@ -96,7 +99,7 @@ impl Database {
                     (world.now + IDLE_IN_TRANSACTION, Default::default());
                 world.app_locks.insert(app_id, AppLock { transaction: id, ends_at, joins, jobs });
             }
-            is_free
+            is_free.then_some(())
         };
         self.run_once_unlocked(try_lock).await.map(|()| locked)
     }

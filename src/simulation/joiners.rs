@@ -16,18 +16,18 @@ const OVERSTAY: TimeDelta = TimeDelta::minutes(40);
 const RETURN_WITHIN: TimeDelta = TimeDelta::minutes(4);
 
 impl World {
-    /// Makes up a join by someone whom the target may cover. Returns its position among the records.
-    pub fn plan_join(&mut self, target: &Target) -> usize {
+    /// Makes up a join by someone whom the target may cover.
+    pub fn plan_join(&mut self, target: &Target) -> Join {
         let (any_user, rng) = (*JOIN_USERS.choose(&mut self.rng).unwrap(), &mut self.rng);
         let user = target.user().filter(|_| rng.random()).unwrap_or(any_user).into();
         let room = JOIN_ROOMS.choose(rng).unwrap().to_string();
         let ip = JOIN_IPS.get(rng.random_range(0..=JOIN_IPS.len())).map(|&ip| ip.into());
-        let mut join = Join { user, room, ip, ids: Default::default() };
+        let mut join = Join { user, room, ip, ids: Default::default(), issue: Default::default() };
         self.at_sites_of(self.site.app_id, |world| {
             let id = JOIN_IDS.choose(&mut world.rng).unwrap().to_string();
             join.ids.insert(world.site.intended.config.name.clone(), id);
         });
-        self.note_join(&join)
+        join
     }
 
     /// Returns the join's position among the records, which is the same at each site of the app.
@@ -46,7 +46,8 @@ impl World {
     pub fn use_token(&mut self, position: usize) {
         let JoinRequest { join, id, .. } = &self.site.records.joins[position];
         let (room, id) = (join.room.clone(), id.clone());
-        if self.chance(0.2) {
+        // Under the app's own ID, a ban on the user would reach them without any join.
+        if join.ids.is_empty() || self.chance(0.2) {
             return;
         }
         self.enter(&room, &id);

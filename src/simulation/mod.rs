@@ -10,6 +10,7 @@ mod crowd;
 mod database;
 mod faults;
 mod history;
+mod hosts;
 mod joiners;
 mod network;
 mod oracle;

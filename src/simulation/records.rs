@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use uuid::Uuid;
 
+use super::oracle::Sanction;
 use super::scenario::simulated;
 use crate::plan::Join;
 use crate::provider::{RuleCall, Subject};
@@ -65,6 +66,7 @@ pub(super) struct Watch {
 pub(super) struct Session {
     /// It tells this one from earlier ones of the same user or stream.
     pub number: u64,
+    pub started_at: Timestamp,
     /// When a replica took in the callback of its start.
     pub known_at: Option<Timestamp>,
     /// After a return with a refreshed token: since when the session before it was known.
@@ -86,12 +88,14 @@ pub(super) struct JoinRequest {
 /// What the checks remember of one site.
 pub(super) struct Records {
     pub joins: Vec<JoinRequest>,
-    /// When each target was last known to be banned from joining.
-    pub last_join_bans: BTreeMap<Target, Timestamp>,
+    /// When each ban on joining was last known to be in force.
+    pub last_join_bans: BTreeMap<Sanction, Timestamp>,
+    /// Each room and ID that has ever had a stream.
+    pub publishers: BTreeSet<(String, String)>,
     pub watches: Vec<Watch>,
     pub sessions: BTreeMap<SessionKey, Session>,
     /// When each kick was made. A rewind takes none away here.
-    pub kicks: BTreeMap<Uuid, (Target, Timestamp)>,
+    pub kicks: BTreeMap<Uuid, (Sanction, Timestamp)>,
     /// When each removal that the provider confirmed was sent.
     pub removals: Vec<(Target, Timestamp)>,
     /// The times of the latest calls on rules, for each of the provider's limits.
@@ -117,6 +121,7 @@ impl Records {
             watches: targets.iter().map(watch).collect(),
             joins: Vec::new(),
             last_join_bans: BTreeMap::new(),
+            publishers: BTreeSet::new(),
             sessions: BTreeMap::new(),
             kicks: BTreeMap::new(),
             removals: Vec::new(),

@@ -13,6 +13,7 @@ use super::world::Outgoing;
 use crate::plan::command::Command;
 use crate::plan::{Idempotency, Request};
 use crate::provider::Activity;
+use crate::rule::{KeyLimits, Requester};
 use crate::simulator;
 use crate::time::{millis, seconds};
 
@@ -21,14 +22,19 @@ const DEADLINE: Duration = Duration::from_millis(4500);
 const TRIES: usize = 3;
 /// The API keys, which take turns.
 const KEY_NAMES: [&str; 2] = ["bot", "moderator"];
+/// No history reaches it. It has the state of the keys stored and compared.
+const QUOTA: u32 = 10_000;
+/// How long a best-effort join waits in its replica's queue, at most.
+const LATEST_JOIN: TimeDelta = seconds(60);
 
 impl Replicas {
     /// Repeats the request under its key until some replica answers, or it has been tried enough.
     pub async fn request(self, app_id: i32, key: String, command: Command) {
         let asked_at = self.world.lock().now;
         let idempotency = Some(Idempotency { key: key.clone(), fingerprint: Vec::new() });
-        let key_name = KEY_NAMES.choose(&mut self.world.lock().rng).unwrap().to_string();
-        let request = Request { command, key_name, idempotency };
+        let name = KEY_NAMES.choose(&mut self.world.lock().rng).unwrap().to_string();
+        let limits = KeyLimits { max_rules_per_minute: Some(QUOTA), ..KeyLimits::default() };
+        let request = Request { command, key: Requester { name, limits }.into(), idempotency };
         for _ in 0..TRIES {
             let is_repeat = self.world.lock().tables.apps[&app_id].records.contains_key(&key);
             if let Some(engine) = self.pick(app_id)
@@ -51,7 +57,7 @@ impl Replicas {
             let site = &self.world.lock_at(provider_id).site;
             (site.app_id, site.records.joins[position].join.clone())
         };
-        timeout(DEADLINE, self.pick(app_id)?.join(&join)).await.ok()?.ok()?;
+        timeout(DEADLINE, self.pick(app_id)?.join(std::slice::from_ref(&join))).await.ok()?.ok()?;
         self.world.lock().at_sites_of(app_id, |world| {
             world.site.records.joins[position].answered_at = Some(world.now);
             let id = &world.site.records.joins[position].id;
@@ -65,6 +71,19 @@ impl Replicas {
         self.store_join(provider_id, position).await?;
         self.world.lock_at(provider_id).use_token(position);
         Some(())
+    }
+
+    /// Has the user go to the room at once, and stores their join some time later.
+    pub async fn join_late(self, provider_id: i32, position: usize) -> Option<()> {
+        self.world.lock_at(provider_id).use_token(position);
+        let latest = if self.world.lock().chance(0.5) { LATEST_JOIN } else { millis(10) };
+        self.world.sleep_up_to(latest).await;
+        {
+            let world = &mut *self.world.lock();
+            world.last_change_at = world.now;
+            world.count("late joins", 1);
+        }
+        self.store_join(provider_id, position).await
     }
 
     /// Callbacks come late, twice or never. In a crowd, each comes once and soon.
@@ -93,9 +112,12 @@ impl Replicas {
             let world = &mut *self.world.lock_at(provider_id);
             world.count("callbacks", 1);
             world.last_change_at = world.now;
+            // Agora names no stream, and only says that the user has become a host.
+            let is_host = world.site.scenario.is_agora() && event.may_publish;
             if let Some((key, number)) = &starting
                 && event.activity == Activity::Started
-                && *key == (event.room, event.user, event.stream)
+                && (&key.0, &key.1) == (&event.room, &event.user)
+                && if is_host { key.2.is_some() } else { key.2 == event.stream }
                 && let Some(session) = world.site.records.sessions.get_mut(key)
                 && session.number == *number
             {

@@ -17,6 +17,9 @@ pub(super) const JOIN_ROOMS: [&str; 2] = ["hall", "patio"];
 pub(super) const JOIN_IDS: [&str; 3] = ["501", "502", "503"];
 pub(super) const JOIN_USERS: [&str; 3] = ["usr_a", "usr_b", "usr_c"];
 pub(super) const JOIN_IPS: [[u8; 4]; 3] = [[192, 0, 2, 1], [192, 0, 2, 200], [198, 51, 100, 9]];
+/// The IDs of those who enter the rooms of the joins without a join. The last is protected.
+pub(super) const STRANGERS: [&str; 3] = ["504", "505", "506"];
+pub(super) const PROTECTED_USER: &str = "recorder";
 
 /// The providers that have a simulator.
 #[derive(Clone, Copy, Debug, PartialEq)]

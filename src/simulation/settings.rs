@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::scenario::Scenario;
+use super::scenario::{PROTECTED_USER, STRANGERS, Scenario};
 use crate::config::Config;
 use crate::provider::ProviderConfig;
 use crate::rule::{Privileges, Target};
@@ -17,6 +17,12 @@ pub(super) struct Choices {
     /// It stands for `same_user_ids = false`.
     pub other_ids: bool,
     pub max_rules: Option<usize>,
+}
+
+impl Choices {
+    fn name_for(self, kind: &str, id: &str) -> String {
+        if self.other_ids { format!("{kind}:{id}") } else { id.into() }
+    }
 }
 
 pub(super) struct Settings {
@@ -35,13 +41,23 @@ impl Settings {
         ];
         let lines: Vec<String> = lines.into_iter().flatten().collect();
         let name = format!("{kind:?}").to_lowercase();
-        let text = format!("[apps.a.providers.{name}]\n{account}\n{}", lines.join("\n"));
+        let stranger = choices.name_for(&name, STRANGERS[2]);
+        let text = format!(
+            "[apps.a.protected]\nusers = ['{PROTECTED_USER}', '{stranger}']\n\
+             [apps.a.providers.{name}]\n{account}\n{}",
+            lines.join("\n")
+        );
         let mut config = Config::from_toml(&text).unwrap().apps.remove(0).providers.remove(0);
         if config.rules().is_some() {
             // The settings allow an hour at most, which over weeks would be most of a seed's work.
             config.presence_every = config.reconcile_every;
         }
         Self { choices, config }
+    }
+
+    /// How the app names someone who has this ID and no join.
+    pub fn name_for(&self, id: &str) -> String {
+        self.choices.name_for(self.config.kind, id)
     }
 
     pub fn supports(&self, target: &Target) -> bool {

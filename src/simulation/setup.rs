@@ -4,6 +4,7 @@ use rand::RngExt;
 use rand::rngs::StdRng;
 use rand::seq::{IndexedRandom, SliceRandom};
 
+use super::hosts;
 use super::scenario::{Kind, Pace, Scenario};
 use super::site::{FIRST_PROVIDER_ID, Site};
 use crate::plan::Limits;
@@ -40,6 +41,8 @@ pub(super) enum Family {
     SeveralApps,
     /// One ban or kick on a crowd, at any provider.
     Crowd,
+    /// One app at any provider, whose rules have labels, `except`, locks and messages.
+    Hosts,
 }
 
 /// What all sites of a run share.
@@ -62,6 +65,8 @@ impl Setup {
             Family::LiveKit => (ON_LIVEKIT_ALONE, vec![vec![Kind::LiveKit]]),
             Family::SeveralApps => (QUICK, vec![kinds[..rng.random_range(2..4)].into(), vec![any]]),
             Family::Crowd => (QUICK, vec![vec![any]]),
+            Family::Hosts if any == Kind::LiveKit => (ON_LIVEKIT_ALONE, vec![vec![any]]),
+            Family::Hosts => (QUICK, vec![vec![any]]),
         };
         let mut faults = Faults::random(rng);
         if family == Family::Crowd {
@@ -77,6 +82,9 @@ impl Setup {
             let (mut scenario, provider) = Scenario::random(kind, pace, rng);
             // A crowd has to be visible, and Agora tells only of numeric IDs.
             scenario.first_choices.string_uids &= family != Family::Crowd;
+            if family == Family::Hosts {
+                (scenario.people, scenario.people_share) = (hosts::targets(), 0.9);
+            }
             Site::new((app_id, provider_id), scenario, provider)
         });
         (Self { family, limits, faults }, sites.collect())

@@ -9,9 +9,10 @@ use super::database::{Database, Locked};
 use crate::plan::drift::Saved;
 use crate::plan::room::KnownStreams;
 use crate::plan::{Claim, CoveredJoin, IdInRoom, Loader, ProviderJoin, Snapshot, SubjectId};
-use crate::provider::{Health, Listed, PresenceEvent};
+use crate::provider::{Health, Listed, PresenceEvent, ProviderConfig};
 use crate::store::{
-    Claimed, Coverage, DueRules, Heartbeat, Queue, Result, RoomListing, Seen, Storage, SweepQuery,
+    Claimed, Concern, Coverage, DueRules, Heartbeat, Queue, Result, RoomListing, Seen, Storage,
+    SweepQuery,
 };
 use crate::time::Timestamp;
 
@@ -110,19 +111,31 @@ impl Storage for Database {
         .await
     }
 
-    async fn record_joins(&self, id: i32, joins: &[ProviderJoin], ttl: TimeDelta) -> Result<()> {
+    async fn record_joins(
+        &self,
+        id: i32,
+        joins: &[ProviderJoin],
+        ttl: TimeDelta,
+    ) -> Result<Vec<ProviderJoin>> {
         self.run_once_unlocked(|world| {
             let ends_a_locked_one = |new: &ProviderJoin| {
-                let stored = &world.tables.providers[&new.provider_id].joins;
                 world.locks().any(|lock| lock.joins.contains(&new.id_in_room()))
-                    && stored.iter().any(|old| old.is_ended_by(new))
+                    && world
+                        .tables
+                        .joins_at(new.provider_id)
+                        .iter()
+                        .any(|it| it.is_contested_by(new))
             };
             if joins.iter().any(ends_a_locked_one) {
-                return false;
+                return None;
             }
-            world.tables.record_joins(joins, ttl, world.now);
-            world.compared((), |store| async move { store.record_joins(id, joins, ttl).await });
-            true
+            let ours = world.tables.record_joins(id, joins, ttl, world.now);
+            world.count("joins relabeled", ours.len());
+            world.count(
+                "joins at no provider",
+                joins.iter().filter(|it| it.provider_id < 0).count(),
+            );
+            Some(world.compared(ours, |it| async move { it.record_joins(id, joins, ttl).await }))
         })
         .await
     }
@@ -158,12 +171,20 @@ impl Storage for Database {
     async fn concerned(
         &self,
         app_id: i32,
-        same_ids: bool,
+        config: &ProviderConfig,
         seen: &[Seen],
-    ) -> Result<BTreeMap<usize, Vec<i64>>> {
+    ) -> Result<BTreeMap<usize, Concern>> {
         self.run(|world| {
-            let ours = world.tables.concerned(app_id, same_ids, seen, world.now);
-            world.compared(ours, |it| async move { it.concerned(app_id, same_ids, seen).await })
+            let ours = world.tables.concerned(app_id, config, seen, world.now);
+            world.compared(ours, |it| async move { it.concerned(app_id, config, seen).await })
+        })
+        .await
+    }
+
+    async fn present_ids(&self, id: i32, room: &str) -> Result<Vec<String>> {
+        self.run(|world| {
+            let ours = world.tables.providers[&id].present_ids(room);
+            world.compared(ours, |store| async move { store.present_ids(id, room).await })
         })
         .await
     }

@@ -10,7 +10,8 @@ use super::setup::Family;
 const DEFAULT_SEEDS: u64 = 40;
 const LIVEKIT_SEEDS: u64 = 10;
 const SEVERAL_APPS_SEEDS: u64 = 6;
-const CROWD_SEEDS: u64 = 40;
+const CROWD_SEEDS: u64 = 60;
+const HOSTS_SEEDS: u64 = 15;
 
 fn number_from(variable: &str) -> Option<u64> {
     let text = std::env::var(variable).ok().filter(|text| !text.is_empty())?;
@@ -94,6 +95,14 @@ fn those_present_in_a_crowd_are_dealt_with_first() {
 }
 
 #[test]
+fn hosts_reach_everyone_whom_they_cover_and_nobody_else() {
+    let troubles = "reached by labels, spared by labels, reached without a join, spared by except, \
+        spared as protected, publishers reached, locks, messages shown, late joins, \
+        joins relabeled, joins at no provider, lifted together";
+    assert_family_passes(Family::Hosts, HOSTS_SEEDS, troubles);
+}
+
+#[test]
 fn a_seed_plays_the_same_every_time() {
     for seed in chosen_seeds(9..11).0 {
         let seed = (Family::HoldsRules, seed);
@@ -111,7 +120,8 @@ fn the_tables_in_memory_answer_as_postgres_does() {
     let server = tokio::runtime::Runtime::new().unwrap().block_on(starting).unwrap();
 
     let (seeds, is_traced) = chosen_seeds(0..1);
-    let families = [Family::HoldsRules, Family::LiveKit, Family::SeveralApps, Family::Crowd];
+    let families =
+        [Family::HoldsRules, Family::LiveKit, Family::SeveralApps, Family::Crowd, Family::Hosts];
     let seeds = seeds.flat_map(|seed| families.map(|family| (family, seed)));
     let outcomes = seeds.enumerate().map(|(position, seed)| {
         let name = format!("run_{position}");

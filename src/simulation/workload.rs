@@ -9,6 +9,7 @@ use rand::seq::IndexedRandom;
 use super::records::Session;
 use super::replicas::Replicas;
 use super::scenario::{Kind, ROOMS, USERS};
+use super::setup::Family;
 use super::world::World;
 use crate::plan::Urgency;
 use crate::plan::command::{Amend, Command, Create, Kick, Lift, LiftTarget, Set};
@@ -39,8 +40,10 @@ impl Replicas {
             // Joins cross the request and each other, on either replica.
             let person = scenario.people.choose(&mut world.rng).unwrap();
             for _ in 0..world.rng.random_range(0..4) {
-                let position = world.plan_join(person);
-                world.spawn(self.clone().join(provider_id, position));
+                self.send_a_join(&mut world, person);
+            }
+            if world.setup.family == Family::Hosts {
+                world.move_in_a_show();
             }
             self.may_ask(&mut world, person);
         } else {
@@ -54,10 +57,25 @@ impl Replicas {
         world.observe(target);
     }
 
+    fn send_a_join(&self, world: &mut World, target: &Target) {
+        let (mut join, provider_id) = (world.plan_join(target), world.site.provider_id);
+        if world.setup.family == Family::Hosts {
+            world.vary_join(&mut join);
+        }
+        let position = world.note_join(&join);
+        match join.issue.late_since {
+            Some(_) => world.spawn(self.clone().join_late(provider_id, position)),
+            None => world.spawn(self.clone().join(provider_id, position)),
+        }
+    }
+
     fn may_ask(&self, world: &mut World, target: &Target) {
         if world.chance(0.85) {
             let key = format!("request {}", world.count("requests", 1));
-            let command = world.command(target.clone(), &key);
+            let is_a_hosts = world.setup.family == Family::Hosts
+                && world.site.scenario.position(target).is_none();
+            let command = if is_a_hosts { World::hosts_command } else { World::command };
+            let command = command(world, target.clone(), &key);
             world.trace(
                 world.site.scenario.position(target),
                 format_args!("API is asked to {command:?}"),
@@ -81,7 +99,7 @@ impl World {
         Privileges::from_bits(*[1, 1, 2, 2, 3, 4, 4, 5, 6, 6, 7].choose(&mut self.rng).unwrap())
     }
 
-    fn term(&mut self) -> Term {
+    pub fn term(&mut self) -> Term {
         if self.chance(0.25) { Term::Permanent } else { Term::For(self.span(8) + seconds(1)) }
     }
 
@@ -97,23 +115,15 @@ impl World {
     /// Its reason is the request's key, by which it is found again.
     pub fn draft(&mut self, target: Target, key: &str) -> Draft {
         let (privileges, term, reason) = (self.privileges(), self.term(), Some(key.into()));
-        Draft {
-            ids: self.ids_for(&target),
-            target,
-            privileges,
-            term,
-            reason,
-            actor: None,
-            metadata: Default::default(),
-        }
+        Draft { ids: self.ids_for(&target), reason, ..Draft::new(target, privileges, term) }
     }
 
     fn command(&mut self, target: Target, key: &str) -> Command {
-        let by = Default::default();
+        let (precondition, by) = Default::default();
         let active: Vec<i64> = self.active_rules(&target).map(|rule| rule.number).collect();
         match (self.rng.random_range(0..20), active.choose(&mut self.rng)) {
-            (0..4, Some(&number)) => Lift { number, by }.into(),
-            (4, Some(_)) => LiftTarget { target, include_rooms: false, by }.into(),
+            (0..4, Some(&number)) => Lift { number, precondition, by }.into(),
+            (4, Some(_)) => LiftTarget { target, include_rooms: false, precondition, by }.into(),
             (5..11, Some(&number)) => {
                 let mut amendment = Amendment::default();
                 if self.rng.random() {
@@ -121,9 +131,9 @@ impl World {
                 } else {
                     amendment.privileges = Some(self.privileges());
                 }
-                Amend { number, amendment, protected: Default::default() }.into()
+                Amend { number, amendment, precondition, protection: Default::default() }.into()
             }
-            (11 | 12, _) => Kick { ids: self.ids_for(&target), target, by }.into(),
+            (11 | 12, _) => Kick { ids: self.ids_for(&target), target, message: None, by }.into(),
             // On a room it locks the door and removes nobody, which the checks do not know of.
             (13, _) if !matches!(target, Target::Room(_)) => {
                 Set { draft: self.draft(target, key) }.into()
@@ -199,12 +209,14 @@ impl World {
         self.trace(None, format_args!("{user} starts {stream:?} in {room}"));
         if stream.is_none() {
             self.site.records.sessions.retain(|key, _| (&*key.0, &*key.1) != (room, user));
+        } else {
+            self.site.records.publishers.insert((room.into(), user.into()));
         }
         let (key, number) = ((room.into(), user.into(), stream), self.count("sessions", 1));
-        self.site
-            .records
-            .sessions
-            .insert(key.clone(), Session { number, known_at: None, goes_on_from: None });
+        self.site.records.sessions.insert(
+            key.clone(),
+            Session { number, started_at: self.now, known_at: None, goes_on_from: None },
+        );
         self.send_callbacks(Some((key, number)));
     }
 }

@@ -35,7 +35,7 @@ pub(crate) use self::presence::{JoinFilter, PresenceFilter, Present, RuleOnId};
 pub(crate) use self::quota::ConnectionQuota;
 pub(crate) use self::rules::{EventFilter, Grouping, ListedRule, RuleFilter};
 #[cfg(test)]
-pub(crate) use self::storage::{Claimed, Heartbeat};
+pub(crate) use self::storage::{Claimed, Concern, Heartbeat};
 pub(crate) use self::storage::{
     Committed, Coverage, DueRules, Extent, ListedUser, Queue, RoomListing, RuleBrief, Seen,
     Storage, SweepQuery, Transaction,

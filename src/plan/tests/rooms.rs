@@ -60,6 +60,16 @@ fn users_share_calls_and_keys_take_turns() {
 }
 
 #[test]
+fn only_users_with_the_same_message_share_a_call() {
+    let mut stage = Stage::new(ZEGO);
+    for (user, message) in [("1", Some("Bye")), ("2", None), ("3", Some("Bye")), ("4", Some("Out"))]
+    {
+        stage.kick_with(message, "mod", ROOM, user);
+    }
+    assert_eq!(removed(&plan(&stage).tasks), ["1 3", "2", "4"]);
+}
+
+#[test]
 fn planning_again_changes_nothing() {
     for provider in [AGORA, ZEGO, LIVEKIT] {
         let mut stage = Stage::new(provider);

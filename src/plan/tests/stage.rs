@@ -9,7 +9,7 @@ use crate::plan::command::{self, Command};
 use crate::plan::room::{Room, RoomResult, RoomTask, RoomTurn};
 use crate::plan::*;
 use crate::provider::{ProviderConfig, Subject};
-use crate::rule::{Draft, Privileges, State, Target, Term};
+use crate::rule::{Draft, Privileges, Requester, State, Target, Term};
 use crate::time::{Timestamp, seconds};
 
 pub const AGORA: &str = "kind = 'agora', app_id = 'a', customer_id = 'b', customer_secret = 'c'";
@@ -84,26 +84,30 @@ impl Stage {
     }
 
     fn request(&mut self, key_name: &str, command: impl Into<Command>) -> Output {
-        self.step(Request { command: command.into(), key_name: key_name.into(), idempotency: None })
+        let key = Requester { name: key_name.into(), ..Requester::default() }.into();
+        self.step(Request { command: command.into(), key, idempotency: None })
     }
 
     /// The first rule that is made has the number 1.
     pub fn ban(&mut self, target: Target, privileges: Privileges) -> Output {
         self.load(target.clone());
-        let (ids, metadata) = Default::default();
-        let term = Term::Permanent;
-        let draft = Draft { target, ids, privileges, term, reason: None, actor: None, metadata };
+        let draft = Draft::new(target, privileges, Term::Permanent);
         self.request("mod", command::Create { drafts: vec![Some(draft)], urgency: Urgency::Urgent })
     }
 
     pub fn lift(&mut self, number: i64) -> Output {
-        self.request("mod", command::Lift { number, by: Default::default() })
+        let (precondition, by) = Default::default();
+        self.request("mod", command::Lift { number, precondition, by })
     }
 
     pub fn kick(&mut self, key_name: &str, room: &str, user: &str) {
+        self.kick_with(None, key_name, room, user);
+    }
+
+    pub fn kick_with(&mut self, message: Option<&str>, key_name: &str, room: &str, user: &str) {
         let (target, (ids, by)) = (Target::in_room(room, user), Default::default());
         self.load(target.clone());
-        self.request(key_name, command::Kick { target, ids, by });
+        self.request(key_name, command::Kick { target, ids, message: message.map(Into::into), by });
     }
 
     pub fn claim(&mut self, job: JobId) -> Claim {

@@ -102,7 +102,8 @@ fn a_join_adds_its_own_subject_and_writes_no_other() {
     ban_user(&mut stage);
     stage.join(USER, "8", "108");
     let id = IdInRoom::new(PROVIDER_ID, "8", "108");
-    let writes = stage.step(Change::Joined { id: id.clone(), rule_numbers: vec![1] }).writes;
+    let writes =
+        stage.step(Change::Joined { id: id.clone(), ip: None, rule_numbers: vec![1] }).writes;
     assert_eq!(writes.statuses, [(id.subject(), 1)].into());
     assert_eq!(writes.placements, [id.subject()]);
 }

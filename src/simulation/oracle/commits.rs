@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde_json::Value;
 
 use crate::event::EventType;
-use crate::plan::command::{Command, Create, Lift};
+use crate::plan::command::{Command, Create, Lift, LiftMany};
 use crate::plan::{JobId, JobKind, JobWrite, Slot, Snapshot, Writes};
 use crate::rule::{Privileges, Target, TargetParts};
 use crate::simulation::records::NEVER;
@@ -49,9 +49,9 @@ impl World {
 
     fn note_join_bans(&mut self) {
         let rules = self.tables.apps[&self.site.app_id].rules.values();
-        let active = rules.filter(|rule| rule.is_active(self.now));
+        let active = rules.filter(|rule| rule.is_active(self.now) && !rule.is_lock);
         for rule in active.filter(|rule| rule.privileges.contains(Privileges::JOIN)) {
-            self.site.records.last_join_bans.insert(rule.target.clone(), self.now);
+            self.site.records.last_join_bans.insert(rule.into(), self.now);
         }
     }
 
@@ -81,7 +81,7 @@ impl World {
             }
         }
         for kick in writes.kicks.iter().map(|id| &snapshot.kicks[id]) {
-            self.site.records.kicks.insert(kick.id, (kick.target.clone(), kick.created_at));
+            self.site.records.kicks.insert(kick.id, (kick.into(), kick.created_at));
             self.check_kick_commit(kick);
         }
         let evicted =
@@ -101,6 +101,7 @@ impl World {
         let enforced = writes.enforcements.iter().filter(|id| id.0 == here).map(|id| &id.1);
         for number in writes.rules.iter().chain(enforced) {
             self.check_tally(*number);
+            self.check_lock(*number);
             let target = self.site.scenario.position(&self.app().rules[number].target);
             let enforcement = self.stored().enforcements.get(number);
             self.trace(target, format_args!("{replica} has rule {number} {enforcement:?}"));
@@ -200,8 +201,14 @@ impl World {
             Command::Lift(Lift { number, .. }) => {
                 rules.get(number).is_some_and(|it| !it.is_active(self.now))
             }
+            Command::LiftMany(LiftMany { numbers, .. }) => {
+                numbers.iter().filter_map(|it| rules.get(it)).all(|it| !it.is_active(self.now))
+            }
             _ => true,
         };
+        if let Command::LiftMany(LiftMany { numbers, .. }) = command {
+            self.count("lifted together", numbers.len());
+        }
         if !is_stored && self.last_rewind_at < asked_at {
             self.fail("durable", None, format!("{command:?} was answered, but not stored once"));
         }

@@ -7,10 +7,13 @@
 mod claims;
 mod commits;
 mod convergence;
+mod coverage;
+mod hosts;
 mod joins;
 mod permissions;
 mod rooms;
 mod terms;
 mod writes;
 
+pub(super) use self::coverage::Sanction;
 pub(super) use self::terms::{OVERRUN, RECOVERY};

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use crate::rule::Privileges;
 use crate::simulation::participants::{SOURCES, granted, owner};
-use crate::simulation::scenario::ROOMS;
+use crate::simulation::scenario::{JOIN_ROOMS, ROOMS};
 use crate::simulation::world::World;
 use crate::simulator::livekit::{Media, Source};
 
@@ -13,7 +13,8 @@ impl World {
     fn participants(&mut self) -> Vec<(String, String, Vec<Source>)> {
         let mut all = Vec::new();
         let joined = self.site.records.sessions.keys().map(|(room, ..)| room.clone());
-        for room in &joined.chain(ROOMS.map(Into::into)).collect::<BTreeSet<String>>() {
+        let usual = ROOMS.into_iter().chain(JOIN_ROOMS).map(Into::into);
+        for room in &joined.chain(usual).collect::<BTreeSet<String>>() {
             for identity in self.site.provider.users_in(room) {
                 let Some(livekit) = self.livekit() else { return all };
                 let allowed = SOURCES.into_iter().filter(|it| livekit.allows(room, &identity, *it));

@@ -1,6 +1,6 @@
 //! Bans and kicks reach those who are in the rooms, and nobody else.
 
-use super::joins::is_meant_for;
+use super::coverage::Sanction;
 use super::terms::RECOVERY;
 use crate::plan::JobId;
 use crate::plan::room::Cause;
@@ -9,14 +9,14 @@ use crate::rule::{End, Kick, Outcome, Privileges, State, Target};
 use crate::simulation::participants::owner;
 use crate::simulation::scenario::{Kind, ROOMS};
 use crate::simulation::world::World;
-use crate::simulator::Flow;
+use crate::simulator::{Flow, Request};
 use crate::time::{Timestamp, seconds};
 
 /// Whom the call removes.
 fn removed_by(call: &RoomCall) -> Vec<Target> {
     match call {
-        RoomCall::Remove(target) => vec![target.clone()],
-        RoomCall::RemoveUsers { room, users } => {
+        RoomCall::Remove { target, .. } => vec![target.clone()],
+        RoomCall::RemoveUsers { room, users, .. } => {
             let in_room =
                 |user: &String| Target::RoomUser { room: room.clone(), user: owner(user).into() };
             users.iter().map(in_room).collect()
@@ -34,38 +34,40 @@ fn covers(wide: &Target, narrow: &Target) -> bool {
 
 impl World {
     /// Nobody is removed without a ban on joining, or a kick of the last minute.
-    pub(super) fn check_removal(&mut self, call: &RoomCall) {
+    pub(super) fn check_removal(&mut self, call: &RoomCall, request: &Request) {
         // The bans are read just before the call, but a replica can stall between the two.
         let has_stalled = self.last_stall_end + seconds(1) > self.now;
         let since = self.now - if has_stalled { RECOVERY } else { seconds(1) };
-        if let Some(target) = removed_by(call).into_iter().find(|it| !self.has_cause(it, since))
-            && self.last_rewind_at < since
-        {
-            self.fail("right person", None, format!("{target:?} is removed without a cause"));
+        for target in removed_by(call) {
+            if self.causes(&target, since).is_empty() && self.last_rewind_at < since {
+                self.fail("right person", None, format!("{target:?} is removed without a cause"));
+            } else if self.site.scenario.kind == Kind::Zego {
+                self.check_message(&target, request);
+            }
         }
     }
 
-    fn has_cause(&self, removed: &Target, since: Timestamp) -> bool {
-        let is_meant = |target: &Target, since| match removed {
-            Target::RoomUser { room, user } if !ROOMS.contains(&room.as_str()) => {
-                covers(target, removed) && !self.site.intended.choices.other_ids
-                    || self
-                        .possible_holders(room, user, since)
-                        .iter()
-                        .any(|it| is_meant_for(target, it))
+    /// The bans on joining and the kicks that may have called for this removal since `since`.
+    pub(super) fn causes(&self, removed: &Target, since: Timestamp) -> Vec<Sanction> {
+        let is_meant = |sanction: &Sanction, since| {
+            let is_named = sanction.is_plain() && covers(&sanction.target, removed);
+            match removed {
+                Target::RoomUser { room, user } if !ROOMS.contains(&room.as_str()) => {
+                    is_named && !self.site.intended.choices.other_ids
+                        || self.may_cover_id(sanction, room, user, since)
+                }
+                _ => is_named,
             }
-            _ => covers(target, removed),
         };
-        let unlifted = self.app().rules.values().filter(|rule| rule.lifted.is_none());
+        let unlifted = self.app().rules.values().filter(|it| it.lifted.is_none() && !it.is_lock);
         let bans = unlifted
             .filter(|it| it.privileges.contains(Privileges::JOIN) && it.end > End::At(since));
         let earlier = self.site.records.last_join_bans.iter().filter(|(_, at)| **at > since);
-        let mut banned = bans.map(|rule| &rule.target).chain(earlier.map(|(target, _)| target));
+        let bans = bans.map(Sanction::from).chain(earlier.map(|(it, _)| it.clone()));
         // A kick is for those who held the IDs when it was made.
-        let mut kicks =
-            self.site.records.kicks.values().filter(|(_, at)| *at + seconds(60) > since);
-        banned.any(|target| is_meant(target, since))
-            || kicks.any(|(target, at)| is_meant(target, *at - seconds(1)))
+        let kicks = self.site.records.kicks.values().filter(|(_, at)| *at + seconds(60) > since);
+        let kicks = kicks.filter(|(it, at)| is_meant(it, *at - seconds(1)));
+        bans.filter(|it| is_meant(it, since)).chain(kicks.map(|(it, _)| it.clone())).collect()
     }
 
     pub fn note_removal(&mut self, call: &RoomCall, sent_at: Timestamp) {
@@ -100,8 +102,9 @@ impl World {
                         .room()
                         .zip(removed.user())
                         .map(|(room, id)| self.requests_for(room, id));
-                    let is_by_join =
-                        joins.iter().flatten().any(|it| is_meant_for(&kick.target, &it.join));
+                    let is_by_join = joins.iter().flatten().any(|it| {
+                        self.may_cover(&(*kick).into(), it, kick.created_at - seconds(1))
+                    });
                     (is_by_join || covers(&kick.target, removed)) && *at >= kick.created_at
                 }),
                 outcome => outcome == Outcome::Pending,
@@ -184,7 +187,7 @@ impl World {
     /// What must have been taken from this user in this room, and what may have been.
     pub(super) fn taken_from(&self, room: &str, user: &str) -> (Privileges, Privileges) {
         if !ROOMS.contains(&room) {
-            return self.taken_from_id(room, user);
+            return self.taken_from_id(room, user, |_| true);
         }
         let target = Target::RoomUser { room: room.into(), user: user.into() };
         let (mut taken, mut asked) = (Privileges::NONE, Privileges::NONE);

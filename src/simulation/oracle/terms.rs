@@ -57,9 +57,9 @@ impl World {
         self.stored().placements.get(&Subject::Target(self.site.scenario.targets[target].clone()))
     }
 
-    /// The target's rules that are not released, as a caller would be shown them.
+    /// The target's rules that are not released, as a caller would be shown them. A lock has no progress.
     pub fn shown(&self, target: &Target) -> Vec<(rule::Rule, Progress)> {
-        let unreleased = self.rules_on(target).filter(|rule| {
+        let unreleased = self.rules_on(target).filter(|rule| !rule.is_lock).filter(|rule| {
             let stored = self.stored().enforcements.get(&rule.number);
             rule.is_active(self.now) || stored.is_some_and(|it| it.state != State::Released)
         });

@@ -28,10 +28,11 @@ impl World {
             _ => None,
         };
         self.trace(target, format_args!("{} sends {call:?}", from.name));
+        self.check_call(call, request);
         let call = match call {
             Call::Rule(call) => call.clone(),
             Call::Room(call) => {
-                self.check_removal(call);
+                self.check_removal(call, request);
                 return None;
             }
         };

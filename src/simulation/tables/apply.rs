@@ -15,7 +15,7 @@ impl Tables {
     }
 
     fn apply_to_app(&mut self, app_id: i32, snapshot: &Snapshot, writes: &Writes) {
-        let app = self.apps.get_mut(&app_id).unwrap();
+        let app = self.app_mut(app_id);
         for event in &writes.events {
             assert_eq!(event.id, app.events.len() as i64 + 1, "events have no gap and no repeat");
             app.events.push((event.kind, event.rule_number));
@@ -29,6 +29,9 @@ impl Tables {
         for key in &writes.records {
             let record = snapshot.records[key].clone();
             app.records.insert(key.clone(), (record, snapshot.commit_time()));
+        }
+        if writes.has_changed_keys {
+            app.keys.clone_from(&snapshot.keys);
         }
     }
 

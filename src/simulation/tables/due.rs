@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::rows::{AppRows, Tables};
+use super::rows::{AppRows, JoinRow, Tables};
 use crate::event::EventType;
 use crate::plan::{Claim, JobKind};
 use crate::rule::{State, Target};
@@ -47,14 +47,19 @@ impl Tables {
     }
 
     fn may_cover_someone(&self, app_id: i32, target: &Target) -> bool {
-        self.providers_of(app_id).any(|(_, provider)| {
-            let has_joined = provider.joins.iter().any(|it| match target {
-                Target::Room(room) => it.join.room == *room,
-                Target::User(user) | Target::RoomUser { user, .. } => it.join.user == *user,
-                Target::Ip(_) | Target::Range(_) => it.is_covered_by(target),
-            });
-            has_joined || provider.present_under(target).next().is_some()
-        })
+        let Some(wider) = target.unlabeled() else {
+            let mut rows = self.apps.values().flat_map(|app| app.labels.values());
+            return rows.any(|row| row.labels.has_all(target.labels()));
+        };
+        let has_joined = self.joins_of_app(app_id).any(|JoinRow { join, .. }| match wider {
+            Target::Room(room) => join.provider_id > 0 && join.room == *room,
+            Target::User(user) | Target::RoomUser { user, .. } => {
+                join.provider_id > 0 && join.user == *user
+            }
+            _ => self.apps[&app_id].covers(wider, join),
+        });
+        let mut providers = self.providers_of(app_id);
+        has_joined || providers.any(|(_, it)| it.present_under(wider).next().is_some())
     }
 }
 

@@ -1,45 +1,18 @@
-//! Storing, finding and pruning joins, as `store/presence` and `store/prune` do.
+//! Finding joins, and the rules that cover them, as `store/presence` does.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
-use chrono::TimeDelta;
-
-use super::rows::{JoinRow, ProviderRows, Tables};
+use super::rows::{AppRows, JoinRow, ProviderRows, Tables};
 use crate::plan::{CoveredJoin, IdInRoom, ProviderJoin, Role};
-use crate::provider::Subject;
-use crate::rule::{State, Target};
-use crate::store::{Coverage, Seen};
+use crate::provider::{ProviderConfig, Subject};
+use crate::rule::{Rule, State, Target};
+use crate::store::{Concern, Coverage, Seen};
 use crate::time::Timestamp;
 
-/// Whether a rule on this target, in the app's terms, covers the person who joins.
-fn covers(target: &Target, ProviderJoin { room, user, ip, .. }: &ProviderJoin) -> bool {
-    match target.network() {
-        Some(network) => ip.is_some_and(|ip| network.contains(&ip)),
-        None => target.user() == Some(user) && target.room().is_none_or(|it| it == room),
-    }
-}
-
-fn share_an_id(one: &ProviderJoin, other: &ProviderJoin) -> bool {
-    (one.provider_id, &one.room, &one.id) == (other.provider_id, &other.room, &other.id)
-}
-
 impl JoinRow {
-    pub fn is_ended_by(&self, new: &ProviderJoin) -> bool {
-        share_an_id(&self.join, new) && self.join.user != new.user
-    }
-
-    pub(super) fn is_covered_by(&self, target: &Target) -> bool {
-        covers(target, &self.join)
-    }
-
     pub(super) fn to_covered(&self) -> CoveredJoin {
         CoveredJoin { id: self.join.id_in_room(), token_expires_at: self.token_expires_at }
-    }
-
-    /// Whether pruning has to look at it.
-    fn is_overdue(&self, now: Timestamp) -> bool {
-        self.token_expires_at < now && self.kept_until < Some(now)
     }
 }
 
@@ -49,62 +22,47 @@ pub(super) fn newness(join: &CoveredJoin) -> impl Ord + use<> {
     (Reverse((join.token_expires_at, room, id)), provider_id)
 }
 
+impl AppRows {
+    /// The rules that the SQL function of this name finds.
+    fn covering_rules(&self, join: &ProviderJoin) -> impl Iterator<Item = &Rule> {
+        self.open_rules().filter(|rule| {
+            let is_on_room = matches!(rule.target, Target::Room(_));
+            !rule.is_lock
+                && rule.except.as_ref().map_or(!is_on_room, |it| !it.contains(&join.user))
+                && self.covers(&rule.target, join)
+        })
+    }
+
+    /// The rules that cover someone of this name who has no join.
+    fn rules_on_all_but(&self, room: &str, name: &str) -> impl Iterator<Item = &Rule> {
+        self.open_rules().filter(move |rule| {
+            !rule.is_lock
+                && matches!(&rule.target, Target::Room(it) if it == room)
+                && rule.except.as_ref().is_some_and(|it| !it.contains(name))
+        })
+    }
+}
+
 impl Tables {
-    /// No history has so many joins that the limit for one user or for one ID is reached.
-    pub fn record_joins(&mut self, joins: &[ProviderJoin], ttl: TimeDelta, now: Timestamp) {
-        for join in joins {
-            let last = joins.iter().rfind(|it| share_an_id(it, join));
-            if last.is_some_and(|it| it.user != join.user) {
-                continue;
-            }
-            let rows = &mut self.provider_mut(join.provider_id).joins;
-            rows.retain(|it| !it.is_ended_by(join));
-            match rows.iter_mut().find(|it| share_an_id(&it.join, join) && it.join.ip == join.ip) {
-                Some(old) => {
-                    old.join.is_given |= join.is_given;
-                    old.joined_at = now;
-                    old.token_expires_at = old.token_expires_at.max(now + ttl);
-                }
-                None => rows.push(JoinRow {
-                    join: join.clone(),
-                    joined_at: now,
-                    token_expires_at: now + ttl,
-                    kept_until: None,
-                }),
-            }
-        }
-    }
-
-    pub fn has_joins_to_prune(&self, now: Timestamp) -> bool {
-        self.providers.values().flat_map(|it| &it.joins).any(|it| it.is_overdue(now))
-    }
-
-    pub fn prune_joins(&mut self, now: Timestamp) {
-        for provider in self.providers.values_mut() {
-            let mut joins = std::mem::take(&mut provider.joins);
-            joins.retain(|it| !it.is_overdue(now) || provider.keeps(&it.join, now));
-            for row in joins.iter_mut().filter(|it| it.is_overdue(now)) {
-                row.kept_until = Some(now + TimeDelta::minutes(1).min(now - row.token_expires_at));
-            }
-            provider.joins = joins;
-        }
-    }
-
-    fn covering_rules(&self, app_id: i32, join: &ProviderJoin) -> impl Iterator<Item = i64> {
-        self.apps[&app_id].open_rules().filter(|it| covers(&it.target, join)).map(|it| it.number)
-    }
-
     pub fn rules_affected_by(&self, app_id: i32, joins: &[ProviderJoin]) -> Vec<(usize, i64)> {
+        let at_providers = || joins.iter().enumerate().filter(|(_, it)| it.provider_id > 0);
+        let is_any_releasing = at_providers().any(|(_, join)| {
+            let mut all = self.providers[&join.provider_id].enforcements.values();
+            all.any(|it| it.state == State::Releasing)
+        });
         let mut near = BTreeSet::new();
-        for (position, join) in joins.iter().enumerate() {
-            let provider = &self.providers[&join.provider_id];
-            let on_id = provider.statuses(&join.id_in_room().subject().1);
-            let on_room = provider.statuses(&Subject::Target(Target::Room(join.room.clone())));
-            let waiting = on_room
-                .filter(|(_, it)| it.state == State::Standby)
-                .min_by_key(|(number, it)| (it.terms.0.bits(), it.terms.1, *number));
-            let others = on_id.filter(|(_, it)| it.role == Role::Join).chain(waiting);
-            let numbers = self.covering_rules(app_id, join).chain(others.map(|it| it.0));
+        for (position, join) in at_providers() {
+            let (provider, id) = (&self.providers[&join.provider_id], join.id_in_room());
+            let covering = self.apps[&app_id].covering_rules(join);
+            let covering = covering.filter(|it| !it.is_for_publishers()).map(|it| it.number);
+            let on_id = provider.statuses(&id.subject().1);
+            let on_id = on_id.filter(|(_, it)| it.role == Role::Join).map(|(number, _)| number);
+            let waiting = provider.first_rule(Target::Room(join.room.clone()), State::Standby);
+            let in_the_way =
+                Target::covering(&id.room, &id.id).into_iter().chain(join.ip.map(Target::Ip));
+            let ended = in_the_way.filter_map(|it| provider.first_rule(it, State::Releasing));
+            let numbers =
+                covering.chain(on_id).chain(waiting).chain(ended.filter(|_| is_any_releasing));
             near.extend(numbers.map(|number| (position, number)));
         }
         near.into_iter().collect()
@@ -113,32 +71,50 @@ impl Tables {
     pub fn concerned(
         &self,
         app_id: i32,
-        same_user_ids: bool,
+        config: &ProviderConfig,
         seen: &[Seen],
         now: Timestamp,
-    ) -> BTreeMap<usize, Vec<i64>> {
-        let concern = |(position, Seen { id, stream }): (usize, &Seen)| {
-            let (provider, covering) = (&self.providers[&id.provider_id], id.covering());
-            let stream =
-                stream.clone().map(|it| Subject::Stream { room: id.room.clone(), stream: it });
-            let mut subjects = covering.iter().map(|(_, it)| it).chain(&stream);
-            let is_banned = subjects.any(|it| provider.subjects.contains_key(it));
-            let has_reached = |number: &i64| {
-                let mut own = covering[1..].iter().flat_map(|(_, it)| provider.statuses(it));
-                own.any(|(other, status)| other == *number && status.is_needed)
-            };
-            let usable = provider.joins_of(id).filter(|it| it.join.is_given || same_user_ids);
-            let numbers = usable.flat_map(|it| self.covering_rules(app_id, &it.join));
-            let numbers: BTreeSet<i64> = numbers.filter(|it| !has_reached(it)).collect();
-            (is_banned || provider.restriction(id, now).is_some() || !numbers.is_empty())
-                .then(|| (position, numbers.into_iter().collect()))
+    ) -> BTreeMap<usize, Concern> {
+        let concerns = seen.iter().map(|it| self.concern(&self.apps[&app_id], config, it, now));
+        concerns.enumerate().filter(|(_, it)| *it != Concern::default()).collect()
+    }
+
+    fn concern(
+        &self,
+        app: &AppRows,
+        config: &ProviderConfig,
+        seen: &Seen,
+        now: Timestamp,
+    ) -> Concern {
+        let Seen { id, stream, is_alias } = seen;
+        let (provider, covering) = (&self.providers[&id.provider_id], id.covering());
+        let stream = stream.clone().map(|it| Subject::Stream { room: id.room.clone(), stream: it });
+        let mut subjects = covering.iter().map(|(_, it)| it).chain(&stream);
+        let is_reached = subjects.any(|it| provider.subjects.contains_key(it))
+            || provider.restriction(id, now).is_some();
+
+        let usable = provider.joins_of(id).filter(|it| it.join.is_given || config.same_user_ids);
+        let (held, name) = (usable.map(|it| &it.join).collect::<Vec<_>>(), config.name_for(&id.id));
+        let by_joins = held.iter().flat_map(|join| {
+            let is_protected = config.protection.has_user(&join.user);
+            app.covering_rules(join).filter(move |rule| rule.is_plain() || !is_protected)
+        });
+        let goes_by_name = held.is_empty() && !is_alias && !config.protection.has_user(&name);
+        let by_name = app.rules_on_all_but(&id.room, &name).filter(|_| goes_by_name);
+        let has_reached = |rule: &Rule| {
+            let mut own = covering[1..].iter().flat_map(|(_, it)| provider.statuses(it));
+            own.any(|(number, status)| number == rule.number && status.is_needed)
         };
-        seen.iter().enumerate().filter_map(concern).collect()
+        let rules = by_joins.chain(by_name).filter(|it| !has_reached(it));
+        let numbers: BTreeSet<i64> = rules.map(|it| it.number).collect();
+        let (if_publishing, unreached) =
+            numbers.into_iter().partition(|it| app.rules[it].is_for_publishers());
+        Concern { is_reached, unreached, if_publishing }
     }
 
     fn usable_joins(&self, of: &Coverage) -> impl Iterator<Item = &JoinRow> {
         self.providers[&of.provider_id].joins.iter().filter(|row| {
-            row.is_covered_by(&of.target)
+            self.apps[&of.app_id].covers(&of.target, &row.join)
                 && (row.join.is_given || of.same_user_ids)
                 && Some(&row.join.id) != of.own_id.as_ref()
         })
@@ -190,18 +166,14 @@ impl Tables {
 }
 
 impl ProviderRows {
+    /// The first of the rules that are in this state on the target, in the order of their index.
+    fn first_rule(&self, target: Target, state: State) -> Option<i64> {
+        let all = self.statuses(&Subject::Target(target)).filter(|(_, it)| it.state == state);
+        all.min_by_key(|(number, it)| (it.terms.0.bits(), it.terms.1, *number)).map(|it| it.0)
+    }
+
     /// The joins with this ID. They are all one user's, since joins are stored one commit at a time here.
     pub(super) fn joins_of(&self, id: &IdInRoom) -> impl Iterator<Item = &JoinRow> {
         self.joins.iter().filter(|row| row.join.room == id.room && row.join.id == id.id)
-    }
-
-    /// Whether a join whose token has expired stays, because its session may go on.
-    fn keeps(&self, join: &ProviderJoin, now: Timestamp) -> bool {
-        let (Some(grace), id) = (self.token_grace, join.id_in_room()) else { return false };
-        let soon = now + TimeDelta::minutes(15);
-        self.presence_of(&id).any(|row| row.is_present || row.updated_at + grace > now)
-            || self.statuses(&id.subject().1).any(|(_, it)| {
-                it.role == Role::Join && it.is_needed && it.until.is_some_and(|at| at < soon)
-            })
     }
 }

@@ -6,6 +6,7 @@
 mod apply;
 mod due;
 mod jobs;
+mod join_writes;
 mod joins;
 mod load;
 mod presence;

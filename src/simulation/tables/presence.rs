@@ -37,7 +37,7 @@ impl Tables {
 
 impl ProviderRows {
     pub fn record_presence(&mut self, event: &PresenceEvent, now: Timestamp) {
-        let PresenceEvent { room, user, stream, activity, order } = event.clone();
+        let PresenceEvent { room, user, stream, activity, order, .. } = event.clone();
         let (key, is_present) =
             ((room, user, stream.unwrap_or_default()), activity != Activity::Stopped);
         let wins = self.presence.get(&key).is_none_or(|old| {
@@ -62,6 +62,12 @@ impl ProviderRows {
     pub(super) fn presence_of(&self, id: &IdInRoom) -> impl Iterator<Item = &PresenceRow> {
         let from = self.presence.range((id.room.clone(), id.id.clone(), String::new())..);
         from.take_while(|(key, _)| key.0 == id.room && key.1 == id.id).map(|(_, row)| row)
+    }
+
+    pub fn present_ids(&self, room: &str) -> Vec<String> {
+        let room = Target::Room(room.into());
+        let ids: BTreeSet<_> = self.present_under(&room).map(|((_, id, _), _)| id).collect();
+        ids.into_iter().cloned().collect()
     }
 
     pub(super) fn restriction(&self, id: &IdInRoom, now: Timestamp) -> Option<Restriction> {

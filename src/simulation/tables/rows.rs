@@ -8,11 +8,11 @@ use uuid::Uuid;
 use crate::event::EventType;
 use crate::plan::room::{OpenRemoval, RemovalId, Restriction};
 use crate::plan::{
-    Enforcement, IdempotencyRecord, Job, JobId, Occupancy, Placement, ProviderJoin, Remote,
-    Schedule, SubjectStatus, Urgency,
+    Enforcement, IdempotencyRecord, Job, JobId, KeyState, Occupancy, Placement, ProviderJoin,
+    Remote, Schedule, SubjectStatus, Urgency,
 };
 use crate::provider::{Health, Subject};
-use crate::rule::{Kick, Rule};
+use crate::rule::{Kick, Labels, Person, Rule, Target};
 use crate::time::Timestamp;
 
 /// The whole database. Apps and providers are kept by ID.
@@ -34,6 +34,11 @@ pub struct AppRows {
     pub kicks: BTreeMap<Uuid, Kick>,
     /// Each with when it was made.
     pub records: BTreeMap<String, (IdempotencyRecord, Timestamp)>,
+    pub keys: BTreeMap<String, KeyState>,
+    /// Those that no provider has an ID for.
+    pub joins: Vec<JoinRow>,
+    /// By room and user.
+    pub labels: BTreeMap<(String, String), LabelsRow>,
 }
 
 /// The rows that belong to one provider.
@@ -70,6 +75,14 @@ pub struct JoinRow {
     pub joined_at: Timestamp,
     pub token_expires_at: Timestamp,
     pub kept_until: Option<Timestamp>,
+    pub issued_at: Option<Timestamp>,
+}
+
+/// A row of the table `join_labels`.
+#[derive(Clone)]
+pub struct LabelsRow {
+    pub labels: Labels,
+    pub kept_until: Timestamp,
 }
 
 /// A row of the table `presence`.
@@ -89,9 +102,43 @@ impl Tables {
         let own = self.providers.iter().filter(move |(_, it)| it.app_id == app_id);
         own.map(|(id, it)| (*id, it))
     }
+
+    /// The joins that have this `provider_id`, which may be an app's ID made negative.
+    pub fn joins_at(&self, id: i32) -> &[JoinRow] {
+        if id > 0 { &self.providers[&id].joins } else { &self.apps[&-id].joins }
+    }
+
+    pub(super) fn joins_at_mut(&mut self, id: i32) -> &mut Vec<JoinRow> {
+        if id > 0 { &mut self.provider_mut(id).joins } else { &mut self.app_mut(-id).joins }
+    }
+
+    pub(super) fn app_mut(&mut self, id: i32) -> &mut AppRows {
+        self.apps.get_mut(&id).unwrap()
+    }
+
+    pub(super) fn joins_of_app(&self, app_id: i32) -> impl Iterator<Item = &JoinRow> {
+        self.providers_of(app_id).flat_map(|(_, it)| &it.joins).chain(&self.apps[&app_id].joins)
+    }
 }
 
 impl AppRows {
+    /// The labels of the join's user in its room.
+    pub(super) fn labels_of(&self, join: &ProviderJoin) -> &Labels {
+        let row = self.labels.get(&(join.room.clone(), join.user.clone()));
+        row.map_or(Labels::NONE, |row| &row.labels)
+    }
+
+    /// Whether a target in the app's terms covers the person who joins.
+    pub(super) fn covers(&self, target: &Target, join: &ProviderJoin) -> bool {
+        let labels = if target.labels().is_empty() { Labels::NONE } else { self.labels_of(join) };
+        target.covers(Person {
+            user: Some(&join.user),
+            room: Some(&join.room),
+            ip: join.ip,
+            labels,
+        })
+    }
+
     /// The rules whose `status` column says `active`, which it does for a moment past their end.
     pub(super) fn open_rules(&self) -> impl Iterator<Item = &Rule> {
         self.rules.values().filter(|rule| rule.lifted.is_none() && !rule.is_expiry_recorded)

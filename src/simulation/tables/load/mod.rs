@@ -26,6 +26,7 @@ impl Tables {
         (snapshot.now, snapshot.last_event) = (now, app.events.len() as i64);
         snapshot.settings =
             self.providers_of(app_id).map(|(id, it)| (id, it.settings.clone())).collect();
+        snapshot.keys.clone_from(&app.keys);
         let mut loading = Loading { tables: self, app_id, app, snapshot };
         while let Some(reads) = loader.next(&loading.snapshot) {
             loading.read(&reads);

@@ -15,10 +15,15 @@ use crate::time::Timestamp;
 impl Loading<'_> {
     pub(super) fn joins(&mut self, Paged { keys, limit }: &Paged<Target>) {
         for target in keys {
-            let all = self.tables.providers_of(self.app_id).flat_map(|(_, it)| &it.joins);
-            let covered = all.filter(|row| row.is_covered_by(target));
+            // Those at no provider, and those that lack the target's labels, count toward the limit.
+            let wider = target.unlabeled().unwrap_or(target);
+            let all = self.tables.joins_of_app(self.app_id);
+            let found: Vec<_> = all.filter(|row| self.app.covers(wider, &row.join)).collect();
+            let is_covered =
+                |row: &&JoinRow| row.join.provider_id > 0 && self.app.covers(target, &row.join);
+            let covered = found.iter().copied().filter(is_covered);
             let mut joins: Vec<_> = covered.map(JoinRow::to_covered).collect();
-            if joins.len() > *limit {
+            if found.len() > *limit {
                 self.snapshot.widespread.insert(target.clone());
             } else if !joins.is_empty() {
                 joins.sort_by_cached_key(newness);
@@ -56,6 +61,9 @@ impl Loading<'_> {
                 token_expires_at: row.token_expires_at,
             }));
             holder.joins.sort_by_key(|join| join.ip);
+            if let Some(row) = provider.joins_of(id).next() {
+                holder.labels = self.app.labels_of(&row.join).clone();
+            }
             let own = provider.placements.values().filter(|it| {
                 it.owner.as_ref() == Some(&id.id)
                     && matches!(&it.subject, Subject::Stream { room, .. } if *room == id.room)
