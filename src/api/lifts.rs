@@ -11,11 +11,11 @@ use utoipa::ToSchema;
 use super::auth::WriteKey;
 use super::fields::{self, Field};
 use super::headers::{IdempotencyKey, Prefer};
-use super::ids::{User, name_or_number};
+use super::ids::User;
 use super::json::Json;
 use super::problem::FieldError;
 use super::query::{NoQuery, Query};
-use super::requests::{TargetAction, attribution};
+use super::requests::{TargetAction, attribution, owner_of_lift};
 use super::rules::{path_id, precondition, settled};
 use super::search::{FILTERS, read_search};
 use super::{Answer, Problem, body};
@@ -45,7 +45,7 @@ struct NewFilterLift<'a> {
     #[schema(value_type = i64, minimum = 0)]
     at_most: Field<'a>,
     /// Rules that do not have this owner are passed over.
-    #[schema(value_type = Option<User>)]
+    #[schema(value_type = Option<User>, nullable = false)]
     owner: Field<'a>,
     #[schema(value_type = Option<String>, max_length = 255)]
     actor: Field<'a>,
@@ -64,7 +64,7 @@ impl NewFilterLift<'_> {
                     .filter(|it| *it >= 0)
                     .ok_or("must be a whole number from 0 up".into())
             });
-            let owner = faults.scalar(request.owner, name_or_number);
+            let owner = owner_of_lift(json, request.owner, faults);
             let by = attribution(request.actor, request.reason, faults);
             Some(FilterLift { filter: filter?, at_most: at_most?, owner, by })
         })

@@ -30,7 +30,7 @@ pub(super) struct TargetAction<'a> {
     #[schema(value_type = Option<bool>)]
     include_rooms: Field<'a>,
     /// For a lift: only the rules that have this owner are lifted.
-    #[schema(value_type = Option<User>)]
+    #[schema(value_type = Option<User>, nullable = false)]
     owner: Field<'a>,
     /// For a kick: up to 256 bytes for those who are removed.
     #[schema(value_type = Option<String>, max_length = 256)]
@@ -54,7 +54,7 @@ impl TargetAction<'_> {
             if action.message.is_given() {
                 faults.refuse(action.message, "is only for a kick");
             }
-            let owner = faults.scalar(action.owner, name_or_number);
+            let owner = owner_of_lift(json, action.owner, faults);
             let precondition = Precondition { owner, ..Precondition::default() };
             let by = attribution(action.actor, action.reason, faults);
             Some(LiftTarget { target: target?, include_rooms, precondition, by })
@@ -132,4 +132,13 @@ pub(super) fn list<'a>(json: Json<'a>, of: &str) -> Result<Vec<Json<'a>>, String
 /// The empty text stands for none.
 pub(super) fn message(text: &str) -> Result<Option<String>, String> {
     (!text.is_empty()).then(|| parse_message(text)).transpose()
+}
+
+/// Reads the `owner` of a lift's body. A null, as from a caller's unset variable, must not pass for
+/// leaving it out, which lifts everyone's rules.
+pub(super) fn owner_of_lift(body: Json, owner: Field, faults: &mut Faults) -> Option<String> {
+    if !owner.is_given() && body.members().is_some_and(|members| members.contains_key("owner")) {
+        faults.refuse(owner, "must not be null: leave it out to lift the rules of every owner");
+    }
+    faults.scalar(owner, name_or_number)
 }

@@ -20,7 +20,9 @@ use crate::rule::parse_name;
 
 /// Reads `owner` and `version`.
 pub(super) fn precondition(query: &mut Query) -> Precondition {
-    let version = |text: &str| text.parse().map_err(|_| "must be a rule's `version`".into());
+    let version = |text: &str| {
+        text.parse().ok().filter(|&it| it > 0).ok_or("must be a rule's `version`".into())
+    };
     Precondition {
         owner: query.get("owner", parse_name),
         version: query.get("version", version),
