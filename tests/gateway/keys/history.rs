@@ -5,19 +5,20 @@ use crate::guarantees::kit::{submit, withdraw};
 
 async fn history(api: &Api, query: &str) -> Vec<Value> {
     let mut events = api.all(&format!("/v1/events?{query}&limit=2")).await;
-    events.retain(|event| event["type"] != "kick.finished");
+    // What bangate does by itself comes at no fixed place among them.
+    events.retain(|event| !event["key"].is_null());
     events
 }
 
 #[tokio::test]
 async fn the_whole_history_of_a_moderator_a_key_a_user_or_a_room_is_one_query() {
-    let app = with_bot(alone(), "write", "").start().await;
+    let app = with_bot(TestApp::setup().without("agora"), "write", "").start().await;
     let bot = app.with_key(BOT_KEY);
     let ann = submit(&bot, ban_with("ann", json!({}))).await;
     submit(&app, ban_with(0, json!({"target": {"room": "hall"}, "actor": "mia"}))).await;
     app.change(&ann, json!({"duration": "2h", "actor": "mia"})).await;
     let kick = json!({"target": {"room": "hall", "user": "ann"}, "actor": "mia"});
-    assert!(app.post("/v1/kicks", kick).await.status < 300);
+    app.post("/v1/kicks", kick).await.expect(202);
     submit(&bot, ban_with("bob", json!({"actor": "max"}))).await;
     app.delete(&format!("{}?actor=mia", path(&ann))).await.expect(200);
 
@@ -64,13 +65,13 @@ async fn erasing_a_host_takes_their_name_off_the_rules_that_they_owned() {
 
 #[tokio::test]
 async fn a_name_is_blanked_as_actor_only_when_that_is_asked_for() {
-    let app = alone().start().await;
+    let app = TestApp::setup().without("agora").start().await;
     let theirs = submit(&app, ban_with("ann", json!({"actor": "mod-mia"}))).await;
     let others = submit(&app, ban_with("bob", json!({"actor": "max"}))).await;
     app.change(&theirs, json!({"duration": "2h", "actor": "max"})).await;
     app.change(&others, json!({"duration": "2h", "actor": "mod-mia"})).await;
     app.delete(&format!("{}?actor=mod-mia", path(&others))).await.expect(200);
-    app.post("/v1/kicks", json!({"target": {"user": "cy"}, "actor": "mod-mia"})).await;
+    app.post("/v1/kicks", json!({"target": {"user": "cy"}, "actor": "mod-mia"})).await.expect(202);
 
     app.post("/v1/erasures", json!({"user": "mod-mia"})).await.expect(200);
     assert_eq!(history(&app, "actor=mod-mia").await.len(), 4);

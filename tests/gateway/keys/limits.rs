@@ -216,7 +216,7 @@ async fn a_batch_is_refused_item_by_item_and_a_repeat_gets_the_first_answer_for_
 
 #[tokio::test]
 async fn another_keys_idempotency_key_gets_a_key_nothing_and_a_refusal_leaves_it_free() {
-    let app = with_bot(alone(), "write", "targets = ['user'], max_duration = '1h'").start().await;
+    let app = bot_with("targets = ['user'], max_duration = '1h'").start().await;
     let room = json!({"room": "lobby"});
     for (key, route, body) in [
         ("a", "/v1/rules", ban_on(room.clone())),

@@ -3,7 +3,7 @@
 use reqwest::Method;
 
 use super::*;
-use crate::guarantees::kit::{join_ban, rules_at, submit, user};
+use crate::guarantees::kit::{join_ban, submit, user};
 
 #[tokio::test]
 async fn the_role_join_may_check_and_join_and_call_no_other_route() {
@@ -44,25 +44,17 @@ async fn a_ban_of_low_priority_evicts_no_slot() {
 }
 
 #[tokio::test]
-async fn single_bans_of_low_priority_wait_for_those_of_others() {
-    /// Calls that were under way, and what is kept for background work.
-    const MOST_AHEAD: usize = 12;
-    let setup = TestApp::setup().without("zego").agora("rate_limit", 10);
-    let app = with_bot(setup, "write", "priority = 'low'").start().await;
-    let bot = app.with_key(BOT_KEY);
-    futures_util::future::join_all((1000..1080).map(|user| submit(&bot, join_ban(user)))).await;
-    futures_util::future::join_all((1..=25).map(|user| submit(&app, join_ban(user)))).await;
-    let asked_at = chrono::Utc::now();
-
-    let held = || {
-        let rules = rules_at(&app.agora).into_iter();
-        rules.partition::<Vec<_>, _>(|rule| rule.target.user.as_ref().unwrap().len() < 4)
-    };
-    eventually("the moderator's bans are held", async || held().0.len() == 25).await;
-    let (theirs, bots) = held();
-    let meanwhile = asked_at..theirs.iter().map(|rule| rule.created_at).max().unwrap();
-    let ahead = bots.iter().filter(|rule| meanwhile.contains(&rule.created_at)).count();
-    assert!(ahead <= MOST_AHEAD, "{ahead} of the bot's bans went ahead");
+async fn a_single_ban_overtakes_its_keys_batch_unless_its_priority_is_low() {
+    for (priority, waits) in [("low", true), ("normal", false)] {
+        let setup = TestApp::setup().without("zego").agora("rate_limit", 10);
+        let app = with_bot(setup, "write", &format!("priority = '{priority}'")).start().await;
+        let bot = app.with_key(BOT_KEY);
+        ban_many(&bot, 1..=50).await;
+        let rule = bot.ban(join_ban(999)).await;
+        assert_eq!(rule["enforcement"]["agora"]["state"], "enforced");
+        let held = app.live_rules()[0];
+        assert_eq!(held > 40, waits, "with {priority} it came after {held} of the batch");
+    }
 }
 
 #[tokio::test]

@@ -55,7 +55,7 @@ async fn each_filter_finds_and_counts_its_rules() {
         ("user=1", &[1]),
         ("within=10.1.0.0/16", &[3, 4]),
         ("within=10.1.255.255", &[3]),
-        ("within=0.0.0.0/0", &[3, 4, 5, 6]),
+        ("within=10.0.0.0/8", &[3, 4, 5, 6]),
         ("within=2001:db8::/32", &[7]),
         ("ip=10.1.255.255", &[3, 4, 5]),
         ("text=followers", &[0, 6]),
@@ -63,7 +63,16 @@ async fn each_filter_finds_and_counts_its_rules() {
     ] {
         assert_eq!(found(&app, query).await, expected, "{query}");
     }
-    for query in ["within=10.1", "label=host", "text=", "text=%00", "key=", "by=user", "usr=1"] {
+    for query in [
+        "within=10.1",
+        "within=10.0.0.0/7",
+        "label=host",
+        "text=",
+        "text=%00",
+        "key=",
+        "by=user",
+        "usr=1",
+    ] {
         for route in ["/v1/rules", "/v1/rules/count"] {
             let answer = app.get(&format!("{route}?{query}")).await;
             assert_eq!(answer.status, 422, "{route}?{query}: {}", answer.text);

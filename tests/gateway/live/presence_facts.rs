@@ -110,7 +110,9 @@ async fn someone_whom_no_join_names_is_reached_alone_and_shows_their_limits() {
 #[tokio::test]
 async fn every_rule_on_an_id_counts_whichever_user_it_names_and_a_lock_does_not() {
     let app = with_own_ids().without("zego").start().await;
-    issue_token(&app, "ann", "lobby", IP, "7").await;
+    app.post("/v1/joins", json!({"user": "ann", "room": "lobby", "ids": {"agora": "7"}}))
+        .await
+        .expect(200);
     join(&app.agora, "lobby", "7");
     let mut rules = Vec::new();
     for (user, privilege) in [("agora:7", "publish_audio"), ("old-name", "publish_video")] {

@@ -34,7 +34,7 @@ async fn foreign_rules_are_found_by_each_part_of_their_target() {
 
 #[tokio::test]
 async fn a_preview_names_exactly_the_foreign_rules_that_the_ban_then_overwrites() {
-    let app = TestApp::setup().zego("audio_video", "'per_stream'").start().await;
+    let app = TestApp::setup().callbacks().zego("audio_video", "'per_stream'").start().await;
     let labels = json!({"host": "bo"});
     let rule = |target: Value| json!({"target": target, "privileges": ["join"], "duration": "2h"});
     let with = |mut rule: Value, name: &str, value: Value| {
