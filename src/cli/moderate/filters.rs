@@ -13,7 +13,7 @@ const OF_RULES: &str = "Only the rules that match, like key=bot. It can be given
 #[derive(clap::Args)]
 pub(super) struct Filters {
     #[arg(long, value_name = "NAME=VALUE", value_parser = parse, help = OF_RULES)]
-    filter: Query,
+    filter: Vec<(String, String)>,
 }
 
 fn parse(text: &str) -> Result<(String, String), String> {
