@@ -12,6 +12,7 @@ mod hosts;
 mod keys;
 mod live;
 mod livekit;
+mod manual;
 mod mutants;
 mod operations;
 mod postgres;
