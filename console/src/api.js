@@ -2,9 +2,10 @@
 
 import { session, setSession } from "./session.js";
 
-/** @import { Adoption, Counts, ForeignRule, Key, Kick, Page, Provider } from "./types.js" */
-/** @import { PresencePage, Rule, RuleEvent, Target, Verdict } from "./types.js" */
-/** @typedef {Record<string, string | number | null | undefined>} Query */
+/** @import { Adoption, BulkLift, Count, Counts, ForeignRule, Join, Key, Kick } from "./types.js" */
+/** @import { ListedKey, Page, PresencePage, Preview, Provider, Rule } from "./types.js" */
+/** @import { RuleEvent, RulePage, Verdict } from "./types.js" */
+/** @typedef {Record<string, string | string[] | number | null | undefined>} Query */
 /** @typedef {{ pointer: string, detail: string }} FieldError */
 
 const READ_TIMEOUT_MS = 15_000;
@@ -18,12 +19,27 @@ export class ApiError extends Error {
    * @param {number} status 0 if no answer came.
    * @param {string} message
    * @param {FieldError[]} [fields]
+   * @param {string} [code]
    */
-  constructor(status, message, fields = []) {
+  constructor(status, message, fields = [], code = "") {
     super(message);
     this.status = status;
     this.fields = fields;
+    this.code = code;
   }
+}
+
+/**
+ * Gives null in place of a refusal with one of these statuses.
+ * @template Answer
+ * @param {number[]} statuses
+ * @param {Promise<Answer>} request
+ */
+export function unless(statuses, request) {
+  return request.catch((error) => {
+    if (error instanceof ApiError && statuses.includes(error.status)) return null;
+    throw error;
+  });
 }
 
 /**
@@ -35,7 +51,7 @@ async function call(method, path, { query = {}, body, idempotencyKey, secret } =
   const signedIn = session();
   const url = new URL(`v1/${path}`, document.baseURI);
   for (const [name, value] of Object.entries(query)) {
-    if (value) url.searchParams.set(name, String(value));
+    for (const item of [value].flat()) if (item) url.searchParams.append(name, String(item));
   }
   // A header is bytes, and a secret may be any text.
   const token = String.fromCharCode(...new TextEncoder().encode(secret ?? signedIn?.secret));
@@ -57,7 +73,7 @@ async function call(method, path, { query = {}, body, idempotencyKey, secret } =
     setSession(null, "Your key is no longer accepted. Sign in with a current one.");
   }
   const message = answer?.detail ?? `The answer (HTTP ${response.status}) could not be read.`;
-  throw new ApiError(response.status, message, answer?.errors);
+  throw new ApiError(response.status, message, answer?.errors, answer?.code);
 }
 
 /**
@@ -80,11 +96,49 @@ const part = encodeURIComponent;
 /** @type {(secret?: string) => Promise<Key>} */
 export const readKey = (secret) => call("GET", "key", { secret });
 
-/** @type {(target: Target) => Promise<Verdict>} */
-export const check = (target) => call("GET", "check", { query: { ...target } });
+/** @type {() => Promise<Page<ListedKey>>} */
+export const listKeys = () => call("GET", "keys");
 
-/** @type {(query: Query) => Promise<Page<Rule>>} */
+/** @type {(name: string, verb: "suspend" | "resume", body: object) => Promise<ListedKey>} */
+export const switchKey = (name, verb, body) => call("POST", `keys/${part(name)}/${verb}`, { body });
+
+/** @type {(query: Query) => Promise<Verdict>} */
+export const check = (query) => call("GET", "check", { query });
+
+/** @type {(query: Query) => Promise<RulePage>} */
 export const listRules = (query) => call("GET", "rules", { query });
+
+/**
+ * A count by words of the reason comes in parts. It stays `incomplete` if there are more than these.
+ * @param {Query} query
+ * @param {number} [maxParts]
+ * @returns {Promise<Count>}
+ */
+export async function countRules(query, maxParts = 3) {
+  /** @type {Count[]} */
+  const parts = [];
+  do {
+    parts.push(
+      await call("GET", "rules/count", { query: { ...query, after: parts.at(-1)?.next } }),
+    );
+  } while (parts.at(-1)?.incomplete && parts.length < maxParts);
+  const sum = (/** @type {{ count: number }[]} */ all) => all.reduce((n, it) => n + it.count, 0);
+  const byValue = Map.groupBy(
+    parts.flatMap((it) => it.groups ?? []),
+    (it) => it.value,
+  );
+  const groups = [...byValue].map(([value, same]) => ({ value, count: sum(same) }));
+  return { count: sum(parts), groups, incomplete: parts.at(-1)?.incomplete };
+}
+
+/** @type {(query: Query) => Promise<Page<Join>>} */
+export const listJoins = (query) => call("GET", "joins", { query });
+
+/** @type {(rule: object) => Promise<Page<Preview>>} */
+export const preview = (rule) => call("POST", "previews", { body: { rules: [rule] } });
+
+/** @type {(body: object) => Promise<BulkLift>} */
+export const liftMatching = (body) => call("POST", "rules/lift", { body });
 
 /** @type {(query: Query) => Promise<PresencePage>} */
 export const listPresence = (query) => call("GET", "presence", { query });
@@ -95,11 +149,15 @@ export const readRule = (id) => call("GET", `rules/${part(id)}`);
 /** @type {(body: object, idempotencyKey: string) => Promise<Rule>} */
 export const createRule = (body, idempotencyKey) => call("POST", "rules", { body, idempotencyKey });
 
-/** @type {(id: string, body: object) => Promise<Rule>} */
-export const changeRule = (id, body) => call("PATCH", `rules/${part(id)}`, { body });
+// Both are refused if the rule is no longer the version that the person has seen.
 
-/** @type {(id: string, query: Query) => Promise<Rule>} */
-export const liftRule = (id, query) => call("DELETE", `rules/${part(id)}`, { query });
+/** @type {(seen: Rule, body: object) => Promise<Rule>} */
+export const changeRule = ({ id, version }, body) =>
+  call("PATCH", `rules/${part(id)}`, { body, query: { version } });
+
+/** @type {(seen: Rule, query: Query) => Promise<Rule>} */
+export const liftRule = ({ id, version }, query) =>
+  call("DELETE", `rules/${part(id)}`, { query: { ...query, version } });
 
 /** @type {(body: object, idempotencyKey: string) => Promise<Kick>} */
 export const createKick = (body, idempotencyKey) => call("POST", "kicks", { body, idempotencyKey });

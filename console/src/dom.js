@@ -5,6 +5,8 @@
 /** @typedef {Record<string, string | number | boolean | null | undefined | (() => void)>} Props */
 
 const SVG_TAGS = new Set(["svg", "path", "rect"]);
+/** The rows that someone may be about to act on. */
+const HELD_ROW = "tbody > tr:is(:hover, :focus-visible, :has(:focus-visible))";
 
 /**
  * Makes an element. A function among the props is its `onclick`, `false` and `null` leave an
@@ -54,7 +56,8 @@ export function patch(parent, content) {
   for (const old of parent.childNodes) {
     spare.set(identity(old), [...(spare.get(identity(old)) ?? []), old]);
   }
-  const wanted = nodes(content).map((fresh) => {
+  const isHeld = [...parent.children].some((child) => child.matches(HELD_ROW));
+  const wanted = (isHeld ? inTheirPlaces(parent, nodes(content)) : nodes(content)).map((fresh) => {
     const old = spare.get(identity(fresh))?.shift();
     if (old) update(old, fresh);
     return old ?? fresh;
@@ -65,6 +68,49 @@ export function patch(parent, content) {
     const present = parent.childNodes[index] ?? null;
     if (present !== node) parent.insertBefore(node, present);
   });
+}
+
+/**
+ * Orders fresh rows as the table has them now. One that has gone leaves a gap, and new ones go last.
+ * @param {Element} body
+ * @param {Node[]} rows
+ */
+function inTheirPlaces(body, rows) {
+  const fresh = new Map(rows.map((row) => [identity(row), row]));
+  const present = [...body.children];
+  const places = Math.max(rows.length, present.findLastIndex((row) => row.matches(HELD_ROW)) + 1);
+  const placed = present.flatMap((old, index) => {
+    const row = fresh.get(identity(old)) ?? (index < places && gapFor(old));
+    fresh.delete(identity(old));
+    return row || [];
+  });
+  return [...placed, ...fresh.values()];
+}
+
+/** @param {Element} row */
+function gapFor(row) {
+  const key = row.getAttribute("data-key");
+  const columns = row.closest("table")?.querySelectorAll("th").length;
+  const cell = h("td", { colspan: columns }, "No longer in this list");
+  const gap = h("tr", { class: "gap", "data-key": key, tabindex: -1 }, cell);
+  gap.style.height = `${row.getBoundingClientRect().height}px`;
+  return gap;
+}
+
+/**
+ * Does what `patch` does, and keeps the row under the pointer or the focus where it is on the screen.
+ * @param {Element} region
+ * @param {Child} content
+ */
+export function patchSteadily(region, content) {
+  const held = document.querySelector(HELD_ROW);
+  const top = held?.getBoundingClientRect().top ?? 0;
+  const focused = region.contains(document.activeElement) ? document.activeElement : null;
+  const focusedRow = focused?.closest("tr");
+  patch(region, content);
+  if (held?.isConnected) scrollBy(0, held.getBoundingClientRect().top - top);
+  if (focused && !focused.isConnected) focusedRow?.focus({ preventScroll: true });
+  if (focused) recoverFocus();
 }
 
 /** @param {Node} node */
@@ -86,9 +132,13 @@ function update(old, fresh) {
     if (!fresh.hasAttribute(name)) old.removeAttribute(name);
   }
   for (const { name, value } of fresh.attributes) {
-    if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+    if (name !== "style" && old.getAttribute(name) !== value) old.setAttribute(name, value);
   }
-  if (old instanceof HTMLElement && fresh instanceof HTMLElement) old.onclick = fresh.onclick;
+  if (old instanceof HTMLElement && fresh instanceof HTMLElement) {
+    old.onclick = fresh.onclick;
+    // The Content-Security-Policy refuses a style that is set as an attribute.
+    if (fresh.style.height) old.style.height = fresh.style.height;
+  }
   patch(old, [...fresh.childNodes]);
 }
 

@@ -13,7 +13,19 @@ const GIVE_AN_ID =
  * A state as it is shown, which can say more than the API's one word.
  * @param {Enforcement} enforcement
  */
-export function shownState({ state, error, on_sight }) {
+export function shownState({ state, error, on_sight, removal }) {
+  if (state === "enforced" && removal?.outcome === "pending") {
+    return {
+      ...STATES.pending,
+      meaning: "It holds the rule. Those who are there are being dealt with.",
+    };
+  }
+  if (state === "enforced" && removal?.outcome === "failed") {
+    return {
+      ...STATES.failed,
+      meaning: "It holds the rule, but refused to act on those who are there.",
+    };
+  }
   if (error?.code === "no_id") {
     return { ...STATES.standby, label: "No ID", meaning: "The user's ID there is not known." };
   }
@@ -29,7 +41,8 @@ export function shownState({ state, error, on_sight }) {
  * @param {Enforcement} enforcement
  * @returns {{ advice: string, needsId?: boolean } | null}
  */
-export function gapOf({ target }, { state, error }) {
+export function gapOf({ target, status }, { state, error, removal }) {
+  if (status !== "active") return null;
   if (error?.code === "no_id") {
     return { advice: `The user's ID there is not known. ${GIVE_AN_ID}`, needsId: true };
   }
@@ -43,16 +56,11 @@ export function gapOf({ target }, { state, error }) {
       "It is full or being drained. Make sure that your backend asks bangate before it issues a token, and lift old bans to free a slot.";
     return { advice };
   }
+  if (removal?.outcome === "unsupported") {
+    const why = removal.detail ? ` ${sentence(removal.detail)}` : "";
+    return { advice: `It holds the rule, but whoever is in a room already may stay.${why}` };
+  }
   return null;
-}
-
-/**
- * The names of the providers that do not hold the rule.
- * @param {Rule} rule
- */
-export function providersWithGap(rule) {
-  const all = Object.entries(rule.enforcement);
-  return all.filter(([, enforcement]) => gapOf(rule, enforcement)).map(([name]) => name);
 }
 
 /**
@@ -63,7 +71,8 @@ export function gapWarnings(rules) {
   const warnings = rules.flatMap((rule) =>
     Object.entries(rule.enforcement).flatMap(([provider, enforcement]) => {
       const gap = gapOf(rule, enforcement);
-      const title = h("strong", {}, `Not held by ${provider}. `);
+      const lack = enforcement.state === "enforced" ? "Nobody removed at" : "Not held by";
+      const title = h("strong", {}, `${lack} ${provider}. `);
       return gap ? [notice("warn", title, gap.advice)] : [];
     }),
   );

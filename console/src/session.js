@@ -1,10 +1,9 @@
 // Who is signed in. It is kept in sessionStorage: a reload keeps it, and closing the tab ends it.
 
-/** @import { Key, Role } from "./types.js" */
+/** @import { Key } from "./types.js" */
 /** @typedef {{ secret: string, actor: string, key: Key }} Session */
 
 const STORAGE_NAME = "bangate.session";
-const ROLES = ["read", "write", "admin"];
 
 /** @type {Session | null} */
 let current = restore();
@@ -44,15 +43,7 @@ export function onSessionChange(listener) {
   announce = listener;
 }
 
-/**
- * Whether to offer what needs this role. The API decides what is allowed.
- * @param {Role} role
- */
-export function may(role) {
-  return current !== null && ROLES.indexOf(current.key.role) >= ROLES.indexOf(role);
-}
-
 /** The name that changes are recorded under. */
 export function actor() {
-  return current?.actor || current?.key.name;
+  return current?.key.actor || current?.actor || current?.key.name;
 }

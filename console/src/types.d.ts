@@ -9,16 +9,44 @@ export type State =
   "pending" | "enforced" | "standby" | "failed" | "unsupported" | "releasing" | "released";
 export type Outcome = "pending" | "done" | "absent" | "unsupported" | "failed" | "dropped";
 
-export interface Key {
+export type TargetKind = "user" | "room_user" | "room" | "ip" | "range" | "labels";
+export type Labels = Record<string, string>;
+
+export interface KeyLimits {
+  own_rules_only: boolean;
+  targets: TargetKind[] | null;
+  /** In seconds, like "86400s". */
+  max_duration: string | null;
+  max_rules_per_minute: number | null;
+  actor: string | null;
+  priority: "normal" | "low";
+}
+
+/** The key that is signed in. */
+export interface Key extends KeyLimits {
   name: string;
   role: Role;
   app: string;
+  /** Null while the gateway cannot tell. */
+  suspended: boolean | null;
+  /** The gateway's. */
+  version: string;
+}
+
+export interface ListedKey extends KeyLimits {
+  name: string;
+  role: Role | "join";
+  suspended: boolean;
+  last_used_at: string | null;
+  has_previous_secret: boolean;
+  previous_secret_last_used_at: string | null;
 }
 
 export interface Target {
   user?: string;
   room?: string;
   ip?: string;
+  labels?: Labels;
 }
 
 /** A user's ID at each named provider. */
@@ -27,6 +55,18 @@ export type Ids = Record<string, string>;
 export interface Page<Item> {
   data: Item[];
   next: string | null;
+}
+
+export interface RulePage extends Page<Rule> {
+  /** A search of the reasons ran out of time, and goes on at `next`. */
+  incomplete?: boolean;
+}
+
+export interface Count {
+  count: number;
+  groups?: { value: string | null; count: number }[];
+  incomplete?: boolean;
+  next?: string;
 }
 
 export interface ProviderError {
@@ -57,6 +97,11 @@ export interface Terms {
   expires_at: string | null;
   reason: string | null;
   metadata: Record<string, unknown>;
+  except?: string[];
+  lock?: boolean;
+  message?: string;
+  owner?: string;
+  reference?: string;
 }
 
 export interface Lift {
@@ -72,12 +117,13 @@ export interface Rule extends Terms {
   status: "active" | "expired" | "lifted";
   created_at: string;
   actor: string | null;
+  key?: string;
+  version: number;
   lifted: Lift | null;
   enforcement: Record<string, Enforcement>;
 }
 
 export interface Verdict {
-  allowed: Record<Privilege, boolean>;
   rules: Pick<Rule, "id" | "privileges" | "expires_at">[];
   stale: boolean;
 }
@@ -90,7 +136,21 @@ export interface Presence {
   id: string;
   ip: string | null;
   since: string;
-  allowed: Record<Privilege, boolean>;
+  /** Null if the provider does not say. */
+  publishing: boolean | null;
+  labels?: Labels;
+  rules: Verdict["rules"];
+  /** What a rule or a kick has to name to reach only this person. */
+  ban_as: { user: string; ids: Ids };
+}
+
+export interface Join {
+  user: string;
+  room: string;
+  ip: string | null;
+  ids?: Ids;
+  labels?: Labels;
+  at: string;
 }
 
 export interface PresencePage extends Page<Presence> {
@@ -100,17 +160,27 @@ export interface PresencePage extends Page<Presence> {
 
 export interface Kick {
   id: string;
+  target: Target;
   providers: Record<string, Removal>;
 }
 
 /** After an erasure, `data` is empty whatever the type. */
-export type RuleEvent = { id: string; at: string; key: string | null; actor: string | null } & (
+export type RuleEvent = {
+  id: string;
+  at: string;
+  key: string | null;
+  actor: string | null;
+  data: { rule_id?: string; target?: Target };
+} & (
+  | { type: "kick.requested"; data: { reason: string | null } }
+  | { type: "kick.finished"; data: { providers: Record<string, Removal> } }
+  | { type: "key.suspended" | "key.resumed"; data: { key: string; reason: string | null } }
   | { type: "rule.created" | "rule.expired"; data: Terms }
   | { type: "rule.updated"; data: Terms & { previous: Partial<Terms> } }
   | { type: "rule.lifted"; data: { lifted: Lift } }
   | { type: "enforcement.changed"; data: { provider: string; state: State; error?: ProviderError } }
   | { type: "drift.repaired"; data: { provider: string; drift: string } }
-  | { type: "data.erased"; data: Record<string, number> }
+  | { type: "data.erased"; data: object }
 );
 
 export interface Counts {
@@ -132,7 +202,13 @@ export interface Capacity {
 export interface Provider {
   name: string;
   kind: string;
-  health: { status: "ok" | "degraded" | "down"; since: string | null; error: ProviderError | null };
+  health: {
+    status: "ok" | "degraded" | "down";
+    since: string | null;
+    error: ProviderError | null;
+    refusing: boolean;
+  };
+  rules: Record<Exclude<State, "released">, number>;
   backlog: { count: number; oldest: string | null; nearest_lease_end: string | null };
   capacity: Capacity[];
   standby: number;
@@ -147,6 +223,25 @@ export interface ForeignRule {
   privileges: Privilege[];
   expires_at: string;
   not_adoptable: string | null;
+  replaces: Replaced[];
+}
+
+/** A foreign rule that a ban would overwrite. */
+export interface Replaced {
+  provider: string;
+  id: string;
+  privileges: Privilege[];
+  expires_at: string;
+}
+
+export interface Preview {
+  replaces?: Replaced[];
+}
+
+export interface BulkLift {
+  lifted: number;
+  remaining: number;
+  skipped: number;
 }
 
 export interface Adoption {

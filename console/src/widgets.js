@@ -1,10 +1,12 @@
 // The small pieces that the views share.
 
 import { h } from "./dom.js";
-import { TARGET_PARTS, fromNow, localTime, sentence } from "./words.js";
+import { link } from "./route.js";
+import { HIDDEN_CHARACTERS, codeOf } from "./targets.js";
+import { fromNow, localTime, sentence } from "./words.js";
 
 /** @import { Props } from "./dom.js" */
-/** @import { Child, ProviderError, Target } from "./types.js" */
+/** @import { Child, Labels, ProviderError, Target } from "./types.js" */
 /** @import { Label, Tone } from "./words.js" */
 
 const ICONS = {
@@ -69,6 +71,35 @@ export function quoted(text) {
   return h("bdi", {}, text);
 }
 
+/**
+ * A name, with what cannot be seen in it spelled out, so that it is not taken for another.
+ * @param {string} name
+ */
+export function spelled(name) {
+  const parts = name.split(HIDDEN_CHARACTERS);
+  const shown = parts.map((part, index) =>
+    index % 2 === 0 ? part : h("span", { class: "character" }, [...part].map(codeOf).join(" ")),
+  );
+  return h("bdi", {}, shown);
+}
+
+/**
+ * @param {Parameters<typeof link>[0]} route
+ * @param {Child[]} content
+ */
+export function linkTo(route, ...content) {
+  return h("a", { href: link(route) }, content);
+}
+
+/**
+ * @param {Parameters<typeof link>[0]} route
+ * @param {string} label
+ * @param {string} [style] More classes.
+ */
+export function linkButton(route, label, style = "") {
+  return h("a", { class: `button ${style}`, "data-key": label, href: link(route) }, label);
+}
+
 /** @param {string | null} reason */
 export function reasonText(reason) {
   return reason ? quoted(reason) : muted("No reason given");
@@ -118,26 +149,45 @@ export function facts(entries) {
  * On a narrow screen each row becomes a block, and its cells carry their column's name.
  * @param {string[]} columns The first names the row, and the last holds its buttons.
  * @param {{ key: string, cells: Child[] }[]} rows
+ * @param {string} [listKey] When it changes, the rows are another list's, and keep no places.
  */
-export function table(columns, rows) {
+export function table(columns, rows, listKey) {
   const head = columns.map((name) => h("th", { scope: "col" }, h("span", {}, name)));
   const body = rows.map(({ key, cells }) => {
     const cell = (/** @type {Child} */ content, /** @type {number} */ index) =>
       h("td", { "data-label": columns[index] }, content && h("div", {}, content));
-    return h("tr", { "data-key": key }, cells.map(cell));
+    return h("tr", { "data-key": key, tabindex: -1 }, cells.map(cell));
   });
-  return h("table", {}, h("thead", {}, h("tr", {}, head)), h("tbody", {}, body));
+  return h(
+    "table",
+    {},
+    h("thead", {}, h("tr", {}, head)),
+    h("tbody", { "data-key": listKey }, body),
+  );
 }
 
 /**
- * @param {string | null} after The cursor of this page.
- * @param {string | null} next
- * @param {(after: string | null) => string} linkTo
+ * The cursor before each one that this tab has come by, since the API pages only forward.
+ * @type {Map<string, string | null>}
  */
-export function pager(after, next, linkTo) {
+const earlierCursors = new Map();
+
+/**
+ * @param {URLSearchParams} route
+ * @param {string | null} next
+ * @param {string} [name] Under which the route has this list's cursor.
+ */
+export function pager(route, next, name = "after") {
+  const after = route.get(name);
   const step = (/** @type {string} */ label, /** @type {string | null} */ cursor) =>
-    h("a", { class: "button small", "data-key": label, href: linkTo(cursor) }, label);
-  const steps = [after && step("First page", null), next && step("Next page", next)];
+    linkButton({ ...Object.fromEntries(route), [name]: cursor }, label, "small");
+  if (next) earlierCursors.set(next, after);
+  const earlier = after ? earlierCursors.get(after) : undefined;
+  const steps = [
+    after && earlier !== null && step("First page", null),
+    earlier !== undefined && step("Previous page", earlier),
+    next && step("Next page", next),
+  ];
   return (after || next) && h("nav", { class: "pager", "aria-label": "Pages" }, steps);
 }
 
@@ -145,18 +195,38 @@ export function pager(after, next, linkTo) {
  * As in "User 70211 in karaoke".
  * @param {Target} target
  */
-export function targetName(target) {
-  const parts = /** @type {const} */ (["user", "room", "ip"]).filter((part) => target[part]);
-  const words = parts.map((part, index) => [
-    muted(index === 0 ? `${TARGET_PARTS[part]} ` : part === "room" ? " in " : " from "),
-    quoted(target[part] ?? ""),
+export function targetName({ user, room, ip, labels }) {
+  const name = [
+    user && [muted("User "), spelled(user)],
+    room && [muted(user ? " in " : "Room "), spelled(room)],
+    ip && [muted(user || room ? " from " : "IP "), quoted(ip)],
+  ];
+  const subject = name.some(Boolean) ? name : muted(labels ? "Anyone" : "No target");
+  return h("span", { class: "target" }, subject, labels && labelClause(labels));
+}
+
+/**
+ * As in " where host is bo".
+ * @param {Labels} labels
+ */
+export function labelClause(labels) {
+  return Object.entries(labels).map(([name, value], index) => [
+    muted(` ${index === 0 ? "where" : "and"} ${name} is `),
+    spelled(value),
   ]);
-  return h("span", { class: "target" }, words.length > 0 ? words : muted("No target"));
+}
+
+/**
+ * @param {Child[]} items
+ * @returns {Child[]}
+ */
+export function withCommas(items) {
+  return items.map((item, index) => [index > 0 && ", ", item]);
 }
 
 /** @param {[string, string][]} ids Each provider's name, and the user's ID there. */
 export function providerIds(ids) {
-  const items = ids.map(([provider, id]) => h("li", {}, muted(`${provider} `), quoted(id)));
+  const items = ids.map(([provider, id]) => h("li", {}, muted(`${provider} `), spelled(id)));
   return items.length > 0 && h("ul", {}, items);
 }
 

@@ -1,6 +1,6 @@
 // The API's values in a moderator's words.
 
-/** @import { Outcome, Privilege, Provider, Rule, State, Target } from "./types.js" */
+/** @import { Outcome, Privilege, Provider, Rule, State, TargetKind, Terms } from "./types.js" */
 /** @typedef {"good" | "warn" | "bad" | "plain"} Tone */
 /** @typedef {{ label: string, tone: Tone }} Label */
 
@@ -26,11 +26,19 @@ export const OUTCOMES = {
 };
 
 /** @type {Record<Provider["health"]["status"], Label>} */
-export const HEALTH = {
+const HEALTH = {
   ok: { label: "Healthy", tone: "good" },
   degraded: { label: "Degraded", tone: "warn" },
   down: { label: "Down", tone: "bad" },
 };
+
+/**
+ * @param {Provider} provider
+ * @returns {Label}
+ */
+export function healthOf({ health }) {
+  return health.refusing ? { label: "Refusing", tone: "bad" } : HEALTH[health.status];
+}
 
 /** @type {Record<Rule["status"], Label>} */
 export const STATUSES = {
@@ -42,8 +50,53 @@ export const STATUSES = {
 /** @type {Record<Privilege, string>} */
 export const PRIVILEGES = { join: "Joining", publish_audio: "Audio", publish_video: "Video" };
 
-/** @type {Record<keyof Target, string>} */
-export const TARGET_PARTS = { user: "User", room: "Room", ip: "IP" };
+/** @type {Record<TargetKind, string>} */
+export const TARGET_KINDS = {
+  user: "users",
+  room_user: "users in a room",
+  room: "rooms",
+  ip: "addresses",
+  range: "ranges",
+  labels: "labels",
+};
+
+/**
+ * The refusals whose own text is written for a programmer, by their code.
+ * @type {Record<string, string>}
+ */
+const REFUSALS = {
+  key_suspended: "Your key is suspended, so it can change nothing. An admin can resume it",
+  quota_exceeded:
+    "Your key has made all the bans and kicks that it may in a minute. Try again shortly",
+  rule_ended: "This rule has ended, so it can no longer be changed",
+  database_unavailable: "The gateway's database does not answer",
+};
+
+/**
+ * @param {Pick<Terms, "privileges" | "lock">} rule
+ * @returns {"lock" | "ban" | "mute"}
+ */
+export function nounOf({ privileges, lock }) {
+  return lock ? "lock" : privileges.includes("join") ? "ban" : "mute";
+}
+
+/** @param {Pick<Terms, "privileges" | "lock" | "except">} rule */
+export function effect({ privileges, lock, except }) {
+  const spared = except?.length ? `, for all but ${except.length}` : "";
+  return (lock ? "Newcomers" : denied(privileges)) + spared;
+}
+
+/** @param {string | null} time */
+export function until(time) {
+  return time ? `until ${localTime(time)}` : "permanently";
+}
+
+const LIST = new Intl.ListFormat("en-GB");
+
+/** @param {string[]} items */
+export function listed(items) {
+  return LIST.format(items);
+}
 
 /** @param {Privilege[]} privileges */
 export function denied(privileges) {
@@ -63,15 +116,17 @@ export function sentence(text) {
 
 /** @param {unknown} error */
 export function explain(error) {
-  return sentence(error instanceof Error ? error.message : String(error));
+  if (!(error instanceof Error)) return sentence(String(error));
+  return sentence(("code" in error && REFUSALS[String(error.code)]) || error.message);
 }
 
 /**
  * @param {number} count
  * @param {string} noun
+ * @param {string} [plural]
  */
-export function counted(count, noun) {
-  return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+export function counted(count, noun, plural = `${noun}s`) {
+  return `${count.toLocaleString("en")} ${count === 1 ? noun : plural}`;
 }
 
 /**

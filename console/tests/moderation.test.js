@@ -7,6 +7,7 @@ import {
   click,
   confirm,
   find,
+  follow,
   hasFocus,
   row,
   shows,
@@ -30,6 +31,11 @@ flow("a wrong key is refused, and the right one lasts until signing out", async 
   await page.getByLabel("API key").fill(` ${DEMO_KEY} `);
   await click(page, "Sign in");
   await shows(page.getByRole("banner"), "demo · admin key");
+  await shows(
+    page.getByRole("contentinfo"),
+    `bangate ${(await demo.api("GET", "key")).version}`,
+    /bangate \d+\.\d+/,
+  );
   await page.reload();
   await shows(row(page, "88104"), "Harassment", "mod-17", "in 7 days");
 
@@ -40,31 +46,12 @@ flow("a wrong key is refused, and the right one lasts until signing out", async 
   assert.deepEqual(await stored(), [0, 0]);
 });
 
-flow("a search says whether they are banned, why, by whom and until when", async (page) => {
-  await demo.ban({ user: "88104" }, { reason: "A newer but shorter ban" });
-  await demo.ban({ user: "5001" }, { privileges: ["publish_video"], reason: "Flashing lights" });
-  await signIn(page, demo.url);
-  for (const [text, ...expected] of [
-    [" 88104 ", "User 88104 is banned", "Harassment", "mod-17", "in 7 days"],
-    ["giveaway-42", "Room giveaway-42 is banned", "Scam stream", "in 30 days"],
-    ["::ffff:203.0.113.7", "is banned", "Bot traffic", "abuse-filter", "Permanent"],
-    ["70211", "User 70211 is restricted in 1 room", "Shouting over others"],
-    ["karaoke", "Room karaoke is restricted for 1 user"],
-    ["5001", "User 5001 is muted (video)", "Flashing lights"],
-    ["a&b=c #d", "a&b=c #d is not banned"],
-    ["999.1.1.1", "999.1.1.1 is not banned"],
-  ]) {
-    await find(page, text);
-    await shows(page.locator(".verdict"), ...expected);
-  }
-});
-
 flow("a ban with a preset is stored as asked, and reaches both providers", async (page) => {
-  await signIn(page, demo.url);
+  await signIn(page, demo);
   await find(page, "5002");
   await click(page, "Ban as user");
   await page.getByLabel("7 days").check();
-  await page.getByLabel("Reason").fill("Spam");
+  await page.getByLabel("Reason", { exact: true }).fill("Spam");
   await confirm(page, "Ban");
   await shows(page.locator(".verdict"), "User 5002 is banned");
   await shows(row(page, "5002"), "agora Enforced", "zego Enforced");
@@ -80,12 +67,12 @@ flow("a ban with a preset is stored as asked, and reaches both providers", async
 });
 
 flow("a refused ban names the field and keeps what was typed", async (page) => {
-  await signIn(page, demo.url);
+  await signIn(page, demo);
   await click(page, "New ban");
   const dialog = page.getByRole("dialog");
   await page.getByLabel("User in a room").check();
   await page.getByLabel("Room name").fill("stage");
-  await page.getByLabel("Reason").fill("Typed once");
+  await page.getByLabel("Reason", { exact: true }).fill("Typed once");
   await click(dialog, "Ban");
   await shows(dialog.getByRole("alert"), "Fill this in");
   assert.ok(await hasFocus(page.getByLabel("User ID")));
@@ -109,27 +96,34 @@ flow("a refused ban names the field and keeps what was typed", async (page) => {
 });
 
 flow("sending a ban again after a lost answer makes one rule", async (page) => {
-  await signIn(page, demo.url);
+  await signIn(page, demo);
   const loseAnswer = (route) => route.fetch().then(() => route.abort());
   await page.route("**/v1/rules", loseAnswer, { times: 1 });
   await click(page, "New ban");
   await page.getByLabel("User ID").fill("5004");
   await click(page.getByRole("dialog"), "Ban");
-  await shows(page.getByRole("dialog"), "The gateway cannot be reached");
+  await shows(page.getByRole("dialog"), "The gateway cannot be reached", "not known whether");
   assert.equal((await demo.rules({ user: "5004" })).length, 1);
   await confirm(page, "Ban");
   assert.equal((await demo.rules({ user: "5004" })).length, 1);
 });
 
-flow("a change sends only what was edited, and shows in the history", async (page) => {
+flow("a change after a colleague's says who did what, and overwrites nothing", async (page) => {
   const { id } = await demo.ban({ user: "5005" }, { reason: "First", actor: "mod-1" });
-  await signIn(page, demo.url, { at: `#rule=${id}` });
+  await signIn(page, demo, { at: `#rule=${id}` });
   await shows(page.getByRole("region", { name: "agora" }), "Enforced", "Lease ends");
   await click(page, /^Change/);
-  await demo.api("PATCH", `rules/${id}`, { reason: "A colleague's" });
+  await demo.api("PATCH", `rules/${id}`, { reason: "A colleague's", actor: "mod-2" });
   await page.getByLabel("Permanent").check();
   await page.getByLabel("Joining").uncheck();
   await page.getByLabel("Audio").check();
+  await click(page, "Save");
+  await shows(
+    page.getByRole("dialog"),
+    "changed meanwhile",
+    "Changed by mod-2 Reason: First → A colleague's",
+  );
+  assert.deepEqual((await demo.api("GET", `rules/${id}`)).privileges, ["join"]);
   await confirm(page, "Save");
 
   const { expires_at, privileges, reason } = await demo.api("GET", `rules/${id}`);
@@ -149,7 +143,7 @@ flow("a kick removes the user, shows each provider's outcome and bans nothing", 
     body: JSON.stringify(visitor),
   });
   assert.ok(joined.ok);
-  await signIn(page, demo.url);
+  await signIn(page, demo);
   await click(page, "Kick");
   await page.getByLabel("User ID").fill(visitor.user);
   await page.getByLabel("Room name").fill(visitor.room);
@@ -164,16 +158,16 @@ flow("a kick removes the user, shows each provider's outcome and bans nothing", 
 
 flow("a lift happens only once it is confirmed", async (page) => {
   const { id } = await demo.ban({ user: "5007" });
-  await signIn(page, demo.url, { at: "#q=5007" });
+  await signIn(page, demo, { at: "#q=5007" });
   await click(page, /^Lift/);
   await shows(page.getByRole("dialog"), "Lift this ban?", "User 5007");
   await confirm(page, "Cancel");
   assert.equal((await demo.api("GET", `rules/${id}`)).status, "active");
 
   await click(page, /^Lift/);
-  await page.getByLabel("Reason").fill("Appeal & apology");
+  await page.getByLabel("Reason", { exact: true }).fill("Appeal & apology");
   await confirm(page, "Lift ban");
-  await shows(page.locator(".verdict"), "User 5007 is not banned");
+  await shows(page.locator(".verdict"), "User 5007: no active rule was found");
   await shows(row(page, "5007"), "Lifted", "agora Released");
   assert.equal(await button(page, /^Lift/).count(), 0);
   await row(page, "5007").getByRole("link").click();
@@ -213,7 +207,7 @@ flow("signing in, finding, banning and lifting need only the keyboard", async (p
   await keyboard.press("Enter");
   await tabTo(button(page, "Lift ban"));
   await keyboard.press("Enter");
-  await shows(page.locator(".verdict"), "is not banned");
+  await shows(page.locator(".verdict"), "no active rule was found");
   await eventually(async () => assert.ok(await hasFocus(page.getByRole("main"))));
 });
 
@@ -224,10 +218,12 @@ flow("a long list is in pages", async (page) => {
     duration: "1h",
   });
   await demo.api("POST", "rules/batch", { rules: Array.from({ length: 51 }, rule) });
-  await signIn(page, demo.url, { at: "#q=arena" });
-  await shows(page.locator(".verdict"), "restricted for at least 50 users");
+  await signIn(page, demo, { at: "#q=arena" });
+  await shows(page.locator(".verdict"), "has at least 50 narrower rules");
   assert.equal(await row(page, "arena").count(), 50);
   await page.getByRole("link", { name: "Next page" }).click();
   await row(page, "User 6000").waitFor();
   assert.equal(await row(page, "arena").count(), 1);
+  await follow(page, "Previous page");
+  await row(page, "User 6050").waitFor();
 });

@@ -18,7 +18,7 @@ import { eventually } from "./support/gateway.js";
 const { demo, flow } = suite();
 
 flow("updates arrive by themselves, and leave focus and typing alone", async (page) => {
-  await signIn(page, demo.url);
+  await signIn(page, demo);
   const search = page.getByRole("searchbox");
   await row(page, "88104").waitFor();
   await search.pressSequentially("half a na");
@@ -36,7 +36,7 @@ flow("updates arrive by themselves, and leave focus and typing alone", async (pa
   assert.ok(await hasFocus(change));
 
   await page.keyboard.press("Enter");
-  const reason = page.getByLabel("Reason");
+  const reason = page.getByLabel("Reason", { exact: true });
   await reason.fill("Half a sent");
   await demo.ban({ user: "7003" });
   await page.getByText("7003").waitFor();
@@ -44,7 +44,7 @@ flow("updates arrive by themselves, and leave focus and typing alone", async (pa
 });
 
 flow("an outage is shown, what was loaded stays, and it recovers by itself", async (page) => {
-  await signIn(page, demo.url);
+  await signIn(page, demo);
   await row(page, "88104").waitFor();
   await page.route("**/v1/**", (route) => route.abort());
   await shows(page.getByRole("alert"), "Not up to date", "The gateway cannot be reached");
@@ -60,15 +60,15 @@ flow("an outage is shown, what was loaded stays, and it recovers by itself", asy
 });
 
 flow("an empty list and a link to no rule say so", async (page) => {
-  await signIn(page, demo.url, { at: "#rule=nothing" });
+  await signIn(page, demo, { at: "#rule=nothing" });
   await shows(page.getByRole("alert"), /no such rule/i);
   await page.getByRole("link", { name: "Go to the rules" }).click();
-  await page.getByRole("link", { name: "Failed" }).click();
-  await shows(page.getByRole("main"), "No failed rules", "No provider is refusing a ban");
+  await page.getByRole("link", { name: "Expired" }).click();
+  await shows(page.getByRole("main"), "0 rules", "No such rules");
 });
 
 flow("a key that stops working leads back to signing in", async (page) => {
-  await signIn(page, demo.url);
+  await signIn(page, demo);
   await page.route("**/v1/**", (route) =>
     route.continue({ headers: { authorization: "Bearer a-withdrawn-secret" } }),
   );
@@ -82,9 +82,8 @@ flow("it works behind a proxy that adds a prefix", async (page) => {
     if (!path) return route.abort();
     return route.fulfill({ response: await route.fetch({ url: `${demo.url}/${path}` }) });
   });
-  await signIn(page, `${demo.url}/gate`);
+  await signIn(page, { ...demo, url: `${demo.url}/gate` });
   await shows(row(page, "88104"), "Harassment");
-  await page.unrouteAll({ behavior: "ignoreErrors" });
 });
 
 flow("markup in a name, a reason or metadata stays text", async (page) => {
@@ -95,7 +94,7 @@ flow("markup in a name, a reason or metadata stays text", async (page) => {
     await shows(locator, ...parts);
     assert.equal(await page.locator("u").count(), 0);
   };
-  await signIn(page, demo.url, { name: markup("me") });
+  await signIn(page, demo, { name: markup("me") });
   await isText(page.locator("body"), user, reason, actor, markup("me"));
   await find(page, user);
   await isText(page.locator(".verdict"), `User ${user} is banned`, reason, actor);
@@ -104,7 +103,7 @@ flow("markup in a name, a reason or metadata stays text", async (page) => {
   await click(page, /^Lift/);
   await isText(page.getByRole("dialog"), user, reason);
   await confirm(page, "Lift ban");
-  await isText(page.getByRole("status"), `Ban lifted: User ${user}`);
+  await isText(page.getByRole("status"), `Ban lifted User ${user}`);
 });
 
 flow("the policy is strict, and the browser enforces it", async (page, faults) => {
@@ -137,13 +136,17 @@ flow(
     };
     await page.goto(`${demo.url}/console`);
     await fits("API key");
-    await signIn(page, demo.url, { name: "n".repeat(80) });
+    await signIn(page, demo, { name: "n".repeat(80) });
     await fits("Harassment");
     for (const [at, text] of [
-      [`q=${user}`, "restricted in 1 room"],
+      [`q=${user}`, "is banned in"],
       ["q=192.0.2.9", "Ban as IP"],
       ["view=rooms", "usr_2mq9xd"],
       ["user=usr_2mq9xd", "Where they are"],
+      ["view=rooms&room=open-mic", "Mute all but"],
+      ["show=Counts", "By moderator"],
+      ["view=history", "Created by"],
+      ["view=keys", "Only its role"],
       ["view=providers", "Foreign rules on agora"],
       [`rule=${id}`, "History"],
     ]) {

@@ -1,32 +1,27 @@
-// Rooms and the people in them, ranges, and bans that a provider does not hold.
+// Rooms and the people in them.
 
 import assert from "node:assert/strict";
 
-import { button, click, confirm, find, row, shows, signIn, suite } from "./support/browser.js";
+import { button, click, confirm, find, follow, hasFocus, rewrite } from "./support/browser.js";
+import { row, shows, signIn, suite } from "./support/browser.js";
 import { eventually } from "./support/gateway.js";
 
 const { demo, flow } = suite();
 
-const simulated = async (provider, path, body) => {
-  const request = body && { method: "POST", body: JSON.stringify(body) };
-  return (await fetch(`${demo[provider]}/_sim/${path}`, request)).json();
-};
-const inside = async (provider, room) =>
-  Object.keys((await simulated(provider, "rooms")).rooms[room] ?? {});
+const inside = async (provider, room) => Object.keys(await demo.inside(provider, room));
 
-/** Changes the answers to the requests that match. */
-const rewrite = (page, pattern, change) =>
-  page.route(pattern, async (route) => {
-    const json = await (await route.fetch()).json();
-    change(json);
-    await route.fulfill({ json });
-  });
+/** Has the user publish in a room at ZEGO. Gives a function that says whether they are heard. */
+async function speaker(user, room) {
+  await demo.join(user, room);
+  for (const step of ["join", "publish"]) await demo.simulate("zego", step, { user, room });
+  return async () => (await demo.inside("zego", room))[user].streams[`${user}-main`].audio;
+}
 
 flow("a room shows who is there, and each can be muted, kicked or banned", async (page) => {
-  await signIn(page, demo.url);
+  await signIn(page, demo);
   await page.getByRole("link", { name: "Rooms" }).click();
   await row(page, "usr_2mq9xd").getByRole("link", { name: "open-mic" }).click();
-  await shows(page.getByRole("main"), "Room open-mic", "Here now: 3 users");
+  await shows(page.getByRole("main"), "Room open-mic", "Here now: 3 people");
   await shows(row(page, "usr_2mq9xd"), "agora 1001", "zego usr_2mq9xd", "198.51.100.23");
 
   await click(page, "Mute usr_2mq9xd in open-mic");
@@ -41,7 +36,7 @@ flow("a room shows who is there, and each can be muted, kicked or banned", async
   await click(page, "Ban usr_9hc4rb in open-mic");
   await page.getByLabel("User", { exact: true }).check();
   await confirm(page, "Ban");
-  await shows(page.getByRole("main"), "Here now: 1 user");
+  await shows(page.getByRole("main"), "Here now: 1 person");
   await eventually(async () => {
     assert.deepEqual(await inside("agora", "open-mic"), ["1001"]);
     assert.deepEqual(await inside("zego", "open-mic"), ["usr_2mq9xd"]);
@@ -50,34 +45,16 @@ flow("a room shows who is there, and each can be muted, kicked or banned", async
   assert.deepEqual([target, ids], [{ user: "usr_9hc4rb" }, undefined], "a join's ID may pass on");
 });
 
-flow("someone whom only a provider knows is banned by that ID, in that room", async (page) => {
-  await simulated("agora", "join", { room: "cellar", user: "4001" });
-  // The demo takes every ID for the app's own, which `same_user_ids = false` does not.
-  await rewrite(page, "**/v1/presence?*", (json) => {
-    json.data.forEach((entry) => (entry.user = null));
-    json.stale = ["zego"];
-  });
-  await signIn(page, demo.url, { at: "#view=rooms" });
-  await find(page, "cellar");
-  await shows(page.getByRole("main"), "Room cellar", "zego could not be asked");
-  await shows(row(page, "4001"), "No join says who this is");
-  await click(page, "Ban 4001 in cellar");
-  assert.equal(await page.getByLabel("Room name").count(), 0);
-  await confirm(page, "Ban");
-  const [{ target, ids }] = await demo.rules({ room: "cellar" });
-  assert.deepEqual([target, ids], [{ user: "4001", room: "cellar" }, { agora: "4001" }]);
-  await page.unrouteAll({ behavior: "ignoreErrors" });
-});
-
 flow("a user's page shows where they are, their IDs and their past bans", async (page) => {
   const user = "usr_page";
   const { id } = await demo.ban({ user }, { reason: "Last week's spam" });
   await demo.api("DELETE", `rules/${id}`);
   await demo.ban({ user }, { privileges: ["publish_video"], ids: { agora: 4002 } });
-  await simulated("agora", "join", { room: "attic", user: "4002" });
-  await signIn(page, demo.url, { at: "#view=rooms&room=attic" });
+  await demo.simulate("agora", "join", { room: "attic", user: "4002" });
+  await signIn(page, demo, { at: "#view=rooms&room=attic" });
   await page.getByRole("link", { name: user }).click();
-  await shows(page.locator(".verdict"), `User ${user} is muted (video)`, "Known as agora 4002");
+  await shows(page.locator(".verdict"), `User ${user} is muted (video)`);
+  await shows(row(page, "attic"), "agora 4002");
   await shows(row(page, "Last week's spam"), "Lifted");
 
   // No join has this ID, so the kick takes it from the rule.
@@ -88,32 +65,18 @@ flow("a user's page shows where they are, their IDs and their past bans", async 
 });
 
 flow("a search finds a user without rules, and leads to a room", async (page) => {
-  await simulated("zego", "join", { room: "porch", user: "usr_calm" });
-  await signIn(page, demo.url, { at: "#q=usr_calm" });
-  await shows(page.getByRole("main"), "User usr_calm is not banned", "Where they are", "porch");
+  await demo.simulate("zego", "join", { room: "porch", user: "usr_calm" });
+  await signIn(page, demo, { at: "#q=usr_calm" });
+  await shows(
+    page.getByRole("main"),
+    "User usr_calm: no active rule was found",
+    "does not know their address",
+    "Where they are",
+    "porch",
+  );
   await find(page, "porch");
   await page.getByRole("link", { name: "Open as a room" }).click();
-  await shows(page.getByRole("main"), "Here now: 1 user", "usr_calm");
-});
-
-flow("a ban that a provider cannot express warns, and can be given an ID", async (page) => {
-  await signIn(page, demo.url, { at: "#q=usr_lost" });
-  await click(page, "Ban as user");
-  await confirm(page, "Ban");
-  await shows(page.getByRole("status"), "Not held by agora");
-  await shows(page.getByRole("alert"), "Not held by agora", "uid is a number", "report joins");
-  await shows(row(page, "usr_lost").locator(".warn"), "agora Unsupported");
-
-  await row(page, "usr_lost").getByRole("link").click();
-  await click(page, "Ban with their ID at agora");
-  await page.getByLabel("ID at agora").fill("none");
-  await click(page.getByRole("dialog"), "Ban");
-  await shows(page.getByRole("dialog").getByRole("alert"), "uid is a number");
-  await page.getByLabel("ID at agora").fill("4003");
-  await confirm(page, "Ban");
-  await eventually(async () => {
-    assert.match(JSON.stringify(await simulated("agora", "rules")), /4003/);
-  });
+  await shows(page.getByRole("main"), "Here now: 1 person", "usr_calm");
 });
 
 flow("standby, a missing ID and erased events are each explained", async (page) => {
@@ -127,7 +90,7 @@ flow("standby, a missing ID and erased events are each explained", async (page) 
     if (data.length > 0)
       data.push({ ...data[0], id: "0", type: "data.erased", data: { rules: 1 } });
   });
-  await signIn(page, demo.url, { at: `#rule=${id}` });
+  await signIn(page, demo, { at: `#rule=${id}` });
   await shows(page.getByRole("region", { name: "agora" }), "No ID", "report joins");
   await shows(page.getByRole("region", { name: "zego" }), "Standby", "free a slot");
   assert.equal(await button(page, /^Ban with their ID/).count(), 1);
@@ -136,20 +99,74 @@ flow("standby, a missing ID and erased events are each explained", async (page) 
     "Data erased",
     "rule.created Its details have been erased",
   );
-  await page.unrouteAll({ behavior: "ignoreErrors" });
 });
 
-flow("a range is banned, found, and found by an address in it", async (page) => {
-  await signIn(page, demo.url);
-  await find(page, "192.0.2.130/25");
-  await shows(page.getByRole("alert"), "the network is 192.0.2.128/25");
-  await find(page, "192.0.2.128/25");
-  await click(page, "Ban as IP");
-  await confirm(page, "Ban");
-  await shows(page.locator(".verdict"), "IP 192.0.2.128/25 is banned");
-  await shows(row(page, "192.0.2.128/25"), "agora Enforced on sight", "zego Enforced on sight");
-  await find(page, "192.0.2.200");
-  await shows(page.locator(".verdict"), "IP 192.0.2.200 is banned");
-  await find(page, "192.0.2.0/24");
-  await shows(page.locator(".verdict"), "192.0.2.0/24 is not banned");
+flow("all but the chosen are muted, and one is unmuted from the room's page", async (page) => {
+  const [host, guest] = [await speaker("4101", "stage"), await speaker("4102", "stage")];
+  await signIn(page, demo, { at: "#view=rooms&room=stage" });
+  await shows(page.getByRole("main"), "2 known to publish");
+  await click(page, "Mute all but…");
+  await page.getByRole("checkbox", { name: "4101" }).check();
+  await confirm(page, "Mute");
+  await shows(row(page, "4102"), "Muted (audio)");
+  await shows(row(page, "4101"), "No limits");
+  assert.deepEqual([await host(), await guest()], [true, false]);
+
+  await demo.ban(
+    { user: "4102", room: "stage" },
+    { privileges: ["publish_audio"], duration: "3h" },
+  );
+  await shows(row(page, "4102"), "Ends in 3 hours");
+  await click(page, "Unmute 4102 in stage");
+  await click(page.getByRole("dialog"), "Unmute");
+  await shows(page.getByRole("dialog"), "Mute lifted", "Spared", "No active rule is known");
+  await confirm(page, "Close");
+  await shows(row(page, "4102"), "No limits");
+  await eventually(async () => assert.ok(await guest()));
+  assert.equal((await demo.allowed({ user: "4103", room: "stage" })).publish_audio, false);
+});
+
+flow("a room is locked and unlocked, and those inside are not called banned", async (page) => {
+  await speaker("4201", "study");
+  await signIn(page, demo, { at: "#view=rooms&room=study" });
+  await click(page, "Lock");
+  await page.getByLabel("Still let in").fill("4202");
+  await confirm(page, "Lock");
+  await shows(page.getByRole("main"), "Locked. Newcomers get no token", /4201.*No limits/);
+  const getsIn = async (user) => (await demo.join(user, "study")).allowed.join;
+  assert.deepEqual(await Promise.all(["4201", "4202", "4203"].map(getsIn)), [true, true, false]);
+  await follow(page, "4201");
+  await shows(page.getByRole("main"), "no active rule was found", "Locked: study");
+  await page.goBack();
+  await click(page, "Unlock");
+  await confirm(page, "Unlock");
+  await button(page, "Lock").waitFor();
+  assert.ok(await getsIn("4203"));
+});
+
+flow("rows stay where they are under the pointer and the keyboard's focus", async (page) => {
+  const room = "busy";
+  const play = (step, user) => demo.simulate("zego", step, { user, room });
+  for (const user of ["b1", "b2", "b3", "b4"]) await play("join", user);
+  await signIn(page, demo, { at: `#view=rooms&room=${room}` });
+  await shows(page.getByRole("main"), "4 people");
+  const kick = button(page, "Kick b3 in busy");
+  await kick.hover();
+  const place = await kick.boundingBox();
+  await play("leave", "b1");
+  await play("join", "a1");
+  await play("join", "a2");
+  await play("publish", "b4");
+  await shows(page.getByRole("table"), /No longer in this list.*b2.*b3.*b4.*Publishing.*a1.*a2/);
+  assert.deepEqual(await kick.boundingBox(), place);
+
+  await button(page, "Mute b3 in busy").focus();
+  await page.keyboard.press("Tab");
+  await page.mouse.move(0, 0);
+  await play("leave", "b2");
+  await shows(page.getByRole("main"), "4 people");
+  assert.deepEqual([await kick.boundingBox(), await hasFocus(kick)], [place, true]);
+
+  await page.getByLabel("Find someone").focus();
+  await shows(page.getByRole("table"), /b4.*a1.*a2.*b3/, /^(?!.*No longer)/);
 });

@@ -17,7 +17,7 @@ try {
   await demo.ban({ user }, { ...mute, reason: "Shouting over others" });
 
   const page = await newPage(browser, { viewport: { width: 1200, height: 710 } });
-  await signIn(page, demo.url, { name: "mod-17", at: `#user=${user}` });
+  await signIn(page, demo, { name: "mod-17", at: `#user=${user}` });
   await shows(page.getByRole("table"), /^(?!.*(Pending|Releasing)).*open-mic.*Spam links/);
   await page.mouse.move(0, 0);
   await page.screenshot({ path: join(ROOT, "docs/console.png") });

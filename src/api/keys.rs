@@ -1,5 +1,7 @@
 //! `/v1/key` and `/v1/keys`.
 
+use std::time::Duration;
+
 use actix_web::web::Payload;
 use actix_web::{HttpRequest, HttpResponse, get, post};
 use serde::Serialize;
@@ -16,6 +18,9 @@ use crate::config::Role;
 use crate::plan::command::Suspend;
 use crate::rule::{Priority, TargetKind};
 use crate::time::Timestamp;
+
+/// A key is described without its state if the database takes longer, so that callers can still sign in.
+const STATE_WITHIN: Duration = Duration::from_secs(1);
 
 /// A key's settings, but for its secrets. A limit that is not set is null.
 #[derive(Serialize, ToSchema)]
@@ -36,6 +41,8 @@ struct KeyView {
     actor: Option<String>,
     #[schema(required = false)]
     priority: Priority,
+    /// Null while the database does not answer.
+    suspended: Option<bool>,
 }
 
 /// A key with its state.
@@ -43,7 +50,6 @@ struct KeyView {
 struct KeyStatus {
     #[serde(flatten)]
     key: KeyView,
-    suspended: bool,
     /// With either secret, on any replica. A use shows within 10 seconds.
     #[schema(value_type = Option<String>, format = DateTime, required)]
     last_used_at: Option<Timestamp>,
@@ -60,8 +66,9 @@ struct KeyList {
     next: Option<String>,
 }
 
-impl From<&Key> for KeyView {
-    fn from(key: &Key) -> Self {
+impl KeyView {
+    /// `suspended` has the names of the app's suspended keys, if they are known.
+    fn new(key: &Key, suspended: Option<&[String]>) -> Self {
         let limits = &key.requester.limits;
         Self {
             name: key.name().to_owned(),
@@ -74,6 +81,7 @@ impl From<&Key> for KeyView {
             max_rules_per_minute: limits.max_rules_per_minute,
             actor: limits.actor.clone(),
             priority: limits.priority,
+            suspended: suspended.map(|names| names.iter().any(|name| name == key.name())),
         }
     }
 }
@@ -90,8 +98,7 @@ async fn statuses(caller: &Key, request: &HttpRequest) -> Result<Vec<KeyStatus>,
         let has_previous_secret = keys.iter().any(|it| it.is_previous && it.name() == key.name());
         let previous_use = own_uses().find(|it| it.is_previous && has_previous_secret);
         KeyStatus {
-            key: key.into(),
-            suspended: suspended.iter().any(|name| name == key.name()),
+            key: KeyView::new(key, Some(&suspended)),
             last_used_at: own_uses().map(|it| it.used_at).max(),
             has_previous_secret,
             previous_secret_last_used_at: previous_use.map(|it| it.used_at),
@@ -104,7 +111,9 @@ async fn statuses(caller: &Key, request: &HttpRequest) -> Result<Vec<KeyStatus>,
 #[utoipa::path(tag = "keys", responses((status = OK, description = "The key", body = KeyView)))]
 #[get("/v1/key")]
 pub(super) async fn read_key(key: ReadKey, _query: NoQuery) -> Answer {
-    Ok(HttpResponse::Ok().json(KeyView::from(&*key)))
+    let reading = key.app.shares.reads.run(key.app.store().suspended_keys(key.app.id));
+    let suspended = tokio::time::timeout(STATE_WITHIN, reading).await.ok().and_then(Result::ok);
+    Ok(HttpResponse::Ok().json(KeyView::new(&key, suspended.as_deref())))
 }
 
 /// List the app's keys
@@ -170,10 +179,11 @@ async fn set_suspended(
     let (by, name) =
         (KeyAction::parse(body::parse_optional(&bytes)?)?, request.match_info().query("name"));
     let status = statuses(caller, request).await?.into_iter().find(|it| it.key.name == name);
-    let status = status.ok_or(app::Error::NotFound("key"))?;
+    let mut status = status.ok_or(app::Error::NotFound("key"))?;
     caller
         .app
         .suspend_key(Suspend { key_name: name.to_owned(), is_suspended, by }, &caller.requester)
         .await?;
-    Ok(HttpResponse::Ok().json(KeyStatus { suspended: is_suspended, ..status }))
+    status.key.suspended = Some(is_suspended);
+    Ok(HttpResponse::Ok().json(status))
 }

@@ -141,7 +141,7 @@ async fn seed(url: &str) -> reqwest::Result<()> {
         {"target": {"ip": "203.0.113.7"}, "privileges": ["join"], "permanent": true, "reason": "Bot traffic", "actor": "abuse-filter"},
         {"target": {"room": "giveaway-42"}, "privileges": ["join"], "duration": "30d", "reason": "Scam stream", "actor": "mod-3"},
         {"target": {"user": "70211", "room": "karaoke"}, "privileges": ["publish_audio"], "duration": "2h", "reason": "Shouting over others", "actor": "mod-17"},
-        {"target": {"user": "88104"}, "privileges": ["join"], "duration": "7d", "reason": "Harassment", "actor": "mod-17", "metadata": {"ticket": "T-1042"}},
+        {"target": {"user": "88104"}, "privileges": ["join"], "duration": "7d", "reason": "Harassment", "actor": "mod-17", "reference": "T-1042"},
     ]});
     let client = crate::http_client::builder().no_proxy().build()?;
     // A join is refused until the gateway has loaded its rules.

@@ -7,6 +7,7 @@ import { toast } from "../toast.js";
 import { notice, targetName } from "../widgets.js";
 import { counted, sentence } from "../words.js";
 import { openDialog } from "./dialog.js";
+import { replacementWarning } from "./concerns.js";
 import { reasonField } from "./fields.js";
 
 /**
@@ -26,6 +27,7 @@ export function openAdopt(provider, rules) {
     fields: [
       only && h("p", { class: "summary" }, targetName(only.target)),
       h("p", {}, meaning),
+      replacementWarning(rules.flatMap((rule) => rule.replaces)),
       reason.element,
     ],
     confirm: "Adopt",

@@ -4,11 +4,23 @@
 import { ApiError } from "../api.js";
 import { h, recoverFocus } from "../dom.js";
 import { refreshAll } from "../live.js";
-import { toast } from "../toast.js";
+import { session } from "../session.js";
+import { lastingToast } from "../toast.js";
 import { actions, button, notice } from "../widgets.js";
 import { explain, sentence } from "../words.js";
 
 /** @import { Child } from "../types.js" */
+
+const UNKNOWN_OUTCOME = " It is not known whether this was saved. Sending it again does no harm.";
+
+/** What someone has to know before a form is sent. Sending it again goes ahead. */
+export class Pause extends Error {
+  /** @param {Child[]} content */
+  constructor(...content) {
+    super("Nothing was changed. Open the form again to see why");
+    this.content = content;
+  }
+}
 
 /**
  * Runs `send` when the form is submitted, never twice at once, and shows what it throws.
@@ -17,7 +29,7 @@ import { explain, sentence } from "../words.js";
  * @param {() => Promise<void>} send
  */
 export function form(fields, buttons, send) {
-  const problem = h("div", { class: "problem" });
+  const problem = h("div", { class: "problem stack", tabindex: -1 });
   const element = h("form", { class: "stack", novalidate: true }, fields, problem, buttons);
   element.addEventListener("submit", async (event) => {
     event.preventDefault();
@@ -29,13 +41,26 @@ export function form(fields, buttons, send) {
     try {
       await send();
     } catch (error) {
-      if (!element.isConnected) toast(explain(error));
-      else if (!markFields(element, error)) problem.append(notice("bad", explain(error)));
+      if (!element.isConnected) {
+        lastingToast(explain(error));
+      } else if (error instanceof Pause) {
+        problem.append(h("div", { class: "stack" }, error.content));
+        // A second press of Enter must not send what has not been read.
+        problem.focus();
+      } else if (!markFields(element, error)) {
+        problem.append(notice("bad", explain(error), isUnanswered(error) && UNKNOWN_OUTCOME));
+      }
     } finally {
       element.ariaBusy = "false";
     }
   });
   return element;
+}
+
+/** @param {unknown} error */
+function isUnanswered(error) {
+  const isLost = error instanceof ApiError && (error.status === 0 || error.status >= 500);
+  return isLost && session() !== null;
 }
 
 /**
@@ -52,7 +77,8 @@ function markFields(element, error) {
     if (slot) markField(slot, sentence(detail));
     return slot;
   });
-  placed[0]?.querySelector("input")?.focus();
+  const first = placed[0]?.querySelector("input, textarea");
+  if (first instanceof HTMLElement) first.focus();
   return placed.length > 0 && placed.every(Boolean);
 }
 
@@ -69,7 +95,7 @@ function markField(slot, message) {
 
 /**
  * @param {object} options
- * @param {string} options.title
+ * @param {Child} options.title
  * @param {Child} options.fields
  * @param {string} options.confirm The label of the button that sends the form.
  * @param {"primary" | "danger"} [options.style]
@@ -85,7 +111,7 @@ export function openDialog({ title, fields, confirm, style = "primary", send }) 
   const content = form(fields, buttons, async () => {
     const result = await send();
     if (result && !dialog.open) {
-      toast(h("div", { class: "stack" }, result));
+      lastingToast(h("div", { class: "stack" }, result));
     } else if (result) {
       const done = button("Close", close, "primary");
       content.replaceWith(h("div", { class: "stack" }, result, actions(done)));

@@ -1,107 +1,59 @@
-// A rule's events.
+// What has been done: to a user or a room, or by a moderator or a key.
 
-import { listEvents } from "../api.js";
 import { h } from "../dom.js";
-import { aside, emptyState, quoted, reasonText } from "../widgets.js";
-import { STATES, denied, localTime, sentence } from "../words.js";
+import { eventPage, timeline } from "../events.js";
+import { live } from "../live.js";
+import { emptyState, pageHeading, pager } from "../widgets.js";
+import { DAYS, DAY_MS, filterForm, momentOf, valuesOf } from "./filters.js";
+import { tabs } from "./tabs.js";
 
-/** @import { Child, RuleEvent, Terms } from "../types.js" */
-/** @import { Tone } from "../words.js" */
+const FILTERS = {
+  user: { label: "User" },
+  room: { label: "Room" },
+  actor: { label: "Moderator" },
+  key: { label: "Key" },
+  ...DAYS,
+};
 
-const EVENTS_PER_CALL = 200;
+/** @type {Record<string, string | undefined>} */
+const TYPES = {
+  Everything: undefined,
+  "New rules": "rule.created",
+  Changes: "rule.updated",
+  Lifts: "rule.lifted",
+  Kicks: "kick.requested",
+};
 
-/**
- * Gives a function that returns all of a rule's events, and fetches only those that are new.
- * @param {string} rule
- */
-export function historyReader(rule) {
-  /** @type {{ events: RuleEvent[], after: string | null }} */
-  let known = { events: [], after: null };
-  return async () => {
-    // Two reads may overlap, so each goes on from its own copy.
-    let { events, after } = known;
-    for (let isFull = true; isFull;) {
-      const page = await listEvents({ rule, after, limit: EVENTS_PER_CALL });
-      events = [...events, ...page.data];
-      after = page.next;
-      isFull = page.data.length === EVENTS_PER_CALL;
-    }
-    known = { events, after };
-    return events;
+/** @param {URLSearchParams} route */
+export function historyView(route) {
+  const values = valuesOf(FILTERS, route);
+  const { from, to, ...exact } = values;
+  const show = Object.keys(TYPES).find((name) => name === route.get("show")) ?? "Everything";
+  const query = {
+    ...exact,
+    type: TYPES[show],
+    since: momentOf(from, 0),
+    until: momentOf(to, DAY_MS),
+    after: route.get("after"),
   };
-}
-
-/** @param {RuleEvent[]} events Oldest first. */
-export function timeline(events) {
-  if (events.length === 0) return emptyState("No history", "Its events are no longer kept.");
-  const items = events.toReversed().map((event) => {
-    const { title, tone = "plain", lines = [] } = describe(event);
-    const time = h("time", { datetime: event.at, title: event.at }, localTime(event.at));
-    return h(
-      "li",
-      { class: tone, "data-key": event.id },
-      h("p", {}, h("strong", {}, title), event.actor && [" by ", quoted(event.actor)]),
-      lines.map((line) => line && h("p", {}, line)),
-      aside(time, event.key && ` · key ${event.key}`),
-    );
-  });
-  return h("ol", { class: "timeline" }, items);
-}
-
-/**
- * @param {RuleEvent} event
- * @returns {{ title: string, tone?: Tone, lines?: Child[] }}
- */
-function describe({ type, data }) {
-  if (Object.keys(data).length === 0) {
-    return { title: type, lines: ["Its details have been erased."] };
-  }
-  switch (type) {
-    case "rule.created": {
-      const terms = `${denied(data.privileges)} · ${end(data.expires_at)}`;
-      return { title: "Created", lines: [terms, data.reason && quoted(data.reason)] };
-    }
-    case "rule.updated":
-      return { title: "Changed", lines: differences(data.previous, data) };
-    case "rule.lifted":
-      return { title: "Lifted", lines: [data.lifted.reason && quoted(data.lifted.reason)] };
-    case "rule.expired":
-      return { title: "Expired" };
-    case "enforcement.changed": {
-      const { label, tone } = STATES[data.state];
-      const lines = [data.error && sentence(data.error.message)];
-      return { title: `${label} on ${data.provider}`, tone, lines };
-    }
-    case "drift.repaired": {
-      const lines = [`The provider's rule was ${data.drift}.`];
-      return { title: `Repaired on ${data.provider}`, tone: "warn", lines };
-    }
-    case "data.erased":
-      return { title: "Data erased" };
-    default:
-      return { title: type };
-  }
-}
-
-/**
- * @param {Partial<Terms>} before Only what changed.
- * @param {Terms} after
- */
-function differences(before, after) {
+  const scope =
+    "This has only the rules and kicks that name this user, and not those on their address, room or labels.";
+  const none = "No event that is still kept matches. A name must match in full, capitals included.";
+  const list = live(
+    () => eventPage(query),
+    ({ data, next }) =>
+      h(
+        "section",
+        { class: "card" },
+        data.length > 0 ? timeline(data, { withTargets: true }) : emptyState("Nothing found", none),
+        pager(route, next),
+      ),
+  );
   return [
-    before.privileges && `Denies: ${denied(before.privileges)} → ${denied(after.privileges)}`,
-    before.expires_at !== undefined && `End: ${end(before.expires_at)} → ${end(after.expires_at)}`,
-    before.reason !== undefined && [
-      "Reason: ",
-      reasonText(before.reason),
-      " → ",
-      reasonText(after.reason),
-    ],
-    before.metadata && "The metadata was replaced.",
+    pageHeading("History"),
+    tabs("Which events", Object.keys(TYPES), show, { view: "history", ...values }),
+    filterForm(FILTERS, route, { view: "history", show }),
+    values.user && h("p", { class: "muted" }, scope),
+    list,
   ];
-}
-
-/** @param {string | null} time */
-function end(time) {
-  return time ? `until ${localTime(time)}` : "permanent";
 }

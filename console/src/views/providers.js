@@ -3,12 +3,11 @@
 import { listProviders, reconcile } from "../api.js";
 import { h } from "../dom.js";
 import { live, refreshAll } from "../live.js";
-import { link } from "../route.js";
-import { may } from "../session.js";
-import { toast } from "../toast.js";
+import { may } from "../permissions.js";
+import { lastingToast, toast } from "../toast.js";
 import { actions, aside, badge, button, emptyState, facts, muted, notice } from "../widgets.js";
-import { pageHeading, providerError, relativeTime } from "../widgets.js";
-import { HEALTH, counted, explain, sentence } from "../words.js";
+import { linkTo, pageHeading, providerError, relativeTime } from "../widgets.js";
+import { counted, explain, healthOf, sentence } from "../words.js";
 import { foreignRules, loadForeign } from "./foreign.js";
 
 /** @import { Capacity, Counts, Provider } from "../types.js" */
@@ -41,16 +40,50 @@ export function providersView(route) {
   return [pageHeading("Providers"), content];
 }
 
+/** Warns, on a moderator's page, of each provider that is not doing as it is told. */
+export function providerWarnings() {
+  const warning = (/** @type {Provider} */ provider) => {
+    const { label, tone } = healthOf(provider);
+    if (tone === "good") return null;
+    const outlook = provider.health.refusing
+      ? "Changes are saved, but do not reach it until someone mends the cause. "
+      : "Changes are saved, and reach it when it is back. ";
+    const title = h("strong", {}, `${provider.name} is ${label.toLowerCase()}. `);
+    return notice(tone, title, outlook, linkTo({ view: "providers" }, "See why"));
+  };
+  return live(listProviders, ({ data }) => data.map(warning), { isQuiet: true });
+}
+
+/** @param {Provider} provider */
+function backlogOf({ name, rules, backlog }) {
+  /** @type {[string, number, string, string][]} */
+  const kinds = [
+    ["Pending", rules.pending, "ban", "waiting"],
+    ["Failed", rules.failed, "ban", "refused"],
+    ["Releasing", rules.releasing, "lift", "waiting"],
+  ];
+  const lines = kinds
+    .filter(([, count]) => count > 0)
+    .map(([show, count, noun, state]) =>
+      h("p", {}, linkTo({ show, provider: name }, `${counted(count, noun)} ${state}`)),
+    );
+  if (lines.length === 0 && backlog.count === 0) return "Nothing waiting";
+  return [
+    lines.length > 0 ? lines : "No ban is waiting, but other calls are",
+    backlog.oldest && aside("The oldest call was due ", relativeTime(backlog.oldest)),
+  ];
+}
+
 /** @param {Provider} provider */
 function providerCard(provider) {
-  const { name, kind, health, backlog, standby, last_reconciliation: last } = provider;
+  const { name, kind, health, backlog, rules, capacity, last_reconciliation: last } = provider;
   const title = h(
     "h2",
     {},
     name,
     name !== kind && muted(` ${kind}`),
     " ",
-    badge(HEALTH[health.status]),
+    badge(healthOf(provider)),
   );
   const tools = may("admin") && actions(button("Reconcile now", () => reconcileNow(name), "small"));
   const since = health.since && aside("First failed ", relativeTime(health.since));
@@ -58,18 +91,17 @@ function providerCard(provider) {
     "section",
     { class: "card", "data-key": name, "aria-label": name },
     h("header", {}, title, tools),
-    health.error && notice(HEALTH[health.status].tone, providerError(health.error), since),
+    health.error && notice(healthOf(provider).tone, providerError(health.error), since),
     provider.warnings.map((warning) => notice("warn", sentence(warning))),
     facts({
-      Backlog:
-        backlog.count === 0
-          ? "Nothing waiting"
-          : [
-              `${counted(backlog.count, "target")} waiting`,
-              backlog.oldest && aside("The oldest was due ", relativeTime(backlog.oldest)),
-            ],
+      Backlog: backlogOf(provider),
+      Enforced: counted(rules.enforced, "ban"),
       "On standby":
-        standby > 0 && h("a", { href: link({ show: "Standby" }) }, counted(standby, "rule")),
+        rules.standby > 0 &&
+        linkTo({ show: "Standby", provider: name }, counted(rules.standby, "ban")),
+      Unsupported:
+        rules.unsupported > 0 &&
+        linkTo({ show: "Unsupported", provider: name }, counted(rules.unsupported, "ban")),
       "Next lease ends": backlog.nearest_lease_end && relativeTime(backlog.nearest_lease_end),
       Callbacks: provider.callbacks ? "On" : "Off",
       Reconciled: last
@@ -80,7 +112,8 @@ function providerCard(provider) {
           ]
         : "Not yet",
     }),
-    h("div", { class: "gauges" }, h("h3", {}, "Slots used"), provider.capacity.map(gauge)),
+    capacity.length > 0 &&
+      h("div", { class: "gauges" }, h("h3", {}, "Slots used"), capacity.map(gauge)),
   );
 }
 
@@ -92,12 +125,13 @@ function findings({ listed, ...rest }) {
 
 /** @param {string} name */
 async function reconcileNow(name) {
-  toast(`Reconciling ${name}…`);
+  const underWay = lastingToast(`Reconciling ${name}…`);
   try {
     toast(`Reconciled ${name}: ${findings(await reconcile(name))}.`);
   } catch (error) {
-    toast(`${name} was not reconciled. ${explain(error)}`);
+    lastingToast(`${name} was not reconciled. ${explain(error)}`);
   }
+  underWay.remove();
   refreshAll();
 }
 

@@ -3,23 +3,28 @@
 import { ruleButtons } from "../dialogs/rule.js";
 import { h } from "../dom.js";
 import { shownState } from "../gaps.js";
-import { link } from "../route.js";
-import { actions, aside, badge, endTime, quoted, reasonText } from "../widgets.js";
+import { actions, aside, badge, endTime, linkTo, muted, quoted, reasonText } from "../widgets.js";
 import { relativeTime, table, targetName } from "../widgets.js";
-import { STATUSES, denied } from "../words.js";
+import { STATUSES, effect } from "../words.js";
 
-/** @import { Rule } from "../types.js" */
+/** @import { Child, Rule } from "../types.js" */
 
 export const PAGE_SIZE = 50;
 
-/** @param {Rule[]} rules */
-export function ruleTable(rules) {
+/**
+ * @param {Rule[]} rules
+ * @param {(rule: Rule) => Child} [note] What to say under a target.
+ */
+export function ruleTable(rules, note) {
   const rows = rules.map((rule) => {
     const buttons = ruleButtons(rule, "small");
-    const origin = aside(rule.actor && [quoted(rule.actor), " · "], relativeTime(rule.created_at));
+    const origin = aside(
+      [rule.reference, rule.actor].map((it) => it && [quoted(it), " · "]),
+      relativeTime(rule.created_at),
+    );
     const cells = [
-      h("a", { href: link({ rule: rule.id }) }, targetName(rule.target)),
-      denied(rule.privileges),
+      [linkTo({ rule: rule.id }, targetName(rule.target)), note?.(rule)],
+      effect(rule),
       [h("span", { class: "clamped" }, reasonText(rule.reason)), origin],
       end(rule),
       states(rule),
@@ -39,6 +44,7 @@ function end({ status, expires_at, lifted }) {
 
 /** @param {Rule} rule */
 function states(rule) {
+  if (rule.lock) return muted("None hears of a lock");
   const items = Object.entries(rule.enforcement).map(([provider, enforcement]) => {
     const { label, tone, meaning } = shownState(enforcement);
     return h("li", { class: tone, title: meaning }, `${provider} `, h("span", {}, label));

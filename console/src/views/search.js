@@ -1,216 +1,231 @@
-// Whether someone is banned. The text is looked up as each thing that it could be, so nobody has
-// to say first whether it is a user, a room or an address. A user's page is the same, for a user alone.
+// What is known about a piece of text. It is looked up as each thing that it could be, so nobody has
+// to say first whether it is a user, a room or a ticket. A user's page is the same, for a user alone.
 
-import { ApiError, check, listPresence, listRules, readRule } from "../api.js";
-import { openKick } from "../dialogs/kick.js";
-import { openBan } from "../dialogs/rule.js";
+import { listProviders, listRules, readRule, unless } from "../api.js";
+import { openBan } from "../dialogs/ban.js";
 import { h } from "../dom.js";
-import { gapWarnings } from "../gaps.js";
-import { live } from "../live.js";
-import { link } from "../route.js";
-import { may } from "../session.js";
-import { actions, button, endTime, facts, icon, muted, notice, pager } from "../widgets.js";
-import { providerIds, quoted, reasonText, targetName } from "../widgets.js";
-import { counted, denied } from "../words.js";
-import { PEOPLE_PER_PAGE, peopleTable, staleWarning } from "./people.js";
-import { PAGE_SIZE, ruleTable } from "./rule-table.js";
+import { SLOW_POLL_MS, live } from "../live.js";
+import { mayBan } from "../permissions.js";
+import { withRules } from "../reach.js";
+import { HOST_LABEL, addressIn, withoutHidden } from "../targets.js";
+import { button, card, linkButton, linkTo, notice, spelled } from "../widgets.js";
+import { listed } from "../words.js";
+import { findForeign, foreignCard } from "./foreign.js";
+import { loadPlace, placeCard } from "./places.js";
+import { ruleTable } from "./rule-table.js";
+import { knownIds, loadUser, userCard } from "./user.js";
+import { banner } from "./verdict.js";
 
-/** @import { Child, PresencePage, Privilege, Rule, Target, Verdict } from "../types.js" */
-/** @typedef {NonNullable<Awaited<ReturnType<typeof lookUp>>>} Finding */
+/** @import { Provider, RulePage, Target } from "../types.js" */
+/** @typedef {{ title: string, page: RulePage | null, all?: Record<string, string> }} Matches */
 
-/** Loose on purpose: the API decides what is an address. */
-const MAYBE_IP = /^(\d+(\.\d+){3}|[\da-f.]*(:[\da-f.]*){2,})(\/\d+)?$/i;
+const RULE_ID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
+const LABEL = /^([a-z\d_]{1,32}):(.+)$/;
+/** The labels that a bare value is tried as. */
+const USUAL_LABELS = [HOST_LABEL, "device"];
+const MATCHES_SHOWN = 10;
+const MAX_IDS = 5;
+
+/**
+ * Gives null for text that cannot be such a thing at all, like a name that is too long.
+ * @template Found
+ * @param {Promise<Found>} lookUp
+ */
+const ifValid = (lookUp) => unless([404, 422], lookUp);
 
 /**
  * @param {string} text
  * @param {URLSearchParams} route
  */
 export function searchResults(text, route) {
-  /** @type {(keyof Target)[]} */
-  const possible = MAYBE_IP.test(text) ? ["ip", "user", "room"] : ["user", "room"];
-  const kinds = possible.filter((kind) => kind === "user" || !route.has("user"));
-  const load = async () => {
-    const all = kinds.map((kind) => lookUp(kind, text, route.get(`${kind}_after`)));
-    return (await Promise.all(all)).filter((finding) => finding !== null);
-  };
-  return live(load, (findings) => {
-    const known = findings.filter(
-      ({ page, after, presence }) => page.data.length > 0 || after || presence?.data.length,
-    );
-    return [
-      findings.some(({ verdict }) => verdict.stale) &&
-        notice("warn", "The gateway is behind its database, so the latest changes may be missing."),
-      known.length > 0 ? known.map((finding) => result(finding, route)) : unknown(findings, text),
-    ];
-  });
-}
-
-/**
- * @param {keyof Target} kind
- * @param {string} text
- * @param {string | null} after
- * @returns Null if the text is no address after all.
- */
-async function lookUp(kind, text, after) {
-  /** @type {Target} */
-  const target = { [kind]: text };
-  const isRange = kind === "ip" && text.includes("/");
-  try {
-    const [checked, page, active, presence] = await Promise.all([
-      isRange ? null : check(target),
-      listRules({ ...target, limit: PAGE_SIZE, after }),
-      listRules({ ...target, limit: PAGE_SIZE, status: "active" }),
-      // Never for a room: that would send whatever was typed to the providers.
-      kind === "user" ? listPresence({ ...target, limit: PEOPLE_PER_PAGE }) : null,
+  /** @type {Provider[] | undefined} */
+  let known;
+  const providers = async () => (known ??= (await listProviders()).data);
+  if (route.has("user")) {
+    const load = async () => {
+      const user = await loadUser(text, route);
+      return {
+        user,
+        foreign: await findForeign(await providers(), (at) => idsAt(at, [user], text)),
+      };
+    };
+    return live(load, ({ user, foreign }) => [
+      userCard(user, foreign, route),
+      foreign.map(foreignCard),
     ]);
-    const verdict = checked ?? verdictOf(active.data);
-    const id = weightiest(verdict)?.id;
-    const decisive = id
-      ? (active.data.find((rule) => rule.id === id) ?? (await readRule(id)))
-      : null;
-    return { kind, target, after, verdict, page, active, decisive, presence };
-  } catch (error) {
-    if (!isRange && error instanceof ApiError && error.fields[0]?.pointer === "/ip") return null;
-    throw error;
   }
+
+  /** @type {Matches | undefined} Undefined until the reasons have been searched. */
+  let reasons;
+  const exact = live(
+    async () => lookUp(text, await providers(), route),
+    ({ users, places, matches, foreign, foreignOnUsers }) => {
+      const cards = [
+        ...users.map((user) => userCard(user, foreignOnUsers, route)),
+        ...places.map((place) => placeCard(place, route)),
+        ...foreign.map(foreignCard),
+        ...matches.map(matchCard),
+      ].filter(Boolean);
+      return cards.length > 0 || reasons?.page?.data.length ? cards : nothingFound(text, reasons);
+    },
+  );
+  return [exact, reasonMatches(text, (found) => ((reasons = found), exact.redraw()))];
 }
 
 /**
- * A check takes one address, so a range is judged by the rules on it and around it.
- * @param {Rule[]} rules
- * @returns {Verdict}
+ * The rules with the text in their reason. That may read every rule, so it holds up nothing else,
+ * and is seldom done again: in between, only the rules that it found are read.
+ * @param {string} text
+ * @param {(matches: Matches) => void} onFound
  */
-function verdictOf(rules) {
-  const allows = (/** @type {Privilege} */ privilege) =>
-    !rules.some(({ privileges }) => privileges.includes(privilege));
-  const allowed = {
-    join: allows("join"),
-    publish_audio: allows("publish_audio"),
-    publish_video: allows("publish_video"),
+function reasonMatches(text, onFound) {
+  /** @type {{ page: RulePage | null, at: number } | undefined} */
+  let search;
+  const load = async () => {
+    if (!search || Date.now() - search.at > SLOW_POLL_MS) {
+      search = { page: await ifValid(listRules({ text, limit: MATCHES_SHOWN })), at: Date.now() };
+    } else if (search.page) {
+      const { rules } = await withRules(search.page.data.map(({ id }) => id));
+      search.page = { ...search.page, data: [...rules.values()] };
+    }
+    const matches = { title: "Rules with this in their reason", page: search.page, all: { text } };
+    onFound(matches);
+    return matches;
   };
-  return { allowed, rules, stale: false };
+  const further = () => linkTo({ show: "All", text }, "Search further");
+  return live(load, (matches) => [
+    matchCard(matches),
+    matches.page?.incomplete &&
+      notice("warn", "Only the newest reasons were searched. ", further()),
+  ]);
 }
 
 /**
- * The rule that answers "why, and until when": a ban before a mute, and then the one that ends last.
- * @param {Verdict} verdict
- */
-function weightiest({ rules }) {
-  const bans = rules.filter((rule) => rule.privileges.includes("join"));
-  const end = (/** @type {Verdict["rules"][number]} */ { expires_at }) =>
-    expires_at ? Date.parse(expires_at) : Number.MAX_SAFE_INTEGER;
-  return (bans.length > 0 ? bans : rules).toSorted((a, b) => end(b) - end(a))[0];
-}
-
-/**
- * @param {Finding} finding
- * @returns {{ look: "banned" | "limited" | "clear", says: string, rule?: Rule | null }}
- */
-function judge({ kind, verdict, active, decisive }) {
-  if (!verdict.allowed.join) return { look: "banned", says: "is banned", rule: decisive };
-  // What is left names both a user and a room, which a check of either alone does not cover.
-  const narrow = active.data.filter(({ target }) => target.user && target.room);
-  const others = new Set(narrow.map(({ target }) => (kind === "user" ? target.room : target.user)));
-  const atLeast = active.next ? "at least " : "";
-  const where =
-    kind === "user"
-      ? `restricted in ${atLeast}${counted(others.size, "room")}`
-      : `restricted for ${atLeast}${counted(others.size, "user")}`;
-  if (decisive) {
-    const all = /** @type {Privilege[]} */ (["publish_audio", "publish_video"]);
-    const what = denied(all.filter((privilege) => !verdict.allowed[privilege])).toLowerCase();
-    const says = `is muted (${what})${others.size > 0 ? ` and ${where}` : ""}`;
-    return { look: "limited", says, rule: decisive };
-  }
-  if (narrow.length === 0) return { look: "clear", says: "is not banned" };
-  return { look: "limited", says: `is ${where}`, rule: narrow.length === 1 ? narrow[0] : null };
-}
-
-/**
- * @param {Finding} finding
+ * @param {string} text
+ * @param {Provider[]} providers
  * @param {URLSearchParams} route
  */
-function result(finding, route) {
-  const { kind, target, after, page, active, presence } = finding;
-  const { look, says, rule } = judge(finding);
-  const buttons = [
-    kind !== "ip" && button("Kick", () => openKick(target)),
-    button(look === "banned" ? "Add a ban" : "Ban", () => openBan(target)),
-  ];
-  const grounds = facts({
-    Reason: rule && reasonText(rule.reason),
-    By: rule && (rule.actor ? quoted(rule.actor) : muted("Not recorded")),
-    Ends: rule && endTime(rule.expires_at),
-    "Known as": kind === "user" && providerIds(knownIds(finding)),
+async function lookUp(text, providers, route) {
+  const [clean, ip] = [withoutHidden(text), addressIn(text)];
+  const [, name, value = ""] = (ip ? null : clean.match(LABEL)) ?? [];
+  const labels = name ? [{ [name]: value }] : ip ? [] : USUAL_LABELS.map((it) => ({ [it]: clean }));
+  /** @type {Target[]} */
+  const targets = [{ room: clean }, ...labels.map((it) => ({ labels: it }))];
+  const address = ip && loadPlace({ ip }, route);
+  const matching = async (
+    /** @type {string} */ title,
+    /** @type {Record<string, string>} */ all,
+  ) => ({
+    title,
+    all,
+    page: await ifValid(listRules({ ...all, limit: MATCHES_SHOWN })),
   });
-  const details = [grounds, target.room && roomLink(target.room, "See who is there")];
-  const pageAfter = (/** @type {string | null} */ cursor) =>
-    link({ ...Object.fromEntries(route), [`${kind}_after`]: cursor });
-  return h(
-    "section",
-    { class: "card finding", "data-key": kind },
-    banner(look, [targetName(target), ` ${says}`], details, buttons),
-    gapWarnings(active.data),
-    presence && whereabouts(presence),
-    page.data.length > 0 && [h("h3", {}, "Rules, past and present"), ruleTable(page.data)],
-    pager(after, page.next, pageAfter),
-  );
-}
-
-/** @param {PresencePage} presence */
-function whereabouts(presence) {
-  const rooms = presence.data.length > 0 && peopleTable(presence.data, { withUser: false });
-  return [staleWarning(presence), rooms && [h("h3", {}, "Where they are"), rooms]];
-}
-
-/**
- * The user's IDs in the rooms and on the rules, without repeats.
- * @param {Finding} finding
- */
-function knownIds({ presence, page }) {
-  const all = [
-    ...(presence?.data ?? []).flatMap(({ provider, id }) => Object.entries({ [provider]: id })),
-    ...page.data.flatMap(({ ids }) => Object.entries(ids ?? {})),
-  ];
-  return [...new Map(all.map((pair) => [pair.join(" "), pair])).values()];
-}
-
-/**
- * @param {string} room
- * @param {string} label
- */
-function roomLink(room, label) {
-  return h("p", {}, h("a", { href: link({ view: "rooms", room }) }, label));
+  const [users, places, rule, matches] = await Promise.all([
+    usersNamed(text, providers, route),
+    // What is wrong with a range is worth saying. Other text may just look like an address.
+    Promise.all([
+      address && (ip.includes("/") ? address : ifValid(address)),
+      ...(clean ? targets.map((target) => ifValid(loadPlace(target, route))) : []),
+    ]),
+    RULE_ID.test(clean) ? ifValid(readRule(clean)) : null,
+    Promise.all(
+      clean
+        ? [
+            matching("Rules with this ticket", { reference: clean }),
+            matching("Rules that this host owns", { owner: clean }),
+            matching("Rules by this moderator", { actor: clean }),
+          ]
+        : [],
+    ),
+  ]);
+  const plain = clean || text;
+  const foreign = await findForeign(providers, (at) => [
+    ...idsAt(at, users, plain),
+    ip ? { ip } : { room: plain },
+  ]);
+  const byId = { title: "The rule with this ID", page: rule && { data: [rule], next: null } };
+  return {
+    users,
+    places: places.flatMap((place) => (place && place.isKnown ? [place] : [])),
+    matches: [byId, ...matches],
+    foreign,
+    foreignOnUsers: foreign.filter(({ data }) => data.some(({ target }) => target.user)),
+  };
 }
 
 /**
- * @param {Finding[]} findings
+ * The known users whom the text may mean: as it is, without what cannot be seen in it, and as a
+ * provider's ID, which an adopted rule has as `agora:7`.
  * @param {string} text
+ * @param {Provider[]} providers
+ * @param {URLSearchParams} route
  */
-function unknown(findings, text) {
-  const buttons = findings.map(({ kind, target }) =>
-    button(`Ban as ${kind === "ip" ? "IP" : kind}`, () => openBan(target)),
-  );
-  const advice = h("p", {}, "No rule names it. A name must match in full, capitals included.");
-  const title = [quoted(text), " is not banned"];
-  const mayBeRoom = findings.some(({ kind }) => kind === "room") && !MAYBE_IP.test(text);
-  const details = [advice, mayBeRoom && roomLink(text, "Open as a room")];
-  return h("section", { class: "card" }, banner("clear", title, details, buttons));
+async function usersNamed(text, providers, route) {
+  const clean = withoutHidden(text);
+  const prefixed = [...new Set(providers.map(({ kind }) => `${kind}:${clean}`))];
+  const pages = await Promise.all(prefixed.map((user) => ifValid(listRules({ user, limit: 1 }))));
+  const names = new Set([
+    text,
+    clean || text,
+    ...prefixed.filter((_, at) => pages[at]?.data.length),
+  ]);
+  const users = await Promise.all([...names].map((user) => ifValid(loadUser(user, route))));
+  return users.flatMap((user) => (user?.isKnown ? [user] : []));
 }
 
 /**
- * @param {"banned" | "limited" | "clear"} look
- * @param {Child} title
- * @param {Child} details
- * @param {Child} buttons
+ * The IDs under which a provider may hold a foreign rule on these users.
+ * @param {string} provider
+ * @param {import("./user.js").User[]} users
+ * @param {string} name
  */
-function banner(look, title, details, buttons) {
-  const tone = { banned: "bad", limited: "warn", clear: "good" }[look];
-  return h(
-    "div",
-    { class: `verdict ${tone}` },
-    icon(look),
-    h("div", { class: "ruling" }, h("h2", { "aria-live": "polite" }, title), details),
-    may("write") && actions(buttons),
-  );
+function idsAt(provider, users, name) {
+  const ids = users.flatMap(knownIds).flatMap(([at, id]) => (at === provider ? [id] : []));
+  return [...new Set([name, ...ids])].slice(0, MAX_IDS).map((user) => ({ user }));
+}
+
+/** @param {Matches} matches */
+function matchCard({ title, page, all }) {
+  if (!page?.data.length) return null;
+  const more =
+    all && linkButton({ show: "All", ...all }, page.next ? "See all" : "Open as a list", "small");
+  const section = card(title, more, ruleTable(page.data));
+  section.dataset.key = section.ariaLabel = title;
+  return section;
+}
+
+/**
+ * @param {string} text
+ * @param {Matches | undefined} reasons
+ */
+function nothingFound(text, reasons) {
+  const ip = addressIn(text);
+  const ban = (/** @type {string} */ kind, /** @type {Target} */ target) =>
+    mayBan(target) && button(`Ban as ${kind}`, () => openBan(target));
+  const buttons = ip
+    ? ban("IP", { ip })
+    : [
+        linkButton({ view: "rooms", room: text }, "Open as a room"),
+        ban("user", { user: text }),
+        ban("room", { room: text }),
+      ];
+  const searched = [
+    ...(ip ? [`the address ${ip}`] : []),
+    ...["users", "rooms", "labels", "tickets", "owners", "moderators", "rule IDs", "foreign rules"],
+    ...(reasons && !reasons.page?.incomplete ? ["reasons"] : []),
+  ];
+  const details = [
+    h(
+      "p",
+      {},
+      `Searched: ${listed(searched)}. Metadata is not searched. A name must match in full, capitals included.`,
+    ),
+    h(
+      "p",
+      { class: "basis muted" },
+      "Someone without a live join may still be stopped by a rule on their address, room or device.",
+    ),
+  ];
+  const title = [reasons ? "Nothing found for " : "Nothing found so far for ", spelled(text)];
+  return h("section", { class: "card" }, banner("search", title, details, buttons));
 }

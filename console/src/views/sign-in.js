@@ -20,6 +20,8 @@ export function signInView(why) {
   const signIn = async () => {
     const key = await readKey(secret.require()).catch((error) => {
       const isWrong = error instanceof ApiError && error.status === 401;
+      const isForJoins = error instanceof ApiError && error.status === 403;
+      if (isForJoins) throw refusal("/secret", "This key may only report joins, and cannot read");
       throw isWrong ? refusal("/secret", "This gateway has no such key") : error;
     });
     setSession({ secret: secret.read(), actor: name.read(), key });

@@ -6,7 +6,8 @@ import { delimiter, join, resolve } from "node:path";
 import { after, before, test } from "node:test";
 import { chromium } from "playwright-core";
 
-import { DEMO_KEY, TIMEOUT_MS, ROOT, eventually, startDemo } from "./gateway.js";
+import { TIMEOUT_MS, ROOT, eventually, startDemo } from "./gateway.js";
+import { startSite } from "./site.js";
 
 /** @import { Browser, BrowserContextOptions, Locator, Page } from "playwright-core" */
 
@@ -51,17 +52,21 @@ function fromDisk(route) {
 /**
  * Gives a file of tests one demo and one browser. Each `flow` gets a new page, and fails on any
  * uncaught error or breach of the Content-Security-Policy.
+ * @param {{ withSite?: boolean }} [options] Whether to start the gateway of site.js too.
  */
-export function suite() {
+export function suite({ withSite = false } = {}) {
+  /** @type {Awaited<ReturnType<typeof startSite>>} */
+  const site = {};
   /** @type {Awaited<ReturnType<typeof startDemo>>} */
   const demo = {};
   /** @type {Browser} */
   let browser;
   before(async () => {
     Object.assign(demo, await startDemo());
+    if (withSite) Object.assign(site, await startSite(demo));
     browser = await launch();
   });
-  after(() => Promise.all([browser?.close(), demo.stop?.()]));
+  after(() => Promise.all([browser?.close(), site.stop?.(), demo.stop?.()]));
 
   /**
    * @param {string} name
@@ -71,7 +76,11 @@ export function suite() {
   const flow = (name, steps, options) =>
     test(name, async (t) => {
       const page = await newPage(browser, options);
-      t.after(() => page.close());
+      t.after(async () => {
+        for (const relay of Object.values(site.relays ?? {})) relay.set("pass");
+        await page.unrouteAll({ behavior: "ignoreErrors" });
+        await page.close();
+      });
       const faults = [];
       page.on("pageerror", (error) => faults.push(error.message));
       await page.exposeFunction("reportViolation", (directive) => faults.push(directive));
@@ -83,16 +92,16 @@ export function suite() {
       await steps(page, faults);
       assert.deepEqual(faults, []);
     });
-  return { demo, flow };
+  return { demo, site, flow };
 }
 
 /**
  * @param {Page} page
- * @param {string} url The gateway's.
+ * @param {{ url: string, key: string }} gateway
  * @param {{ key?: string, name?: string, at?: string }} [options]
  */
-export async function signIn(page, url, { key = DEMO_KEY, name = "mod-9", at = "" } = {}) {
-  await page.goto(`${url}/console${at}`);
+export async function signIn(page, gateway, { key = gateway.key, name = "mod-9", at = "" } = {}) {
+  await page.goto(`${gateway.url}/console${at}`);
   await page.getByLabel("API key").fill(key);
   await page.getByLabel("Your name").fill(name);
   await click(page, "Sign in");
@@ -107,6 +116,26 @@ export const click = (scope, name) => button(scope, name).click();
 
 /** @type {(page: Page, text: string) => Locator} */
 export const row = (page, text) => page.getByRole("row").filter({ hasText: text });
+
+/** @type {(page: Page, name: string) => Locator} */
+export const region = (page, name) => page.getByRole("region", { name, exact: true });
+
+/** @type {(scope: Page | Locator, name: string) => Promise<void>} */
+export const follow = (scope, name) => scope.getByRole("link", { name, exact: true }).click();
+
+/**
+ * Changes the answers to the requests that match.
+ * @param {Page} page
+ * @param {string} pattern
+ * @param {(json: any) => void} change
+ */
+export function rewrite(page, pattern, change) {
+  return page.route(pattern, async (route) => {
+    const json = await (await route.fetch()).json();
+    change(json);
+    await route.fulfill({ json });
+  });
+}
 
 /**
  * @param {Page} page

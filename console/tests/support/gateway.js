@@ -11,7 +11,7 @@ import { fileURLToPath } from "node:url";
 
 export const ROOT = fileURLToPath(new URL("../../..", import.meta.url));
 export const DEMO_KEY = "bangate-demo-key";
-export const TIMEOUT_MS = 60_000;
+export const TIMEOUT_MS = Number(process.env.CONSOLE_TIMEOUT_MS ?? 60_000);
 
 const BINARY = resolve(ROOT, process.env.CARGO_TARGET_DIR ?? "target", "debug/bangate");
 
@@ -70,7 +70,7 @@ async function start(args, whenReady) {
  * @param {string} url
  * @param {string} key
  */
-function client(url, key) {
+export function client(url, key) {
   /** @type {(method: string, path: string, body?: object) => Promise<any>} */
   const api = async (method, path, body) => {
     const headers = { Authorization: `Bearer ${key}`, "Content-Type": "application/json" };
@@ -87,17 +87,33 @@ function client(url, key) {
     api("POST", "rules", { target, privileges: ["join"], duration: "1h", ...more });
   /** @type {(query: Record<string, string>) => Promise<any[]>} */
   const rules = async (query) => (await api("GET", `rules?${new URLSearchParams(query)}`)).data;
-  return { url, api, ban, rules };
+  /** @type {(user: string, room: string, more?: object) => Promise<any>} */
+  const join = (user, room, more) => api("POST", "joins", { user, room, ...more });
+  /** @type {(query: Record<string, string>) => Promise<Record<string, boolean>>} */
+  const allowed = async (query) =>
+    (await api("GET", `check?${new URLSearchParams(query)}`)).allowed;
+  return { url, key, api, ban, rules, join, allowed };
 }
 
 /** `bangate demo`, with the addresses that it prints. */
 export async function startDemo() {
-  const addresses = /Console +(\S+)\/console[^]* (\S+)\/_sim\/rules (\S+)\/_sim\/rules/;
+  const addresses =
+    /Console +(\S+)\/console[^]* (\S+)\/_sim\/rules (\S+)\/_sim\/rules[^]* (\S+)\/_sim\/rooms\n/;
   const { found, stop } = await start(["demo", "--listen", "127.0.0.1:0"], (output) =>
     output.match(addresses),
   );
-  const [, url, agora, zego] = found;
-  return { ...client(url, DEMO_KEY), agora, zego, stop };
+  const [, url, agora, zego, livekit] = found;
+  const simulators = { agora, zego, livekit };
+  /** @type {(provider: string, path: string, body?: object) => Promise<any>} */
+  const simulate = async (provider, path, body) => {
+    const request = body && { method: "POST", body: JSON.stringify(body) };
+    const response = await fetch(`${simulators[provider]}/_sim/${path}`, request);
+    if (!response.ok) throw new Error(`${provider} ${path}: ${await response.text()}`);
+    return response.json();
+  };
+  /** @type {(provider: string, room: string) => Promise<Record<string, any>>} */
+  const inside = async (provider, room) => (await simulate(provider, "rooms")).rooms[room] ?? {};
+  return { ...client(url, DEMO_KEY), ...simulators, simulate, inside, stop };
 }
 
 /**

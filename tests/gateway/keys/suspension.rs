@@ -39,7 +39,9 @@ async fn a_suspension_stops_every_way_in_on_all_replicas_at_once_and_outlasts_re
     submit(&app.with_key(WRITE_KEY), join_ban(2)).await;
 
     assert_eq!(listed_key(&app, "bot").await["suspended"], true);
+    assert_eq!(bot.get("/v1/key").await.expect(200)["suspended"], true);
     assert_eq!(switch_bot(&app, "resume").await["suspended"], false);
+    assert_eq!(bot.get("/v1/key").await.expect(200)["suspended"], false);
     submit(&bot, join_ban(1)).await;
 }
 
