@@ -24,12 +24,9 @@ async fn each_route_needs_a_key_of_its_role() {
     let app = alone().start().await;
     for route in routes_with_a_key(&app).await {
         let only_reads = route.starts_with("GET") || route == "POST /v1/previews";
-        let least =
-            match (only_reads, route.contains("/providers/") || route.ends_with("/erasures")) {
-                (true, _) => 0,
-                (false, false) => 1,
-                (false, true) => 2,
-            };
+        let is_for_admins = route.contains("/v1/keys")
+            || !only_reads && (route.contains("/providers/") || route.ends_with("/erasures"));
+        let least = if is_for_admins { 2 } else { usize::from(!only_reads) };
         for (rank, key) in [READ_KEY, WRITE_KEY, ADMIN_KEY].into_iter().enumerate() {
             let answer = send(&app.with_key(key), &route, "").await;
             if rank < least {
@@ -62,10 +59,8 @@ async fn only_the_whole_secret_as_a_bearer_token_is_a_key() {
         problem(with(&refused).await, 401, "unauthorized");
     }
     assert_eq!(Answer::of(request()).await.headers["www-authenticate"], "Bearer");
-    assert_eq!(
-        with(&format!("bearer  {READ_KEY}")).await.expect(200),
-        json!({"name": "viewer", "role": "read", "app": "live"})
-    );
+    let key = with(&format!("bearer  {READ_KEY}")).await.expect(200);
+    assert_eq!([&key["name"], &key["role"], &key["app"]], ["viewer", "read", "live"]);
 }
 
 #[tokio::test]

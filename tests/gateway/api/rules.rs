@@ -71,6 +71,7 @@ async fn a_change_touches_only_what_it_names() {
         ),
     ] {
         expected[field] = value;
+        expected["version"] = json!(expected["version"].as_i64().unwrap() + 1);
         assert_eq!(app.change(&expected, change).await, expected);
     }
     for (change, pointer, cause) in [
@@ -109,7 +110,7 @@ async fn a_lift_by_target_ends_the_rules_on_exactly_that_target() {
     }
     let lift = async || app.post("/v1/lifts", json!({"target": both})).await.expect(200);
     assert_eq!(column(data(&lift().await), "/id"), column(&rules[..2], "/id"));
-    assert_eq!(lift().await, json!({"data": []}));
+    assert_eq!(lift().await, json!({"data": [], "skipped": 0}));
     let statuses = column(&app.all("/v1/rules?limit=9").await, "/status");
     assert_eq!(statuses, json!(["active", "active", "lifted", "lifted"]));
 }

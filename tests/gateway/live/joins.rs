@@ -105,7 +105,7 @@ async fn right_person_a_join_that_takes_an_id_waits_for_a_ban_on_its_last_holder
     let rule = ban_ann_slowly(&app, async |blocker| {
         let unblocking = async {
             let waiting = "pg_stat_activity WHERE datname = current_database()
-                           AND wait_event = 'transactionid' AND query LIKE 'WITH given AS%'";
+                           AND wait_event = 'transactionid' AND query LIKE '%WITH given AS%'";
             app.database.until_count(waiting, 1).await;
             drop(blocker);
         };
