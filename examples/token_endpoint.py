@@ -25,6 +25,7 @@ class Refused(Exception):
 
 def issue_token(user: str, room: str, ip: str, labels: dict[str, str], sign: Sign) -> str:
     # Agora knows users by a number, and renews a token only for the same one.
+    # If users choose their own names, use an HMAC, or one can pick a name with the host's uid.
     uid = int(sha256(f"{room}\n{user}".encode()).hexdigest()[:8], 16) or 1
     join = {"user": user, "room": room, "ip": ip, "labels": labels, "ids": {"agora": uid}}
     verdict = post_join({**join, "best_effort": True})

@@ -66,13 +66,13 @@ BEGIN
     RETURN nullif(kept, data::jsonb);
 END $$;
 
--- When each key was last used. Every replica writes it now and then, without the app's lock.
+-- When each secret was last used. Every replica writes it now and then, without the app's lock.
 CREATE TABLE key_uses (
-    app_id      integer NOT NULL,
-    name        text COLLATE "C" NOT NULL,
-    is_previous boolean NOT NULL, -- it was used with its previous_secret
-    used_at     timestamptz NOT NULL,
-    PRIMARY KEY (app_id, name, is_previous)
+    app_id     integer NOT NULL,
+    name       text COLLATE "C" NOT NULL,
+    secret_tag smallint NOT NULL, -- tells a key's few secrets apart, and is too short to find one by
+    used_at    timestamptz NOT NULL,
+    PRIMARY KEY (app_id, name, secret_tag)
 ) WITH (fillfactor = 20);
 
 -- `keys` says, by name, which are suspended and how much of its quota each has used.

@@ -71,10 +71,10 @@ impl Reloader {
     fn apply(&self, config: &Config, to_review: &mut [Vec<String>]) {
         let mut keys = Vec::new();
         for (app, users) in self.context.apps.iter().zip(to_review) {
-            if let Some(new) = config.apps.iter().find(|new| new.name == app.name) {
-                users.extend(app.protect(new.protection.current()));
-                keys.push((app, &new.keys[..]));
-            }
+            let new = config.apps.iter().find(|new| new.name == app.name);
+            users.extend(new.into_iter().flat_map(|new| app.protect(new.protection.current())));
+            // An app that has left the settings runs on until a restart, but its keys have left too.
+            keys.push((app, new.map_or(&[][..], |new| &new.keys)));
         }
         self.context.keys.replace(keys.iter().copied());
         tracing::info!("the keys and `protected` have been read again");

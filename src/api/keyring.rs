@@ -27,6 +27,8 @@ pub(crate) struct Key {
     pub app: Arc<App>,
     pub secret: SecretString,
     pub is_previous: bool,
+    /// Its uses are stored under this, so they follow a secret that becomes the previous one.
+    pub secret_tag: i16,
     /// The time of its last use that has yet to be stored, in milliseconds, or else zero.
     unrecorded_use: Arc<AtomicI64>,
 }
@@ -65,21 +67,23 @@ impl Keyring {
                     limits: config.limits.clone(),
                 });
                 for (position, (_, secret)) in config.secrets().enumerate() {
-                    let is_previous = position > 0;
+                    let digest: [u8; 32] = Sha256::digest(secret.expose_secret()).into();
+                    let secret_tag = i16::from_be_bytes([digest[0], digest[1]]);
                     let earlier = old
                         .iter()
-                        .find(|it| it.name() == config.name && it.is_previous == is_previous);
+                        .find(|it| it.name() == config.name && it.secret_tag == secret_tag);
                     let key = Key {
                         requester: Arc::clone(&requester),
                         role: config.role,
                         app: Arc::clone(app),
                         secret: secret.clone(),
-                        is_previous,
+                        is_previous: position > 0,
+                        secret_tag,
                         unrecorded_use: earlier
                             .map(|it| Arc::clone(&it.unrecorded_use))
                             .unwrap_or_default(),
                     };
-                    keys.insert(Sha256::digest(secret.expose_secret()).into(), Arc::new(key));
+                    keys.insert(digest, Arc::new(key));
                 }
             }
         }
@@ -108,7 +112,7 @@ impl Keyring {
             let as_use = |(millis, key): &(i64, Arc<Key>)| KeyUse {
                 app_id: key.app.id,
                 name: key.name().to_owned(),
-                is_previous: key.is_previous,
+                secret_tag: key.secret_tag,
                 used_at: Timestamp::from_timestamp_millis(*millis).unwrap_or_default(),
             };
             let uses: Vec<_> = used.iter().map(as_use).collect();

@@ -95,12 +95,13 @@ async fn statuses(caller: &Key, request: &HttpRequest) -> Result<Vec<KeyStatus>,
     let uses = app.shares.reads.run(app.store().key_uses(app.id)).await?;
     let status = |key: &Key| {
         let own_uses = || uses.iter().filter(|it| it.name == key.name());
-        let has_previous_secret = keys.iter().any(|it| it.is_previous && it.name() == key.name());
-        let previous_use = own_uses().find(|it| it.is_previous && has_previous_secret);
+        let previous = keys.iter().find(|it| it.is_previous && it.name() == key.name());
+        let previous_use =
+            previous.and_then(|key| own_uses().find(|it| it.secret_tag == key.secret_tag));
         KeyStatus {
             key: KeyView::new(key, Some(&suspended)),
             last_used_at: own_uses().map(|it| it.used_at).max(),
-            has_previous_secret,
+            has_previous_secret: previous.is_some(),
             previous_secret_last_used_at: previous_use.map(|it| it.used_at),
         }
     };

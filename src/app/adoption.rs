@@ -35,7 +35,7 @@ impl App {
             self.reconcile(provider).await?;
             adopted = record(Some(self.adopt_listed(provider, ids, by, key).await?)).await?.result;
         }
-        let Adopted { numbers, skipped } = adopted.unwrap_or_default();
+        let Adopted { numbers, skipped, .. } = adopted.unwrap_or_default();
         Ok((self.shares.writes.run(self.load_views(&numbers)).await?, skipped))
     }
 
@@ -67,10 +67,12 @@ impl App {
                 }
             }
             let command = Adopt { provider_id: provider.id, rules };
-            let Adopted { numbers, skipped } = self.request(command, key, None).await?.result;
-            adopted.numbers.extend(numbers);
-            adopted.skipped.extend(skipped);
+            let page = self.request(command, key, None).await?.result;
+            adopted.numbers.extend(page.numbers);
+            adopted.skipped.extend(page.skipped);
+            adopted.refusal = page.refusal.or(adopted.refusal);
         }
+        adopted.refusal.into_iter().for_each(|it| drop(self.refuse(key, it.into())));
         let unknown = ids.into_iter().flatten().filter(|id| !listed.contains(*id));
         let reason = "the provider lists no such foreign rule";
         adopted.skipped.extend(unknown.map(|id| Skipped { id: id.clone(), reason: reason.into() }));

@@ -14,7 +14,7 @@ use super::error::Error;
 use super::index::Index;
 use super::queued_joins::QueuedJoins;
 use super::shared::Shared;
-use super::shares::Shares;
+use super::shares::{Share, Shares};
 use crate::config::{AppConfig, CompatConfig, WebhookConfig};
 use crate::engine::{Client, Done, Engine};
 use crate::event::Position;
@@ -122,7 +122,18 @@ impl App {
         key: &Arc<Requester>,
         idempotency: Option<Idempotency>,
     ) -> Result<Done<C::Result>, Error> {
-        let done = self.shares.writes.run(self.engine.request(command, key, idempotency)).await?;
+        self.request_in(&self.shares.writes, command, key, idempotency).await
+    }
+
+    /// The same, in another share than that of the writes.
+    pub(super) async fn request_in<C: Answered>(
+        &self,
+        share: &Share,
+        command: C,
+        key: &Arc<Requester>,
+        idempotency: Option<Idempotency>,
+    ) -> Result<Done<C::Result>, Error> {
+        let done = share.run(self.engine.request(command, key, idempotency)).await?;
         let done = done.map_err(|rejection| self.refuse(key, rejection.into()))?;
         self.catch_up(done.last_event).await;
         Ok(done)

@@ -11,7 +11,7 @@ use crate::rule::Requester;
 impl App {
     /// Suspends or resumes a key, on all replicas at once.
     pub async fn suspend_key(&self, command: Suspend, by: &Arc<Requester>) -> Result<(), Error> {
-        self.request(command, by, None).await.map(drop)
+        self.request_in(&self.shares.suspensions, command, by, None).await.map(drop)
     }
 
     /// For a change that no step takes in, as a forwarded call is.

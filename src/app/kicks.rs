@@ -11,7 +11,7 @@ use super::application::App;
 use super::error::Error;
 use super::waiting::Awaited;
 use crate::engine::Done;
-use crate::plan::command::Kick;
+use crate::plan::command::{Kick, KickMany};
 use crate::plan::{Idempotency, Scope, Snapshot};
 use crate::rule::{Outcome, Removal, Requester, Target, TargetParts};
 use crate::time::Timestamp;
@@ -61,16 +61,32 @@ impl App {
         key: &Arc<Requester>,
         idempotency: Option<&Idempotency>,
     ) -> Result<KickView, Error> {
-        self.refuse_protected(&command.target, &command.ids)?;
-        if self.providers.is_empty() {
-            return Err(Error::Unsupported("the app has no providers".into()));
-        }
+        self.admit_kick(&command)?;
         let Done { result: id, snapshot, .. } =
             self.request(command, key, idempotency.cloned()).await?;
         match snapshot {
             Some(snapshot) => self.view_of_kick(&snapshot, id),
             None => self.find_kick(id).await,
         }
+    }
+
+    /// Makes all of these kicks, or none.
+    pub async fn kick_many(
+        &self,
+        kicks: Vec<Kick>,
+        key: &Arc<Requester>,
+        idempotency: Idempotency,
+    ) -> Result<(), Error> {
+        kicks.iter().try_for_each(|kick| self.admit_kick(kick))?;
+        self.request(KickMany { kicks }, key, Some(idempotency)).await.map(drop)
+    }
+
+    fn admit_kick(&self, kick: &Kick) -> Result<(), Error> {
+        self.refuse_protected(&kick.target, &kick.ids)?;
+        if self.providers.is_empty() {
+            return Err(Error::Unsupported("the app has no providers".into()));
+        }
+        Ok(())
     }
 
     pub async fn find_kick(&self, id: Uuid) -> Result<KickView, Error> {

@@ -49,8 +49,8 @@ impl App {
         Ok(result.into_iter().map(outcome).collect())
     }
 
-    /// Gives the draft's privileges and end to the active rule that an earlier call of this kind
-    /// made on its target, or else makes one. Returns the end in Unix seconds.
+    /// Puts the draft in place of what earlier calls of this kind made on its target. Returns the
+    /// end in Unix seconds.
     pub async fn set_rule(
         &self,
         draft: Draft,

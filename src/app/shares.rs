@@ -26,6 +26,8 @@ const STARTS_PER_ROUND: usize = 2;
 pub(crate) struct Shares {
     /// Changes to rules and kicks, with the lookups that they need.
     pub writes: Share,
+    /// Suspending and resuming keys, which has to work while a bot has used up `writes`.
+    pub suspensions: Share,
     /// Joins, from the API and from the gate.
     pub joins: Share,
     pub callbacks: Share,
@@ -64,6 +66,7 @@ impl Shares {
         let bytes = |of_all: usize| Semaphore::new((of_all / app_count).max(LEAST_BYTES));
         Self {
             writes: share(512, for_each),
+            suspensions: share(16, 1),
             joins: share(2048, for_each),
             callbacks: share(256, for_each),
             reads: share(512, for_each),

@@ -84,9 +84,10 @@ pub(super) fn cell(column: Column, value: Value) -> Result<Option<Cell>, String>
             return Err(format!("{name} {value} must be a string or a whole number of 64 bits"));
         }
     };
-    // An empty user, room or label is refused further on, as the API refuses it.
+    // An empty part of whom it covers is refused further on, as the API refuses it.
     let may_be_empty = column.is_user()
-        || matches!(column, Column::Room | Column::Label | Column::Reason | Column::Actor);
+        || matches!(column, Column::Room | Column::Label | Column::Labels | Column::Except)
+        || matches!(column, Column::Reason | Column::Actor);
     Ok((may_be_empty || !text.is_empty()).then_some(Cell::Json(text)))
 }
 

@@ -210,6 +210,7 @@ fn size_of_change(change: &Change) -> usize {
             Command::Create(create) => create.drafts.len(),
             Command::Adopt(adopt) => adopt.rules.len(),
             Command::LiftMany(lift) => lift.numbers.len(),
+            Command::KickMany(many) => many.kicks.len(),
             _ => 1,
         },
         Change::Joined { rule_numbers, .. } => rule_numbers.len(),

@@ -44,6 +44,7 @@ commands! {
     LiftTarget => Lifted,
     LiftMany => usize,
     Kick => Uuid,
+    KickMany => Option<Uuid>,
     Adopt => Adopted,
     Record => Option<Adopted>,
     Suspend => (),
@@ -79,8 +80,8 @@ impl Precondition {
     pub const ONLY_PLAIN: Self = Self { owner: None, version: None, only_plain: true };
 }
 
-/// Changes the active rule that an earlier `Set` made on the target, or else makes one. The result is
-/// its end, in Unix seconds.
+/// Changes the active rule that the key's earlier `Set` made on the target, or else makes one, and
+/// lifts those of other keys' `Set`s where it may. The result is its end, in Unix seconds.
 #[derive(Clone, Debug)]
 pub(crate) struct Set {
     pub draft: Draft,
@@ -175,6 +176,12 @@ impl Kick {
     }
 }
 
+/// Makes all of these kicks, or none. The result is the first one's ID.
+#[derive(Clone, Debug)]
+pub(crate) struct KickMany {
+    pub kicks: Vec<Kick>,
+}
+
 /// Makes foreign rules ours.
 #[derive(Clone, Debug)]
 pub(crate) struct Adopt {
@@ -200,6 +207,8 @@ pub(crate) struct Record(pub Option<Adopted>);
 pub(crate) struct Adopted {
     pub numbers: Vec<i64>,
     pub skipped: Vec<Skipped>,
+    /// The last limit of the key for which a rule was skipped.
+    pub refusal: Option<Rejection>,
 }
 
 /// A foreign rule that was left as it is.

@@ -215,6 +215,9 @@ impl Scope {
             }
             Command::LiftMany(lift) => self.rule_numbers.extend(&lift.numbers),
             Command::Kick(kick) => self.add_target(&kick.target, &kick.ids, providers),
+            Command::KickMany(many) => {
+                many.kicks.iter().for_each(|it| self.add_target(&it.target, &it.ids, providers))
+            }
             Command::Record(_) | Command::Suspend(_) => {}
         }
     }

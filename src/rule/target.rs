@@ -10,6 +10,8 @@ use super::address::{is_one_address, parse_network};
 use super::labels::Labels;
 
 const MAX_NAME_BYTES: usize = 255;
+/// The most bytes in all parts of a target. Its key must fit a row of a Postgres index.
+const MAX_TARGET_BYTES: usize = 2560;
 /// Joins the parts of a key. No name can hold it, since it is a control character.
 const SEPARATOR: &str = "\u{1f}";
 /// Comes before the labels in a key.
@@ -88,6 +90,11 @@ impl Target {
     ) -> Result<Self, String> {
         if labels.is_empty() {
             return Self::new(user, room, ip);
+        }
+        let names = [&user, &room].into_iter().flatten().map(String::len);
+        let bytes: usize = names.chain(labels.iter().map(|it| it.0.len() + it.1.len())).sum();
+        if bytes > MAX_TARGET_BYTES {
+            return Err(format!("must have at most {MAX_TARGET_BYTES} bytes in all of its parts"));
         }
         let is_narrowed = user.is_some() || room.is_some() || ip.is_some();
         let within = is_narrowed.then(|| Self::new(user, room, ip).map(Box::new)).transpose()?;

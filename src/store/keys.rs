@@ -12,7 +12,7 @@ use crate::time::Timestamp;
 pub(crate) struct KeyUse {
     pub app_id: i32,
     pub name: String,
-    pub is_previous: bool,
+    pub secret_tag: i16,
     pub used_at: Timestamp,
 }
 
@@ -55,11 +55,11 @@ impl Store {
     pub async fn record_key_uses(&self, uses: &[KeyUse]) -> Result<()> {
         sqlx::query!(
             "INSERT INTO key_uses AS old
-             SELECT * FROM unnest($1::integer[], $2::text[], $3::boolean[], $4::timestamptz[]) ORDER BY 1, 2, 3
-             ON CONFLICT (app_id, name, is_previous) DO UPDATE SET used_at = greatest(old.used_at, excluded.used_at)",
+             SELECT * FROM unnest($1::integer[], $2::text[], $3::smallint[], $4::timestamptz[]) ORDER BY 1, 2, 3
+             ON CONFLICT (app_id, name, secret_tag) DO UPDATE SET used_at = greatest(old.used_at, excluded.used_at)",
             &column(uses, |it| it.app_id),
             &column(uses, |it| it.name.clone()),
-            &column(uses, |it| it.is_previous),
+            &column(uses, |it| it.secret_tag),
             &column(uses, |it| it.used_at),
         )
         .execute(&mut *self.pool.acquire().await?)

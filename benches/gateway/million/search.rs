@@ -13,10 +13,11 @@ const WRONG_BANS: u64 = 5000;
 const SAMPLES: u64 = 3;
 
 /// Each kind has a common value, or one that only the oldest rules have, or both.
-const RULE_FILTERS: [&str; 24] = [
+const RULE_FILTERS: [&str; 25] = [
     "",
     "user=3",
     "room=show-7",
+    "room=lobby",
     "ip=10.0.7.1",
     "within=10.1.0.0/16",
     "within=10.0.0.0/8",
@@ -40,7 +41,7 @@ const RULE_FILTERS: [&str; 24] = [
     "created_before=MIDWAY",
 ];
 const GROUPINGS: [&str; 4] = ["by=key", "by=actor", "by=owner", "by=day"];
-const EVENT_FILTERS: [&str; 11] = [
+const EVENT_FILTERS: [&str; 12] = [
     "",
     "type=rule.lifted",
     "actor=mod-17",
@@ -49,6 +50,7 @@ const EVENT_FILTERS: [&str; 11] = [
     "key=importer",
     "user=3",
     "room=show-7",
+    "room=lobby",
     "since=MIDWAY",
     "until=MIDWAY",
     "actor=mod-17&until=MIDWAY",
@@ -67,6 +69,9 @@ pub async fn run(rig: &Rig) {
     drill(rig).await;
     rig.until_idle().await;
     rig.app.database.execute(include_str!("joins.sql")).await;
+    // One rule in ten, as far as a search can tell.
+    rig.app.database.execute("UPDATE rules SET room = 'lobby' WHERE number % 30 = 13").await;
+    rig.tidy().await;
     for (what, path, filters) in [
         ("page of rules", "rules?", &RULE_FILTERS[..]),
         ("count", "rules/count?", &[&RULE_FILTERS[..], &GROUPINGS].concat()),

@@ -1,6 +1,7 @@
 //! Making foreign rules ours.
 
 use super::context::{Occasion, Step};
+use crate::plan::change::Rejection;
 use crate::plan::command::{Adopt, Adoptable, Adopted, Skipped};
 use crate::plan::job::{Job, JobId, JobKind};
 use crate::plan::joins::provider_target;
@@ -17,13 +18,19 @@ impl Step<'_> {
     ) -> Adopted {
         let mut adopted = Adopted::default();
         for Adoptable { foreign_id, remote_id, draft } in rules {
-            let mut take_over = || {
-                self.check_draft(&draft, key).map_err(|cause| cause.to_string())?;
-                self.use_quota(key).map_err(|_| "this key is at its max_rules_per_minute")?;
-                Ok(self.adopt(provider_id, &foreign_id, remote_id.clone(), &draft)?)
-            };
-            match take_over() {
+            let checked = self.check_draft(&draft, key).map_err(Rejection::from);
+            let taken_over = match checked.and_then(|()| self.check_quota(key, 1)) {
                 Ok(()) => {
+                    self.adopt(provider_id, &foreign_id, remote_id, &draft).map_err(String::from)
+                }
+                Err(rejection) => Err(match adopted.refusal.insert(rejection) {
+                    Rejection::Forbidden(cause) => cause.to_string(),
+                    _ => "this key is at its max_rules_per_minute".into(),
+                }),
+            };
+            match taken_over {
+                Ok(()) => {
+                    self.use_quota(key);
                     let rule = self.new_rule(draft, key);
                     adopted.numbers.push(self.create(rule, Occasion::of(key, Urgency::Batch)));
                 }

@@ -7,7 +7,7 @@ use serde_json::json;
 use super::context::Step;
 use crate::event::EventType;
 use crate::plan::change::Rejection;
-use crate::plan::command::{Precondition, Suspend};
+use crate::plan::command::{Kick, Precondition, Suspend};
 use crate::rule::{Draft, Forbidden, Requester, Rule};
 
 impl Step<'_> {
@@ -22,13 +22,26 @@ impl Step<'_> {
         key.limits.check_ban(&draft.target, now, draft.term.end(now))
     }
 
-    /// Counts a new rule or kick against the key's quota.
-    pub(super) fn use_quota(&mut self, key: &Requester) -> Result<(), Rejection> {
+    /// Checks that the key may make all of these kicks now.
+    pub(super) fn check_kicks(&mut self, kicks: &[Kick], key: &Requester) -> Result<(), Rejection> {
+        kicks.iter().try_for_each(|kick| key.limits.check_target(&kick.target))?;
+        self.check_quota(key, kicks.len())
+    }
+
+    /// Checks that the key's quota has room for so many new rules or kicks.
+    pub(super) fn check_quota(&mut self, key: &Requester, count: usize) -> Result<(), Rejection> {
         let Some(per_minute) = key.limits.max_rules_per_minute else { return Ok(()) };
         let state = self.snapshot.keys.entry(key.name.clone()).or_default();
-        state.use_quota(per_minute, self.snapshot.now).map_err(Rejection::QuotaExceeded)?;
-        self.output.writes.has_changed_keys = true;
-        Ok(())
+        let checked = state.check_quota(per_minute, count as u32, self.snapshot.now);
+        checked.map_err(Rejection::QuotaExceeded)
+    }
+
+    /// Counts a new rule or kick against the key's quota.
+    pub(super) fn use_quota(&mut self, key: &Requester) {
+        if key.limits.max_rules_per_minute.is_some() {
+            self.snapshot.keys.entry(key.name.clone()).or_default().use_quota(self.snapshot.now);
+            self.output.writes.has_changed_keys = true;
+        }
     }
 
     /// Returns a rule that the request may change or lift.

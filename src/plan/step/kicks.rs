@@ -22,6 +22,7 @@ impl Step<'_> {
         command::Kick { target, ids, message, mut by }: command::Kick,
         key: &Requester,
     ) -> Uuid {
+        self.use_quota(key);
         let key_name = &*key.name;
         by.actor = key.actor(by.actor);
         let (id, providers) = ((self.input.new_id)(), self.input.providers);
@@ -168,7 +169,7 @@ impl Step<'_> {
 fn nobody_to_kick(target: &Target) -> Removal {
     match target.user() {
         _ if !target.labels().is_empty() => {
-            Removal::new(Outcome::Absent, "nobody has a join with these labels")
+            Removal::new(Outcome::Absent, "no join with these labels gives an ID here")
         }
         Some(_) => Removal::new(
             Outcome::Unsupported,

@@ -53,7 +53,13 @@ impl Step<'_> {
     }
 
     /// The one way in which a rule is lifted.
-    fn lift(&mut self, mut rule: Rule, by: &Attribution, key: &Requester, urgency: Urgency) {
+    pub(super) fn lift(
+        &mut self,
+        mut rule: Rule,
+        by: &Attribution,
+        key: &Requester,
+        urgency: Urgency,
+    ) {
         let (number, actor, reason) = (rule.number, key.actor(by.actor.clone()), by.reason.clone());
         rule.lifted = Some(Lift { at: self.snapshot.commit_time(), actor: actor.clone(), reason });
         let mut data = self.describe(&rule);

@@ -1,17 +1,19 @@
 //! What callers ask for. Each change to a rule writes its event and is handed to every provider.
 
+use std::slice;
+
 use serde_json::{Value, json};
 
 use super::context::{Occasion, Step};
 use crate::event::EventType;
 use crate::plan::change::{Answer, Rejection, Request};
 use crate::plan::command::{
-    Adopt, Amend, Answered, Command, Create, Created, Kick, Lift, LiftMany, LiftTarget,
+    Adopt, Amend, Answered, Command, Create, Created, Kick, KickMany, Lift, LiftMany, LiftTarget,
     Precondition, Record, Set, Suspend,
 };
 use crate::plan::schedule::Urgency;
 use crate::plan::snapshot::IdempotencyRecord;
-use crate::rule::{Amendment, Draft, Requester, Rule, RuleIds, Target, check_lock};
+use crate::rule::{Amendment, Attribution, Draft, Requester, Rule, RuleIds, Target, check_lock};
 
 /// A command's result in its stored form. Naming the command has the compiler check the result's type.
 fn stored<C: Answered>(result: C::Result) -> Value {
@@ -84,9 +86,13 @@ impl Step<'_> {
             Command::LiftTarget(lift) => stored::<LiftTarget>(self.lift_target(lift, key)),
             Command::LiftMany(lift) => stored::<LiftMany>(self.lift_many(lift, key)),
             Command::Kick(kick) => {
-                key.limits.check_target(&kick.target)?;
-                self.use_quota(key)?;
+                self.check_kicks(slice::from_ref(&kick), key)?;
                 stored::<Kick>(self.kick(kick, key))
+            }
+            Command::KickMany(KickMany { kicks }) => {
+                self.check_kicks(&kicks, key)?;
+                let ids: Vec<_> = kicks.into_iter().map(|it| self.kick(it, key)).collect();
+                stored::<KickMany>(ids.first().copied())
             }
             Command::Adopt(adopt) => stored::<Adopt>(self.adopt_all(adopt, key)),
             Command::Record(Record(result)) => stored::<Record>(result),
@@ -101,15 +107,21 @@ impl Step<'_> {
     fn set(&mut self, draft: Draft, key: &Requester) -> Result<Option<i64>, Rejection> {
         let end = draft.term.end(self.snapshot.commit_time());
         let earlier = self.active_on(|it| *it == draft.target).into_iter();
-        let mut earlier =
+        let earlier =
             earlier.filter_map(|it| self.touchable(it, &Precondition::ONLY_PLAIN, key).ok());
-        if let Some(rule) = earlier.rfind(|it| it.is_replaceable) {
+        // A ban must be under the key that asked for it, or undoing another key's bans would lift it.
+        let (mut own, others): (Vec<_>, Vec<_>) = earlier
+            .filter(|it| it.is_replaceable)
+            .partition(|it| it.key_name.as_ref().is_none_or(|name| *name == key.name));
+        if let Some(rule) = own.pop() {
             let (term, privileges) = (Some(draft.term), Some(draft.privileges));
             self.amend(rule, Amendment { term, privileges, ..Default::default() }, key)?;
         } else {
             let rule = Rule { is_replaceable: true, ..self.admit(draft, key)? };
             self.create(rule, Occasion::of_ban(key, Urgency::Urgent));
         }
+        let by = Attribution { actor: None, reason: Some("replaced by a later call".into()) };
+        others.into_iter().for_each(|rule| self.lift(rule, &by, key, Urgency::Urgent));
         Ok(end.time().map(|at| at.timestamp()))
     }
 
@@ -123,7 +135,8 @@ impl Step<'_> {
     /// The rule that a draft becomes, if the key may make it now.
     fn admit(&mut self, draft: Draft, key: &Requester) -> Result<Rule, Rejection> {
         self.check_draft(&draft, key)?;
-        self.use_quota(key)?;
+        self.check_quota(key, 1)?;
+        self.use_quota(key);
         Ok(self.new_rule(draft, key))
     }
 

@@ -151,7 +151,9 @@ fn push_text(query: &mut QueryBuilder<Postgres>, text: &str) {
     }
     let upper = |letter: char| only(letter.to_uppercase()).unwrap_or(letter);
     let folded = |letter: char| only(upper(letter).to_lowercase()).unwrap_or(letter);
-    let forms = text.chars().flat_map(|letter| [letter, upper(letter)]);
+    // Greek has a third form of one letter, for the end of a word.
+    let at_end = |letter: char| if folded(letter) == 'σ' { 'ς' } else { letter };
+    let forms = text.chars().flat_map(|letter| [letter, upper(letter), at_end(letter)]);
     let forms: BTreeSet<char> = forms.filter(|&it| !it.is_ascii() && it != folded(it)).collect();
     query.push(" AND strpos(lower(");
     if forms.is_empty() {

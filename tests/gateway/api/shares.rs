@@ -163,6 +163,21 @@ async fn writes_that_wait_for_their_apps_lock_stop_nobody_else() {
 }
 
 #[tokio::test]
+async fn a_key_that_has_used_up_the_writes_can_still_be_suspended() {
+    let (app, _) = two_apps().await;
+    let holder = hold(&app, LOCK_THE_APP).await;
+    let bot = app.with_key(WRITE_KEY);
+    let ban =
+        |user| bot.request(Method::POST, "/v1/rules").json(&user_ban(user + 100, &["join"], "1h"));
+    let _flood = Flood::past_the_share(600, ban).await;
+
+    let suspend = async || app.post("/v1/keys/backend/suspend", json!({})).await;
+    assert_eq!(suspend().await.body["code"], "database_unavailable", "it waits for the lock");
+    drop(holder);
+    eventually("the key is suspended", async || suspend().await.status == 200).await;
+}
+
+#[tokio::test]
 async fn slow_reads_leave_the_pool_to_others() {
     let (app, quiet) = two_apps().await;
     let _holder = hold(&app, "BEGIN; LOCK TABLE deliveries").await;

@@ -64,14 +64,14 @@ async fn labels_are_checked_wherever_they_are_given() {
 #[tokio::test]
 async fn the_largest_labels_and_list_are_taken() {
     let app = TestApp::start().await;
-    let random = |_| (0..255).map(|_| rand::random_range('a'..='z')).collect::<String>();
-    let largest: Value = (0..8).map(|it| (format!("{it:032}"), random(it))).collect();
-    let (user, room) = (random(0), random(0));
+    let random = |bytes| (0..bytes).map(|_| rand::random_range('a'..='z')).collect::<String>();
+    let largest: Value = (0..8).map(|_| (random(32), random(255))).collect();
+    let (user, room) = (random(255), random(9));
     join(&app, "7", SHOW, largest.clone()).await;
     app.ban(rule(
         json!({"labels": largest}),
         "join",
-        json!({"except": (0..100).map(random).collect::<Value>()}),
+        json!({"except": (0..100).map(|_| random(255)).collect::<Value>()}),
     ))
     .await;
     assert_eq!(app.live_rules(), [1, 1]);
@@ -79,8 +79,12 @@ async fn the_largest_labels_and_list_are_taken() {
     let alone = without_providers().start().await;
     let target = json!({"user": user, "room": room, "labels": largest});
     alone.ban(ban(target.clone())).await;
-    assert!(!may_join(&join(&alone, &user, &room, largest).await));
+    assert!(!may_join(&join(&alone, &user, &room, largest.clone()).await));
     app.post("/v1/kicks", json!({"target": target})).await.expect(202);
+
+    let too_long = ban(json!({"user": user, "room": random(10), "labels": largest}));
+    let refusal = alone.post("/v1/rules", too_long).await.expect(422);
+    assert_eq!(refusal["errors"][0]["pointer"], "/target");
 }
 
 #[tokio::test]

@@ -6,6 +6,7 @@ use super::ways::Outcome::{Done, Forbidden, OverQuota};
 use super::ways::*;
 use super::*;
 use crate::guarantees::kit::{in_minutes, submit};
+use crate::operations::metrics::scrape_until;
 
 const HOUR: i64 = 3600;
 
@@ -154,6 +155,42 @@ async fn a_zego_set_or_delete_leaves_another_keys_rule_on_the_same_target() {
         [column(&active, "/key"), column(&active, "/version")],
         [json!(["backend"]), json!([1])]
     );
+}
+
+#[tokio::test]
+async fn a_zego_set_over_another_keys_puts_the_ban_under_the_key_that_asked() {
+    let app = bot_with("").start().await;
+    let bot = Bot::at(&app, &app);
+    assert_eq!(bot.make(Making::ZegoSet, &in_lobby(1), HOUR).await, Done);
+    app.database.execute("UPDATE rules SET key_name = 'backend'").await;
+
+    assert_eq!(bot.make(Making::ZegoSet, &in_lobby(1), 60).await, Done);
+    let rules = app.all("/v1/rules").await;
+    assert_eq!(
+        [column(&rules, "/key"), column(&rules, "/status")],
+        [json!(["bot", "backend"]), json!(["active", "lifted"])]
+    );
+}
+
+#[tokio::test]
+async fn a_zego_kick_of_more_users_than_the_quota_has_left_removes_nobody() {
+    let app = bot_with("max_rules_per_minute = 2").start().await;
+    let bot = Bot::at(&app, &app);
+    let two = "KickoutUser&RoomId=lobby&UserId[]=1&UserId[]=2";
+    assert_eq!(bot.zego(&format!("{two}&UserId[]=3")).await, OverQuota);
+    assert_eq!(bot.actions().await.len(), 0);
+    assert_eq!(bot.zego(two).await, Done);
+    assert_eq!(bot.actions().await.len(), 2);
+}
+
+#[tokio::test]
+async fn an_adoption_at_the_quota_counts_as_a_refusal() {
+    let app = bot_with("max_rules_per_minute = 1").start().await;
+    let bot = Bot::at(&app, &app);
+    assert_eq!(bot.make(Making::Adoption, &in_lobby(1), HOUR).await, Done);
+    assert_eq!(bot.make(Making::Adoption, &in_lobby(2), HOUR).await, OverQuota);
+    let labels = "key=bot cause=quota_exceeded";
+    scrape_until(&app, "key_requests_refused_total", labels, 1.0).await;
 }
 
 #[tokio::test]

@@ -55,6 +55,34 @@ async fn a_key_is_rotated_narrowed_and_removed_without_a_restart() {
     assert_no_secret_is_logged(&process);
 }
 
+#[tokio::test]
+async fn the_last_use_follows_a_secret_that_becomes_the_previous_one() {
+    let app = with_bot(alone(), "write", "").prepare().await;
+    let process = Process::serve(&app.setup.toml()).await;
+    let listed = async || listed_key(&process.api, "bot").await;
+    until_status(&process, BOT_KEY, 200).await;
+    eventually("the use shows", async || listed().await["last_used_at"].is_string()).await;
+    let used_at = listed().await["last_used_at"].take();
+
+    let both = format!("secret = '{NEW_KEY}', previous_secret = '{BOT_KEY}'");
+    process.write_settings(&bot_with_secrets(&app.setup, &both));
+    process.signal(Signal::SIGHUP);
+    until_status(&process, NEW_KEY, 200).await;
+    assert_eq!(listed().await["previous_secret_last_used_at"], used_at);
+}
+
+#[tokio::test]
+async fn the_keys_of_an_app_that_leaves_the_settings_stop_working() {
+    let app = alone().prepare().await;
+    let bot = format!("{{ secret = '{BOT_KEY}', role = 'read' }}");
+    let process = Process::serve(&app.setup.clone().set("apps.old.keys.bot", bot).toml()).await;
+    until_status(&process, BOT_KEY, 200).await;
+
+    process.write_settings(&app.setup.toml());
+    until_status(&process, BOT_KEY, 401).await;
+    until_status(&process, ADMIN_KEY, 200).await;
+}
+
 /// Does what the kubelet does: it writes a new folder, and swaps the link `..data` to it.
 fn mount(volume: &Path, version: &str, secret: &str) {
     std::fs::create_dir(volume.join(version)).unwrap();

@@ -92,6 +92,7 @@ async fn text_is_found_in_any_case_and_has_no_wildcards() {
         "垃圾广告",
         "it's \"x\"",
         "axb 1000",
+        "κακος",
     ];
     for (position, reason) in reasons.into_iter().enumerate() {
         make(&app, position, json!({"reason": reason})).await;
@@ -105,6 +106,7 @@ async fn text_is_found_in_any_case_and_has_no_wildcards() {
         ("ärger IM CAFÉ", &[2]),
         ("спам-БОТ", &[3]),
         ("λογος", &[4]),
+        ("ΚΑΚΟΣ", &[8]),
         ("广告", &[5]),
         ("'s \"", &[6]),
         (".*", &[]),

@@ -154,6 +154,8 @@ async fn a_row_that_would_lose_a_label_its_except_or_its_lock_is_refused() {
             WIDER,
         ),
         (r#"{"user": "ann", "labels": {}}"#, "", "must be an object like"),
+        (r#"{"room": "a", "labels": ""}"#, "", "must be an object like"),
+        (r#"{"room": "a", "except": ""}"#, "", "must be a JSON array of users"),
         (r#"{"user": "ann", "labels": ["host:bo"]}"#, "", "must be an object like"),
         (r#"{"user": "ann", "labels": {"host": null}}"#, "", "must not be empty"),
         (r#"{"ip": "203.0.113.7", "labels": {"host": ""}}"#, "", "must not be empty"),

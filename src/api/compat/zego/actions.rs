@@ -62,7 +62,7 @@ fn share_of<'a>(parameters: &Parameters, shares: &'a Shares) -> &'a Share {
 }
 
 async fn set(signed: &Signed, parameters: &Parameters) -> Outcome {
-    let (app, once) = (&signed.key.app, signed.idempotency(0));
+    let (app, once) = (&signed.key.app, signed.idempotency());
     let (target, privileges) = (parameters.target()?, parameters.privileges()?);
     let span = parameters.effective_time()?;
     parameters::check_lengths(&target)?;
@@ -99,7 +99,7 @@ async fn describe(app: &App, parameters: &Parameters) -> Outcome {
 }
 
 async fn delete(signed: &Signed, parameters: &Parameters) -> Outcome {
-    let (key, target, once) = (&signed.key, parameters.target()?, signed.idempotency(0));
+    let (key, target, once) = (&signed.key, parameters.target()?, signed.idempotency());
     let ((target, _), by) = (key.app.in_own_terms("zego", target), Attribution::default());
     let refusal = key.requester.limits.check_target(&target).err().unwrap_or(Forbidden::OtherKey);
     let lift =
@@ -114,7 +114,6 @@ async fn delete(signed: &Signed, parameters: &Parameters) -> Outcome {
 async fn kick(signed: &Signed, targets: Vec<Target>, parameters: &Parameters) -> Outcome {
     let key = &signed.key;
     let by = Attribution { actor: None, reason: parameters.custom_reason()? };
-    // A call that is refused removes nobody.
     let mut admitted = Vec::new();
     for target in targets {
         parameters::check_lengths(&target)?;
@@ -123,8 +122,6 @@ async fn kick(signed: &Signed, targets: Vec<Target>, parameters: &Parameters) ->
         key.app.admit(&draft).await?;
         admitted.push(Kick::new(draft.target, draft.ids, by.clone()));
     }
-    for (position, kick) in admitted.into_iter().enumerate() {
-        key.app.kick(kick, &key.requester, Some(&signed.idempotency(position))).await?;
-    }
+    key.app.kick_many(admitted, &key.requester, signed.idempotency()).await?;
     Ok(None)
 }

@@ -53,10 +53,10 @@ impl Signed {
         require(&self.key, Role::Write).map(|()| self)
     }
 
-    /// Makes the request's `part`th change happen once. No header can hold the key's first
-    /// character, so it is apart from every `Idempotency-Key`.
-    pub fn idempotency(&self, part: usize) -> Idempotency {
-        let key = format!("\n{}:{part}", hex::encode(&self.digest));
+    /// Makes the request's change happen once. No header can hold the key's first character, so it
+    /// is apart from every `Idempotency-Key`. Its form is stored.
+    pub fn idempotency(&self) -> Idempotency {
+        let key = format!("\n{}:0", hex::encode(&self.digest));
         Idempotency { key, fingerprint: self.request.clone() }
     }
 }
