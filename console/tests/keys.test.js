@@ -12,6 +12,7 @@ const IN_A_ROOM = ["Ban", "Kick", "Mute", "New ban"];
 const MODERATING = [
   ...IN_A_ROOM,
   "Add a ban",
+  "Ban with their ID at agora",
   "Change",
   "Free",
   "Lift",

@@ -125,11 +125,17 @@ flow("a lift that is stuck needs attention, and its user is not called free", as
 });
 
 flow("a LiveKit that has stopped is down, with why and how many bans wait", async (page) => {
+  for (const { id } of await site.rules({ status: "active" })) {
+    await site.api("DELETE", `rules/${id}`);
+  }
+  await eventually(async () => {
+    assert.deepEqual(await site.rules({ provider: "livekit", state: "releasing" }), []);
+  });
   site.relays.livekit.set("drop");
   for (const user of ["away-1", "away-2"]) await site.ban({ user, room: "away" });
   await signIn(page, site, { at: PROVIDERS });
   const livekit = region(page, "livekit");
-  await shows(livekit, "Down", "unreachable", "2 bans waiting");
+  await shows(livekit, "Down", "connection_lost", "2 bans waiting");
   await click(livekit, "Reconcile now");
   await shows(page.getByRole("status"), "livekit was not reconciled");
   await follow(livekit, "2 bans waiting");

@@ -111,7 +111,8 @@ impl HealthStatus {
     pub fn of(provider: &Provider) -> Self {
         // Without rules, nothing there keeps a ban in force while it is out of reach.
         let is_away = |failure: &Failure| {
-            provider.config.rules().is_none() && matches!(&*failure.code, "unreachable" | "timeout")
+            provider.config.rules().is_none()
+                && matches!(&*failure.code, "unreachable" | "timeout" | "connection_lost")
         };
         match provider.health() {
             None => Self::Ok,

@@ -11,10 +11,7 @@ fn with_bot(limits: &str) -> Setup {
 }
 
 async fn ban_all(api: &Api, users: std::ops::Range<u32>) {
-    for users in Vec::from_iter(users).chunks(1000) {
-        let rules: Value = users.iter().map(|user| user_ban(user, &["join"], "7d")).collect();
-        api.post("/v1/rules/batch", json!({"rules": rules})).await.expect(200);
-    }
+    load_bans(api, &Vec::from_iter(users), &["join"]).await;
 }
 
 #[tokio::test]

@@ -66,9 +66,9 @@ async fn it_does_not_wait_for_a_database_that_is_only_stuck() {
 
 #[tokio::test]
 async fn a_join_that_is_stored_late_undoes_nothing_that_a_newer_one_has_said() {
-    let mut app = setup().start().await;
+    let mut app = setup().own_postgres().start().await;
     let (proxy, elsewhere, direct) =
-        (Proxy::to(&app.database).await, Database::new().await, app.setup.clone());
+        (Proxy::to(&app.database).await, Database::on_own_server().await, app.setup.clone());
     app.setup = proxy.route(&direct);
     let cut_off = app.add_replica().await;
     proxy.move_to(&elsewhere);

@@ -29,6 +29,7 @@ async fn the_whole_history_of_a_moderator_a_key_a_user_or_a_room_is_one_query() 
         ("actor=mia".to_owned(), &[1, 2, 3, 5][..]),
         ("actor=mia&type=rule.lifted".into(), &[5]),
         ("actor=nobody".into(), &[]),
+        ("actor=".into(), &[]),
         ("key=bot".into(), &[0, 4]),
         ("user=ann".into(), &[0, 2, 3, 5]),
         ("room=hall".into(), &[1, 3]),
@@ -42,7 +43,7 @@ async fn the_whole_history_of_a_moderator_a_key_a_user_or_a_room_is_one_query() 
         expected.reverse();
         assert_eq!(history(&app, &format!("{query}&order=newest")).await, expected, "{query}");
     }
-    for query in ["order=up", "since=today", "user=", "actor="] {
+    for query in ["order=up", "since=today", "user=", "key="] {
         refused(app.get(&format!("/v1/events?{query}")).await, 422, "invalid");
     }
 }

@@ -34,10 +34,7 @@ fn ban_with(user: impl ToString, fields: Value) -> Value {
 
 /// Bans these users in batches, without waiting for the providers.
 async fn ban_many(api: &Api, users: std::ops::RangeInclusive<u32>) {
-    for users in Vec::from_iter(users).chunks(1000) {
-        let rules: Value = users.iter().map(|user| user_ban(user, &["join"], "1h")).collect();
-        api.post("/v1/rules/batch", json!({"rules": rules})).await.expect(200);
-    }
+    load_bans(api, &Vec::from_iter(users), &["join"]).await;
 }
 
 fn path(rule: &Value) -> String {

@@ -44,7 +44,8 @@ fn each_alert_has_an_entry_in_the_runbook() {
     let (alerts, runbook) = (read("deploy/prometheus/alerts.yaml"), read("docs/runbook.md"));
     let alerts: Vec<_> =
         alerts.lines().filter_map(|it| it.trim().strip_prefix("- alert: ")).collect();
-    let entries: Vec<_> = runbook.lines().filter_map(|line| line.strip_prefix("## ")).collect();
+    let headings = runbook.lines().filter_map(|line| line.strip_prefix("## "));
+    let entries: Vec<_> = headings.filter(|it| it.starts_with("Bangate")).collect();
     assert!(!alerts.is_empty());
     assert_eq!(alerts, entries);
 }

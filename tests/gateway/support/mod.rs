@@ -47,10 +47,11 @@ pub fn user_ban(user: impl ToString, privileges: &[&str], end: &str) -> Value {
 }
 
 /// Bans these users in batches, which take free slots but evict nobody.
-pub async fn load_bans(app: &TestApp, users: &[impl ToString], privileges: &[&str]) {
+pub async fn load_bans(api: &Api, users: &[impl ToString], privileges: &[&str]) {
+    // An unoptimised gateway that shares its core needs longer for 1,000 than a caller waits.
     for users in users.chunks(250) {
         let rules = users.iter().map(|user| user_ban(user.to_string(), privileges, "7d"));
-        app.post("/v1/rules/batch", json!({"rules": rules.collect::<Value>()})).await.expect(200);
+        api.post("/v1/rules/batch", json!({"rules": rules.collect::<Value>()})).await.expect(200);
     }
 }
 
