@@ -49,6 +49,7 @@ export function form(fields, buttons, send) {
         problem.focus();
       } else if (!markFields(element, error)) {
         problem.append(notice("bad", explain(error), isUnanswered(error) && UNKNOWN_OUTCOME));
+        problem.scrollIntoView({ block: "nearest" });
       }
     } finally {
       element.ariaBusy = "false";
