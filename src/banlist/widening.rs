@@ -12,16 +12,21 @@ pub(super) fn refuse(record: &Record, target: &Target, options: &Options) -> Res
         return Ok(());
     }
     // In a file that is known to have gaps, an empty user or label is one of them.
-    if let Target::Room(room) = target
+    let is_gap = |it: &&Column| it.is_user() || **it == Column::Label && target.labels().is_empty();
+    if target.user().is_none()
+        && target.network().is_none()
         && options.skip_unreadable
         && !record.is_from_program
         && record.cell(Column::Lock).is_none()
-        && let Some(gap) = record.empty.iter().find(|it| it.is_user() || **it == Column::Label)
+        && let Some(gap) = record.empty.iter().find(is_gap)
     {
+        let everyone = match target {
+            Target::Room(room) => format!("the whole room {}", quote(room)),
+            _ => "everyone who has its labels".into(),
+        };
         return Err(format!(
-            "has no {}, so it would ban the whole room {}: if that is meant, give --allow-wider",
+            "has no {}, so it would ban {everyone}: if that is meant, give --allow-wider",
             gap.name(),
-            quote(room)
         ));
     }
     record.left_out.iter().try_for_each(|cell| {

@@ -32,6 +32,8 @@ pub(super) struct Check<'a> {
     unshown: BufWriter<File>,
     remarks: u64,
     whole_rooms: Occurrences,
+    /// The rows that name labels, and no user or address.
+    all_with_labels: Occurrences,
     rules: u64,
     pub is_empty: bool,
     /// The flags that would most likely mend the first fault that has any.
@@ -46,6 +48,7 @@ impl<'a> Check<'a> {
             unshown: BufWriter::new(tempfile::tempfile().context("no temporary file")?),
             remarks: 0,
             whole_rooms: Occurrences::default(),
+            all_with_labels: Occurrences::default(),
             rules: 0,
             is_empty: false,
             remedy: Vec::new(),
@@ -88,6 +91,9 @@ impl<'a> Check<'a> {
         if self.whole_rooms.count > 0 {
             eprintln!("Rows that ban a whole room: {}.", self.whole_rooms);
         }
+        if self.all_with_labels.count > 0 {
+            eprintln!("Rows that ban everyone who has their labels: {}.", self.all_with_labels);
+        }
         Ok(())
     }
 
@@ -101,7 +107,10 @@ impl<'a> Check<'a> {
         match entry {
             Entry::Rule { line, draft } => {
                 self.rules += 1;
-                if matches!(draft.target, Target::Room(_)) && !draft.is_lock {
+                let names_nobody = matches!(draft.target.unlabeled(), Some(Target::Room(_)) | None);
+                if names_nobody && !draft.target.labels().is_empty() {
+                    self.all_with_labels.add(line);
+                } else if names_nobody && !draft.is_lock {
                     self.whole_rooms.add(line);
                 }
                 if skips_unreadable || self.summary.unreadable == 0 {

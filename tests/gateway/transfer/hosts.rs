@@ -131,6 +131,13 @@ async fn the_fields_are_read_as_people_and_programs_write_them() {
 }
 
 #[tokio::test]
+async fn a_row_with_labels_and_no_user_is_pointed_out() {
+    let run = read_for_good("user,labels.host\nann,bo\n,bo\n", &[]).await;
+    let remark = "Rows that ban everyone who has their labels: 1, from line 3.";
+    assert!(run.err.contains(remark), "{}", run.err);
+}
+
+#[tokio::test]
 async fn a_row_that_would_lose_a_label_its_except_or_its_lock_is_refused() {
     const WIDER: &str = "--allow-wider";
     let (labeled, locked) = ("user,labels.host\nann,bo\n", "user,room,lock\n,a,true\n");
@@ -142,6 +149,7 @@ async fn a_row_that_would_lose_a_label_its_except_or_its_lock_is_refused() {
         (labeled, "--skip-header --columns user", "has no name"),
         ("user,labels.device\nann,d41\n", "--ignore-column user", WIDER),
         ("room,labels.role\na,guest\nb,\n", "--skip-unreadable --where room=b", WIDER),
+        ("user,labels.host\nann,bo\n,cy\n", "--skip-unreadable --where labels.host=cy", WIDER),
         (locked, "--ignore-column lock", WIDER),
         ("user,room,except\n,a,[]\n", "--ignore-column except", WIDER),
         ("user,room,lock\n,a\n", "", "has only 2 of the 3 cells"),
