@@ -7,7 +7,7 @@ use futures_util::future::{join_all, try_join_all};
 
 use crate::engine::app::Engine;
 use crate::engine::client::Client;
-use crate::engine::permits::NoPermit;
+use crate::engine::permits::{NoPermit, Permit};
 use crate::engine::presence::ListedPage;
 use crate::plan::{Claim, Release, Schedule, Urgency, claim_span};
 use crate::provider::{Call, Reply, RoomCall};
@@ -79,51 +79,73 @@ async fn sweep<S: Storage>(
         }
     }
     rooms.retain(|room| client.config.adapter.check_target(&Target::Room(room.clone())).is_ok());
-    let (rooms, mut left) = (Vec::from_iter(rooms), Vec::new());
-    let at_once =
-        client.config.adapter.rate_limit(&first_page("")).per_second_at_most(ROOMS_AT_ONCE);
-    for some in rooms.chunks(at_once) {
-        left.extend(read_first_pages(engine, client, some).await?);
-    }
+    let first = read_first_pages(engine, client, rooms.iter().collect()).await?;
+    // The last sweep may have left many rooms at their rate limit, and most are free by now.
+    let second = read_first_pages(engine, client, first.busy).await?;
     // After a failure, which the client has logged, the next sweep tries again.
-    for some in left.chunks(LARGE_ROOMS_AT_ONCE) {
+    for some in [first.large, second.large, second.busy].concat().chunks(LARGE_ROOMS_AT_ONCE) {
         try_join_all(some.iter().map(|room| engine.read_room(client, room, Urgency::Urgent)))
             .await?;
     }
     Ok(())
 }
 
+/// The rooms that a reading of first pages has not finished.
+#[derive(Default)]
+struct Unfinished<'a> {
+    /// Those that have more pages.
+    large: Vec<&'a String>,
+    /// Those that were at their own rate limit.
+    busy: Vec<&'a String>,
+}
+
 fn first_page(room: &str) -> Call {
     Call::Room(RoomCall::ListUsers { room: room.to_owned(), marker: None })
 }
 
-/// Returns the rooms that have to be read one by one: those that have more pages, or were busy.
 async fn read_first_pages<'a, S: Storage>(
     engine: &Engine<S>,
     client: &Client<S>,
-    rooms: &'a [String],
-) -> store::Result<Vec<&'a String>> {
-    let calls: Vec<Call> = rooms.iter().map(|room| first_page(room)).collect();
-    let mut permits = client.permits(&calls).await?;
+    rooms: Vec<&'a String>,
+) -> store::Result<Unfinished<'a>> {
+    let adapter = &client.config.adapter;
+    let at_once = adapter.rate_limit(&first_page("")).per_second_at_most(ROOMS_AT_ONCE);
+    let mut unfinished = Unfinished::default();
+    for some in rooms.chunks(at_once) {
+        let calls: Vec<Call> = some.iter().map(|room| first_page(room)).collect();
+        let sending = permits_for(client, &calls).await?.into_iter().zip(&calls);
+        let asked_at = engine.replica.clock.now();
+        let answers =
+            sending.map(|(permit, call)| async move { Some(permit?.send(call, true).await) });
+        let mut pages = Vec::new();
+        for (&room, answer) in some.iter().zip(join_all(answers.collect::<Vec<_>>()).await) {
+            match answer.map(|answer| ListedPage::read(room, asked_at, answer, adapter.title())) {
+                None => unfinished.busy.push(room),
+                Some(Err(_)) => {}
+                Some(Ok(page)) => {
+                    unfinished.large.extend(page.next.is_some().then_some(room));
+                    pages.push(page);
+                }
+            }
+        }
+        if !pages.is_empty() {
+            engine.take_in(client, pages).await?;
+        }
+    }
+    Ok(unfinished)
+}
+
+/// The permits for these calls, or none at all if the account is paused or stays busy.
+async fn permits_for<'a, S: Storage>(
+    client: &'a Client<S>,
+    calls: &[Call],
+) -> store::Result<Vec<Option<Permit<'a, S>>>> {
+    let mut permits = client.permits(calls).await?;
     for _ in 1..TRIES_FOR_PERMITS {
         if matches!(permits, Err(NoPermit::AccountIsBusy)) {
             tokio::time::sleep(std::time::Duration::from_millis(250)).await;
-            permits = client.permits(&calls).await?;
+            permits = client.permits(calls).await?;
         }
     }
-    let (asked_at, title) = (engine.replica.clock.now(), client.config.adapter.title());
-    let sending = permits.unwrap_or_default().into_iter().zip(&calls);
-    let answers = sending.map(|(permit, call)| async move { Some(permit?.send(call, true).await) });
-    let (mut pages, mut left) = (Vec::new(), Vec::new());
-    for (room, answer) in rooms.iter().zip(join_all(answers.collect::<Vec<_>>()).await) {
-        let page = answer.map(|answer| ListedPage::read(room, asked_at, answer, title).ok());
-        if page.as_ref().is_none_or(|page| page.as_ref().is_some_and(|it| it.next.is_some())) {
-            left.push(room);
-        }
-        pages.extend(page.flatten());
-    }
-    if !pages.is_empty() {
-        engine.take_in(client, pages).await?;
-    }
-    Ok(left)
+    Ok(permits.unwrap_or_default())
 }

@@ -124,6 +124,9 @@ async fn assert_quiet_sweep_is_cheap<S: Simulator>(
     }
     until_calls(server, listing, ROOMS.into()).await;
     until_present(app, (ROOMS * PEOPLE_IN_A_ROOM) as usize).await;
+    // A stop as a round begins leaves ZEGO's first rooms at their rate limit for the next one.
+    let next_round = calls(server, listing).next_multiple_of(ROOMS.into()) + 1;
+    until_calls(server, listing, next_round).await;
     app.stop().await;
 
     let (before, wal_before) = (calls(server, listing), tables::wal_bytes(&app.database).await);
