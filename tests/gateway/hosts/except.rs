@@ -8,7 +8,8 @@ const SPEAKERS: [&str; 6] = ["1", "2", "3", "4", "5", "6"];
 
 #[tokio::test]
 async fn muting_all_but_two_of_six_speakers_among_5000_viewers_takes_four_calls() {
-    let studio = Studio::start().await;
+    // A sweep of this room takes 26 seconds at ZEGO, so with the usual 30 the work would never end.
+    let studio = Studio::start_with(TestApp::setup().zego("presence_every", "'1h'")).await;
     // The viewers came before the gateway was there to hear of it.
     let (url, viewer) = (&studio.url, json!({"canPublish": false}));
     studio.agora.stop_callbacks();
