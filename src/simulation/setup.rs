@@ -18,6 +18,8 @@ const PACES: [Pace; 4] = [
 /// LiveKit's rooms are polled, so a history with it cannot last for days.
 const QUICK: Pace = Pace { lease_minutes: 10, listing_minutes: 5 };
 const ON_LIVEKIT_ALONE: Pace = Pace { lease_minutes: 3, listing_minutes: 1 };
+/// A crowd's history takes up to 12 minutes, and its latecomer needs a token that still works.
+const OF_A_CROWD: Pace = Pace { lease_minutes: 20, listing_minutes: 5 };
 
 /// So small that a handful of joins, rules and rooms passes each of them.
 const SMALL_LIMITS: Limits = Limits {
@@ -64,7 +66,7 @@ impl Setup {
             Family::HoldsRules => (*PACES.choose(rng).unwrap(), vec![vec![with_rules]]),
             Family::LiveKit => (ON_LIVEKIT_ALONE, vec![vec![Kind::LiveKit]]),
             Family::SeveralApps => (QUICK, vec![kinds[..rng.random_range(2..4)].into(), vec![any]]),
-            Family::Crowd => (QUICK, vec![vec![any]]),
+            Family::Crowd => (OF_A_CROWD, vec![vec![any]]),
             Family::Hosts if any == Kind::LiveKit => (ON_LIVEKIT_ALONE, vec![vec![any]]),
             Family::Hosts => (QUICK, vec![vec![any]]),
         };
