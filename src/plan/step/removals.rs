@@ -1,12 +1,13 @@
 //! Asking for removals: making bans act on those who are in a room already, and undoing mutes.
 
 use super::context::{Step, Touch};
-use crate::plan::enforcement::{Role, SubjectStatus};
+use crate::plan::enforcement::Role;
 use crate::plan::job::JobId;
 use crate::plan::joins::MAX_IDS_OF_A_USER;
 use crate::plan::rank::{Rank, Sign, SignKind, Whereabouts};
 use crate::plan::room::{Cause, OpenRemoval, RemovalId, out_of_reach};
 use crate::plan::schedule::Schedule;
+use crate::plan::slots::Slot;
 use crate::plan::snapshot::SubjectId;
 use crate::provider::{Muting, ProviderConfig, Subject};
 use crate::rule::{Outcome, Privileges, Removal, State, Target};
@@ -145,8 +146,8 @@ impl Step<'_> {
     }
 
     /// Someone may be in a room, or streaming, in spite of a ban: one whose rule does not remove anyone
-    /// by itself, or one that has no slot. Each rule asks once for as long as it stays in force, and
-    /// again for a user who has arrived somewhere since.
+    /// by itself, or one that has no slot, or none yet. Each rule asks once for as long as it stays in
+    /// force, and again for a user who has arrived somewhere since.
     pub(super) fn remove_those_inside(
         &mut self,
         id: &SubjectId,
@@ -158,12 +159,20 @@ impl Step<'_> {
         };
         let (is_occupied, presence, arrived_at) =
             (!known.is_empty(), known.presence(), known.arrived_at());
-        let may_be_inside = |status: &SubjectStatus| match status.state {
-            State::Enforced => provider.muting() != Muting::Rule,
-            state => state == State::Standby && is_occupied,
-        };
+        let is_left_to_rules = provider.muting() == Muting::Rule;
+        let awaits_slot =
+            self.snapshot.placements.get(id).is_some_and(|it| it.slot == Slot::Reserved);
         let statuses = self.snapshot.statuses(id).filter(|(rule, status)| {
-            may_be_inside(status) && !self.snapshot.taken(rule, status, provider).is_empty()
+            let taken = self.snapshot.taken(rule, status, provider);
+            match status.state {
+                State::Enforced => !is_left_to_rules && !taken.is_empty(),
+                State::Standby => is_occupied && !taken.is_empty(),
+                // An eviction takes calls of its own, and the slot may go to a later ban.
+                State::Pending if is_left_to_rules && awaits_slot => {
+                    presence.is_some() && taken.contains(Privileges::JOIN)
+                }
+                _ => false,
+            }
         });
         let now = self.snapshot.now;
         for (number, status) in

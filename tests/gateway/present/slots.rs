@@ -1,7 +1,9 @@
-//! Old joins take only the slots that are free.
+//! Old joins take only the slots that are free, and those who are present wait for none.
+
+use bangate::simulator::Fault;
 
 use super::kit::*;
-use crate::guarantees::kit::submit;
+use crate::guarantees::kit::{join_ban, submit};
 use crate::support::*;
 
 #[tokio::test]
@@ -25,4 +27,21 @@ async fn an_address_with_many_old_joins_evicts_a_handful_at_most() {
     app.until_no_work().await;
 
     assert!(HELD - held() <= 5, "{} bans lost their slots", HELD - held());
+}
+
+#[tokio::test]
+async fn someone_who_is_present_does_not_stay_until_a_slot_is_free() {
+    let app = TestApp::setup().without("zego").agora("max_rules", 1).start().await;
+    app.ban(join_ban(1)).await;
+    // So the slot is never freed.
+    app.agora.fail_all("DELETE", Fault::Hang);
+    enter(&app.agora, STAGE, "2");
+    // A callback could cross the ban, and remove them by itself.
+    app.get(&format!("/v1/presence?room={STAGE}")).await.expect(200);
+    until_present(&app, 1).await;
+
+    let rule = submit(&app, join_ban(2)).await;
+    until_out(&app.agora, STAGE, "2").await;
+    let rule = app.get(&format!("/v1/rules/{}", rule["id"].as_str().unwrap())).await.expect(200);
+    assert_eq!(rule["enforcement"]["agora"]["state"], "pending");
 }
