@@ -113,6 +113,11 @@ impl Lanes {
         })
     }
 
+    /// Whether the lane may have work that is waiting for a permit.
+    pub fn is_behind(&self, lane: Lane) -> bool {
+        self.state.lock().usage.get(&lane).is_some_and(|usage| usage.is_behind)
+    }
+
     /// The urgencies that the lane may claim now. Older tokens wait while urgent rooms keep their own
     /// lane full, or they would take steps from those who are present.
     pub fn open_urgencies(&self, lane: Lane) -> RangeInclusive<Urgency> {

@@ -160,12 +160,16 @@ impl<S: Storage> Engine<S> {
         Ok(output.answers.into_iter().zip(rooms).map(stepped).collect())
     }
 
-    /// With a permit, a step starts a call itself, and spares it the way through the queue.
+    /// With a permit, a step starts a call itself, and spares it the way through the queue. It
+    /// gets no more than it brought while urgent calls wait there, or it would take their turn.
     fn free_permits(&self, brought: impl Iterator<Item = Arc<LanePermit>>) -> FreePermits {
         let (replica, mut free) = (&self.replica, FreePermits::new());
         brought.for_each(|permit| free.entry(permit.lane).or_default().push(permit));
         let is_running = !replica.shutdown.is_cancelled();
         for client in self.clients.iter().filter(|it| is_running && it.paused_until().is_none()) {
+            if replica.lanes.is_behind(call_lane(client.id, true)) {
+                continue;
+            }
             for lane in [call_lane(client.id, true), call_lane(client.id, false)] {
                 free.entry(lane)
                     .or_default()
