@@ -16,8 +16,8 @@ use crate::plan::remote::Drift;
 use crate::plan::schedule::{Schedule, Urgency};
 use crate::plan::slots::Slot;
 use crate::plan::snapshot::SubjectId;
-use crate::provider::ProviderConfig;
-use crate::rule::State;
+use crate::provider::{Muting, ProviderConfig};
+use crate::rule::{Privileges, State};
 use crate::time::millis;
 
 /// A join's ID may be passing to someone else as a rule reaches it, unseen by both transactions. So
@@ -165,7 +165,16 @@ impl<'a> Step<'a> {
         if status.may_have_muted(provider) && matches!(state, State::Released | State::Standby) {
             self.give_back(id, number, key_name);
         }
-        status.move_to(state);
+        // Where the rule itself removes people, a slot that comes and goes needs no new removal.
+        let is_in_force = |it| matches!(it, State::Pending | State::Enforced | State::Standby);
+        let is_kept_out = provider.muting() == Muting::Rule
+            && status.terms.0.contains(Privileges::JOIN)
+            && self.presence(id).is_none();
+        if is_kept_out && is_in_force(status.state) && is_in_force(state) {
+            status.state = state;
+        } else {
+            status.move_to(state);
+        }
         self.set_status(id, number, Some(status).filter(|_| state != State::Released));
     }
 
