@@ -64,9 +64,10 @@ pub(crate) fn progress(
             placement.failure = placement.failure.or_else(|| account_failure.cloned());
         }
         let (ban, mut status) = (recorded.ban(rule, provider), recorded.clone());
+        let is_drained = recorded.state == State::Standby && rule.is_active(now);
         status.state = match placement.shown_state(&ban, situation) {
             // Only a step can tell whether there is anything to give back.
-            State::Released if recorded.may_have_muted(provider) => State::Releasing,
+            State::Released if recorded.may_have_muted(provider) && !is_drained => State::Releasing,
             state => state,
         };
         shown.tally.replace(Some(recorded), Some(&status).filter(|it| it.state != State::Released));

@@ -102,6 +102,13 @@ fn hosts_reach_everyone_whom_they_cover_and_nobody_else() {
     assert_family_passes(Family::Hosts, HOSTS_SEEDS, troubles);
 }
 
+/// These have found faults that the usual seeds miss.
+#[test]
+fn slots_that_change_hands_and_a_drain_beside_many_rules_keep_the_guarantees() {
+    let seeds = [(Family::Crowd, 1_003_913), (Family::Hosts, 1_001_525)];
+    assert_all_passed(seeds.map(|seed| play(seed, false, |_| None)).into());
+}
+
 #[test]
 fn a_seed_plays_the_same_every_time() {
     for seed in chosen_seeds(9..11).0 {
