@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::context::Step;
 use crate::plan::job::JobId;
+use crate::plan::rank::Rank;
 use crate::plan::schedule::Urgency;
 use crate::plan::slots::{self, Candidate, Occupancy, Slot};
 
@@ -18,7 +19,10 @@ impl Step<'_> {
     pub(super) fn rebalance_pools(&mut self) {
         let mut touched: BTreeMap<(i32, usize), Vec<Candidate>> = BTreeMap::new();
         let mut grown: BTreeMap<(i32, usize), i32> = BTreeMap::new();
-        for (id, touch) in &self.touched {
+        // Of those who were seen at the same time, the first get the slots.
+        let mut by_rank: Vec<_> = self.touched.iter().collect();
+        by_rank.sort_by_cached_key(|(id, _)| self.presence(id).unwrap_or(Rank::Connecting));
+        for (id, touch) in by_rank {
             let Some(placement) = self.snapshot.placements.get(id) else {
                 continue;
             };

@@ -93,6 +93,14 @@ impl Step<'_> {
         for served in task.serves.iter().filter(|_| has_found) {
             self.note_outcome((served.id.provider_id, served.id.cause), Outcome::Done.into());
         }
+        // One that has been asked for again meanwhile has had its turn, and goes to the back.
+        for served in &task.serves {
+            let open = self.snapshot.removals.get_mut(&served.id);
+            if let Some(open) = open.filter(|open| !served.is_as(open)) {
+                open.due_at = open.due_at.max(open.requested_at);
+                self.output.writes.removals.insert(served.id.clone());
+            }
+        }
         if needs_more {
             self.change_served(task, |removal| removal.has_found = Some(has_found));
         } else {

@@ -1,8 +1,9 @@
 //! What single steps make of requests and results.
 
 use super::stage::*;
-use crate::plan::room::{Inspection, RoomResult, RoomTurn, Work};
+use crate::plan::room::{Inspection, RoomResult, RoomTurn, Setback, Work};
 use crate::plan::*;
+use crate::provider::{Activity, PresenceEvent};
 use crate::rule::{Outcome, Privileges, State, Target};
 
 const USER: &str = "7";
@@ -134,4 +135,49 @@ fn a_removal_is_pending_while_someone_who_is_present_waits_for_their_rule() {
 
     let shown = progress(&stage.snapshot, &rules[&1], (PROVIDER_ID, stage.room("").provider), None);
     assert_eq!(shown.removal.map(|it| it.outcome), Some(Outcome::Pending));
+}
+
+#[test]
+fn free_slots_go_to_those_who_are_present_before_the_newest_joins() {
+    let mut stage =
+        in_many_rooms(&format!("{AGORA}, same_user_ids = false, max_rules = 2"), new_id);
+    ban_user(&mut stage);
+
+    let held = stage.snapshot.placements.values().filter(|it| it.slot == Slot::Held);
+    let rooms: Vec<_> = held.filter_map(|it| it.subject.target()?.room()).collect();
+    assert_eq!(rooms, ["1", "2"]);
+}
+
+#[test]
+fn someone_who_is_back_during_their_removal_goes_behind_those_who_still_wait() {
+    let mut stage = Stage::new(AGORA);
+    let arrive = |stage: &mut Stage, user: &str| {
+        let event = PresenceEvent {
+            room: "show".into(),
+            user: user.into(),
+            stream: None,
+            activity: Activity::Started,
+            may_publish: false,
+            is_publishing: None,
+            is_alias: false,
+            order: 0,
+        };
+        stage.show(SignKind::Visit, "show", user);
+        stage.step(Change::Seen(Sighting {
+            provider_id: PROVIDER_ID,
+            event,
+            rule_numbers: vec![],
+        }));
+    };
+    for user in ["1", "2"] {
+        stage.ban(Target::in_room("show", user), Privileges::JOIN);
+        arrive(&mut stage, user);
+    }
+    let tasks = stage.turn("show", Vec::new());
+    arrive(&mut stage, "1");
+
+    let results = [RoomResult::Answered { has_found: true }, RoomResult::Setback(Setback::Unsent)];
+    let next = stage.turn("show", tasks.into_iter().zip(results).collect());
+    let users: Vec<_> = next.iter().filter_map(|it| it.serves[0].id.target.user()).collect();
+    assert_eq!(users, ["2", "1"]);
 }
