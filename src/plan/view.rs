@@ -63,11 +63,14 @@ pub(crate) fn progress(
         {
             placement.failure = placement.failure.or_else(|| account_failure.cloned());
         }
-        let (ban, mut status) = (recorded.ban(rule, provider), recorded.clone());
-        let is_drained = recorded.state == State::Standby && rule.is_active(now);
+        let (mut ban, mut status) = (recorded.ban(rule, provider), recorded.clone());
+        if provider.rules().is_none() {
+            // No lease runs out there, and a join ends only once a step has had its room read.
+            ban.end = rule.end;
+        }
         status.state = match placement.shown_state(&ban, situation) {
             // Only a step can tell whether there is anything to give back.
-            State::Released if recorded.may_have_muted(provider) && !is_drained => State::Releasing,
+            State::Released if recorded.may_have_muted(provider) => State::Releasing,
             state => state,
         };
         shown.tally.replace(Some(recorded), Some(&status).filter(|it| it.state != State::Released));

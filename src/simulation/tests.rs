@@ -104,8 +104,9 @@ fn hosts_reach_everyone_whom_they_cover_and_nobody_else() {
 
 /// These have found faults that the usual seeds miss.
 #[test]
-fn slots_that_change_hands_and_a_drain_beside_many_rules_keep_the_guarantees() {
-    let seeds = [(Family::Crowd, 1_003_913), (Family::Hosts, 1_001_525)];
+fn slots_that_change_hands_and_many_rules_on_one_join_keep_the_guarantees() {
+    let seeds =
+        [(Family::Crowd, 1_003_913), (Family::Hosts, 1_001_525), (Family::LiveKit, 1_001_120)];
     assert_all_passed(seeds.map(|seed| play(seed, false, |_| None)).into());
 }
 
